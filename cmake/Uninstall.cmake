@@ -1,0 +1,11 @@
+if(NOT EXISTS ${CMAKE_CURRENT_BINARY_DIR}/install_manifest.txt)
+  message(FATAL_ERROR "Nothing has been installed from this build folder.")
+endif()
+file(STRINGS ${CMAKE_CURRENT_BINARY_DIR}/install_manifest.txt installed ENCODING UTF-8)
+foreach(path IN LISTS installed)
+  file(REMOVE "$ENV{DESTDIR}${path}")
+  # Our own folders go whole: left behind, a folder of bytecode would still import.
+  if(path MATCHES "^(.*/gnuradio/(examples/)?jpdf)/")
+    file(REMOVE_RECURSE "$ENV{DESTDIR}${CMAKE_MATCH_1}")
+  endif()
+endforeach()

@@ -1,0 +1,50 @@
+"""Recover a user's symbols from an antenna array, knowing only a training sequence.
+
+`detect`, `Detector`, `detect_ofdm` and `Channel` need only NumPy. The blocks need GNU Radio.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "1.0.0"
+
+# Loaded on first use, so that the NumPy interface works where GNU Radio is not installed.
+_HOMES = {
+    "detect": "detection.detector",
+    "Detector": "detection.detector",
+    "Detection": "detection.results",
+    "State": "detection.results",
+    "Status": "detection.results",
+    "constellation_points": "detection.constellation",
+    "detect_ofdm": "detection.ofdm",
+    "find_bursts": "detection.preamble",
+    "training_sequence": "detection.sequences",
+    "soft_bits": "detection.bits",
+    "Channel": "channel.emulator",
+    "sweep": "simulation.runner",
+    **{
+        name: f"blocks.{name}"
+        for name in (
+            "receiver",
+            "ofdm_receiver",
+            "channel_emulator",
+            "training_switch",
+            "error_rate",
+            "preamble_sync",
+            "framer",
+            "deframer",
+            "soft_decoder",
+        )
+    },
+}
+__all__ = [name for name, home in _HOMES.items() if not home.startswith("blocks.")]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -1,0 +1,1 @@
+"""The C++ kernels, one extension module for each source file here. Private."""

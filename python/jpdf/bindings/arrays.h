@@ -1,0 +1,40 @@
+#pragma once
+
+#include <gnuradio/jpdf/types.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <initializer_list>
+#include <stdexcept>
+#include <string>
+
+namespace py = pybind11;
+
+namespace gr::jpdf {
+
+// An argument that is only read: NumPy converts it if its type or order differs.
+template <typename T>
+using Input = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+// An argument that is written. Bind it with noconvert(), or a copy would take the result.
+template <typename T>
+using Output = py::array_t<T, py::array::c_style>;
+
+constexpr size_t any_size = static_cast<size_t>(-1);
+
+// Kernels trust their sizes, so every array passes through here on its way to one.
+inline void require_shape(const py::array& array, std::initializer_list<size_t> shape,
+                          const char* name) {
+    bool fits = static_cast<size_t>(array.ndim()) == shape.size();
+    py::ssize_t axis = 0;
+    for (const size_t size : shape) {
+        fits = fits && (size == any_size || static_cast<size_t>(array.shape(axis)) == size);
+        ++axis;
+    }
+    if (!fits) throw std::invalid_argument(std::string(name) + " has the wrong shape");
+}
+
+}  // namespace gr::jpdf

@@ -1,0 +1,31 @@
+#include "arrays.h"
+
+#include <gnuradio/jpdf/slicer.h>
+#include <gnuradio/jpdf/vector_targets.h>
+
+using namespace gr::jpdf;
+
+namespace {
+
+Output<int32_t> nearest(const Slicer& slicer, const Input<Complex>& symbols) {
+    Output<int32_t> indices(
+        std::vector<py::ssize_t>(symbols.shape(), symbols.shape() + symbols.ndim()));
+    const Complex* from = symbols.data();
+    int32_t* to = indices.mutable_data();
+    const py::ssize_t count = symbols.size();
+    {
+        const py::gil_scoped_release unlocked;
+        for (py::ssize_t i = 0; i < count; ++i) to[i] = slicer.nearest(from[i]);
+    }
+    return indices;
+}
+
+}  // namespace
+
+PYBIND11_MODULE(common, module) {
+    module.def("vector_targets", &vector_targets);
+    module.def("use_vector_target", &use_vector_target);
+    py::class_<Slicer>(module, "Slicer")
+        .def(py::init<std::vector<Complex>>())
+        .def("nearest", &nearest);
+}

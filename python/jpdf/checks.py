@@ -1,0 +1,58 @@
+"""Checks on arguments. Each failure names the parameter and what is allowed."""
+
+import math
+import numbers
+from collections.abc import Collection
+
+import numpy as np
+
+MAX_ANTENNAS = 256
+MAX_USERS = 64
+
+
+def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
+    """`value` as an int. A float with no fraction passes, because GRC expressions make them."""
+    is_whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    if not is_whole or not least <= float(value) <= most:  # type: ignore[arg-type]
+        allowed = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
+        raise ValueError(f"{name} must be a whole number {allowed}, not {value!r}")
+    return int(value)  # type: ignore[call-overload]
+
+
+def real(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
+    """`value` as a finite float within the limits."""
+    number = float(value) if isinstance(value, numbers.Real) else math.nan
+    if not (math.isfinite(number) and least <= number <= most):
+        allowed = "" if (least, most) == (-math.inf, math.inf) else f" from {least:g} to {most:g}"
+        raise ValueError(f"{name} must be a finite number{allowed}, not {value!r}")
+    return number
+
+
+def positive(name: str, value: object) -> float:
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
+        raise ValueError(f"{name} must be a finite number above 0, not {value!r}")
+    return float(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def one_of(name: str, value: object, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+    return value
+
+
+def complex_array(name: str, value: object) -> np.ndarray:
+    """`value` as contiguous complex64, without a copy if it already is."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array of numbers with rows of one length") from error
+    if array.dtype.kind not in "iufc":
+        raise ValueError(f"{name} must be an array of numbers, not of {array.dtype}")
+    with np.errstate(over="ignore"):
+        return np.require(array, np.complex64, ("C", "A"))

@@ -1,0 +1,1 @@
+"""The `jpdf` command."""

@@ -1,0 +1,43 @@
+"""Parses the command line and runs one subcommand."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+
+# Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
+COMMANDS = {
+    "demo": "decode a simulated 40-antenna uplink in a flowgraph",
+    "decode": "find and decode the bursts in a recording",
+    "generate": "make a training sequence and a test recording",
+    "sweep": "simulate the symbol error rate against a parameter",
+    "reproduce": "regenerate the paper's figures and tables",
+    "bench": "time the receiver and the emulator beside the stock blocks",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="jpdf", description="MSER-JPDF receiver for arrays.")
+    parser.add_argument("--version", action="version", version=f"gr-jpdf {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    parsers = {
+        name: commands.add_parser(name, help=summary, description=summary)
+        for name, summary in COMMANDS.items()
+    }
+    try:
+        # Only the command asked for is imported: some need GNU Radio, and some are slow to load.
+        if words and words[0] in COMMANDS:
+            command = import_module(f".{words[0]}", __package__)
+            command.add_arguments(parsers[words[0]])
+            parser.set_defaults(run=command.run)
+        arguments = parser.parse_args(words)
+        return int(arguments.run(arguments))
+    except (ValueError, OSError, ImportError) as error:
+        print(f"jpdf: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("jpdf: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,64 @@
+"""Constellations, given by name, as points, or as GNU Radio objects."""
+
+import numpy as np
+
+from .. import checks
+from ..bindings.common import Slicer
+
+MAX_POINTS = 256  # a decision fits a byte
+NAMES = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam")
+
+
+def constellation_points(constellation: object) -> np.ndarray:
+    """The points of a constellation, in the order that decisions index them.
+
+    A name gives unit energy and Gray mapping. An array or a GNU Radio object keeps its scale.
+    """
+    if isinstance(constellation, str):
+        return _named(checks.one_of("constellation", constellation.lower(), NAMES))
+    if hasattr(constellation, "dimensionality") and constellation.dimensionality() != 1:
+        raise ValueError("constellation must have one complex number per symbol")
+    given = getattr(constellation, "points", constellation)
+    points = checks.complex_array("constellation", given() if callable(given) else given)
+    if points.ndim != 1 or not 2 <= len(points) <= MAX_POINTS:
+        raise ValueError(
+            f"constellation must be a name ({', '.join(NAMES)}), a GNU Radio constellation "
+            f"or a list of 2 to {MAX_POINTS} points, not an array of shape {points.shape}"
+        )
+    if not np.isfinite(points).all() or len(np.unique(points)) != len(points):
+        raise ValueError("constellation points must be finite and all different")
+    return points.copy()
+
+
+class Constellation:
+    """Points, and the facts about them that the algorithms use."""
+
+    def __init__(self, constellation: object) -> None:
+        self.points = constellation_points(constellation)
+        exact = self.points.astype(complex)
+        self.energy = float(np.mean(abs(exact) ** 2))
+        gaps = abs(exact[:, None] - exact)
+        self.spacing = float(gaps[gaps > 0].min())  # between the nearest two points
+        self.is_real = bool(abs(exact.imag).max() < 1e-5 * self.spacing)
+        self._slicer = Slicer(self.points)
+
+    def nearest(self, symbols: np.ndarray) -> np.ndarray:
+        """The index of the point nearest to each symbol."""
+        return self._slicer.nearest(symbols)
+
+
+def _named(name: str) -> np.ndarray:
+    if name == "bpsk":
+        points = np.array([-1.0, 1.0])
+    elif name == "8psk":
+        points = _gray_order(np.exp(2j * np.pi * np.arange(8) / 8))
+    else:
+        side = 2 if name == "qpsk" else int(int(name.removesuffix("qam")) ** 0.5)
+        levels = _gray_order(np.arange(1.0 - side, side, 2))
+        points = (levels + 1j * levels[:, None]).ravel()
+    return (points / np.sqrt(np.mean(abs(points) ** 2))).astype(np.complex64)
+
+
+def _gray_order(neighbours: np.ndarray) -> np.ndarray:
+    place = np.arange(len(neighbours))
+    return neighbours[np.argsort(place ^ (place >> 1))]

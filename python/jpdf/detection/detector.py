@@ -1,0 +1,213 @@
+"""The streaming detector, and `detect` for a whole array of samples."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from . import algorithms
+from .algorithms.base import Layout
+from .constellation import Constellation
+from .framing import SymbolRateFramer
+from .results import Detection, State, Status
+from .schedule import Schedule, Span, known_symbols, training_symbols
+
+MAX_WINDOW = 64
+MAX_WEIGHTS = 4096
+
+
+class Detector:
+    """Recovers symbols from a stream of samples, the same however the stream is chunked.
+
+    Output i estimates the symbol whose first path arrives in input row `i * sps`, and comes out
+    `delay` symbols later. The detector is idle, and outputs zeros, until it is told to `train`.
+    Positions (`at`) count input rows from the start of the stream, and default to the next row.
+
+    `users`, if given, adds a leading user axis to the results. `options` go to the algorithm.
+    One detector must not be used from two threads at once.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        constellation: object,
+        *,
+        algorithm: str = "jpdf",
+        users: int | None = None,
+        window: int = 3,
+        delay: int | None = None,
+        sps: int = 1,
+        adapt_after_training: bool = True,
+        training_period: int | None = None,
+        burst_length: int | None = None,
+        **options: Any,
+    ) -> None:
+        self.antennas = checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS)
+        self.users = 1 if users is None else checks.whole("users", users, 1, checks.MAX_USERS)
+        self.window = checks.whole("window", window, 1, MAX_WINDOW)
+        self.sps = checks.whole("sps", sps, 1, 1)
+        if delay is None:
+            delay = self.window - 1 if algorithms.find(algorithm).delays_decisions else 0
+        self.delay = checks.whole("delay", delay, 0, 2 * MAX_WINDOW)
+        self._framer = SymbolRateFramer(self.antennas, self.window, self.delay)
+        self._layout = Layout(
+            self.antennas, self.window, self.delay, self.users, Constellation(constellation)
+        )
+        checks.whole(
+            "the number of weights (antennas x window x sps)", self._layout.size, 1, MAX_WEIGHTS
+        )
+        self._schedule = Schedule(
+            adapt_after_training=adapt_after_training,
+            period=training_period,
+            burst_length=burst_length,
+            guard=2,
+        )
+        self._recipe = (algorithm, self._layout, options)
+        self._algorithm = algorithms.build(*self._recipe)
+        self._user_axis = slice(None) if users is not None else 0
+        self._rows_taken = 0
+        self._state = State.IDLE
+
+    @property
+    def points(self) -> np.ndarray:
+        """The constellation's points, which `Detection.indices` index."""
+        return self._layout.constellation.points.copy()
+
+    @property
+    def adapt_after_training(self) -> bool:
+        return self._schedule.adapt_after_training
+
+    @adapt_after_training.setter
+    def adapt_after_training(self, adapt: bool) -> None:
+        self._schedule.adapt_after_training = checks.flag("adapt_after_training", adapt)
+
+    @property
+    def statuses(self) -> tuple[Status, ...]:
+        """One per user, after the last symbol given out."""
+        return tuple(replace(status, state=self._state) for status in self._algorithm.statuses())
+
+    @property
+    def weights(self) -> np.ndarray:
+        """([users,] antennas, taps), tap 0 on the newest row: a symbol is sum(weights * rows)."""
+        rows = self._algorithm.weights().reshape(self.users, -1, self.antennas)
+        return rows[:, ::-1].transpose(0, 2, 1)[self._user_axis].astype(np.complex64, order="C")
+
+    def symbol_at(self, row: int) -> int:
+        """The output that belongs to an input row near the present."""
+        return self._framer.symbol_at(row)
+
+    def train(self, training: ArrayLike, at: int | None = None) -> None:
+        """Start a training: `training[i]` was sent i symbols after `at`; NaN is not known."""
+        known = self._for_each_user(known_symbols("training", training))
+        self._schedule.check_fits(known)
+        self._schedule.train(self._position(at), known)
+
+    def extend_training(self, known: ArrayLike, at: int | None = None) -> None:
+        """Give more known symbols, such as pilots, without starting anew."""
+        self._schedule.extend(
+            self._position(at), self._for_each_user(known_symbols("known", known))
+        )
+
+    def switch(self, state: State, at: int | None = None) -> None:
+        """End any training, and go to IDLE, TRACKING or HOLDING."""
+        if state not in (State.IDLE, State.TRACKING, State.HOLDING):
+            raise ValueError(f"state must be State.IDLE, TRACKING or HOLDING, not {state!r}")
+        self._schedule.switch(self._position(at), State(state))
+
+    def reset(self) -> None:
+        """Forget all that was learnt or scheduled, and go idle. Positions keep counting."""
+        self._algorithm = algorithms.build(*self._recipe)
+        self._schedule.clear()
+        self._state = State.IDLE
+
+    def process(self, samples: ArrayLike) -> Detection:
+        """Take (n, antennas) samples, and return the symbols that they complete."""
+        return self._detect(self._checked(samples))
+
+    def finish(self, samples: ArrayLike | None = None) -> Detection:
+        """End the stream: as `process`, and with the symbols that the delay holds back."""
+        silence = np.zeros((self._framer.latency, self.antennas), np.complex64)
+        return self._detect(*([] if samples is None else [self._checked(samples)]), silence)
+
+    def _detect(self, *chunks: np.ndarray) -> Detection:
+        room = self._framer.most_symbols(sum(map(len, chunks)))
+        symbols = np.empty((self.users, room), np.complex64)
+        indices = np.empty((self.users, room), np.int32)
+        states = np.empty(room, np.int16)
+        done, overlap = 0, self._layout.window - 1
+        for samples in chunks:
+            self._rows_taken += len(samples)
+            for rows in self._framer.frame(samples):
+                while len(rows) > overlap:
+                    span = self._schedule.take(len(rows) - overlap)
+                    part = slice(done, done + span.length)
+                    self._run(
+                        rows[: span.length + overlap], span, symbols[:, part], indices[:, part]
+                    )
+                    self._mark(span, states[part])
+                    rows, done = rows[span.length :], part.stop
+        found = (self._user_axis, slice(done))
+        return Detection(
+            symbols[found],
+            indices[found],
+            states[:done],
+            self.statuses,
+            self._algorithm.uses_oracle,
+        )
+
+    def _run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:
+        if span.state == State.IDLE and span.known is None:
+            symbols[:], indices[:] = 0, 0
+        else:
+            self._algorithm.run(rows, span, symbols, indices)
+
+    def _mark(self, span: Span, states: np.ndarray) -> None:
+        states[:] = span.state
+        if span.known is not None:
+            states[~np.isnan(span.known).all(axis=0)] = State.TRAINING
+        self._state = State(states[-1])
+
+    def _position(self, at: int | None) -> int:
+        return self.symbol_at(self._rows_taken if at is None else checks.whole("at", at, 0))
+
+    def _for_each_user(self, known: np.ndarray) -> np.ndarray:
+        if len(known) != self.users:
+            raise ValueError(
+                f"training must have one row per user ({self.users}), not {len(known)}"
+            )
+        return known
+
+    def _checked(self, samples: ArrayLike) -> np.ndarray:
+        rows = _sample_rows(samples)
+        if rows.shape[1] != self.antennas:
+            raise ValueError(f"samples must be shaped (n, {self.antennas}), not {rows.shape}")
+        return rows
+
+
+def detect(
+    samples: ArrayLike, training: ArrayLike, constellation: object, **options: Any
+) -> Detection:
+    """Recover the symbols in `samples`, shaped (n, antennas).
+
+    `training[i]` was sent as symbol i, and NaN marks a symbol that is not known. Training shaped
+    (users, t) detects several users at once. The options are those of `Detector`.
+    """
+    rows, known = _sample_rows(samples), training_symbols("training", training)
+    if rows.shape[1] > checks.MAX_ANTENNAS:
+        raise ValueError(
+            f"samples must be shaped (n, antennas) with at most {checks.MAX_ANTENNAS} antennas, "
+            f"not {rows.shape}; do they need transposing?"
+        )
+    options.setdefault("users", len(known) if np.ndim(training) == 2 else None)
+    detector = Detector(rows.shape[1], constellation, **options)
+    detector.train(known)
+    return detector.finish(rows)
+
+
+def _sample_rows(samples: ArrayLike) -> np.ndarray:
+    rows = checks.complex_array("samples", samples)
+    if rows.ndim not in (1, 2):
+        raise ValueError(f"samples must be shaped (n, antennas), not {rows.shape}")
+    return rows[:, None] if rows.ndim == 1 else rows

@@ -1,0 +1,142 @@
+"""When to train, on what, and what to do in between. Positions count symbols."""
+
+import bisect
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import checks
+from .results import State
+
+
+def known_symbols(name: str, value: object) -> np.ndarray:
+    """`value` as a (users, length) array in which NaN marks a symbol that is not known."""
+    known = checks.complex_array(name, value)
+    if known.ndim not in (1, 2) or not known.size:
+        raise ValueError(f"{name} must be shaped (length,) or (users, length), not {known.shape}")
+    if np.isinf(known).any():
+        raise ValueError(f"{name} must not hold Inf; NaN marks a symbol that is not known")
+    return np.atleast_2d(np.where(np.isnan(known), np.complex64("nan"), known))
+
+
+def training_symbols(name: str, value: object) -> np.ndarray:
+    """As `known_symbols`, for a whole training: every user must send something."""
+    known = known_symbols(name, value)
+    checks.whole(f"the number of users in {name}", len(known), 1, checks.MAX_USERS)
+    if not np.nan_to_num(known).any(axis=1).all():
+        raise ValueError(f"{name} must hold a known symbol other than zero for each user")
+    return known
+
+
+@dataclass(frozen=True)
+class Span:
+    """A run of symbols that are all treated alike."""
+
+    first: int
+    length: int
+    state: State  # of the symbols that are not known
+    known: np.ndarray | None = None  # (users, length); None when nothing is known
+    starts_training: bool = False
+
+
+@dataclass(order=True)
+class _Event:
+    at: int
+    known: np.ndarray | None = field(default=None, compare=False)
+    starts_training: bool = field(default=False, compare=False)
+    state: State | None = field(default=None, compare=False)
+
+
+class Schedule:
+    """Takes instructions for future symbols, and hands out the stream as spans.
+
+    After a training the state is TRACKING, or HOLDING without `adapt_after_training`. With a
+    `period` the last training repeats; with a `burst_length` the state then returns to IDLE. Both
+    count from the training's first symbol. A training that starts within `guard` symbols of the
+    last is the same one marked twice, as correlators do, and is ignored.
+    """
+
+    def __init__(
+        self,
+        *,
+        adapt_after_training: bool = True,
+        period: int | None = None,
+        burst_length: int | None = None,
+        guard: int = 0,
+    ) -> None:
+        self.adapt_after_training = checks.flag("adapt_after_training", adapt_after_training)
+        self.period = None if period is None else checks.whole("training_period", period, 1)
+        self.burst_length = (
+            None if burst_length is None else checks.whole("burst_length", burst_length, 1)
+        )
+        self._guard = guard
+        self.position = 0  # the next symbol to hand out
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget every instruction, and go idle."""
+        self._events: list[_Event] = []
+        self._training: _Event | None = None
+        self._known: _Event | None = None
+        self._state = State.IDLE
+
+    def check_fits(self, training: np.ndarray) -> None:
+        for name, limit in (("training_period", self.period), ("burst_length", self.burst_length)):
+            if limit is not None and training.shape[1] > limit:
+                raise ValueError(
+                    f"{name} must be at least the training's {training.shape[1]} symbols, "
+                    f"not {limit}"
+                )
+
+    def train(self, at: int, known: np.ndarray) -> None:
+        """Start a training. If `at` has passed, what is left of it is used."""
+        bisect.insort(self._events, _Event(at, known, starts_training=True))
+
+    def extend(self, at: int, known: np.ndarray) -> None:
+        """Give more known symbols, without starting a new training."""
+        bisect.insort(self._events, _Event(at, known))
+
+    def switch(self, at: int, state: State) -> None:
+        """End any training, and go to IDLE, TRACKING or HOLDING."""
+        bisect.insort(self._events, _Event(at, state=state))
+
+    def take(self, most: int) -> Span:
+        """The next span, of 1 to `most` symbols."""
+        first, starts_training = self.position, self._apply_due()
+        ends = [first + most, *(event.at for event in self._events[:1])]
+        if self._training:
+            marks = (self._training.at + n for n in (self.period, self.burst_length) if n)
+            ends += [mark for mark in marks if mark > first]
+        known = None
+        if self._known and self._known.known is not None:
+            left = self._known.known[:, first - self._known.at :]
+            if left.size:
+                ends.append(first + left.shape[1])
+                known = left[:, : min(ends) - first]
+        self.position = min(ends)
+        state = self._state
+        if state == State.TRAINING:
+            state = State.TRACKING if self.adapt_after_training else State.HOLDING
+        return Span(first, self.position - first, state, known, starts_training)
+
+    def _apply_due(self) -> bool:
+        last = self._training
+        if last and self.period and self.position >= last.at + self.period:
+            self._events.insert(0, _Event(last.at + self.period, last.known, True))
+        if last and self.burst_length and self.position == last.at + self.burst_length:
+            self._state, self._known = State.IDLE, None
+        while self._events and self._events[0].at <= self.position:
+            event = self._events.pop(0)
+            if event.state is not None:
+                self._state, self._known = event.state, None
+            elif not event.starts_training:
+                self._known = event
+            elif not self._is_echo(event):
+                self._state, self._known, self._training = State.TRAINING, event, event
+        return self._training is not last
+
+    def _is_echo(self, event: _Event) -> bool:
+        last = self._training
+        if last is None or last.known is None or self._state != State.TRAINING:
+            return False
+        return 0 < event.at - last.at <= min(self._guard, last.known.shape[1] - 1)
