@@ -1,0 +1,27 @@
+"""Stream tags as the blocks see them, and the keys that they use among themselves."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import pmt
+
+
+class Tag(NamedTuple):
+    offset: int  # items since the block's first, whatever restarts there have been
+    key: str
+    value: Any  # a PMT
+    source: Any = pmt.PMT_F
+    port: int = 0  # the input that it came on
+
+
+def once(tags: Iterable[Tag]) -> list[Tag]:
+    """Without the copies that other antennas carry: the first port with a key there has the say."""
+    first_port: dict[tuple[int, str], int] = {}
+    return [t for t in tags if first_port.setdefault((t.offset, t.key), t.port) == t.port]
+
+
+def tag_key(name: str, value: object) -> str:
+    """Checks an argument that names a tag. The empty string means none."""
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be a string, not {value!r}")
+    return value

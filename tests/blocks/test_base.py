@@ -1,0 +1,92 @@
+import gc
+import weakref
+
+import numpy as np
+import pytest
+from gnuradio import blocks, gr
+from support.flowgraphs import antenna_sources, post, run, source
+
+from gnuradio.jpdf.blocks.base import Block
+from gnuradio.jpdf.blocks.ports import Ports
+from gnuradio.jpdf.blocks.tags import once
+
+
+class Repeater(Block):
+    """Repeats the sum of its inputs, and notes how much each call gets."""
+
+    def __init__(self, times=1, width=1, vector=False):
+        self.ports, self.times, self.calls = Ports(width, "vector", vector), times, []
+        super().__init__("repeater", self.ports.types, [np.complex64])
+        self.listen("times", lambda message: setattr(self, "times", int(str(message))))
+
+    def process(self, inputs, tags):
+        self.calls.append(len(inputs[0]))
+        self.put_tags([0], [tag._replace(offset=tag.offset * self.times) for tag in once(tags)])
+        return [np.repeat(self.ports.rows(inputs).sum(axis=1), self.times)]
+
+
+class Wrapper(gr.hier_block2):
+    def __init__(self):
+        super().__init__("wrapper", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 8))
+        self.connect(self, Repeater(), self)
+
+
+@pytest.mark.parametrize("make", [Repeater, Wrapper])
+def test_a_block_that_nobody_refers_to_keeps_working(make):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(source([1, 2, 3]), make(), sink)
+    gc.collect()
+    graph.run()
+    assert sink.data() == [1, 2, 3]
+
+
+def test_a_block_goes_with_its_flowgraph():
+    block = Repeater()
+    run(block, [source([1])])
+    watch = weakref.ref(block)
+    del block
+    gc.collect()
+    assert watch() is None
+
+
+def test_an_error_ends_the_whole_flowgraph_with_a_message(caplog):
+    graph, endless, block = gr.top_block(), source([1], repeat=True), Repeater(times=-1)
+    graph.connect(endless, blocks.null_sink(8))
+    run(block, [endless], graph=graph)
+    assert isinstance(block.error, ValueError)
+    assert "repeater stopped" in caplog.text
+
+
+@pytest.mark.parametrize("chunk", [1, 7, 4096])
+def test_output_that_does_not_fit_follows_with_its_tags(chunk):
+    samples = np.arange(60).reshape(20, 3)
+    tags = [(0, "a", 1), (1, "a", 2), (1, "a", 3), (19, "b", 4)]
+    (out,) = run(Repeater(50, 3), antenna_sources(samples, tags), chunk=chunk)
+    assert np.array_equal(out.items, np.repeat(samples.sum(axis=1), 50))
+    assert out.tags == [(0, "a", 1), (50, "a", 2), (50, "a", 3), (950, "b", 4)]
+
+
+def test_tags_keep_their_place_on_a_second_run():
+    graph, feed, sink = gr.top_block(), source([1, 2, 3], [(1, "a")]), blocks.vector_sink_c()
+    block = Repeater(2)
+    graph.connect(feed, block, sink)
+    graph.run()
+    graph.disconnect(feed, block)
+    graph.connect(source([1, 2, 3], [(2, "b")]), block)
+    graph.run()
+    assert [(tag.offset, str(tag.key)) for tag in sink.tags()] == [(2, "a"), (4, "b")]
+
+
+def test_a_wide_vector_port_gets_thousands_of_items_a_call():
+    block = Repeater(width=40, vector=True)
+    run(block, [source(np.ones((5000, 40)))])
+    assert max(block.calls) > 2000
+
+
+def test_a_bad_message_is_reported_and_the_next_one_works(caplog):
+    block = Repeater()
+    post(block, "times", "many")
+    post(block, "times", 2)
+    (out,) = run(block, [source([1, 2])])
+    assert out.items.tolist() == [1, 1, 2, 2]
+    assert "ignored a message on 'times'" in caplog.text

@@ -1,0 +1,88 @@
+"""Runs one block between vector sources and sinks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+_SUFFIXES = {"complex64": "c", "float32": "f", "int16": "s", "uint8": "b"}
+
+
+@dataclass
+class Stream:
+    items: np.ndarray
+    tags: list  # of (offset, key, value as Python)
+
+    def offsets(self, key):
+        return [offset for offset, name, _ in self.tags if name == key]
+
+
+def source(items, tags=(), repeat=False):
+    """`items` is (n,) or (n, vector length). `tags` are (offset, key, value)."""
+    items = np.asarray(items)
+    items = items.astype(np.complex64) if items.dtype.name not in _SUFFIXES else items
+    make = getattr(blocks, f"vector_source_{_SUFFIXES[items.dtype.name]}")
+    length = items.shape[1] if items.ndim == 2 else 1
+    return make(items.ravel().tolist(), repeat, length, [_tag(*tag) for tag in tags])
+
+
+def antenna_sources(samples, tags=()):
+    """One source an antenna, each with all the tags, as a USRP Source has."""
+    return [source(column, tags) for column in np.asarray(samples).T]
+
+
+def run(block, sources, outputs=1, chunk=10_000_000, graph=None):
+    """Returns a Stream for each of the first `outputs` ports. `block` may be a chain of them."""
+    chain = block if isinstance(block, list) else [block]
+    graph = graph or gr.top_block()
+    for port, feed in enumerate(sources):
+        graph.connect(feed, (chain[0], port))
+    if len(chain) > 1:
+        graph.connect(*chain)
+    kinds = chain[-1].out_sig().port_types(outputs)
+    sinks = [_sink(kind) for kind in kinds]
+    for port, sink in enumerate(sinks):
+        graph.connect((chain[-1], port), sink)
+    graph.run(chunk)
+    return [collect(sink, kind) for sink, kind in zip(sinks, kinds, strict=True)]
+
+
+def collect(sink, kind=np.complex64):
+    kind = np.dtype(kind)
+    items = np.array(sink.data(), kind.base).reshape(-1, *kind.shape)
+    return Stream(items, [(t.offset, str(t.key), pmt.to_python(t.value)) for t in sink.tags()])
+
+
+def messages(graph, block, port):
+    """Returns a function that lists what `block` has published on `port`, as Python values."""
+    store = blocks.message_debug()
+    graph.msg_connect(block, port, store, "store")
+
+    def published():
+        # What came after the flowgraph's end is still in the queue.
+        found = [store.get_message(i) for i in range(store.num_messages())]
+        while store.nmsgs(pmt.intern("store")):
+            found.append(store.delete_head_nowait(pmt.intern("store")))
+        return [pmt.to_python(message) for message in found]
+
+    return published
+
+
+def post(block, port, message):
+    block._post(pmt.intern(port), _as_pmt(message))
+
+
+def _sink(kind):
+    make = getattr(blocks, f"vector_sink_{_SUFFIXES[kind.base.name]}")
+    return make(kind.itemsize // kind.base.itemsize)
+
+
+def _as_pmt(value):
+    return value if isinstance(value, pmt.pmt_base) else pmt.to_pmt(value)
+
+
+def _tag(offset, key, value=True):
+    tag = gr.tag_t()
+    tag.offset, tag.key, tag.value = offset, pmt.intern(key), _as_pmt(value)
+    return tag
