@@ -1,0 +1,1 @@
+"""The channel emulator. Needs no GNU Radio."""

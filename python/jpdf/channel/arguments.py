@@ -1,0 +1,26 @@
+"""Checks on the channel's arguments that hold a value per user, antenna or path."""
+
+import numpy as np
+
+MAX_DECIBELS = 200
+
+
+def numbers(name: str, value: object, least: float, most: float) -> np.ndarray:
+    """`value` as an array of floats within the limits."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array of numbers with rows of one length") from error
+    if array.dtype.kind not in "iuf" or not ((array >= least) & (array <= most)).all():
+        raise ValueError(f"{name} must hold real numbers from {least:g} to {most:g}, not {value!r}")
+    return array.astype(float)
+
+
+def one_per(owner: str, count: int, name: str, value: object, limit: float) -> np.ndarray:
+    """`count` floats within plus or minus `limit`. A single number serves for all."""
+    array = numbers(name, value, -limit, limit)
+    if array.shape not in ((), (1,), (count,)):
+        raise ValueError(
+            f"{name} must be one number, or one per {owner} ({count}), not shaped {array.shape}"
+        )
+    return np.full(count, array)
