@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 import pmt
 
+SWITCH = "jpdf_switch"  # an Instruction, from the training switch to the receiver
+GAP = "jpdf_gap"  # from the receiver: the stream broke here, by an "overflow" or a "retune"
+
 
 class Tag(NamedTuple):
     offset: int  # items since the block's first, whatever restarts there have been
@@ -18,10 +21,3 @@ def once(tags: Iterable[Tag]) -> list[Tag]:
     """Without the copies that other antennas carry: the first port with a key there has the say."""
     first_port: dict[tuple[int, str], int] = {}
     return [t for t in tags if first_port.setdefault((t.offset, t.key), t.port) == t.port]
-
-
-def tag_key(name: str, value: object) -> str:
-    """Checks an argument that names a tag. The empty string means none."""
-    if not isinstance(value, str):
-        raise ValueError(f"{name} must be a string, not {value!r}")
-    return value
