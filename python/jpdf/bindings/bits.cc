@@ -1,0 +1,33 @@
+#include "arrays.h"
+
+#include <gnuradio/jpdf/soft_bits.h>
+
+#include <utility>
+
+using namespace gr::jpdf;
+
+namespace {
+
+std::pair<Output<float>, double> weigh(const Input<Complex>& symbols,
+                                       const std::vector<Complex>& points, float noise_power) {
+    require_shape(symbols, {any_size}, "symbols");
+    size_t bits = 1;
+    while (bits < max_bits && (size_t{1} << bits) < points.size()) ++bits;
+    if ((size_t{1} << bits) != points.size()) {
+        throw std::invalid_argument("the number of points must be a power of two, up to 256");
+    }
+    const auto count = static_cast<size_t>(symbols.size());
+    Output<float> ratios({count, bits});
+    const Complex* from = symbols.data();
+    float* to = ratios.mutable_data();
+    double error = 0;
+    {
+        const py::gil_scoped_release unlocked;
+        error = soft_bits(from, count, points, bits, noise_power, to);
+    }
+    return {ratios, error};
+}
+
+}  // namespace
+
+PYBIND11_MODULE(bits, module) { module.def("weigh", &weigh); }

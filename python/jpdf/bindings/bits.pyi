@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import ArrayLike
+
+def weigh(
+    symbols: ArrayLike, points: ArrayLike, noise_power: float
+) -> tuple[np.ndarray, float]: ...

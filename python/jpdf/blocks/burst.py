@@ -1,0 +1,20 @@
+"""Where in a burst the training, the pilots and the payload are."""
+
+import numpy as np
+
+from .. import checks
+from ..detection.schedule import training_symbols
+
+MAX_BURST_LENGTH = 1 << 20
+
+
+def burst_template(training_sequence: object, burst_length: object) -> np.ndarray:
+    """One user's burst, with NaN in the place of each payload symbol."""
+    training, *others = training_symbols("training_sequence", training_sequence)
+    if others:
+        raise ValueError("training_sequence must be one user's, shaped (length,)")
+    length = checks.whole("burst_length", burst_length, len(training), MAX_BURST_LENGTH)
+    template = np.pad(training, (0, length - len(training)), constant_values=np.nan)
+    if not np.isnan(template).any():
+        raise ValueError(f"burst_length counts the training, so {length} leaves no payload")
+    return template
