@@ -7,9 +7,20 @@ from typing import Any
 from ... import checks
 from .base import Algorithm, Layout
 from .default import Jpdf
+from .single_user import classic, mser, paper
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     "jpdf": Jpdf,
+    "jpdf-paper": paper.JpdfPaper,
+    "jpdf-paper-auto": paper.JpdfPaperAuto,
+    "matched": classic.Matched,
+    "lms": classic.Lms,
+    "nlms": classic.Nlms,
+    "rls": classic.Rls,
+    "mser": mser.Mser,
+    "mser-jio": mser.MserJio,
+    "mser-mswf": mser.MserMswf,
+    "mser-eig": mser.MserEig,
 }
 
 
@@ -18,8 +29,14 @@ def find(name: str) -> type[Algorithm]:
 
 
 def options_of(name: str) -> list[str]:
-    parameters = inspect.signature(find(name)).parameters.values()
-    return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    """The keyword-only parameters of the algorithm, and of a parent that it passes them on to."""
+    names: list[str] = []
+    for ancestor in find(name).__mro__:
+        parameters = inspect.signature(ancestor).parameters.values()
+        names += [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+        if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+            break
+    return names
 
 
 def build(name: str, layout: Layout, options: Mapping[str, Any]) -> Algorithm:

@@ -1,0 +1,177 @@
+"""What the single-user algorithms share: their users, their start, and their status."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from ....bindings import adaptive
+from ...results import State, Status
+from ...schedule import Span
+from ..base import Algorithm, Layout
+from .given import Given
+from .lesson import Lesson
+from .quality import QualityMeter
+
+
+class SingleUser(Algorithm):
+    """A subclass checks its options and says how to make its filter."""
+
+    follows_signature: ClassVar[bool] = False  # the filter uses it at every symbol
+
+    def __init__(
+        self,
+        layout: Layout,
+        signature: ArrayLike | None,
+        noise_power: float | None,
+        oracle: ArrayLike | None = None,
+    ) -> None:
+        self.layout = layout
+        self.given = Given(layout, signature, noise_power, oracle)
+        self.uses_oracle = oracle is not None
+        self.needs_estimates = False  # of the signature or the noise, before the filter can start
+        self.normalises = False  # the filter works on the paper's scale, not on the samples' own
+        self._users = [_User(self, index) for index in range(layout.users)]
+
+    @abstractmethod
+    def make_filter(self, noise_power: float | None) -> adaptive.Filter:
+        """A new filter. `noise_power` is a number for an algorithm that sets `needs_estimates`."""
+
+    @property
+    def unit(self) -> float:
+        """What a symbol of 1 in the filter is on the constellation's scale."""
+        return self.layout.constellation.spacing / 2 if self.normalises else 1.0
+
+    @property
+    def points(self) -> np.ndarray:
+        """The constellation as the filter sees it."""
+        return self.layout.constellation.points / self.unit
+
+    def run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:
+        self.given.check_covers(span.first + span.length)
+        for user, its_symbols, its_indices in zip(self._users, symbols, indices, strict=True):
+            user.run(rows, span, its_symbols, its_indices)
+
+    def statuses(self) -> list[Status]:
+        return [user.status() for user in self._users]
+
+    def weights(self) -> np.ndarray:
+        weights = np.array([user.weights() for user in self._users])
+        return weights.reshape(-1, self.layout.antennas, self.layout.window).swapaxes(1, 2)[:, ::-1]
+
+
+class _User:
+    """One user's filter.
+
+    Where estimates are needed, a matched filter stands in until the training has given them; the
+    real filter then goes over that training from its start. A later training carries on with the
+    filter that there is, unless its first symbols show that the channel is a new one.
+    """
+
+    def __init__(self, algorithm: SingleUser, index: int) -> None:
+        self._algorithm, self._index = algorithm, index
+        self._layout, self._given = algorithm.layout, algorithm.given
+        self._runner: adaptive.FilterRunner | None = None
+        self._lesson: Lesson | None = None
+        self._stands_in = False
+        self._meter = QualityMeter(self._layout.constellation)
+
+    def run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:
+        if self._runner is None:
+            self._start(span.first)
+        elif span.starts_training:
+            self._lesson = Lesson(self._layout, must_restart=self._stands_in)
+        unit = self._algorithm.unit
+        known = np.full(span.length, np.nan, np.complex64)
+        if span.known is not None:
+            known = span.known[self._index]
+        done = 0
+        while done < span.length:
+            lesson = self._lesson
+            part = slice(done, done + lesson.room(known[done:]) if lesson else span.length)
+            positions = slice(span.first + part.start, span.first + part.stop)
+            its_rows = rows[part.start : part.stop + self._layout.window - 1]
+            sent, adapts = known[part] / unit, span.state == State.TRACKING
+            self._filter(its_rows, sent, positions, adapts, symbols[part], indices[part])
+            if lesson and part.stop > done:
+                windows = sliding_window_view(its_rows, self._layout.window, 0).swapaxes(1, 2)
+                lesson.add(windows, sent, symbols[part], positions.start)
+            if lesson and (part.stop < span.length or lesson.is_full):
+                self._review(lesson)
+            done = part.stop
+        symbols *= unit
+        if span.state == State.IDLE:
+            symbols[np.isnan(known)], indices[np.isnan(known)] = 0, 0
+        self._meter.add(symbols, indices, known)
+
+    def status(self) -> Status:
+        locked, sinr_db = self._meter.read()
+        choices = self._runner.choices() if self._runner else {}
+        return Status(locked=locked, sinr_db=sinr_db, choices=choices)
+
+    def weights(self) -> np.ndarray:
+        if self._runner is None:
+            return np.zeros(self._layout.size, complex)
+        return self._algorithm.unit * np.array(self._runner.weights())
+
+    def _filter(
+        self,
+        rows: np.ndarray,
+        known: np.ndarray,
+        positions: slice | np.ndarray,
+        adapts: bool,
+        symbols: np.ndarray,
+        indices: np.ndarray,
+    ) -> None:
+        assert self._runner is not None
+        signatures, oracle = self._given.during(positions, self._index)
+        oracle = None if oracle is None else oracle / self._algorithm.unit
+        self._runner.run(rows, known, signatures, oracle, adapts, symbols, indices)
+
+    def _start(self, position: int) -> None:
+        algorithm, signature = self._algorithm, self._given.signature_at(position)
+        self._stands_in = algorithm.needs_estimates
+        if self._stands_in:
+            self._lesson = Lesson(self._layout, must_restart=True)
+            first = adaptive.matched(self._layout.size, signature is not None)
+        else:
+            first = algorithm.make_filter(self._given.noise_power)
+        self._install(first, signature, evidence=0.0, input_gain=1.0)
+
+    def _review(self, lesson: Lesson) -> None:
+        if lesson.calls_for_restart():
+            self._restart(lesson)
+        if not lesson.continues():
+            self._lesson = None
+
+    def _restart(self, lesson: Lesson) -> None:
+        algorithm, (windows, known, positions) = self._algorithm, lesson.usable()
+        if not len(known):
+            return
+        signature = self._given.signature_at(positions[0])
+        if algorithm.needs_estimates:
+            found = lesson.estimate(signature, self._given.noise_power, algorithm.normalises)
+            if found is None:
+                return
+            new = algorithm.make_filter(found.noise_power)
+            self._install(new, found.signature, found.evidence, found.input_gain)
+            self._stands_in = False
+        else:
+            self._install(algorithm.make_filter(self._given.noise_power), signature, 0.0, 1.0)
+        unused = np.empty(len(known), np.complex64), np.empty(len(known), np.int32)
+        self._filter(windows, known, positions, False, *unused)
+
+    def _install(
+        self, new: adaptive.Filter, signature: np.ndarray | None, evidence: float, input_gain: float
+    ) -> None:
+        follows = self._algorithm.follows_signature and not self._given.has_signature
+        self._runner = adaptive.FilterRunner(
+            new,
+            self._algorithm.points,
+            self._layout.antennas,
+            np.zeros(self._layout.size) if signature is None else signature,
+            evidence if follows else -1.0,
+            input_gain,
+        )

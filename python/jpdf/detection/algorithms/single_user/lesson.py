@@ -1,0 +1,107 @@
+"""The first known symbols of a training, kept to estimate the channel and to go over again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigvalsh
+
+from ..base import Layout
+from .quality import sinr
+
+MOST_SYMBOLS = 300  # the paper's training length
+ENOUGH_SYMBOLS = 32  # with fewer, the estimates are made again as pilots come
+TEST_SYMBOLS = 16
+# A kernel much narrower than the interference sees no errors to learn from.
+LEAST_NOISE = 0.03
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The channel as the filter will see it, after the samples are multiplied by `input_gain`."""
+
+    signature: np.ndarray
+    noise_power: float
+    evidence: float  # the energy of the symbols behind the signature
+    input_gain: float
+
+
+class Lesson:
+    """Asks for a review when it is full, and at an unknown symbol each time that it has doubled."""
+
+    def __init__(self, layout: Layout, must_restart: bool) -> None:
+        self._layout, self._must_restart = layout, must_restart
+        self._parts: list[tuple[np.ndarray, ...]] = []
+        self._count, self._next_review = 0, 1
+
+    @property
+    def is_full(self) -> bool:
+        return self._count >= MOST_SYMBOLS
+
+    def room(self, known: np.ndarray) -> int:
+        """How many of these symbols come before the next review."""
+        sent = abs(known) > 0
+        before = self._count + np.cumsum(sent) - sent
+        due = (before >= MOST_SYMBOLS) | (np.isnan(known) & (before >= self._next_review))
+        return int(due.argmax()) if due.any() else len(known)
+
+    def add(self, windows: np.ndarray, known: np.ndarray, outputs: np.ndarray, first: int) -> None:
+        sent = np.flatnonzero(abs(known) > 0)
+        if len(sent):
+            self._parts.append((windows[sent], known[sent], outputs[sent], first + sent))
+            self._count += len(sent)
+
+    def calls_for_restart(self) -> bool:
+        """Whether the filter that there was failed on the first symbols."""
+        _, known, outputs, _ = self._joined()
+        return self._must_restart or sinr(outputs[:TEST_SYMBOLS], known[:TEST_SYMBOLS]) < 1
+
+    def continues(self) -> bool:
+        self._next_review = 2 * self._count
+        return self._count < ENOUGH_SYMBOLS
+
+    def usable(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The windows that are finite and not silent, their known symbols, and their positions."""
+        windows, known, _, positions = self._joined()
+        keep = np.isfinite(windows).all(axis=(1, 2)) & windows.any(axis=(1, 2))
+        return windows[keep], known[keep], positions[keep]
+
+    def estimate(
+        self, signature: np.ndarray | None, noise_power: float | None, normalises: bool
+    ) -> Estimate | None:
+        """Fill in what is not given. None if the user was not heard at all."""
+        windows, known, _ = self.usable()
+        samples = windows[:, ::-1].swapaxes(1, 2).reshape(len(known), -1).astype(complex)
+        evidence = float(np.sum(abs(known) ** 2))
+        fitted = known.conj() @ samples / evidence
+        signature = fitted if signature is None else signature
+        energy = float(np.sum(abs(signature) ** 2))
+        if not 1e-30 < energy < 1e30:
+            return None
+        if noise_power is None:
+            margin = self._layout.constellation.spacing / 2 if not normalises else 1.0
+            noise_power = max(
+                noise_floor(samples - np.outer(known, fitted)), LEAST_NOISE * energy * margin**2
+            )
+        gain = energy**-0.5 if normalises else 1.0
+        return Estimate(gain * signature, gain**2 * noise_power, evidence, gain)
+
+    def _joined(self) -> tuple[np.ndarray, ...]:
+        self._parts = [tuple(map(np.concatenate, zip(*self._parts, strict=True)))]
+        return self._parts[0]
+
+
+def noise_floor(samples: np.ndarray) -> float:
+    """The power of the white part of (observations, dimensions) samples.
+
+    Eigenvalues above the Marchenko-Pastur edge are interference, and are left out in turn.
+    """
+    wide = samples if samples.shape[0] <= samples.shape[1] else samples.T
+    few, many = wide.shape
+    rising = eigvalsh(wide @ wide.conj().T)
+    kept = few
+    while True:
+        power = max(float(rising[:kept].sum()) / (kept * (many - few + kept)), 0.0)
+        below = int(np.searchsorted(rising, power * (few**0.5 + many**0.5) ** 2, "right"))
+        if not 0 < below < kept:
+            return power
+        kept = below
