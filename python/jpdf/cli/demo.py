@@ -1,0 +1,68 @@
+"""`jpdf demo`: decodes a simulated uplink in a flowgraph, beside two classic receivers."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from rich.console import Console
+from rich.progress import track
+from rich.table import Table
+
+from .. import checks
+from ..detection.constellation import NAMES
+from .demo_picture import draw
+
+if TYPE_CHECKING:
+    from ..blocks.demo import Burst
+
+LABELS = {"jpdf": "MSER-JPDF", "nlms": "NLMS", "matched": "Matched filter"}
+MAX_BURSTS = 1000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--antennas", type=int, default=40, help="default: %(default)s")
+    add("--users", type=int, default=6, help="the first is decoded (default: %(default)s)")
+    add("--constellation", choices=NAMES, default="16qam", help="default: %(default)s")
+    add("--snr-db", type=float, default=20.0, help="default: %(default)s")
+    add("--bursts", type=int, default=40, help="each on a new channel (default: %(default)s)")
+    add("--seed", type=int, default=0, help="default: %(default)s")
+    add("--output", type=Path, default="jpdf-demo.png", help="the picture (default: %(default)s)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..blocks.demo import Uplink, run_burst  # here, so that --help needs no GNU Radio
+
+    count = checks.whole("--bursts", arguments.bursts, 1, MAX_BURSTS)
+    seed = checks.whole("--seed", arguments.seed, 0)
+    output = arguments.output
+    checks.one_of("the suffix of --output", output.suffix.lower(), (".png", ".pdf", ".svg"))
+    if not output.parent.is_dir():
+        raise ValueError(f"--output is in {output.parent}, which is not a folder")
+    uplink = Uplink(arguments.antennas, arguments.users, arguments.constellation, arguments.snr_db)
+    title = (
+        f"{uplink.users} users on {uplink.antennas} antennas, {uplink.constellation.upper()} at "
+        f"{uplink.snr_db:g} dB, {uplink.training_length} training symbols"
+    )
+    console = Console(markup=False, highlight=False)
+    numbers = track(
+        range(count), "Decoding", console=console, transient=True, disable=not console.is_terminal
+    )
+    bursts = [run_burst(uplink, list(LABELS), (seed, number)) for number in numbers]
+    console.print(title)
+    console.print(_table(bursts, count * (uplink.burst_length - uplink.training_length)))
+    draw(bursts, uplink.training_length, LABELS, title).savefig(output)
+    console.print(f"The constellations and the learning curves are in {output}", soft_wrap=True)
+    return 0
+
+
+def _table(bursts: list[Burst], symbols: int) -> Table:
+    table = Table("Receiver", "SER")
+    table.add_column(f"Errors in {symbols}", justify="right")
+    for name, label in LABELS.items():
+        ser = np.mean([burst.ser[name] for burst in bursts])
+        table.add_row(label, f"{ser:.1e}", str(round(ser * symbols)))
+    return table

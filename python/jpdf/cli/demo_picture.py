@@ -1,0 +1,64 @@
+"""The picture that `jpdf demo` writes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+if TYPE_CHECKING:
+    from ..blocks.demo import Burst
+
+_COLOURS = ("#0b63ce", "#e08214", "#7a7a7a")
+_SMOOTHING = 15  # symbols to a point of the learning curve
+_BURSTS_SHOWN = 3
+
+
+def draw(
+    bursts: Sequence[Burst], training_length: int, labels: Mapping[str, str], title: str
+) -> Figure:
+    """`labels` names the algorithms. The first one's constellation is shown."""
+    figure = Figure(figsize=(11, 3.7), dpi=110, layout="constrained")
+    figure.suptitle(title, fontweight="bold")
+    before, after, curves = figure.subplots(1, 3, width_ratios=[1, 1, 1.7])
+    ours, shown = next(iter(labels)), bursts[:_BURSTS_SHOWN]
+    samples = [burst.first_antenna[training_length:] for burst in shown]
+    _scatter(before, "Before: one antenna", [x / x.std() for x in samples], _COLOURS[2])
+    symbols = [burst.symbols[ours][training_length:] for burst in shown]
+    _scatter(after, f"After: {labels[ours]}", symbols, _COLOURS[0])
+    _learning_curves(curves, bursts, training_length, labels)
+    return figure
+
+
+def _scatter(axes: Axes, title: str, parts: list[np.ndarray], colour: str) -> None:
+    points = np.concatenate(parts)
+    axes.scatter(points.real, points.imag, s=4, color=colour, alpha=0.35, linewidths=0)
+    axes.set(title=title, xlabel="In phase", ylabel="Quadrature", aspect="equal")
+    axes.set(xlim=(-1.8, 1.8), ylim=(-1.8, 1.8), xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+    axes.grid(alpha=0.25)
+
+
+def _learning_curves(
+    axes: Axes, bursts: Sequence[Burst], training_length: int, labels: Mapping[str, str]
+) -> None:
+    length = len(bursts[0].sent)
+    starts = np.arange(0, length, _SMOOTHING)
+    sizes = np.diff(starts, append=length)
+    for (name, label), colour in zip(labels.items(), _COLOURS, strict=True):
+        error = np.mean([abs(burst.symbols[name] - burst.sent) ** 2 for burst in bursts], axis=0)
+        decibels = 10 * np.log10(np.add.reduceat(error, starts) / sizes + 1e-12)
+        ser = np.mean([burst.ser[name] for burst in bursts])
+        result = f"SER {ser:.1e}" if ser else "no errors"
+        axes.plot(starts + sizes / 2, decibels, color=colour, label=f"{label}: {result}")
+    axes.axvspan(0, training_length, color="black", alpha=0.06, linewidth=0)
+    axes.text(
+        training_length / 2, 0.03, "training", ha="center", transform=axes.get_xaxis_transform()
+    )
+    axes.set(title=f"Learning curve, mean of {len(bursts)} bursts", xlim=(0, length))
+    axes.set(xlabel="Symbol", ylabel="Mean squared error (dB)")
+    axes.set_ylim(top=min(axes.get_ylim()[1], 6))
+    axes.legend(loc="upper right", frameon=False)
+    axes.grid(alpha=0.25)
