@@ -13,6 +13,7 @@ from ..detection.constellation import constellation_points
 from .base import Block
 from .channel_emulator import channel_emulator
 from .error_rate import error_rate
+from .ownership import run_to_end
 from .receiver import receiver
 from .training_switch import training_switch
 
@@ -60,21 +61,18 @@ def run_burst(uplink: Uplink, algorithms: Sequence[str], seed: Sequence[int]) ->
     graph.connect(blocks.vector_source_c(sent.ravel(), False, uplink.users), channel, switch)
     graph.connect(channel, antennas)
     arms = {name: _add_receiver(graph, switch, uplink, name, wanted) for name in algorithms}
-    graph.run()
-    for block in (channel, switch, *(block for arm in arms.values() for block in arm[:2])):
-        if block.error:
-            raise block.error
+    run_to_end(graph)
     return Burst(
         wanted,
         np.array(antennas.data()[:: uplink.antennas][: len(wanted)]),
-        {name: np.array(sink.data()[: len(wanted)]) for name, (_, _, sink) in arms.items()},
-        {name: meter.ser() for name, (_, meter, _) in arms.items()},
+        {name: np.array(sink.data()[: len(wanted)]) for name, (_, sink) in arms.items()},
+        {name: meter.ser() for name, (meter, _) in arms.items()},
     )
 
 
 def _add_receiver(
     graph: gr.top_block, feed: Block, uplink: Uplink, algorithm: str, wanted: np.ndarray
-) -> tuple[receiver, error_rate, blocks.vector_sink_c]:
+) -> tuple[error_rate, blocks.vector_sink_c]:
     block = receiver(
         uplink.antennas,
         uplink.constellation,
@@ -87,4 +85,4 @@ def _add_receiver(
     graph.connect(blocks.vector_source_c(np.pad(wanted, (0, _FLUSH))), (meter, 1))
     graph.connect((block, 1), (meter, 2))
     graph.connect(block, sink)
-    return block, meter, sink
+    return meter, sink

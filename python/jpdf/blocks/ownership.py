@@ -5,17 +5,17 @@ GNU Radio does not tell a block whose `connect` it was passed to, so the call st
 """
 
 import inspect
-from collections.abc import Hashable
+from typing import Any
 
 from gnuradio import gr
 
 _CONNECT_DEPTH = 6  # frames between `connect` and `adopt`, with some to spare
 
 # A hierarchical block's Python half may go while its contents still run, so it can keep nothing.
-_kept_until_exit: set[Hashable] = set()
+_kept_until_exit: set[Any] = set()
 
 
-def adopt(block: Hashable) -> gr.top_block | None:
+def adopt(block: Any) -> gr.top_block | None:
     """Call from inside `connect`. Returns the top block that now keeps `block`, if there is one."""
     graph = _connecting_graph()
     if isinstance(graph, gr.top_block):
@@ -23,6 +23,19 @@ def adopt(block: Hashable) -> gr.top_block | None:
         return graph
     _kept_until_exit.add(block)
     return None
+
+
+def run_to_end(graph: gr.top_block) -> None:
+    """As `graph.run()`, but raises Ctrl-C, and whatever stopped any of our blocks."""
+    graph.handle_sigint = False
+    try:
+        graph.run()
+    finally:
+        graph.stop()
+        graph.wait()
+    for block in vars(graph).get("_jpdf_blocks", ()):
+        if block.error:
+            raise block.error
 
 
 def _connecting_graph() -> gr.hier_block2 | None:
