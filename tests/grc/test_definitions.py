@@ -1,0 +1,82 @@
+from pathlib import Path
+from textwrap import dedent
+
+import pytest
+import yaml
+from gnuradio import gr
+from gnuradio.grc.core import platform as grc
+
+from gnuradio.jpdf.channel.profiles import PROFILES
+from gnuradio.jpdf.detection.algorithms import ALGORITHMS
+from gnuradio.jpdf.detection.constellation import NAMES
+
+FOLDER = Path(__file__).parents[2] / "grc"
+DEFINITIONS = {
+    path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text())
+    for path in sorted(FOLDER.glob("*.block.yml"))
+}
+
+VARIANTS = [
+    *((name, {}) for name in DEFINITIONS if name != "jpdf_ofdm_receiver"),
+    (
+        "jpdf_receiver",
+        {"users": "2", "training_sequence": "[[1, 1], [1, -1]]", "diagnostics": "weights"},
+    ),
+    *(("jpdf_receiver", {"algorithm": name, "antennas": "40"}) for name in ALGORITHMS),
+    ("jpdf_training_switch", {"source": "stream", "users": "2", "vector_input": "True"}),
+    ("jpdf_channel_emulator", {"users": "3", "vector_input": "True", "vector_output": "True"}),
+    ("jpdf_error_rate", {"count_training": "False"}),
+]
+SIZES = {"complex": 8, "float": 4, "short": 2, "byte": 1}
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GRC_BLOCKS_PATH", str(FOLDER))
+        patch.setattr(grc.Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache"))
+        built = grc.Platform(version=gr.version(), prefs=gr.prefs())
+        built.build_library()
+    return built
+
+
+@pytest.mark.parametrize("name", DEFINITIONS)
+def test_each_has_asserts_and_help(name):
+    assert DEFINITIONS[name]["asserts"]
+    for heading in ("Input:", "Output:", "Parameters:"):
+        assert heading in DEFINITIONS[name]["documentation"]
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter", "choices"),
+    [
+        ("jpdf_receiver", "algorithm", ALGORITHMS),
+        ("jpdf_receiver", "constellation", NAMES),
+        ("jpdf_channel_emulator", "profile", PROFILES),
+    ],
+)
+def test_every_choice_is_offered(name, parameter, choices):
+    (found,) = (p for p in DEFINITIONS[name]["parameters"] if p["id"] == parameter)
+    assert {option.strip('"') for option in found["options"]} == set(choices)
+
+
+@pytest.mark.parametrize(("name", "settings"), VARIANTS)
+def test_the_generated_code_makes_a_block_with_the_ports_that_are_drawn(platform, name, settings):
+    flowgraph = platform.make_flow_graph()
+    drawn = flowgraph.new_block(name)
+    for key, value in ({"id": "made"} | settings).items():
+        drawn.params[key].set_value(value)
+    flowgraph.rewrite()
+    drawn.validate()
+    assert [text for _, text in drawn.iter_error_messages() if "not connected" not in text] == []
+
+    graph = gr.top_block()
+    code = [drawn.templates.render("imports"), f"self.made = {drawn.templates.render('make')}"]
+    exec(dedent("\n".join([*code, *drawn.get_callbacks()])), {"self": graph})
+    for ports, signature in [
+        (drawn.active_sinks, graph.made.input_signature()),
+        (drawn.active_sources, graph.made.output_signature()),
+    ]:
+        sizes = [SIZES[port.dtype] * port.vlen for port in ports if port.domain == "stream"]
+        assert len(sizes) >= signature.min_streams()
+        assert sizes == signature.sizeof_stream_items()[: len(sizes)]
