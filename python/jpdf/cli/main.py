@@ -10,6 +10,7 @@ from .. import __version__
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
 COMMANDS = {
     "demo": "decode a simulated 40-antenna uplink in a flowgraph",
+    "grc": "open GNU Radio Companion with the blocks of this install",
     "decode": "find and decode the bursts in a recording",
     "generate": "make a training sequence and a test recording",
     "sweep": "simulate the symbol error rate against a parameter",

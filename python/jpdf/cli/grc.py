@@ -1,0 +1,49 @@
+"""`jpdf grc`: starts GNU Radio Companion so that it finds this install, wherever that is.
+
+GRC never looks in a virtual environment or another prefix, and its own Python may not import us.
+Both are mended for this one run, so the user's settings stay as they are.
+"""
+
+import argparse
+import os
+import shutil
+import sys
+from importlib import import_module
+from pathlib import Path
+
+_PACKAGES = Path(__file__).parents[3]  # the folder that holds gnuradio/jpdf
+_BLOCKS = "share/gnuradio/grc/blocks"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="*", type=Path, metavar="FILE", help="flowgraphs to open")
+    add("--compile", action="store_true", help="write them as Python, here, with no window")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import_module("..blocks", __package__)  # explains better than GRC does why GNU Radio fails
+    if arguments.compile and not arguments.files:
+        raise ValueError("--compile needs a FILE")
+    for file in arguments.files:
+        if not file.is_file():
+            raise ValueError(f"there is no flowgraph at {file}")
+    program = "grcc" if arguments.compile else "gnuradio-companion"
+    if not (script := shutil.which(program)):
+        raise OSError(f"{program} is not on PATH; it comes with GNU Radio")
+    command = [sys.executable, script, *(str(file.absolute()) for file in arguments.files)]
+    os.execve(sys.executable, command, _environment())
+
+
+def _environment() -> dict[str, str]:
+    environment = dict(os.environ)
+    for name, folder in (("GRC_BLOCKS_PATH", _definitions()), ("PYTHONPATH", _PACKAGES)):
+        environment[name] = os.pathsep.join(filter(None, [str(folder), os.environ.get(name)]))
+    return environment
+
+
+def _definitions() -> Path:
+    for prefix in (_PACKAGES, *_PACKAGES.parents):
+        if (prefix / _BLOCKS / "jpdf_receiver.block.yml").exists():
+            return prefix / _BLOCKS
+    raise OSError(f"no folder above {_PACKAGES} has gr-jpdf's {_BLOCKS}; install gr-jpdf again")
