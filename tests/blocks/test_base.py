@@ -90,3 +90,10 @@ def test_a_bad_message_is_reported_and_the_next_one_works(caplog):
     (out,) = run(block, [source([1, 2])])
     assert out.items.tolist() == [1, 1, 2, 2]
     assert "ignored a message on 'times'" in caplog.text
+
+
+def test_a_limit_on_the_output_limits_each_call():
+    """The tests of chunking rely on it."""
+    block = Repeater()
+    run(block, [source(np.ones(20))], chunk=7)
+    assert block.calls == [7, 7, 6]

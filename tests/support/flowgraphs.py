@@ -44,7 +44,9 @@ def run(block, sources, outputs=1, chunk=10_000_000, graph=None):
     sinks = [_sink(kind) for kind in kinds]
     for port, sink in enumerate(sinks):
         graph.connect((chain[-1], port), sink)
-    graph.run(chunk)
+    for each in chain:
+        each.set_max_noutput_items(chunk)  # GNU Radio 3.10.5 ignores the limit given to `run`
+    graph.run()
     return [collect(sink, kind) for sink, kind in zip(sinks, kinds, strict=True)]
 
 
