@@ -1,5 +1,6 @@
 #include "arrays.h"
 
+#include <gnuradio/jpdf/interleave.h>
 #include <gnuradio/jpdf/slicer.h>
 #include <gnuradio/jpdf/vector_targets.h>
 
@@ -20,11 +21,28 @@ Output<int32_t> nearest(const Slicer& slicer, const Input<Complex>& symbols) {
     return indices;
 }
 
+Output<Complex> interleaved(const std::vector<Input<Complex>>& streams) {
+    const size_t count = streams.empty() ? 0 : streams[0].size();
+    std::vector<const Complex*> from;
+    for (const auto& stream : streams) {
+        require_shape(stream, {count}, "a stream");
+        from.push_back(stream.data());
+    }
+    Output<Complex> rows({count, streams.size()});
+    Complex* to = rows.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        interleave(from, count, to);
+    }
+    return rows;
+}
+
 }  // namespace
 
 PYBIND11_MODULE(common, module) {
     module.def("vector_targets", &vector_targets);
     module.def("use_vector_target", &use_vector_target);
+    module.def("interleave", &interleaved);
     py::class_<Slicer>(module, "Slicer")
         .def(py::init<std::vector<Complex>>())
         .def("nearest", &nearest);

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import checks
+from ..bindings.common import interleave
 
 
 class Ports:
@@ -24,7 +25,7 @@ class Ports:
         """Joins the first `len(self)` streams. The result may be a view of a port's buffer."""
         if len(self) == 1:
             return streams[0].reshape(-1, self._width)
-        return np.stack(streams[: self._width], axis=1)
+        return interleave(streams[: self._width])
 
     def streams(self, rows: np.ndarray) -> list[np.ndarray]:
         return [rows] if self._is_vector else list(rows.T)
