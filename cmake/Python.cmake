@@ -23,4 +23,16 @@ usual = "lib/python%d.%d/site-packages" % sys.version_info[:2]
 print(next((folder for folder in folders if folder.startswith("lib")), usual))
 ]] ${CMAKE_INSTALL_PREFIX} OUTPUT_VARIABLE JPDF_PYTHON_DIR OUTPUT_STRIP_TRAILING_WHITESPACE)
 endif()
+
+# pip installs these itself, and cmake cannot.
+if(NOT SKBUILD)
+  execute_process(COMMAND ${Python_EXECUTABLE} -c [[
+from importlib.util import find_spec
+needed = "numpy scipy threadpoolctl matplotlib rich sigmf".split()
+print(*(name for name in needed if not find_spec(name)))
+]] OUTPUT_VARIABLE missing OUTPUT_STRIP_TRAILING_WHITESPACE)
+  if(missing)
+    message(WARNING "${Python_EXECUTABLE} lacks: ${missing}. docs/install.md says what needs each.")
+  endif()
+endif()
 message(STATUS "gr-jpdf: for ${Python_EXECUTABLE}, in <prefix>/${JPDF_PYTHON_DIR}")
