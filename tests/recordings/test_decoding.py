@@ -1,0 +1,77 @@
+import itertools
+import tracemalloc
+
+import numpy as np
+import pytest
+from gnuradio import jpdf
+from support.links import errors, receive, symbols
+
+from gnuradio.jpdf.recordings.decoding import Decoder
+
+TRAINING = jpdf.training_sequence(100)
+
+
+def bursts_at(rng, starts, total, length=10**9):
+    sent = np.zeros(total, complex)
+    for start in starts:
+        sent[start : start + length] = symbols(rng, len(sent[start : start + length]))
+        sent[start : start + 100] = TRAINING
+    return sent, receive(rng, sent)
+
+
+def decode(chunks, burst_length=None, sps=1):
+    pieces = []
+    decoder = Decoder(4, TRAINING[None], "qpsk", sps=sps, burst_length=burst_length, search={})
+    reports = list(decoder.decode(iter(chunks), lambda soft, *_: pieces.append(soft[0])))
+    return np.concatenate(pieces), reports
+
+
+@pytest.mark.parametrize("spacing", [100, 116, 117, 180, 1000])
+def test_a_burst_runs_to_the_next_or_to_the_end(rng, spacing):
+    starts = [37 + number * spacing for number in range(4)]
+    sent, samples = bursts_at(rng, starts, 3500)
+    soft, reports = decode(np.array_split(samples, 9))
+    assert [report.start for report in reports] == starts
+    assert [report.length for report in reports] == [*[spacing] * 3, 3500 - starts[-1]]
+    assert len(soft) == 3500 - 37
+    is_payload = ~np.isin(np.arange(3500), np.add.outer(starts, np.arange(100)))
+    assert errors(soft[is_payload[37:]], sent[37:][is_payload[37:]]) == 0
+
+
+def test_a_stated_length_is_cut_short_only_by_a_burst_or_the_end(rng):
+    _, samples = bursts_at(rng, [0, 400, 799, 1000, 2800], 3000, 400)
+    soft, reports = decode([samples], 400)
+    assert [report.length for report in reports] == [400, 400, 201, 400, 200]
+    assert len(soft) == 1601
+
+
+def test_a_burst_equals_detect_however_it_is_chunked(rng):
+    _, samples = bursts_at(rng, [700], 3000)
+    expected = jpdf.detect(samples[700:], TRAINING, "qpsk").symbols
+    for chunks in ([samples], np.array_split(samples, 431)):
+        assert np.array_equal(decode(chunks)[0], expected)
+
+
+def test_the_evm_leaves_out_the_noise_after_a_burst(rng):
+    sent, samples = bursts_at(rng, [0], 5000, 900)
+    samples += 0.2 * (rng.normal(size=(5000, 4, 2)) @ [1, 1j])
+    soft, (report,) = decode([samples])
+    (meter,) = report.meters
+    assert meter.has_ended
+    assert meter.signal_length == pytest.approx(900, abs=3)
+    assert meter.evm == pytest.approx(np.std(soft[100:900] - sent[100:900]), rel=0.03)
+
+
+@pytest.mark.parametrize("burst_length", [None, 500])
+def test_memory_does_not_grow_with_the_recording(rng, burst_length):
+    _, first = bursts_at(rng, [0], 8000)
+    rest = receive(rng, symbols(rng, 8000))
+    decoder = Decoder(4, TRAINING[None], "qpsk", sps=1, burst_length=burst_length, search={})
+    decoder._most_step = 4000
+    peaks = []
+    for count in (5, 30):
+        tracemalloc.start()
+        list(decoder.decode(itertools.chain([first], [rest] * count), lambda *_: None))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < peaks[0] + 3 * rest.nbytes
