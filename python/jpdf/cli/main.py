@@ -19,26 +19,36 @@ COMMANDS = {
 }
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+def make_parser(wanted: str) -> argparse.ArgumentParser:
+    """Only the command wanted is imported: some need GNU Radio, and some are slow to load."""
     parser = argparse.ArgumentParser(prog="jpdf", description="MSER-JPDF receiver for arrays.")
     parser.add_argument("--version", action="version", version=f"gr-jpdf {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    parsers = {
-        name: commands.add_parser(name, help=summary, description=summary)
-        for name, summary in COMMANDS.items()
-    }
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=summary)
+        if name == wanted:
+            command = import_module(f".{name}", __package__)
+            command.add_arguments(subparser)
+            subparser.set_defaults(run=command.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
     try:
-        # Only the command asked for is imported: some need GNU Radio, and some are slow to load.
-        if words and words[0] in COMMANDS:
-            command = import_module(f".{words[0]}", __package__)
-            command.add_arguments(parsers[words[0]])
-            parser.set_defaults(run=command.run)
-        arguments = parser.parse_args(words)
+        arguments = make_parser(words[0] if words else "").parse_args(words)
         return int(arguments.run(arguments))
-    except (ValueError, OSError, ImportError) as error:
-        print(f"jpdf: error: {error}", file=sys.stderr)
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(f"jpdf: error: {_explained(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("jpdf: interrupted", file=sys.stderr)
         return 130
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}"
+    if isinstance(error, ModuleNotFoundError) and error.name and "." not in error.name:
+        return f"{error}. Install it for {sys.executable}; docs/install.md says how."
+    return str(error)
