@@ -1,0 +1,104 @@
+"""The sections that time blocks."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ...blocks import timing
+from .arrays import emulator_rate
+from .measure import BURST, SIGNAL, SLOW, TRAINING, Effort, Report, Speed, Uplink, figure, millions
+
+_SIZES = (4, 8, 16, 40, 64, 128, 256)
+
+
+def targets(effort: Effort) -> Report:
+    large, small = effort.stream(), effort.stream(8)
+    with _playback(large) as playback:
+        nlms = _speed(effort, large, lambda: playback.stock_nlms(effort.symbols))
+        block = _speed(effort, large, playback.receive)
+    with _playback(small) as playback:
+        small_nlms = _speed(effort, small, lambda: playback.stock_nlms(effort.symbols))
+        ports = _speed(effort, small, lambda: playback.receive(vector_input=False))
+    rows = [
+        (work, *ours.cells(), *stock.cells(), *_against(ours.rate / stock.rate, target))
+        for work, ours, stock, target in (
+            ("detect, 40 antennas", effort.detect([large]), nlms, 15),
+            ("Flowgraph, 40 antennas on a vector port", block, nlms, 6),
+            (f"Bursts of {BURST}, the fit included", effort.detect(effort.bursts()), nlms, 0.25),
+            ("Flowgraph, 8 antennas on separate ports", ports, small_nlms, 3),
+        )
+    ]
+    count, links = effort.symbols // 4, large.channel.users * large.channel.antennas
+    seconds = min(timing.stock_fader_seconds(count, SLOW) for _ in range(effort.repeats))
+    emulator, fader = emulator_rate(effort, large), count / seconds / links
+    rates = (millions(emulator), "", millions(fader), "")
+    rows.append(("Channel, 6 users x 40 antennas", *rates, *_against(emulator / fader, 400)))
+    method = (
+        f"{effort.symbols} symbols, 6 users on 40 antennas or 2 on 8, {SIGNAL}, fd Ts {SLOW:g}. "
+        f"The stock blocks are digital.linear_equalizer (NLMS, step {timing.NLMS_STEP}, as many "
+        f"taps) and channels.selective_fading_model (its rate over {links} links). Flowgraphs "
+        "read and write files."
+    )
+    columns = ["Work", "Msym/s", "SER", "Stock Msym/s", "Stock SER", "Ratio", "Target"]
+    return Report(method, columns, rows)
+
+
+def antennas(effort: Effort) -> Report:
+    method = (
+        f"a user for every 4 antennas, up to 6, {SIGNAL}, fd Ts {SLOW:g}. Rates are in Msym/s, "
+        "the training included. The SER is the same for all three."
+    )
+    columns = ["Antennas", "Symbols", "detect", "ns a weight", "Vector port", "Separate ports"]
+    return Report(method, [*columns, "SER"], [_array_row(effort, size) for size in _SIZES])
+
+
+def stall(effort: Effort) -> Report:
+    rows = []
+    for size in (8, 40, 128, 256):
+        with _playback(effort.stream(size, share=0.3)) as playback:
+            calls = min((playback.calls() for _ in range(effort.repeats)), key=max)
+        longest, typical = max(calls), float(np.median([call.seconds for call in calls]))
+        milliseconds = figure(1e3 * longest.seconds), figure(1e3 * typical)
+        rows.append((str(size), *milliseconds, str(max(call.symbols for call in calls))))
+    method = "calls to one receiver whose input is always full, the training's among them."
+    return Report(method, ["Antennas", "Longest, ms", "Median, ms", "Most symbols a call"], rows)
+
+
+def cores(effort: Effort) -> Report:
+    link = effort.stream()
+    with _playback(link) as playback:
+        one = _speed(effort, link, playback.receive)
+        two = _speed(effort, link, lambda: playback.receive(receivers=2))
+    rows = [("1", *one.cells(), "1"), ("2", *two.cells(), figure(2 * two.rate / one.rate))]
+    method = "receivers of 40 antennas in one flowgraph. Each has a File Source, which is busy too."
+    return Report(method, ["Receivers", "Msym/s each", "SER", "Total, against 1"], rows)
+
+
+def _array_row(effort: Effort, size: int) -> list[str]:
+    link = effort.stream(size)
+    alone = effort.detect([link])
+    with _playback(link) as playback:
+        vector = _speed(effort, link, playback.receive)
+        ports = _speed(effort, link, lambda: playback.receive(vector_input=False))
+    rate, ser = alone.cells()
+    cost = figure(1e9 / alone.rate / (size * timing.WINDOW))
+    rates = millions(vector.rate), millions(ports.rate)
+    return [str(size), str(len(link.samples)), rate, cost, *rates, ser]
+
+
+@contextmanager
+def _playback(link: Uplink) -> Iterator[timing.Playback]:
+    with TemporaryDirectory(prefix="jpdf-bench-") as folder:
+        yield timing.Playback(Path(folder), link.samples, link.sent[0, :TRAINING])
+
+
+def _speed(effort: Effort, link: Uplink, flowgraph: Callable[[], timing.Run]) -> Speed:
+    run = min((flowgraph() for _ in range(effort.repeats)), key=lambda run: run.seconds)
+    return Speed(len(run.symbols) / run.seconds, link.ser(run.symbols))
+
+
+def _against(ratio: float, target: float) -> tuple[str, str]:
+    return figure(ratio), f"{target:g}, {'met' if ratio >= target else 'MISSED'}"

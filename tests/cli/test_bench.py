@@ -1,0 +1,64 @@
+"""Checks what is measured, never how fast it is."""
+
+import pytest
+
+from gnuradio.jpdf.bindings.common import vector_targets
+from gnuradio.jpdf.cli.main import main
+
+
+@pytest.fixture
+def table(capsys):
+    """Runs a small section, and returns its rows as dictionaries."""
+
+    def run(section):
+        assert main(["bench", section, "--symbols", "5000", "--repeats", "1"]) == 0
+        lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("|")]
+        names, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    return run
+
+
+def test_each_target_is_a_ratio_to_a_stock_block_that_really_decodes(table):
+    rows = table("targets")
+    assert [row["Target"].split(",")[0] for row in rows] == ["15", "6", "0.25", "3", "400"]
+    for row in rows:
+        ratio = float(row["Msym/s"]) / float(row["Stock Msym/s"])
+        assert float(row["Ratio"]) == pytest.approx(ratio, rel=0.02)
+        assert float(row["SER"]) < 0.02
+        assert float(row["Stock SER"]) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("section", "count"),
+    [
+        ("antennas", 7),
+        ("vectors", len(vector_targets())),
+        ("cores", 2),
+    ],
+)
+def test_a_section_times_a_receiver_that_works(table, section, count):
+    sers = [float(row["SER"]) for row in table(section)]
+    assert len(sers) == count
+    assert max(sers) < 0.05
+
+
+def test_fading_goes_from_none_to_fast(table):
+    still, *_, fast = table("fading")
+    assert (still["fd Ts"], fast["fd Ts"]) == ("0", "0.0005")
+    assert float(still["SER"]) <= float(fast["SER"])
+
+
+def test_the_longest_call_is_no_shorter_than_the_median(table):
+    rows = table("stall")
+    assert len(rows) == 4
+    assert all(float(row["Longest, ms"]) >= float(row["Median, ms"]) > 0 for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [(["fast"], "targets"), (["--symbols", "1e9"], "--symbols"), (["--repeats", "0"], "--repeats")],
+)
+def test_a_wrong_argument_is_named(words, named, capsys):
+    assert main(["bench", *words]) == 1
+    assert named in capsys.readouterr().err
