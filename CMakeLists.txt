@@ -12,7 +12,7 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
-add_compile_options(-Wall -Wextra)
+add_compile_options(-Wall -Wextra -Wno-psabi)
 if(JPDF_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -O1 -g1)
   add_link_options(-fsanitize=address,undefined)
@@ -32,9 +32,11 @@ target_link_libraries(jpdf_kernels PRIVATE hwy::hwy)
 # A complex number needs two lanes, so the fallback is the emulated vector, not the scalar target.
 target_compile_definitions(jpdf_kernels PRIVATE
   HWY_BROKEN_EMU128=0 "HWY_DISABLED_TARGETS=(HWY_SCALAR|HWY_SSSE3)")
-# Without these, each complex product and square root carries a call to mend NaN or set errno.
+# Without these, each complex product and square root carries a call to mend NaN or set errno,
+# and short loops do not vectorise.
 target_compile_options(jpdf_kernels PRIVATE
-  -fno-math-errno -ffp-contract=fast $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
+  -fno-math-errno -fno-trapping-math -fopenmp-simd -ffp-contract=fast
+  $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
 
 # Each file in bindings/ is an extension module of the same name.
 file(GLOB binding_sources CONFIGURE_DEPENDS python/jpdf/bindings/*.cc)

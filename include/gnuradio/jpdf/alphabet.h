@@ -1,0 +1,52 @@
+#pragma once
+
+#include <gnuradio/jpdf/group_kernels.h>
+#include <gnuradio/jpdf/slicer.h>
+
+#include <algorithm>
+#include <vector>
+
+namespace gr::jpdf {
+
+using GroupIndices = std::array<int32_t, group_size>;
+
+// A constellation as the default receiver uses it: to decide, and to judge outputs.
+class Alphabet {
+public:
+    explicit Alphabet(std::vector<Complex> points);
+
+    const Slicer& slicer() const { return slicer_; }
+    float energy() const { return energy_; }
+    bool is_real() const { return is_real_; }
+
+    void decide(const GroupValues& symbols, GroupValues& decisions, GroupIndices& indices) const;
+
+    // A squared error, capped at the decision boundary and scaled so that outputs of pure noise
+    // average 1. Clean outputs average near 0.
+    float misfit(float squared_error) const { return std::min(squared_error, reach_) * per_noise_; }
+    float misfit_of(Complex symbol) const;
+
+    struct Risk {
+        float cost;    // the chance of an error
+        Complex push;  // minus its gradient, by the symbol's real and imaginary parts
+    };
+
+    // The minimum-SER cost of an output: a Gaussian kernel of this width around it, integrated
+    // beyond each boundary of the point that was sent.
+    Risk risk(Complex symbol, int32_t sent, float width) const;
+
+private:
+    struct Boundary {
+        Complex inward;  // unit normal
+        float distance;  // from the point
+    };
+
+    Slicer slicer_;
+    std::vector<std::vector<Boundary>> boundaries_;
+    float energy_ = 0;
+    float reach_ = 0;
+    float per_noise_ = 1;
+    bool is_real_ = true;
+};
+
+}  // namespace gr::jpdf

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <gnuradio/jpdf/branches.h>
+
+#include <optional>
+#include <vector>
+
+namespace gr::jpdf {
+
+// Weights that follow a gradient by normalised steps, with a step size that tunes itself.
+class GroupFilter {
+public:
+    explicit GroupFilter(size_t size);
+
+    const std::vector<Complex>& weights() const { return weights_; }
+    float step() const { return step_; }
+
+    // `drift` is the change expected per symbol. Without it and without branches, pass them empty.
+    void load(std::vector<Complex> weights, std::vector<Complex> drift,
+              std::optional<Branches> branches);
+    void set_step(float step, bool self_tuning);
+
+    // Goes back to weights saved earlier. They are at full rank, and do not drift.
+    void restore(const std::vector<Complex>& weights);
+
+    // Takes one step. `gradient` is sum(error * conj(window)) over a group, `error_energy` is
+    // sum(|error|^2), and `window_energy` the mean of sum(|window|^2).
+    void adapt(const Complex* gradient, float error_energy, float window_energy);
+
+private:
+    void tune(float alignment);
+
+    std::vector<Complex> weights_;
+    std::vector<Complex> drift_;
+    std::vector<Complex> trail_;   // recent gradients: how the weights would differ at another step
+    std::vector<Complex> change_;  // scratch
+    std::optional<Branches> branches_;
+    float step_ = 0.5F;
+    bool self_tuning_ = false;
+};
+
+}  // namespace gr::jpdf

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <gnuradio/jpdf/types.h>
+
+#include <array>
+
+namespace gr::jpdf {
+
+// The default receiver filters this many symbols with the same weights, then adapts once.
+constexpr size_t group_size = 16;
+
+// One complex number for each symbol of a group, split so that loops over it vectorise.
+struct GroupValues {
+    std::array<float, group_size> real{};
+    std::array<float, group_size> imag{};
+
+    Complex operator[](size_t i) const { return {real[i], imag[i]}; }
+    void set(size_t i, Complex value) {
+        real[i] = value.real();
+        imag[i] = value.imag();
+    }
+};
+
+// The overlapping windows of a group: window i is `size` samples from `samples + i * stride`.
+struct Windows {
+    const Complex* samples;
+    size_t stride;
+    size_t size;
+};
+
+// output[i] = sum(weights * window i). `ahead`, if not null, is fetched into the cache meanwhile.
+void filter_group(const Windows& windows, const Complex* weights, const Complex* ahead,
+                  GroupValues& outputs);
+
+// gradient = sum over i of errors[i] * conj(window i)
+void correlate_group(const Windows& windows, const GroupValues& errors, Complex* gradient);
+
+// sum(|a - b|^2)
+float distance_squared(const Complex* a, const Complex* b, size_t size);
+
+// sum(conj(a) * b)
+Complex inner_product(const Complex* a, const Complex* b, size_t size);
+
+// y += scale * x
+void accumulate(Complex scale, const Complex* x, Complex* y, size_t size);
+
+struct Overlap {
+    float between;  // Re(sum(conj(trail) * gradient))
+    float trail;    // sum(|trail|^2)
+};
+
+// weights += step * gradient; trail = keep * trail + gradient. Returns how they stood before.
+Overlap descend(const Complex* gradient, float step, float keep, Complex* weights, Complex* trail,
+                size_t size);
+
+}  // namespace gr::jpdf

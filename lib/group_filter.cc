@@ -1,0 +1,70 @@
+#include <gnuradio/jpdf/group_filter.h>
+
+#include <gnuradio/jpdf/group_kernels.h>
+
+#include <algorithm>
+#include <stdexcept>
+#include <utility>
+
+namespace gr::jpdf {
+namespace {
+
+constexpr float longest_memory = 20000;  // symbols
+constexpr float tuning_rate = 0.2F;
+
+}  // namespace
+
+GroupFilter::GroupFilter(size_t size) : weights_(size), trail_(size), change_(size) {}
+
+void GroupFilter::load(std::vector<Complex> weights, std::vector<Complex> drift,
+                       std::optional<Branches> branches) {
+    const size_t size = weights_.size();
+    if (weights.size() != size || (!drift.empty() && drift.size() != size) ||
+        (branches && branches->extent() > size)) {
+        throw std::invalid_argument("the filter has the wrong size");
+    }
+    weights_ = std::move(weights);
+    drift_ = std::move(drift);
+    branches_ = std::move(branches);
+    std::fill(trail_.begin(), trail_.end(), 0);
+}
+
+void GroupFilter::set_step(float step, bool self_tuning) {
+    step_ = step;
+    self_tuning_ = self_tuning;
+}
+
+void GroupFilter::restore(const std::vector<Complex>& weights) {
+    std::copy(weights.begin(), weights.end(), weights_.begin());
+    drift_.clear();
+    branches_.reset();
+}
+
+void GroupFilter::adapt(const Complex* gradient, float error_energy, float window_energy) {
+    const size_t size = weights_.size();
+    const float slope = inner_product(gradient, gradient, size).real();
+    if (!(slope > 0 && std::isfinite(slope) && window_energy > 0)) return;
+
+    // The cap is the step that would just cancel this group's errors. It keeps the update stable
+    // when one strong interferer makes all the windows of a group alike.
+    const float scale = std::min(step_ / window_energy, error_energy / slope);
+    const float keep = 1 - std::min(0.5F, step_ * group_size / static_cast<float>(size));
+    if (branches_) std::fill(change_.begin(), change_.end(), 0);
+    Complex* moved = branches_ ? change_.data() : weights_.data();
+    const Overlap overlap = descend(gradient, scale, keep, moved, trail_.data(), size);
+    if (!drift_.empty()) accumulate(static_cast<float>(group_size), drift_.data(), moved, size);
+    if (branches_) branches_->update(change_.data(), weights_.data());
+
+    if (self_tuning_ && overlap.trail > 0) {
+        tune(overlap.between / std::sqrt(overlap.trail) / std::sqrt(slope));
+    }
+}
+
+// A gradient that points along the earlier ones asks for longer steps; against them, for shorter.
+void GroupFilter::tune(float alignment) {
+    if (!std::isfinite(alignment)) return;
+    const float least = static_cast<float>(weights_.size()) / longest_memory;
+    step_ = std::min(1.F, std::max(least, step_ * (1 + tuning_rate * alignment)));
+}
+
+}  // namespace gr::jpdf

@@ -1,0 +1,199 @@
+#include <gnuradio/jpdf/group_kernels.h>
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "group_kernels.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/cache_control.h>
+#include <hwy/highway.h>
+
+#include "complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+
+constexpr size_t most_width = HWY_MAX_BYTES / sizeof(Complex);
+constexpr size_t per_cache_line = 64 / sizeof(Complex);
+
+// The sum of one window's products, kept as sums by the weights' real and imaginary parts.
+HWY_INLINE void add_products(Vector samples, Vector real, Vector imag, Vector& by_real,
+                             Vector& by_imag) {
+    by_real = hn::MulAdd(samples, real, by_real);
+    by_imag = hn::MulAdd(samples, imag, by_imag);
+}
+
+// Four windows at once share each load of the weights. Leaves one vector of partial sums each.
+HWY_INLINE void filter_four(const Windows& windows, const Complex* weights, Complex* sums) {
+    Vector r0 = splat(0), r1 = r0, r2 = r0, r3 = r0, i0 = r0, i1 = r0, i2 = r0, i3 = r0;
+    for (size_t done = 0; done < windows.size; done += width()) {
+        // The last vector steps back to stay in bounds, and skips the weights already used.
+        const size_t at = std::min(done, windows.size - width());
+        Vector w = load(weights + at);
+        if (at < done) w = hn::IfThenZeroElse(hn::FirstN(Floats(), 2 * (done - at)), w);
+        const Vector real = hn::DupEven(w);
+        const Vector imag = hn::DupOdd(w);
+        const Complex* x = windows.samples + at;
+        add_products(load(x), real, imag, r0, i0);
+        add_products(load(x + windows.stride), real, imag, r1, i1);
+        add_products(load(x + 2 * windows.stride), real, imag, r2, i2);
+        add_products(load(x + 3 * windows.stride), real, imag, r3, i3);
+    }
+    store(hn::Add(r0, times_j(i0)), sums);
+    store(hn::Add(r1, times_j(i1)), sums + width());
+    store(hn::Add(r2, times_j(i2)), sums + 2 * width());
+    store(hn::Add(r3, times_j(i3)), sums + 3 * width());
+}
+
+// Adds neighbours until each of the group's vectors has become one number.
+HWY_INLINE void fold_sums(Complex* sums) {
+    const hn::Repartition<uint64_t, Floats> pairs;
+    for (size_t count = group_size * width(); count > group_size; count /= 2) {
+        for (size_t at = 0; at < count; at += 2 * width()) {
+            const auto low = hn::BitCast(pairs, load(sums + at));
+            const auto high = hn::BitCast(pairs, load(sums + at + width()));
+            store(hn::Add(hn::BitCast(Floats(), hn::ConcatEven(pairs, high, low)),
+                          hn::BitCast(Floats(), hn::ConcatOdd(pairs, high, low))),
+                  sums + at / 2);
+        }
+    }
+}
+
+void filter_group(const Windows& windows, const Complex* weights, const Complex* ahead,
+                  GroupValues& outputs) {
+    if (windows.size < width()) {
+        for (size_t i = 0; i < group_size; ++i) {
+            const Complex* window = windows.samples + i * windows.stride;
+            Complex sum = 0;
+            for (size_t k = 0; k < windows.size; ++k) sum += weights[k] * window[k];
+            outputs.set(i, sum);
+        }
+        return;
+    }
+    HWY_ALIGN float storage[2 * group_size * most_width];
+    auto* sums = reinterpret_cast<Complex*>(storage);
+    for (size_t i = 0; i < group_size; i += 4) {
+        const size_t start = i * windows.stride;
+        for (size_t k = 0; ahead != nullptr && k < 4 * windows.stride; k += per_cache_line) {
+            hwy::Prefetch(ahead + start + k);
+        }
+        filter_four({windows.samples + start, windows.stride, windows.size}, weights,
+                    sums + i * width());
+    }
+    fold_sums(sums);
+    for (size_t i = 0; i < group_size; ++i) outputs.set(i, sums[i]);
+}
+
+void correlate_group(const Windows& windows, const GroupValues& errors, Complex* gradient) {
+    if (windows.size < width()) {
+        for (size_t k = 0; k < windows.size; ++k) {
+            Complex sum = 0;
+            for (size_t i = 0; i < group_size; ++i) {
+                sum += errors[i] * std::conj(windows.samples[i * windows.stride + k]);
+            }
+            gradient[k] = sum;
+        }
+        return;
+    }
+    const size_t last = windows.size - width();
+    for (size_t done = 0; done < windows.size; done += 2 * width()) {
+        // Vectors past the end step back, and write some entries a second time.
+        const size_t first = std::min(done, last);
+        const size_t second = std::min(done + width(), last);
+        Vector r0 = splat(0), r1 = r0, i0 = r0, i1 = r0;
+        for (size_t i = 0; i < group_size; ++i) {
+            const Complex* x = windows.samples + i * windows.stride;
+            const Vector real = splat(errors.real[i]);
+            const Vector imag = splat(errors.imag[i]);
+            add_products(load(x + first), real, imag, r0, i0);
+            add_products(load(x + second), real, imag, r1, i1);
+        }
+        store(hn::Add(conjugate(r0), swap_parts(i0)), gradient + first);
+        store(hn::Add(conjugate(r1), swap_parts(i1)), gradient + second);
+    }
+}
+
+float distance_squared(const Complex* a, const Complex* b, size_t size) {
+    Vector even = splat(0), odd = even;
+    size_t i = 0;
+    for (; i + 2 * width() <= size; i += 2 * width()) {
+        const Vector first = hn::Sub(load(a + i), load(b + i));
+        const Vector second = hn::Sub(load(a + i + width()), load(b + i + width()));
+        even = hn::MulAdd(first, first, even);
+        odd = hn::MulAdd(second, second, odd);
+    }
+    float sum = total(hn::Add(even, odd));
+    for (; i < size; ++i) sum += std::norm(a[i] - b[i]);
+    return sum;
+}
+
+Overlap descend(const Complex* gradient, float step, float keep, Complex* weights, Complex* trail,
+                size_t size) {
+    Vector between = splat(0), energy = between;
+    size_t i = 0;
+    for (; i + width() <= size; i += width()) {
+        const Vector slope = load(gradient + i);
+        const Vector past = load(trail + i);
+        between = hn::MulAdd(past, slope, between);
+        energy = hn::MulAdd(past, past, energy);
+        store(hn::MulAdd(splat(step), slope, load(weights + i)), weights + i);
+        store(hn::MulAdd(splat(keep), past, slope), trail + i);
+    }
+    Overlap overlap{total(between), total(energy)};
+    for (; i < size; ++i) {
+        overlap.between += (std::conj(trail[i]) * gradient[i]).real();
+        overlap.trail += std::norm(trail[i]);
+        weights[i] += step * gradient[i];
+        trail[i] = keep * trail[i] + gradient[i];
+    }
+    return overlap;
+}
+
+Complex inner_product(const Complex* a, const Complex* b, size_t size) { return inner(a, b, size); }
+
+void accumulate(Complex scale, const Complex* x, Complex* y, size_t size) {
+    add_scaled(scale, x, y, size);
+}
+
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(filter_group);
+HWY_EXPORT(correlate_group);
+HWY_EXPORT(distance_squared);
+HWY_EXPORT(inner_product);
+HWY_EXPORT(accumulate);
+HWY_EXPORT(descend);
+
+void filter_group(const Windows& windows, const Complex* weights, const Complex* ahead,
+                  GroupValues& outputs) {
+    HWY_DYNAMIC_DISPATCH(filter_group)(windows, weights, ahead, outputs);
+}
+
+void correlate_group(const Windows& windows, const GroupValues& errors, Complex* gradient) {
+    HWY_DYNAMIC_DISPATCH(correlate_group)(windows, errors, gradient);
+}
+
+float distance_squared(const Complex* a, const Complex* b, size_t size) {
+    return HWY_DYNAMIC_DISPATCH(distance_squared)(a, b, size);
+}
+
+Complex inner_product(const Complex* a, const Complex* b, size_t size) {
+    return HWY_DYNAMIC_DISPATCH(inner_product)(a, b, size);
+}
+
+void accumulate(Complex scale, const Complex* x, Complex* y, size_t size) {
+    HWY_DYNAMIC_DISPATCH(accumulate)(scale, x, y, size);
+}
+
+Overlap descend(const Complex* gradient, float step, float keep, Complex* weights, Complex* trail,
+                size_t size) {
+    return HWY_DYNAMIC_DISPATCH(descend)(gradient, step, keep, weights, trail, size);
+}
+
+}  // namespace gr::jpdf
+#endif

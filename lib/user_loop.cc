@@ -1,0 +1,238 @@
+#include <gnuradio/jpdf/user_loop.h>
+
+#include <utility>
+
+namespace gr::jpdf {
+namespace {
+
+constexpr float output_limit = 16;     // times the constellation's RMS
+constexpr float error_limit = 2;       // likewise, for what one symbol may teach
+constexpr float plausible_error = 7;   // times the mean squared error
+constexpr size_t snapshot_groups = 4;  // longer than the monitor takes to notice a disruption
+constexpr float gain_rate = 0.02F;
+constexpr double ambiguous_phase = 0.3;  // radians of uncertainty
+
+// NaN becomes -limit.
+float limited(float value, float limit) { return std::min(limit, std::max(-limit, value)); }
+
+}  // namespace
+
+// Sums over the symbols of a group that teach.
+struct UserLoop::Errors {
+    GroupValues pushes;  // target - symbol, weighted by the criterion
+    float squared = 0;
+    float misfit = 0;
+    float output_energy = 0;
+    float target_energy = 0;
+    float along = 0;      // the errors' part along the targets
+    float across = 0;     // their part that a turn of the phase would remove
+    float stiffness = 0;  // how fast `across` changes with the phase
+};
+
+UserLoop::UserLoop(const Alphabet& alphabet, size_t size)
+    : filter(size), alphabet_(alphabet), gradient_(size) {
+    for (Snapshot& snapshot : snapshots_) snapshot.weights.resize(size);
+}
+
+void UserLoop::detect(const GroupInput& input) {
+    const Complex* weights = filter.weights().data();
+    GroupValues raw;
+    filter_group(input.windows, weights, input.ahead, raw);
+    Complex offset = 0;
+    if (input.centre != nullptr) {
+        offset = std::conj(inner_product(weights, input.centre, input.windows.size));
+    }
+    carrier.derotations(derotations);
+    const float limit = output_limit * std::sqrt(alphabet_.energy());
+    const float gain = gain_;
+#pragma omp simd
+    for (size_t i = 0; i < group_size; ++i) {
+        const float real = gain * (raw.real[i] - offset.real());
+        const float imag = gain * (raw.imag[i] - offset.imag());
+        symbols.real[i] = limited(real * derotations.real[i] - imag * derotations.imag[i], limit);
+        symbols.imag[i] = limited(real * derotations.imag[i] + imag * derotations.real[i], limit);
+    }
+    alphabet_.decide(symbols, targets_, indices);
+}
+
+bool UserLoop::learn(const GroupInput& input, const Lesson& lesson) {
+    const Condition before = monitor.condition();
+    const bool was_contradicted = monitor.contradicted();
+    std::array<float, group_size> taught;
+    const float count = take_lesson(lesson, taught);
+
+    // A held symbol does not teach, but it still shows how the reception is going.
+    std::array<float, group_size> all;
+    all.fill(1);
+    const bool judge_all = before != Condition::learning && count < group_size;
+    const Errors errors = measure(taught);
+    const Errors& seen = judge_all ? measure(all) : errors;
+    const float judged = judge_all ? group_size : count;
+    if (judged > 0) {
+        const float level = seen.target_energy > 0 ? seen.output_energy / seen.target_energy : 1;
+        monitor.observe_group(seen.squared / judged, seen.misfit / judged, level);
+    }
+
+    const Condition now = monitor.condition();
+    if (now == Condition::tracking && before != now &&
+        carrier.estimate().phase_variance > ambiguous_phase * ambiguous_phase) {
+        monitor.set_confirmed(false);
+    }
+    if (before == Condition::tracking && now != before) {
+        if (count > 0) fall_back();
+    } else if (count > 0 && (now == Condition::tracking || now == Condition::learning)) {
+        adapt(input, errors, taught);
+        if (now == Condition::tracking) follow_gain_and_phase(errors, count);
+    }
+    carrier.advance(group_size);
+    if (now == Condition::tracking) keep_snapshots();
+
+    const bool alarmed = monitor.error() > alarm;
+    if (alarmed) alarm = std::numeric_limits<float>::infinity();
+    return now != before || alarmed || (monitor.contradicted() && !was_contradicted);
+}
+
+// Puts known symbols in place of the decisions, and marks with 1 each symbol that teaches.
+float UserLoop::take_lesson(const Lesson& lesson, std::array<float, group_size>& taught) {
+    const bool learning = monitor.condition() == Condition::learning;
+    if (lesson.plain) {
+        taught.fill(learning ? 0 : 1);
+        return learning ? 0 : group_size;
+    }
+    const float plausible = plausible_error * monitor.error() + 1e-3F * alphabet_.energy();
+    float count = 0;
+    for (size_t i = 0; i < group_size; ++i) {
+        bool known = is_known(lesson.known[i]);
+        if (known && !learning) {
+            // A false tag must not wreck a good filter, so the output has to bear it out.
+            const Complex error = lesson.known[i] - symbols[i];
+            known =
+                (alphabet_.is_real() ? error.real() * error.real() : std::norm(error)) < plausible;
+            monitor.observe_known(known);
+        }
+        if (known) targets_.set(i, lesson.known[i]);
+        taught[i] = known || (lesson.adapt[i] && !learning) ? 1 : 0;
+        count += taught[i];
+    }
+    return count;
+}
+
+UserLoop::Errors UserLoop::measure(const std::array<float, group_size>& taught) const {
+    const float limit = error_limit * std::sqrt(alphabet_.energy());
+    const float judged = alphabet_.is_real() ? 0 : 1;  // of the imaginary part
+    const float quadrature = criterion.quadrature;
+    Errors errors;
+    float squared = 0, misfit = 0, output = 0, target = 0, along = 0, across = 0, stiffness = 0;
+#pragma omp simd reduction(+ : squared, misfit, output, target, along, across, stiffness)
+    for (size_t i = 0; i < group_size; ++i) {
+        const float y_real = taught[i] * symbols.real[i], y_imag = taught[i] * symbols.imag[i];
+        const float d_real = taught[i] * targets_.real[i], d_imag = taught[i] * targets_.imag[i];
+        const float real = limited(d_real - y_real, limit);
+        const float imag = limited(d_imag - y_imag, limit);
+        const float error = real * real + judged * imag * imag;
+        errors.pushes.real[i] = real;
+        errors.pushes.imag[i] = quadrature * imag;
+        squared += error;
+        misfit += alphabet_.misfit(error);
+        output += y_real * y_real + judged * y_imag * y_imag;
+        target += d_real * d_real + d_imag * d_imag;
+        along += real * d_real + imag * d_imag;
+        across += real * y_imag - quadrature * imag * y_real;
+        stiffness +=
+            quadrature * (d_real * d_real + d_imag * d_imag) + (1 - quadrature) * y_imag * y_imag;
+    }
+    return {errors.pushes, squared, misfit, output, target, along, across, stiffness};
+}
+
+void UserLoop::adapt(const GroupInput& input, const Errors& errors,
+                     const std::array<float, group_size>& taught) {
+    GroupValues pushes = errors.pushes;
+    if (criterion.kernel_width > 0) {
+        for (size_t i = 0; i < group_size; ++i) {
+            const int32_t sent = alphabet_.slicer().nearest(targets_[i]);
+            const Complex push = alphabet_.risk(symbols[i], sent, criterion.kernel_width).push;
+            pushes.set(i, taught[i] * criterion.kernel_scale * push);
+        }
+    }
+    // The cost is that of the output at unit gain, so the part of the push that would only change
+    // the gain is taken out:  push -= shrinkage * target,  shrinkage = E[Re(push conj(y))] / Es.
+    // Then the push is turned back into the frame of the weights.
+    const float shrinkage = monitor.condition() == Condition::tracking ? shrinkage_ : 0;
+    const float per_gain = 1 / gain_;
+    float pull = 0, energy = 0, sum_real = 0, sum_imag = 0;
+#pragma omp simd reduction(+ : pull, energy, sum_real, sum_imag)
+    for (size_t i = 0; i < group_size; ++i) {
+        pull += pushes.real[i] * symbols.real[i] + pushes.imag[i] * symbols.imag[i];
+        const float real = per_gain * (pushes.real[i] - shrinkage * taught[i] * targets_.real[i]);
+        const float imag = per_gain * (pushes.imag[i] - shrinkage * taught[i] * targets_.imag[i]);
+        pushes.real[i] = real * derotations.real[i] + imag * derotations.imag[i];
+        pushes.imag[i] = imag * derotations.real[i] - real * derotations.imag[i];
+        energy += real * real + imag * imag;
+        sum_real += pushes.real[i];
+        sum_imag += pushes.imag[i];
+    }
+    shrinkage_ += 0.02F * (limited(pull / (group_size * alphabet_.energy()), 1) - shrinkage_);
+
+    correlate_group(input.windows, pushes, gradient_.data());
+    if (input.centre != nullptr) {
+        accumulate({-sum_real, -sum_imag}, input.centre, gradient_.data(), gradient_.size());
+    }
+    filter.adapt(gradient_.data(), energy, input.energy);
+}
+
+void UserLoop::follow_gain_and_phase(const Errors& errors, float count) {
+    if (!(errors.target_energy > 0 && errors.stiffness > 0)) return;
+    const float full_energy = group_size * alphabet_.energy();
+    gain_ *= 1 + gain_rate * limited(errors.along / full_energy, 1);
+    gain_ = std::clamp(gain_, 1e-3F, 1e3F);
+
+    const float noise =
+        std::max(monitor.error(), errors.squared / count / 2) + 1e-6F * alphabet_.energy();
+    const float per_axis = alphabet_.is_real() ? noise : noise / 2;
+    carrier.correct(limited(errors.across / errors.stiffness, 1), per_axis / errors.stiffness);
+}
+
+std::vector<Complex> UserLoop::weights() const {
+    std::vector<Complex> scaled = filter.weights();
+    for (Complex& weight : scaled) weight *= gain_;
+    return scaled;
+}
+
+void UserLoop::load(std::vector<Complex> weights, std::vector<Complex> drift,
+                    std::optional<Branches> branches) {
+    filter.load(std::move(weights), std::move(drift), std::move(branches));
+    gain_ = 1;
+}
+
+void UserLoop::start_tracking(float error, float misfit) {
+    monitor.start_tracking(error, misfit);
+    shrinkage_ = -std::min(error / alphabet_.energy(), 0.5F);
+    for (Snapshot& snapshot : snapshots_) save(snapshot);
+}
+
+void UserLoop::keep_snapshots() {
+    for (Snapshot& snapshot : snapshots_) ++snapshot.age;
+    if (snapshots_[1].age < snapshot_groups || !monitor.steady()) return;
+    std::swap(snapshots_[0], snapshots_[1]);
+    save(snapshots_[1]);
+}
+
+void UserLoop::save(Snapshot& snapshot) const {
+    std::copy(filter.weights().begin(), filter.weights().end(), snapshot.weights.begin());
+    snapshot.gain = gain_;
+    snapshot.carrier = carrier;
+    snapshot.age = 0;
+}
+
+// Undoes what was learnt from wrong decisions before the monitor noticed.
+void UserLoop::fall_back() {
+    const Snapshot& good = snapshots_[0];
+    filter.restore(good.weights);
+    gain_ = good.gain;
+    carrier = good.carrier;
+    carrier.settle();
+    carrier.advance(static_cast<double>(good.age * group_size));
+    for (Snapshot& snapshot : snapshots_) save(snapshot);
+}
+
+}  // namespace gr::jpdf
