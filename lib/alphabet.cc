@@ -9,6 +9,8 @@ namespace {
 
 constexpr float neighbour_reach = 1.7F;  // in squared distance: leaves out a grid's diagonals
 
+constexpr float plausible_error = 7;  // times the mean squared error
+
 // Points spread evenly under a complex Gaussian of unit power.
 Complex gaussian_spiral(int index, int count) {
     constexpr float golden_angle = 2.3999632F;
@@ -83,8 +85,37 @@ void Alphabet::decide(const GroupValues& symbols, GroupValues& decisions,
 }
 
 float Alphabet::misfit_of(Complex symbol) const {
-    const Complex error = symbol - slicer_.decide(symbol);
-    return misfit(is_real_ ? error.real() * error.real() : std::norm(error));
+    return misfit(squared(symbol - slicer_.decide(symbol)));
+}
+
+bool Alphabet::bears_out(Complex symbol, Complex known, float error) const {
+    return squared(known - symbol) < plausible_error * error + 0.4F * reach_;
+}
+
+Alphabet::Belief Alphabet::believe(Complex symbol, float error) const {
+    const int32_t nearest = slicer_.nearest(symbol);
+    const Complex point = slicer_.points()[nearest];
+    const float precision = (is_real_ ? 1.F : 2.F) / error;  // on one axis
+    Belief belief{point, 0};
+    for (const Boundary& boundary : boundaries_[nearest]) {
+        const float gap = 2 * boundary.distance;
+        const float log_odds = gap * boundary.margin(symbol - point) * precision;
+        if (!(log_odds < 7)) continue;
+        const float chance = 1 / (1 + std::exp(log_odds));
+        belief.mean -= boundary.inward * (gap * chance);
+        belief.variance += gap * gap * chance * (1 - chance);
+    }
+    return belief;
+}
+
+void Alphabet::believe(const Complex* symbols, const Complex* known, size_t count, float error, float noise,
+                       Complex* means, float* variances) const {
+    for (size_t i = 0; i < count; ++i) {
+        const bool sure = is_known(known[i]) && bears_out(symbols[i], known[i], error);
+        const Belief belief = sure ? Belief{known[i], 0} : believe(symbols[i], noise);
+        means[i] = belief.mean;
+        variances[i] = belief.variance;
+    }
 }
 
 Alphabet::Risk Alphabet::risk(Complex symbol, int32_t sent, float width) const {
@@ -95,7 +126,7 @@ Alphabet::Risk Alphabet::risk(Complex symbol, int32_t sent, float width) const {
     for (const Boundary& boundary : boundaries_[sent]) {
         // cost = Q(margin), with the margin to the boundary counted in kernel widths
         const float margin =
-            (boundary.distance + (std::conj(boundary.inward) * error).real()) / width;
+            boundary.margin(error) / width;
         if (margin > 6) continue;
         sum.cost += std::erfc(margin * root_half) / 2;
         sum.push += boundary.inward * (gaussian_peak / width * std::exp(-margin * margin / 2));

@@ -34,10 +34,14 @@ void GroupFilter::set_step(float step, bool self_tuning) {
     self_tuning_ = self_tuning;
 }
 
+void GroupFilter::coast(bool keep_branches) {
+    drift_.clear();
+    if (!keep_branches) branches_.reset();
+}
+
 void GroupFilter::restore(const std::vector<Complex>& weights) {
     std::copy(weights.begin(), weights.end(), weights_.begin());
-    drift_.clear();
-    branches_.reset();
+    coast(false);
 }
 
 void GroupFilter::adapt(const Complex* gradient, float error_energy, float window_energy) {

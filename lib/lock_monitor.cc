@@ -13,10 +13,11 @@ constexpr int averaged_groups = 24;
 
 }  // namespace
 
-bool LockMonitor::locked() const {
-    return condition_ == Condition::tracking && confirmed() && !contradicted() &&
-           misfit_ < clean_misfit;
+bool LockMonitor::trusted() const {
+    return condition_ == Condition::tracking && confirmed() && !contradicted();
 }
+
+bool LockMonitor::locked() const { return trusted() && misfit_ < clean_misfit; }
 
 void LockMonitor::start_learning() {
     condition_ = Condition::learning;

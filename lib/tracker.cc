@@ -68,8 +68,8 @@ size_t Tracker::run(const Complex* rows, size_t count, bool adapt,
     return done;
 }
 
-void Tracker::start_group() {
-    for (UserLoop& loop : loops_) loop.carrier.advance(static_cast<double>(filled_));
+void Tracker::start_group(size_t gap) {
+    for (UserLoop& loop : loops_) loop.carrier.advance(static_cast<double>(filled_ + gap));
     filled_ = 0;
 }
 

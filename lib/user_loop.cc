@@ -7,7 +7,7 @@ namespace {
 
 constexpr float output_limit = 16;     // times the constellation's RMS
 constexpr float error_limit = 2;       // likewise, for what one symbol may teach
-constexpr float plausible_error = 7;   // times the mean squared error
+
 constexpr size_t snapshot_groups = 4;  // longer than the monitor takes to notice a disruption
 constexpr float gain_rate = 0.02F;
 constexpr double ambiguous_phase = 0.3;  // radians of uncertainty
@@ -57,7 +57,7 @@ void UserLoop::detect(const GroupInput& input) {
 
 bool UserLoop::learn(const GroupInput& input, const Lesson& lesson) {
     const Condition before = monitor.condition();
-    const bool was_contradicted = monitor.contradicted();
+    const bool was_trusted = monitor.trusted();
     std::array<float, group_size> taught;
     const float count = take_lesson(lesson, taught);
 
@@ -89,7 +89,7 @@ bool UserLoop::learn(const GroupInput& input, const Lesson& lesson) {
 
     const bool alarmed = monitor.error() > alarm;
     if (alarmed) alarm = std::numeric_limits<float>::infinity();
-    return now != before || alarmed || (monitor.contradicted() && !was_contradicted);
+    return now != before || alarmed || monitor.trusted() != was_trusted;
 }
 
 // Puts known symbols in place of the decisions, and marks with 1 each symbol that teaches.
@@ -99,15 +99,12 @@ float UserLoop::take_lesson(const Lesson& lesson, std::array<float, group_size>&
         taught.fill(learning ? 0 : 1);
         return learning ? 0 : group_size;
     }
-    const float plausible = plausible_error * monitor.error() + 1e-3F * alphabet_.energy();
     float count = 0;
     for (size_t i = 0; i < group_size; ++i) {
         bool known = is_known(lesson.known[i]);
         if (known && !learning) {
             // A false tag must not wreck a good filter, so the output has to bear it out.
-            const Complex error = lesson.known[i] - symbols[i];
-            known =
-                (alphabet_.is_real() ? error.real() * error.real() : std::norm(error)) < plausible;
+            known = alphabet_.bears_out(symbols[i], lesson.known[i], monitor.error());
             monitor.observe_known(known);
         }
         if (known) targets_.set(i, lesson.known[i]);
@@ -121,6 +118,7 @@ UserLoop::Errors UserLoop::measure(const std::array<float, group_size>& taught) 
     const float limit = error_limit * std::sqrt(alphabet_.energy());
     const float judged = alphabet_.is_real() ? 0 : 1;  // of the imaginary part
     const float quadrature = criterion.quadrature;
+const float shrinkage = squared_error_shrinkage();
     Errors errors;
     float squared = 0, misfit = 0, output = 0, target = 0, along = 0, across = 0, stiffness = 0;
 #pragma omp simd reduction(+ : squared, misfit, output, target, along, across, stiffness)
@@ -137,22 +135,21 @@ UserLoop::Errors UserLoop::measure(const std::array<float, group_size>& taught) 
         output += y_real * y_real + judged * y_imag * y_imag;
         target += d_real * d_real + d_imag * d_imag;
         along += real * d_real + imag * d_imag;
-        across += real * y_imag - quadrature * imag * y_real;
+        across += (real - shrinkage * d_real) * y_imag - (quadrature * imag - shrinkage * d_imag) * y_real;
         stiffness +=
             quadrature * (d_real * d_real + d_imag * d_imag) + (1 - quadrature) * y_imag * y_imag;
     }
+    misfit *= criterion.misfit_scale;
     return {errors.pushes, squared, misfit, output, target, along, across, stiffness};
 }
 
 void UserLoop::adapt(const GroupInput& input, const Errors& errors,
                      const std::array<float, group_size>& taught) {
     GroupValues pushes = errors.pushes;
-    if (criterion.kernel_width > 0) {
-        for (size_t i = 0; i < group_size; ++i) {
-            const int32_t sent = alphabet_.slicer().nearest(targets_[i]);
-            const Complex push = alphabet_.risk(symbols[i], sent, criterion.kernel_width).push;
-            pushes.set(i, taught[i] * criterion.kernel_scale * push);
-        }
+    for (size_t i = 0; criterion.kernel_width > 0 && i < group_size; ++i) {
+        const int32_t sent = alphabet_.slicer().nearest(targets_[i]);
+        const Complex push = taught[i] * criterion.kernel_scale * alphabet_.risk(symbols[i], sent, criterion.kernel_width).push;
+        pushes.set(i, {push.real(), alphabet_.is_real() ? pushes.imag[i] : push.imag()});
     }
     // The cost is that of the output at unit gain, so the part of the push that would only change
     // the gain is taken out:  push -= shrinkage * target,  shrinkage = E[Re(push conj(y))] / Es.
@@ -205,9 +202,13 @@ void UserLoop::load(std::vector<Complex> weights, std::vector<Complex> drift,
 }
 
 void UserLoop::start_tracking(float error, float misfit) {
-    monitor.start_tracking(error, misfit);
-    shrinkage_ = -std::min(error / alphabet_.energy(), 0.5F);
+    monitor.start_tracking(error, misfit * criterion.misfit_scale);
+    shrinkage_ = squared_error_shrinkage();
     for (Snapshot& snapshot : snapshots_) save(snapshot);
+}
+
+float UserLoop::squared_error_shrinkage() const {
+    return -std::min(monitor.error() / alphabet_.energy(), 1.F);
 }
 
 void UserLoop::keep_snapshots() {

@@ -20,6 +20,9 @@ public:
               std::optional<Branches> branches);
     void set_step(float step, bool self_tuning);
 
+    // Stops drifting. Without `keep_branches`, every weight moves freely from here on.
+    void coast(bool keep_branches);
+
     // Goes back to weights saved earlier. They are at full rank, and do not drift.
     void restore(const std::vector<Complex>& weights);
 

@@ -18,6 +18,8 @@ public:
 
     // The mean squared error over the last few hundred symbols.
     float error() const { return error_; }
+float misfit() const { return misfit_; }
+void set_error(float error) { error_ = error; }
 
     // Known symbols have lately disagreed with the output.
     bool contradicted() const { return doubt_ > 0.4F; }
@@ -25,6 +27,7 @@ public:
     // Clean decisions prove nothing alone: a rotated constellation or an interferer is as clean.
     // So lock also needs known symbols to have agreed since the output was last in question.
     bool confirmed() const { return credit_ >= full_credit; }
+    bool trusted() const;
     bool locked() const;
 
     // The latest groups were no worse than usual.

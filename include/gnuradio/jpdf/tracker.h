@@ -28,7 +28,8 @@ public:
     bool wants_attention() const { return wants_attention_; }
 
     // Drops the unfinished group, so that the loops can be changed from the next symbol on.
-    void start_group();
+    // `gap` symbols have gone by unseen.
+    void start_group(size_t gap);
 
     // The DC offset of each antenna.
     void set_centre(const std::vector<Complex>& centre);

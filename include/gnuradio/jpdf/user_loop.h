@@ -14,6 +14,7 @@ struct Criterion {
     float quadrature = 1;    // weight of the imaginary error; small for a real constellation
     float kernel_width = 0;  // above 0: the SER under a kernel this wide, not the squared error
     float kernel_scale = 0;  // makes that cost as curved as the squared error
+    float misfit_scale = 1;  // below 1 where that cost spreads the outputs by design
 };
 
 // The samples of one group, as every user sees them.
@@ -75,7 +76,8 @@ private:
     void adapt(const GroupInput& input, const Errors& errors,
                const std::array<float, group_size>& taught);
     void follow_gain_and_phase(const Errors& errors, float count);
-    void keep_snapshots();
+    float squared_error_shrinkage() const;
+void keep_snapshots();
     void save(Snapshot& snapshot) const;
     void fall_back();
 

@@ -78,6 +78,17 @@ py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const I
     return py::make_tuple(costs, pushes);
 }
 
+py::tuple beliefs(const Alphabet& alphabet, const Input<Complex>& symbols,
+                  const Input<Complex>& known, float error, float noise) {
+    require_shape(symbols, {any_size}, "symbols");
+    const size_t count = symbols.size();
+    require_shape(known, {count}, "known");
+    Output<Complex> means(symbols.size());
+    Output<float> variances(symbols.size());
+    alphabet.believe(symbols.data(), known.data(), count, error, noise, means.mutable_data(), variances.mutable_data());
+    return py::make_tuple(means, variances);
+}
+
 double mean_misfit(const Alphabet& alphabet, const Input<Complex>& symbols) {
     double sum = 0;
     for (py::ssize_t i = 0; i < symbols.size(); ++i) sum += alphabet.misfit_of(symbols.data()[i]);
@@ -96,11 +107,12 @@ Branches make_branches(const Input<int32_t>& places, const Input<Complex>& prefi
 void bind_parts(py::module_& module) {
     py::class_<Alphabet>(module, "Alphabet")
         .def(py::init<std::vector<Complex>>())
-        .def("risks", &risks)
+        .def("beliefs", &beliefs)
+.def("risks", &risks)
         .def("misfit", &mean_misfit);
     py::class_<Branches>(module, "Branches").def(py::init(&make_branches));
     py::class_<Criterion>(module, "Criterion")
-        .def(py::init<float, float, float>())
+        .def(py::init<float, float, float, float>())
         .def_readonly("kernel_width", &Criterion::kernel_width);
     py::class_<CarrierLoop::Estimate>(module, "Carrier")
         .def(py::init<double, double, double, double, double>())
@@ -115,9 +127,10 @@ void bind_parts(py::module_& module) {
         .value("SILENT", Condition::silent);
     py::class_<LockMonitor>(module, "LockMonitor")
         .def_property_readonly("condition", &LockMonitor::condition)
-        .def_property_readonly("error", &LockMonitor::error)
+        .def_property("error", &LockMonitor::error, &LockMonitor::set_error)
         .def_property_readonly("contradicted", &LockMonitor::contradicted)
-        .def_property_readonly("locked", &LockMonitor::locked)
+        .def_property_readonly("misfit", &LockMonitor::misfit).def_property_readonly("trusted", &LockMonitor::trusted)
+.def_property_readonly("locked", &LockMonitor::locked)
         .def_property("confirmed", &LockMonitor::confirmed, &LockMonitor::set_confirmed)
         .def("start_learning", &LockMonitor::start_learning);
 }
@@ -145,7 +158,8 @@ void bind_loop(py::module_& module) {
                  loop.load(to_vector(weights), drift ? to_vector(*drift) : std::vector<Complex>(),
                            branches);
              })
-        .def("start_tracking", &UserLoop::start_tracking);
+        .def("coast", [](UserLoop& loop, bool keep_branches) { loop.filter.coast(keep_branches); })
+.def("start_tracking", &UserLoop::start_tracking);
 }
 
 }  // namespace
@@ -162,7 +176,7 @@ PYBIND11_MODULE(tracking, module) {
              py::arg("derotations").noconvert())
         .def_property_readonly("wants_attention", &Tracker::wants_attention)
         .def_property_readonly("alphabet", &Tracker::alphabet)
-        .def("start_group", &Tracker::start_group)
+        .def("start_group", &Tracker::start_group, py::arg("gap") = 0)
         .def("set_centre", &Tracker::set_centre)
         .def("user", &Tracker::user, py::return_value_policy::reference_internal);
 }

@@ -1,5 +1,7 @@
 """Constellations, given by name, as points, or as GNU Radio objects."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .. import checks
@@ -40,7 +42,17 @@ class Constellation:
         gaps = abs(exact[:, None] - exact)
         self.spacing = float(gaps[gaps > 0].min())  # between the nearest two points
         self.is_real = bool(abs(exact.imag).max() < 1e-5 * self.spacing)
+        self.is_centred = bool(abs(exact.mean()) < 1e-3 * self.spacing)
         self._slicer = Slicer(self.points)
+
+    @cached_property
+    def symmetry(self) -> int:
+        """How many turns of it look the same."""
+        for order in range(min(len(self.points), 64), 1, -1):
+            turned = self.points * np.exp(2j * np.pi / order)
+            if abs(turned - self.points[self.nearest(turned)]).max() < 0.01 * self.spacing:
+                return order
+        return 1
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
         """The index of the point nearest to each symbol."""

@@ -23,6 +23,7 @@ class Layout:
     delay: int
     users: int
     constellation: Constellation
+    phases: int = 1  # samples a symbol: a row holds every antenna at one, then at the next
 
     @property
     def size(self) -> int:

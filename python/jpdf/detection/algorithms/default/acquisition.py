@@ -1,0 +1,87 @@
+"""Finds a user from known symbols alone."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .carrier import Offset, find_offset
+from .ridge import Fit, Regression, Rows, Targets, nearest_loading
+
+PROOF = 12  # log likelihood ratio; a false training reaches it about once in 10^4
+HINT = 4
+FEWEST_TO_SPLIT = 512
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    weights: np.ndarray  # at unit gain, with the carrier's phase zero at time zero
+    offset: Offset
+    error: float  # over the symbols' power
+    loading: float
+    evidence: float  # that the symbols really were sent
+    first: int  # the time of the first symbol used
+
+    @property
+    def is_proven(self) -> bool:
+        return self.evidence > PROOF
+
+    @property
+    def is_likely(self) -> bool:
+        return self.is_proven or (self.evidence > HINT and self.error < 1)
+
+
+def acquire(
+    rows: Rows, symbols: np.ndarray, times: np.ndarray, prior: np.ndarray | None, frequency: float
+) -> Acquisition | None:
+    """`times` counts up to zero, the next symbol. `prior` and `frequency` are what held before."""
+    found = _acquire(rows, symbols, times, prior, frequency)
+    # The channel may have moved on during a long training, so its end is tried alone too.
+    tail = slice(-len(symbols) // 4, None)
+    if len(symbols) >= FEWEST_TO_SPLIT and symbols[tail].all():
+        late = acquire(Rows(rows.windows[tail]), symbols[tail], times[tail], prior, frequency)
+        if late and late.is_proven and not (found and found.error < 2 * late.error):
+            return late
+    return found
+
+
+def _acquire(
+    rows: Rows, symbols: np.ndarray, times: np.ndarray, prior: np.ndarray | None, frequency: float
+) -> Acquisition | None:
+    def regression(offset: Offset) -> Regression:
+        turns = np.exp(1j * offset.frequency * times).astype(np.complex64)
+        return Regression(rows, Targets(symbols * turns, prior=prior))
+
+    # The offset and the loading each need the other. Strong interferers hide the offset until
+    # the loading is low, so a fit that finds nothing tries again from there.
+    best: tuple[Fit, Offset] | None = None
+    for share in (0.1, 1e-3):
+        solver = rows.solver(nearest_loading(share * rows.count))
+        offset = find_offset(rows, solver, symbols, times, frequency)
+        fit = regression(offset).best_fit(solver.loading)
+        if fit.solver.loading < solver.loading / 5:
+            offset, rough = find_offset(rows, fit.solver, symbols, times, frequency), offset
+            if offset.frequency != rough.frequency:
+                fit = regression(offset).best_fit(fit.solver.loading)
+        if best is None or fit.error < best[0].error:
+            best = fit, offset
+        if fit.error < 1:
+            break
+    assert best is not None
+    fit, offset = best
+    if prior is not None:
+        # With few symbols, the old filter and its offset may be better than any new ones.
+        kept = regression(Offset(frequency)).best_fit(nearest_loading(100 * rows.count))
+        if kept.error < fit.error:
+            fit, offset = kept, Offset(frequency, offset.variance)
+
+    evidence = (np.count_nonzero(symbols) - 2) * math.log1p(1 / max(fit.error, 1e-6))
+    gain = fit.gain if evidence > HINT else _level(fit.outputs) / _level(symbols)
+    if not (gain > 0 and np.isfinite(fit.weights).all()):
+        return None
+    weights = fit.weights / np.float32(gain)
+    return Acquisition(weights, offset, fit.error, fit.solver.loading, evidence, int(times[0]))
+
+
+def _level(values: np.ndarray) -> float:
+    return math.sqrt(np.vdot(values, values).real) or math.nan

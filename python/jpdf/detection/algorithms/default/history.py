@@ -1,0 +1,116 @@
+"""The latest windows of samples, with what each user's output was."""
+
+import math
+
+import numpy as np
+
+from ....bindings import tracking
+from ..base import Layout
+from .ridge import Rows, gram_of, impulse_shares, powers_of
+
+MOST_SAMPLES = 1 << 22  # 32 MB
+LEAST_SHARE = 0.02
+LEVEL_ROWS = 256  # an impulse is judged against this many
+DC_EVIDENCE = 12  # times the power that the mean of such samples has by chance
+
+
+class History:
+    """Holds the symbols from `start` to `end` of the stream. Older rows count for less."""
+
+    def __init__(self, layout: Layout) -> None:
+        size = layout.size
+        self.capacity = max(4096, 4 * size, min(64 * size, MOST_SAMPLES // size))
+        self.centre = np.zeros(layout.antennas, np.complex64)  # the DC offset of each antenna
+        self._layout = layout
+        self._windows = np.empty((self.capacity, size), np.complex64)
+        self._powers, self._shares = np.empty((2, self.capacity), np.float32)
+        self._streams = np.empty((3, layout.users, self.capacity), np.complex64)
+        self.start = self.end = 0
+        self._unfold()
+
+    def __len__(self) -> int:
+        return self.end - self.start
+
+    @property
+    def windows(self) -> np.ndarray:
+        return self._windows[: len(self)]
+
+    @property
+    def symbols(self) -> np.ndarray:
+        """(users, rows): the best estimate so far of each symbol."""
+        return self._streams[0, :, : len(self)]
+
+    @property
+    def known(self) -> np.ndarray:
+        return self._streams[1, :, : len(self)]
+
+    @property
+    def derotations(self) -> np.ndarray:
+        """What turns the filter's output into the symbol."""
+        return self._streams[2, :, : len(self)]
+
+    def since(self, position: int) -> slice:
+        return slice(max(position - self.start, 0), len(self))
+
+    def make_room(self) -> int:
+        """Drop the older half if full. Returns how many rows can be added."""
+        if len(self) == self.capacity:
+            self.forget_before(self.end - self.capacity // 2)
+        return self.capacity - len(self)
+
+    def append(
+        self, rows: np.ndarray, symbols: np.ndarray, known: np.ndarray | None, turns: np.ndarray
+    ) -> None:
+        new = slice(len(self), len(self) + symbols.shape[1])
+        tracking.copy_windows(rows - self.centre if self.centre.any() else rows, self._windows[new])
+        for stream, values in zip(self._streams, (symbols, known, turns), strict=True):
+            stream[:, new] = np.nan if values is None else values
+        self.end += symbols.shape[1]
+
+    def forget_before(self, position: int) -> None:
+        kept = self.since(position)
+        if not kept.start:
+            return
+        self.start, self.end = position, max(position, self.end)
+        self._windows[: len(self)] = self._windows[kept]
+        self._streams[:, :, : len(self)] = self._streams[:, :, kept]
+        self._unfold()
+
+    def rows(self, memory: float) -> Rows:
+        """All rows, each with a share of exp(-age / memory). Only new ones cost anything."""
+        if self._folded and self._shares[0] < LEAST_SHARE**2 and len(self) > 8 * memory:
+            self.forget_before(self.end - math.ceil(-math.log(LEAST_SHARE) * memory))
+        if memory < min(self._memory, len(self)) / 2:
+            self._unfold()
+        if self._folded < len(self):
+            self._fold(memory)
+        return Rows(self.windows, self._shares[: len(self)], self._gram)
+
+    def recentre(self, first: int) -> bool:
+        """Remove any DC offset that the rows from position `first` show beyond doubt."""
+        newest = self.windows[self.since(first), -self._layout.antennas :]
+        powers = powers_of(newest)
+        shares = impulse_shares(powers) ** 2
+        mean = shares @ newest / shares.sum()
+        level = float(np.vdot(mean, mean).real)
+        if not level * shares.sum() > DC_EVIDENCE * max(shares @ powers / shares.sum() - level, 0):
+            return False
+        self.centre = self.centre + mean
+        self.windows[:] -= np.tile(mean, self._layout.window)
+        self._unfold()
+        return True
+
+    def _unfold(self) -> None:
+        self._folded, self._memory = 0, math.inf
+
+    def _fold(self, memory: float) -> None:
+        count, new = len(self) - self._folded, slice(self._folded, len(self))
+        self._powers[new] = powers_of(self._windows[new])
+        judged = self._powers[max(min(new.start, new.stop - LEVEL_ROWS), 0) : new.stop]
+        fading = np.exp(np.arange(-count, 1, dtype=np.float32) / np.float32(memory))
+        self._shares[: new.start] *= fading[0]
+        self._shares[new] = impulse_shares(judged)[-count:] * fading[1:]
+        gram = gram_of(self._windows[new], self._shares[new])
+        if self._folded:
+            gram += fading[0] * self._gram
+        self._gram, self._folded, self._memory = gram, len(self), memory

@@ -1,0 +1,206 @@
+"""Finds one user, and finds them again whenever the tracking loop is in doubt."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....bindings import tracking
+from ....bindings.tracking import Condition
+from ...results import Status
+from ..base import Layout
+from .acquisition import Acquisition, acquire
+from .history import History
+from .lesson import Lesson
+from .refit import Refitter
+from .rescue import Rescuer, Trouble
+from .ridge import Rows
+
+FEWEST_TO_REFUTE = 16  # known symbols that fit nothing, before they are taken for a false tag
+LEARNING_STEP = 0.5
+
+
+@dataclass(frozen=True)
+class Found:
+    """A new filter is loaded, which owes nothing to rows before `first` but through `prior`."""
+
+    first: int
+    prior: np.ndarray | None
+
+
+class RowCache:
+    """Users whose known symbols lie on the same rows share the work on them."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._made: dict[bytes, Rows] = {}
+
+    def __len__(self) -> int:
+        return len(self._made)
+
+    def at(self, picked: np.ndarray) -> Rows:
+        key = picked.tobytes()
+        if key not in self._made:
+            self._made[key] = Rows(self._history.windows[picked])
+        return self._made[key]
+
+
+class User:
+    def __init__(
+        self, index: int, tracker: tracking.Tracker, layout: Layout, refitter: Refitter
+    ) -> None:
+        self.index, self.loop, self.refitter = index, tracker.user(index), refitter
+        self.monitor = self.loop.monitor
+        self.lesson: Lesson | None = None
+        self.trouble: Trouble | None = None
+        self._layout, self._alphabet = layout, tracker.alphabet
+        self._rescuer = Rescuer(tracker.alphabet, layout.constellation)
+        self._was_proven = False
+        self.is_armed = False
+        self.loop.set_step(LEARNING_STEP, False)
+
+    @property
+    def is_tracking(self) -> bool:
+        return self.monitor.condition == Condition.TRACKING
+
+    def incumbent(self) -> np.ndarray | None:
+        weights = self.loop.weights()
+        is_fitted = self.monitor.condition != Condition.LEARNING
+        return weights if is_fitted and weights.any() and np.isfinite(weights).all() else None
+
+    def open_lesson(self, now: int, end: int) -> None:
+        usual = self.monitor.error if self.monitor.trusted else 0.0
+        longest_wait = max(512, 4 * self._layout.size)
+        frequency = self.loop.carrier.frequency
+        self.lesson = Lesson(now, end, self.incumbent(), frequency, usual, longest_wait)
+
+    def notice(self, now: int) -> None:
+        """Follow a change in the loop's condition."""
+        if self.monitor.condition not in (Condition.DISRUPTED, Condition.SILENT):
+            self.trouble = None
+            return
+        if self.lesson:
+            self.lesson.usual_error = 0.0
+        condition = self.monitor.condition
+        if not self.trouble or (condition != self.trouble.condition and now > self.trouble.start + 256):
+            self.trouble = Trouble(now, max(256, 4 * self._layout.size), condition)
+
+    def study(self, history: History, cache: RowCache, is_over: bool, must_fit: bool) -> Found | None:
+        """Look at the lesson's known symbols. `is_over` if the next symbol is not one."""
+        lesson = self.lesson
+        assert lesson is not None
+        agrees = self._agrees(history, lesson)
+        lesson.mark_studied(history.end, is_over)
+        found, settled = None, agrees
+        if must_fit or not agrees:
+            acquired = self._acquire(history, cache, lesson)
+            if acquired and (acquired.is_likely or not self._was_proven):
+                found, settled = self._adopt(history, acquired, lesson), acquired.is_proven
+            elif lesson.usual_error and lesson.seen >= FEWEST_TO_REFUTE and self.is_tracking:
+                self.monitor.confirmed = settled = True
+        if settled and is_over:
+            self.lesson = None
+        return found
+
+    def rescue(self, history: History, cache: RowCache) -> Found | None:
+        trouble, old = self.trouble, self.incumbent()
+        assert trouble is not None
+        first = max(trouble.records_from, history.start)
+        trouble.postpone()
+        part = history.since(first)
+        if old is None or part.start == part.stop:
+            return None
+        rows = cache.at(np.arange(part.start, part.stop))
+        may_bend = self.monitor.condition == Condition.DISRUPTED
+        rescued = self._rescuer.attempt(rows, history.derotations[self.index, part], old, may_bend)
+        if not rescued:
+            return None
+        history.symbols[self.index, part] = rescued.symbols
+        self.loop.load(rescued.weights, None, None)
+        self.trust(rescued.symbols)
+        self.monitor.confirmed = self.monitor.confirmed and rescued.is_sure
+        self.trouble = None
+        return Found(first, old)
+
+    def trust(self, symbols: np.ndarray, error: float | None = None) -> None:
+        """Track from here, expecting outputs like `symbols`."""
+        shape = self._layout.constellation
+        if error is None:
+            misses = symbols - shape.points[shape.nearest(symbols)]
+            error = float(np.mean(abs(misses.real if shape.is_real else misses) ** 2))
+        self.loop.start_tracking(min(error, shape.energy), self._alphabet.misfit(symbols))
+
+    def rest(self, keep_branches: bool, tune_step: bool) -> None:
+        """Leave the loop to itself. A drift would not stay true for long."""
+        self.loop.coast(keep_branches)
+        self.loop.set_step(self.loop.step, tune_step and not self.loop.criterion.kernel_width)
+        if not keep_branches:
+            self.refitter.shape = replace(self.refitter.shape, prefilters=None)
+
+    def arm(self, rise: float, only_lower: bool = False) -> None:
+        """Have the loop call if its error rises by this factor, and is then enough to matter."""
+        alarm = max(rise * self.monitor.error, self.refitter.harmless_error)
+        self.loop.alarm = min(alarm, self.loop.alarm) if only_lower else alarm
+        self.is_armed = True
+
+    def status(self, memory: float) -> Status:
+        error = self.monitor.error / self._layout.constellation.energy
+        choices = {
+            **self.refitter.shape.choices,
+            "loading": self.refitter.loading,
+            "memory": memory,
+            "step": self.loop.step,
+            "kernel_width": self.loop.criterion.kernel_width,
+        }
+        sinr_db = -10 * math.log10(max(error, 1e-10)) if self.is_tracking else Status.sinr_db
+        return Status(
+            locked=self.monitor.locked,
+            sinr_db=max(sinr_db, Status.sinr_db),
+            carrier_offset=self.loop.carrier.frequency / (2 * math.pi),
+            choices=choices,
+        )
+
+    def _agrees(self, history: History, lesson: Lesson) -> bool:
+        """Whether the outputs for the known symbols were as good as usual."""
+        if not (lesson.usual_error and self.monitor.trusted):
+            return False
+        part = history.since(lesson.fresh_from)
+        misses = history.symbols[self.index, part] - history.known[self.index, part]
+        misses = misses[~np.isnan(misses)]
+        if not len(misses):
+            return True
+        error = np.mean(abs(misses.real if self._layout.constellation.is_real else misses) ** 2)
+        usual = max(lesson.usual_error, self.refitter.harmless_error / 4)
+        return bool(error < usual * (1.15 + 3 / math.sqrt(len(misses))))
+
+    def _acquire(self, history: History, cache: RowCache, lesson: Lesson) -> Acquisition | None:
+        known, first = history.known[self.index], history.since(lesson.start).start
+        picked = first + np.flatnonzero(~np.isnan(known[first:]))
+        if not known[picked].any():
+            return None
+        times = picked - len(history)
+        return acquire(cache.at(picked), known[picked], times, lesson.prior, lesson.frequency)
+
+    def _adopt(self, history: History, acquired: Acquisition, lesson: Lesson) -> Found:
+        first, offset = history.end + acquired.first, acquired.offset
+        part = history.since(first)
+        turns = np.exp(-1j * offset.frequency * np.arange(acquired.first, 0)).astype(np.complex64)
+        outputs = history.windows[part] @ acquired.weights * turns
+        known = history.known[self.index, part]
+        history.derotations[self.index, part] = turns
+        history.symbols[self.index, part] = np.where(np.isnan(known), outputs, known)
+
+        # The phase is best known in the middle of the training, and the offset's error grows from it.
+        lever, variance = -acquired.first / 2, offset.variance
+        phase_variance = min(acquired.error, 1) / (4 * lever) + lever**2 * variance
+        self.loop.carrier = tracking.Carrier(
+            0, offset.frequency, phase_variance, lever * variance, variance
+        )
+        self.loop.load(acquired.weights, None, None)
+        self.trust(outputs, acquired.error * self._layout.constellation.energy)
+        self.monitor.confirmed = acquired.is_proven
+        self.refitter.start_from(acquired.loading)
+        self._was_proven |= acquired.is_proven
+        self.trouble = None
+        lesson.usual_error = self.monitor.error if acquired.is_proven else 0.0
+        return Found(first, lesson.prior)
