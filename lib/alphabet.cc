@@ -108,8 +108,8 @@ Alphabet::Belief Alphabet::believe(Complex symbol, float error) const {
     return belief;
 }
 
-void Alphabet::believe(const Complex* symbols, const Complex* known, size_t count, float error, float noise,
-                       Complex* means, float* variances) const {
+void Alphabet::believe(const Complex* symbols, const Complex* known, size_t count, float error,
+                       float noise, Complex* means, float* variances) const {
     for (size_t i = 0; i < count; ++i) {
         const bool sure = is_known(known[i]) && bears_out(symbols[i], known[i], error);
         const Belief belief = sure ? Belief{known[i], 0} : believe(symbols[i], noise);
@@ -125,8 +125,7 @@ Alphabet::Risk Alphabet::risk(Complex symbol, int32_t sent, float width) const {
     Risk sum{0, 0};
     for (const Boundary& boundary : boundaries_[sent]) {
         // cost = Q(margin), with the margin to the boundary counted in kernel widths
-        const float margin =
-            boundary.margin(error) / width;
+        const float margin = boundary.margin(error) / width;
         if (margin > 6) continue;
         sum.cost += std::erfc(margin * root_half) / 2;
         sum.push += boundary.inward * (gaussian_peak / width * std::exp(-margin * margin / 2));

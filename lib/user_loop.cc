@@ -5,8 +5,8 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr float output_limit = 16;     // times the constellation's RMS
-constexpr float error_limit = 2;       // likewise, for what one symbol may teach
+constexpr float output_limit = 16;  // times the constellation's RMS
+constexpr float error_limit = 2;    // likewise, for what one symbol may teach
 
 constexpr size_t snapshot_groups = 4;  // longer than the monitor takes to notice a disruption
 constexpr float gain_rate = 0.02F;
@@ -118,7 +118,7 @@ UserLoop::Errors UserLoop::measure(const std::array<float, group_size>& taught) 
     const float limit = error_limit * std::sqrt(alphabet_.energy());
     const float judged = alphabet_.is_real() ? 0 : 1;  // of the imaginary part
     const float quadrature = criterion.quadrature;
-const float shrinkage = squared_error_shrinkage();
+    const float shrinkage = squared_error_shrinkage();
     Errors errors;
     float squared = 0, misfit = 0, output = 0, target = 0, along = 0, across = 0, stiffness = 0;
 #pragma omp simd reduction(+ : squared, misfit, output, target, along, across, stiffness)
@@ -135,7 +135,8 @@ const float shrinkage = squared_error_shrinkage();
         output += y_real * y_real + judged * y_imag * y_imag;
         target += d_real * d_real + d_imag * d_imag;
         along += real * d_real + imag * d_imag;
-        across += (real - shrinkage * d_real) * y_imag - (quadrature * imag - shrinkage * d_imag) * y_real;
+        across += (real - shrinkage * d_real) * y_imag -
+                  (quadrature * imag - shrinkage * d_imag) * y_real;
         stiffness +=
             quadrature * (d_real * d_real + d_imag * d_imag) + (1 - quadrature) * y_imag * y_imag;
     }
@@ -148,7 +149,8 @@ void UserLoop::adapt(const GroupInput& input, const Errors& errors,
     GroupValues pushes = errors.pushes;
     for (size_t i = 0; criterion.kernel_width > 0 && i < group_size; ++i) {
         const int32_t sent = alphabet_.slicer().nearest(targets_[i]);
-        const Complex push = taught[i] * criterion.kernel_scale * alphabet_.risk(symbols[i], sent, criterion.kernel_width).push;
+        const Complex push = taught[i] * criterion.kernel_scale *
+                             alphabet_.risk(symbols[i], sent, criterion.kernel_width).push;
         pushes.set(i, {push.real(), alphabet_.is_real() ? pushes.imag[i] : push.imag()});
     }
     // The cost is that of the output at unit gain, so the part of the push that would only change

@@ -38,9 +38,10 @@ public:
     // against each of its neighbours, which for BPSK and QPSK is exact.
     Belief believe(Complex symbol, float error) const;
 
-    // The same for many outputs, of whose `error` the part `noise` is taken to be Gaussian. A known symbol counts in its place if the output bears it out.
-    void believe(const Complex* symbols, const Complex* known, size_t count, float error, float noise,
-                 Complex* means, float* variances) const;
+    // The same for many outputs, of whose `error` the part `noise` is taken to be Gaussian. A known
+    // symbol counts in its place if the output bears it out.
+    void believe(const Complex* symbols, const Complex* known, size_t count, float error,
+                 float noise, Complex* means, float* variances) const;
 
     struct Risk {
         float cost;    // the chance of an error
@@ -50,8 +51,6 @@ public:
     // The minimum-SER cost of an output: a Gaussian kernel of this width around it, integrated
     // beyond each boundary of the point that was sent.
     Risk risk(Complex symbol, int32_t sent, float width) const;
-
-    
 
 private:
     struct Boundary {

@@ -18,8 +18,8 @@ public:
 
     // The mean squared error over the last few hundred symbols.
     float error() const { return error_; }
-float misfit() const { return misfit_; }
-void set_error(float error) { error_ = error; }
+    float misfit() const { return misfit_; }
+    void set_error(float error) { error_ = error; }
 
     // Known symbols have lately disagreed with the output.
     bool contradicted() const { return doubt_ > 0.4F; }

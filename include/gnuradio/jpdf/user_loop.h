@@ -77,7 +77,7 @@ private:
                const std::array<float, group_size>& taught);
     void follow_gain_and_phase(const Errors& errors, float count);
     float squared_error_shrinkage() const;
-void keep_snapshots();
+    void keep_snapshots();
     void save(Snapshot& snapshot) const;
     void fall_back();
 

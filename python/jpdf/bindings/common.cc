@@ -1,6 +1,7 @@
 #include "arrays.h"
 
 #include <gnuradio/jpdf/interleave.h>
+#include <gnuradio/jpdf/resampler.h>
 #include <gnuradio/jpdf/slicer.h>
 #include <gnuradio/jpdf/vector_targets.h>
 
@@ -37,12 +38,36 @@ Output<Complex> interleaved(const std::vector<Input<Complex>>& streams) {
     return rows;
 }
 
+Output<Complex> resampled(const Input<Complex>& rows, const Input<float>& table, uint64_t start,
+                          uint64_t step, size_t count) {
+    require_shape(rows, {any_size, any_size}, "rows");
+    require_shape(table, {any_size, any_size}, "table");
+    const size_t antennas = rows.shape(1);
+    const Polyphase filter{table.data(), static_cast<size_t>(table.shape(0)),
+                           static_cast<size_t>(table.shape(1))};
+    const uint64_t latest = uint64_t{1} << 62;
+    if (table.size() == 0 || count == 0 || start > latest || step > latest / count ||
+        ((start + (count - 1) * step) >> time_bits) + filter.taps >
+            static_cast<size_t>(rows.shape(0))) {
+        throw std::invalid_argument("rows are too few for these instants");
+    }
+    Output<Complex> out({count, antennas});
+    Complex* to = out.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        resample(rows.data(), antennas, filter, start, step, count, to);
+    }
+    return out;
+}
+
 }  // namespace
 
 PYBIND11_MODULE(common, module) {
     module.def("vector_targets", &vector_targets);
     module.def("use_vector_target", &use_vector_target);
     module.def("interleave", &interleaved);
+    module.def("resample", &resampled);
+    module.attr("TIME_BITS") = time_bits;
     py::class_<Slicer>(module, "Slicer")
         .def(py::init<std::vector<Complex>>())
         .def("nearest", &nearest);

@@ -85,7 +85,8 @@ py::tuple beliefs(const Alphabet& alphabet, const Input<Complex>& symbols,
     require_shape(known, {count}, "known");
     Output<Complex> means(symbols.size());
     Output<float> variances(symbols.size());
-    alphabet.believe(symbols.data(), known.data(), count, error, noise, means.mutable_data(), variances.mutable_data());
+    alphabet.believe(symbols.data(), known.data(), count, error, noise, means.mutable_data(),
+                     variances.mutable_data());
     return py::make_tuple(means, variances);
 }
 
@@ -108,7 +109,7 @@ void bind_parts(py::module_& module) {
     py::class_<Alphabet>(module, "Alphabet")
         .def(py::init<std::vector<Complex>>())
         .def("beliefs", &beliefs)
-.def("risks", &risks)
+        .def("risks", &risks)
         .def("misfit", &mean_misfit);
     py::class_<Branches>(module, "Branches").def(py::init(&make_branches));
     py::class_<Criterion>(module, "Criterion")
@@ -129,8 +130,9 @@ void bind_parts(py::module_& module) {
         .def_property_readonly("condition", &LockMonitor::condition)
         .def_property("error", &LockMonitor::error, &LockMonitor::set_error)
         .def_property_readonly("contradicted", &LockMonitor::contradicted)
-        .def_property_readonly("misfit", &LockMonitor::misfit).def_property_readonly("trusted", &LockMonitor::trusted)
-.def_property_readonly("locked", &LockMonitor::locked)
+        .def_property_readonly("misfit", &LockMonitor::misfit)
+        .def_property_readonly("trusted", &LockMonitor::trusted)
+        .def_property_readonly("locked", &LockMonitor::locked)
         .def_property("confirmed", &LockMonitor::confirmed, &LockMonitor::set_confirmed)
         .def("start_learning", &LockMonitor::start_learning);
 }
@@ -159,7 +161,7 @@ void bind_loop(py::module_& module) {
                            branches);
              })
         .def("coast", [](UserLoop& loop, bool keep_branches) { loop.filter.coast(keep_branches); })
-.def("start_tracking", &UserLoop::start_tracking);
+        .def("start_tracking", &UserLoop::start_tracking);
 }
 
 }  // namespace

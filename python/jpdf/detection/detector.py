@@ -1,6 +1,7 @@
 """The streaming detector, and `detect` for a whole array of samples."""
 
-from dataclasses import replace
+import bisect
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from . import algorithms
 from .algorithms.base import Layout
 from .constellation import Constellation
 from .framing import SymbolRateFramer
+from .resampling import LOOK_BEHIND, PHASES, OversampledFramer
 from .results import Detection, State, Status
 from .schedule import Schedule, Span, known_symbols, training_symbols
 
 MAX_WINDOW = 64
+MAX_SPS = 16
 MAX_WEIGHTS = 4096
 
 
@@ -47,16 +50,24 @@ class Detector:
         self.antennas = checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS)
         self.users = 1 if users is None else checks.whole("users", users, 1, checks.MAX_USERS)
         self.window = checks.whole("window", window, 1, MAX_WINDOW)
-        self.sps = checks.whole("sps", sps, 1, 1)
+        self.sps = checks.whole("sps", sps, 1, MAX_SPS)
         if delay is None:
             delay = self.window - 1 if algorithms.find(algorithm).delays_decisions else 0
         self.delay = checks.whole("delay", delay, 0, 2 * MAX_WINDOW)
-        self._framer = SymbolRateFramer(self.antennas, self.window, self.delay)
+        phases, window = (1, self.window) if self.sps == 1 else (PHASES, self.window + LOOK_BEHIND)
         self._layout = Layout(
-            self.antennas, self.window, self.delay, self.users, Constellation(constellation)
+            self.antennas * phases,
+            window,
+            self.delay,
+            self.users,
+            Constellation(constellation),
+            phases,
         )
-        checks.whole(
-            "the number of weights (antennas x window x sps)", self._layout.size, 1, MAX_WEIGHTS
+        checks.whole("the number of weights (antennas x taps)", self._layout.size, 1, MAX_WEIGHTS)
+        self._framer: SymbolRateFramer | OversampledFramer = (
+            SymbolRateFramer(self.antennas, window, self.delay)
+            if self.sps == 1
+            else OversampledFramer(self.antennas, window, self.delay, self.sps)
         )
         self._schedule = Schedule(
             adapt_after_training=adapt_after_training,
@@ -68,6 +79,7 @@ class Detector:
         self._algorithm = algorithms.build(*self._recipe)
         self._user_axis = slice(None) if users is not None else 0
         self._rows_taken = 0
+        self._waiting: list[tuple[int, Callable[[int], None]]] = []
         self._state = State.IDLE
 
     @property
@@ -86,11 +98,18 @@ class Detector:
     @property
     def statuses(self) -> tuple[Status, ...]:
         """One per user, after the last symbol given out."""
-        return tuple(replace(status, state=self._state) for status in self._algorithm.statuses())
+        clock = self._framer.choices
+        return tuple(
+            Status(self._state, s.locked, s.sinr_db, s.carrier_offset, {**s.choices, **clock})
+            for s in self._algorithm.statuses()
+        )
 
     @property
     def weights(self) -> np.ndarray:
-        """([users,] antennas, taps), tap 0 on the newest row: a symbol is sum(weights * rows)."""
+        """([users,] antennas, taps), tap 0 on the newest row: a symbol is sum(weights * rows).
+
+        With `sps` above 1 there are `2 * (window + 2)` taps, half a symbol apart.
+        """
         rows = self._algorithm.weights().reshape(self.users, -1, self.antennas)
         return rows[:, ::-1].transpose(0, 2, 1)[self._user_axis].astype(np.complex64, order="C")
 
@@ -98,28 +117,38 @@ class Detector:
         """The output that belongs to an input row near the present."""
         return self._framer.symbol_at(row)
 
+    def row_at(self, symbol: int) -> float:
+        """The input row that belongs to an output near the present."""
+        return self._framer.row_at(symbol)
+
     def train(self, training: ArrayLike, at: int | None = None) -> None:
         """Start a training: `training[i]` was sent i symbols after `at`; NaN is not known."""
         known = self._for_each_user(known_symbols("training", training))
         self._schedule.check_fits(known)
-        self._schedule.train(self._position(at), known)
+
+        def start(row: int) -> None:
+            self._framer.mark_training(row, self._schedule.is_idle)
+            self._schedule.train(self.symbol_at(row), known)
+
+        self._when(at, start)
 
     def extend_training(self, known: ArrayLike, at: int | None = None) -> None:
         """Give more known symbols, such as pilots, without starting anew."""
-        self._schedule.extend(
-            self._position(at), self._for_each_user(known_symbols("known", known))
-        )
+        more = self._for_each_user(known_symbols("known", known))
+        self._when(at, lambda row: self._schedule.extend(self.symbol_at(row), more))
 
     def switch(self, state: State, at: int | None = None) -> None:
         """End any training, and go to IDLE, TRACKING or HOLDING."""
         if state not in (State.IDLE, State.TRACKING, State.HOLDING):
             raise ValueError(f"state must be State.IDLE, TRACKING or HOLDING, not {state!r}")
-        self._schedule.switch(self._position(at), State(state))
+        self._when(at, lambda row: self._schedule.switch(self.symbol_at(row), State(state)))
 
     def reset(self) -> None:
         """Forget all that was learnt or scheduled, and go idle. Positions keep counting."""
         self._algorithm = algorithms.build(*self._recipe)
         self._schedule.clear()
+        self._waiting.clear()
+        self._framer.reset()
         self._state = State.IDLE
 
     def process(self, samples: ArrayLike) -> Detection:
@@ -137,9 +166,8 @@ class Detector:
         indices = np.empty((self.users, room), np.int32)
         states = np.empty(room, np.int16)
         done, overlap = 0, self._layout.window - 1
-        for samples in chunks:
-            self._rows_taken += len(samples)
-            for rows in self._framer.frame(samples):
+        for samples in self._between_instructions(chunks):
+            for rows in self._framer.frame(samples, self._followed_weights):
                 while len(rows) > overlap:
                     span = self._schedule.take(len(rows) - overlap)
                     part = slice(done, done + span.length)
@@ -169,8 +197,31 @@ class Detector:
             states[~np.isnan(span.known).all(axis=0)] = State.TRAINING
         self._state = State(states[-1])
 
-    def _position(self, at: int | None) -> int:
-        return self.symbol_at(self._rows_taken if at is None else checks.whole("at", at, 0))
+    def _when(self, at: int | None, instruct: Callable[[int], None]) -> None:
+        """Where the sender's clock is followed, a row's symbol is known only once it is reached."""
+        row = self._rows_taken if at is None else checks.whole("at", at, 0)
+        if self.sps == 1 or (row <= self._rows_taken and not self._waiting):
+            instruct(row)
+        else:
+            bisect.insort(self._waiting, (row, instruct), key=lambda waiting: waiting[0])
+
+    def _between_instructions(self, chunks: tuple[np.ndarray, ...]) -> Iterator[np.ndarray]:
+        for samples in chunks:
+            while len(samples):
+                while self._waiting and self._waiting[0][0] <= self._rows_taken:
+                    row, instruct = self._waiting.pop(0)
+                    instruct(row)
+                count = self._waiting[0][0] - self._rows_taken if self._waiting else len(samples)
+                piece, samples = samples[:count], samples[count:]
+                self._rows_taken += len(piece)
+                yield piece
+
+    def _followed_weights(self) -> np.ndarray | None:
+        """Those of the first user who is heard, oldest tap first."""
+        heard = [status.sinr_db > Status.sinr_db for status in self._algorithm.statuses()]
+        if self._state == State.IDLE or not any(heard):
+            return None
+        return self._algorithm.weights()[heard.index(True)].reshape(-1, self.antennas)
 
     def _for_each_user(self, known: np.ndarray) -> np.ndarray:
         if len(known) != self.users:

@@ -13,14 +13,24 @@ class SymbolRateFramer:
         self._overlap = window - 1
         self._tail = np.zeros((self._overlap, antennas), np.complex64)
         self._to_skip = delay
+        self.choices: dict[str, float] = {}
 
     def symbol_at(self, row: int) -> int:
         return row
 
+    def row_at(self, symbol: int) -> float:
+        return symbol
+
+    def mark_training(self, row: int, is_idle: bool) -> None:
+        """There is no clock to set."""
+
+    def reset(self) -> None:
+        """There is no clock to forget."""
+
     def most_symbols(self, rows: int) -> int:
         return rows
 
-    def frame(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+    def frame(self, samples: np.ndarray, watch: object = None) -> Iterator[np.ndarray]:
         """Yield blocks of rows, each holding whole windows. Only the seam is copied."""
         seam = np.concatenate([self._tail, samples[: self._overlap]])
         latest = samples if len(samples) >= self._overlap else seam

@@ -80,6 +80,11 @@ class Schedule:
         self._known: _Event | None = None
         self._state = State.IDLE
 
+    @property
+    def is_idle(self) -> bool:
+        """Now, and with no instruction waiting."""
+        return self._state == State.IDLE and not self._events
+
     def check_fits(self, training: np.ndarray) -> None:
         for name, limit in (("training_period", self.period), ("burst_length", self.burst_length)):
             if limit is not None and training.shape[1] > limit:

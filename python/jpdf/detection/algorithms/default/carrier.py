@@ -47,7 +47,9 @@ def _peak(
     lags = (blocks[:, None] - blocks).ravel()
     length = 1 << (16 * int(blocks[-1] + 1)).bit_length()
     products, slots = (white @ white.conj().T).ravel(), lags % length
-    by_lag = np.bincount(slots, products.real, length) + 1j * np.bincount(slots, products.imag, length)
+    by_lag = np.bincount(slots, products.real, length) + 1j * np.bincount(
+        slots, products.imag, length
+    )
     explained = length * np.fft.ifft(by_lag).real
 
     energy = float(rows.shares @ abs(symbols) ** 2)

@@ -19,12 +19,13 @@ class History:
 
     def __init__(self, layout: Layout) -> None:
         size = layout.size
-        self.capacity = max(4096, 4 * size, min(64 * size, MOST_SAMPLES // size))
+        self.capacity = max(4096, 3 * size, min(64 * size, MOST_SAMPLES // size))
         self.centre = np.zeros(layout.antennas, np.complex64)  # the DC offset of each antenna
         self._layout = layout
         self._windows = np.empty((self.capacity, size), np.complex64)
         self._powers, self._shares = np.empty((2, self.capacity), np.float32)
         self._streams = np.empty((3, layout.users, self.capacity), np.complex64)
+        self._gram = np.empty(0, np.complex64)
         self.start = self.end = 0
         self._unfold()
 

@@ -67,7 +67,9 @@ class KernelCost:
         curvature = float(self._shares @ abs(pushes)) / (self._rows.count * width)
         return Refinement(moved / np.float32(gain), width, 1 / max(curvature, 1e-3))
 
-    def _descend(self, start: np.ndarray, solver: Solver, width: float, spread: float) -> np.ndarray:
+    def _descend(
+        self, start: np.ndarray, solver: Solver, width: float, spread: float
+    ) -> np.ndarray:
         # In whitened coordinates a unit step changes the outputs by about `spread`.
         unit = np.float32(spread * math.sqrt(self._rows.count) * self._symbols(start)[1] / 2)
 
@@ -79,7 +81,9 @@ class KernelCost:
             return value, (unit * solver.whiten(gradient[None])[0]).astype(complex).view(float)
 
         options = {"maxfun": 15, "ftol": 1e-3, "gtol": 1e-2}
-        found = minimize(cost, np.zeros(2 * len(start)), jac=True, method="L-BFGS-B", options=options)
+        found = minimize(
+            cost, np.zeros(2 * len(start)), jac=True, method="L-BFGS-B", options=options
+        )
         return weights(found.x)
 
     def _symbols(self, weights: np.ndarray) -> tuple[np.ndarray, float]:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from .... import checks
 from ....bindings import tracking
 from ... import blas
 from ...results import State, Status
@@ -17,7 +16,6 @@ from .refit import Outcome, Refitter
 from .settings import Settings
 from .user import Found, RowCache, User
 
-MOST_WEIGHTS = 2048
 SHORTEST_MEMORY = 24
 RESTING_ALARM = 1.25  # times the usual error
 WAKING_ALARM = 2.0
@@ -38,14 +36,18 @@ class Jpdf(Algorithm):
         memory: float | None = None,
         minimum_ser: bool = True,
     ) -> None:
-        checks.whole("the number of weights (antennas x taps)", layout.size, 1, MOST_WEIGHTS)
         self._settings = Settings.checked(step, loading, memory, minimum_ser)
         self._layout = layout
         shape = layout.constellation
         self._tracker = tracking.Tracker(layout.antennas, layout.window, layout.users, shape.points)
         self._shapes = Shapes(layout, branches, rank, prefilter_length)
         self._users = [
-            User(k, self._tracker, layout, Refitter(k, self._tracker, shape, self._shapes, self._settings))
+            User(
+                k,
+                self._tracker,
+                layout,
+                Refitter(k, self._tracker, shape, self._shapes, self._settings),
+            )
             for k in range(layout.users)
         ]
         self._history = History(layout)
@@ -93,7 +95,7 @@ class Jpdf(Algorithm):
     def _wait(self, known: np.ndarray | None, most: int) -> int:
         """How many symbols the loops can run alone."""
         now = self._now
-        stops = [now + most]
+        stops: list[float] = [now + most]
         if self._adapts:
             stops += [self._pacing.due]
         for user in self._users:
@@ -101,7 +103,9 @@ class Jpdf(Algorithm):
                 user.open_lesson(now, now + self._history.capacity // 2)
             if user.lesson:
                 left = min(most, user.lesson.end - now)
-                stops += [now + user.lesson.wait(None if known is None else known[user.index], left)]
+                stops += [
+                    now + user.lesson.wait(None if known is None else known[user.index], left)
+                ]
             if user.trouble and self._adapts:
                 stops += [t for t in (user.trouble.records_from,) if t > now] + [user.trouble.due]
         return max(int(min(stops)) - now, 0)
@@ -125,7 +129,12 @@ class Jpdf(Algorithm):
                 known = known[:, :count]
             turns = np.empty((len(symbols), count), np.complex64)
             count = self._tracker.run(
-                rows[: count + overlap], known, self._adapts, symbols[:, :count], indices[:, :count], turns
+                rows[: count + overlap],
+                known,
+                self._adapts,
+                symbols[:, :count],
+                indices[:, :count],
+                turns,
             )
             if known is not None:
                 known = known[:, :count]
@@ -157,7 +166,6 @@ class Jpdf(Algorithm):
         now, history = self._now, self._history
         found: dict[int, Found] = {}
         cache = RowCache(history)
-        closed = False
         for user in self._users:
             lesson, ahead = user.lesson, None if known is None else known[user.index]
             if lesson and (now >= lesson.end or not lesson.wait(ahead, 1)):
@@ -194,9 +202,10 @@ class Jpdf(Algorithm):
         # The mean of the samples is a DC offset only if the symbols have no mean of their own.
         known = np.nan_to_num(self._history.known[:, self._history.since(first)])
         has_mean = (abs(known.sum(1)) ** 2 > 6 * (abs(known) ** 2).sum(1)).any()
-        if known.shape[1] >= 32 and not has_mean and self._layout.constellation.is_centred:
-            if self._history.recentre(first):
-                self._tracker.set_centre(self._history.centre)
+        if known.shape[1] < 32 or has_mean or not self._layout.constellation.is_centred:
+            return
+        if self._history.recentre(first):
+            self._tracker.set_centre(self._history.centre)
 
     def _restart_history(self, first: int, found: dict[int, Found]) -> None:
         is_shorter = first > self._history.start
@@ -238,7 +247,9 @@ class Jpdf(Algorithm):
         shortest = max(SHORTEST_MEMORY, self._layout.size / 2)
         wanted = max(min(outcome.memory for outcome in outcomes.values()), shortest)
         reach = min(self._memory, len(self._history))
-        self._memory = min(wanted, 2 * self._memory if self._memory < self._history.capacity else math.inf)
+        self._memory = min(
+            wanted, 2 * self._memory if self._memory < self._history.capacity else math.inf
+        )
         return wanted < reach / 4
 
     def _check(self) -> None:

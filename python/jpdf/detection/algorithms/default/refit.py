@@ -91,7 +91,11 @@ class Refitter:
 
         errors = self._per_axis(estimates - sent)
         slope = None if drift.slope is None else drift.slope / np.float32(gain)
-        if self._settings.minimum_ser and drift.memory > len(sent) / 3 and history.end >= self._refine_from:
+        if (
+            self._settings.minimum_ser
+            and drift.memory > len(sent) / 3
+            and history.end >= self._refine_from
+        ):
             refined = self._refine(regression.rows, fit, weights, sent, derotations, errors)
             if refined:
                 weights, slope = refined.weights, None
@@ -134,7 +138,9 @@ class Refitter:
         errors: np.ndarray,
     ) -> minimum_ser.Refinement | None:
         spread = math.sqrt(errors @ errors / len(errors))
-        if self._axes * spread**2 < self.harmless_error or not minimum_ser.is_promising(rows, errors):
+        if self._axes * spread**2 < self.harmless_error or not minimum_ser.is_promising(
+            rows, errors
+        ):
             return None
         decided = self._constellation.points[self._constellation.nearest(sent)] * (sent != 0)
         cost = minimum_ser.KernelCost(self._alphabet, rows, decided, derotations)

@@ -5,6 +5,7 @@ dead antenna leaves it nearly right: it is bent away from whatever is now strong
 are good enough to fit.
 """
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -54,7 +55,6 @@ class Rescue:
 class Rescuer:
     def __init__(self, alphabet: tracking.Alphabet, constellation: Constellation) -> None:
         self._alphabet, self._constellation = alphabet, constellation
-        
 
     @property
     def _widest_turn(self) -> float:
@@ -76,7 +76,7 @@ class Rescuer:
                 decided = self._decide(found.symbols)
                 gain = complex(np.vdot(decided, before) / np.vdot(decided, decided))
                 if gains[0] < abs(gain) < gains[1]:
-                    is_sure = abs(np.angle(gain)) < min(SURE_TURN, self._widest_turn / 2)
+                    is_sure = abs(cmath.phase(gain)) < min(SURE_TURN, self._widest_turn / 2)
                     return Rescue(found.weights, found.symbols, found.misfit, is_sure)
         return None
 
@@ -102,19 +102,28 @@ class Rescuer:
         for _ in range(ITERATIONS):
             misses = best.symbols - self._decide(best.symbols)
             error = _power(misses.real if self._constellation.is_real else misses, rows.shares)
-            sent, variances = self._alphabet.beliefs(best.symbols, unknown, error, error + 1e-9 * energy)
+            sent, variances = self._alphabet.beliefs(
+                best.symbols, unknown, error, error + 1e-9 * energy
+            )
             targets = Targets(sent * derotations.conj(), float(rows.shares @ variances), old)
             fit = Regression(rows, targets).best_fit(nearest_loading(loading))
             if not fit.gain:
                 break
             symbols, loading = fit.held_out * derotations / np.float32(fit.gain), fit.solver.loading
-            last, best = best, Rescue(fit.weights / np.float32(fit.gain), symbols, self._alphabet.misfit(symbols))
+            last, best = (
+                best,
+                Rescue(fit.weights / np.float32(fit.gain), symbols, self._alphabet.misfit(symbols)),
+            )
             if best.misfit > last.misfit - 0.005:
                 break
-        likeness = abs(np.vdot(old, best.weights)) / np.linalg.norm(old) / np.linalg.norm(best.weights)
+        likeness = (
+            abs(np.vdot(old, best.weights)) / np.linalg.norm(old) / np.linalg.norm(best.weights)
+        )
         return best if likeness > LIKENESS else None
 
-    def _aligned(self, weights: np.ndarray, outputs: np.ndarray, shares: np.ndarray) -> Rescue | None:
+    def _aligned(
+        self, weights: np.ndarray, outputs: np.ndarray, shares: np.ndarray
+    ) -> Rescue | None:
         """The outputs at the constellation's level, turned to fit it best."""
         power = _power(outputs, shares)
         if not 1e-12 < power / self._constellation.energy < 1e12:

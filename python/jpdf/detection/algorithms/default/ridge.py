@@ -153,14 +153,18 @@ class Regression:
         return self.judge(weights, self.rows.windows @ weights, solver)
 
     def judge(self, weights: np.ndarray, outputs: np.ndarray, solver: Solver) -> Fit:
-        inflation = solver.inflation if self._optimism is None else solver.inflation / self._optimism
+        inflation = (
+            solver.inflation if self._optimism is None else solver.inflation / self._optimism
+        )
         held_out = self.targets.values - (self.targets.values - outputs) * inflation
         gain = self.gain_of(held_out)
         if not gain:
             return Fit(weights, outputs, held_out, 0.0, math.inf, solver)
         misses = held_out - gain * self.targets.values
         missed = float(np.vdot(misses, self.rows.shares * misses).real) / gain**2
-        return Fit(weights, outputs, held_out, gain, (missed + self.targets.doubt) / self.energy, solver)
+        return Fit(
+            weights, outputs, held_out, gain, (missed + self.targets.doubt) / self.energy, solver
+        )
 
     def gain_of(self, outputs: np.ndarray) -> float:
         """Zero if they show no sign of the targets."""

@@ -13,7 +13,9 @@ class Settings:
     minimum_ser: bool
 
     @classmethod
-    def checked(cls, step: object, loading: object, memory: object, minimum_ser: object) -> "Settings":
+    def checked(
+        cls, step: object, loading: object, memory: object, minimum_ser: object
+    ) -> "Settings":
         return cls(
             None if step is None else checks.real("step", step, 1e-9, 2),
             None if loading is None else checks.real("loading", loading, 1e-9, 1e9),

@@ -82,10 +82,14 @@ class User:
         if self.lesson:
             self.lesson.usual_error = 0.0
         condition = self.monitor.condition
-        if not self.trouble or (condition != self.trouble.condition and now > self.trouble.start + 256):
+        if not self.trouble or (
+            condition != self.trouble.condition and now > self.trouble.start + 256
+        ):
             self.trouble = Trouble(now, max(256, 4 * self._layout.size), condition)
 
-    def study(self, history: History, cache: RowCache, is_over: bool, must_fit: bool) -> Found | None:
+    def study(
+        self, history: History, cache: RowCache, is_over: bool, must_fit: bool
+    ) -> Found | None:
         """Look at the lesson's known symbols. `is_over` if the next symbol is not one."""
         lesson = self.lesson
         assert lesson is not None
@@ -190,7 +194,7 @@ class User:
         history.derotations[self.index, part] = turns
         history.symbols[self.index, part] = np.where(np.isnan(known), outputs, known)
 
-        # The phase is best known in the middle of the training, and the offset's error grows from it.
+        # The phase is best known in mid-training, and the offset's error grows from there.
         lever, variance = -acquired.first / 2, offset.variance
         phase_variance = min(acquired.error, 1) / (4 * lever) + lever**2 * variance
         self.loop.carrier = tracking.Carrier(

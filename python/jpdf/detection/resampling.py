@@ -1,0 +1,93 @@
+"""Turns an oversampled stream into two samples a symbol, on the sender's clock."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+
+from ..bindings import common
+from . import clock
+from .framing import SymbolRateFramer
+
+PHASES = 2  # samples a symbol: enough for any roll-off
+LOOK_BEHIND = 2  # symbols added to the window, for the part of a pulse before its peak
+REACH = 3  # symbols either side, of the interpolating filter
+ONE_ROW = 1 << common.TIME_BITS
+
+
+@cache
+def _low_pass(sps: int) -> np.ndarray:
+    """Flat to 0.7 of the symbol rate. Row p is for an instant p / 1024 rows after the middle."""
+    half = REACH * sps
+    times = np.arange(1 - half, half + 1) - np.arange(1024)[:, None] / 1024
+    taps = np.sinc(PHASES * times / sps) * np.i0(5.5 * np.sqrt(1 - (times / half) ** 2))
+    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+class OversampledFramer:
+    """As `SymbolRateFramer`. A row holds each antenna on the symbol, then half a symbol on."""
+
+    def __init__(self, antennas: int, window: int, delay: int, sps: int) -> None:
+        self.latency = (delay + REACH) * sps + sps // 2
+        self._sps = sps
+        self._windows = SymbolRateFramer(PHASES * antennas, window, delay)
+        self._filter = _low_pass(sps)
+        self._kept = np.zeros(((REACH + 1) * sps, antennas), np.complex64)
+        self._first = -len(self._kept)  # the input row that `_kept` starts with
+        self._symbol = self._time = 0  # the next to resample, and its instant
+        self.reset()
+
+    @property
+    def choices(self) -> dict[str, float]:
+        return {"clock_offset_ppm": -1e6 * self._clock.stretch}
+
+    def reset(self) -> None:
+        self._clock = clock.ClockLoop()
+        self._set_stretch(0)
+
+    def symbol_at(self, row: int) -> int:
+        return self._symbol + (row * ONE_ROW - self._time + self._step) // (PHASES * self._step)
+
+    def row_at(self, symbol: int) -> float:
+        return (self._time + (symbol - self._symbol) * PHASES * self._step) / ONE_ROW
+
+    def mark_training(self, row: int, is_idle: bool) -> None:
+        """While idle the clock can jump to the training. Later a jump would spoil the filter."""
+        late = row - self.row_at(self.symbol_at(row))
+        if is_idle:
+            earliest = (self._first + REACH * self._sps) * ONE_ROW
+            self._time = max(self._time + round(late * ONE_ROW), earliest)
+        self._clock.mark(0 if is_idle else late / self._sps)
+
+    def most_symbols(self, rows: int) -> int:
+        return int(1.01 * rows / self._sps) + 3
+
+    def frame(
+        self, samples: np.ndarray, watch: Callable[[], np.ndarray | None]
+    ) -> Iterator[np.ndarray]:
+        """`watch` gives the weights for `ClockLoop.correct`, and is called between blocks."""
+        piece = 8 * clock.PERIOD * self._sps  # small enough for its copy to stay in the cache
+        for start in range(0, len(samples), piece):
+            self._kept = np.concatenate([self._kept, samples[start : start + piece]])
+            while (rows := self._resample()) is not None:
+                yield from self._windows.frame(rows)
+                if self._symbol % clock.PERIOD == 0:
+                    self._set_stretch(self._clock.correct(watch()))
+            spent = max(self._time // ONE_ROW - (REACH + 1) * self._sps - self._first, 0)
+            self._kept, self._first = self._kept[spent:], self._first + spent
+
+    def _resample(self) -> np.ndarray | None:
+        """The next rows, up to the next correction of the clock."""
+        taps = self._filter.shape[1]
+        start = self._time - (self._first + taps // 2 - 1) * ONE_ROW
+        room = (len(self._kept) - taps + 1) * ONE_ROW - start
+        count = min(-(-room // self._step) // PHASES, clock.PERIOD - self._symbol % clock.PERIOD)
+        if count <= 0:
+            return None
+        rows = common.resample(self._kept, self._filter, start, self._step, PHASES * count)
+        self._symbol += count
+        self._time += PHASES * count * self._step
+        return rows.reshape(count, -1)
+
+    def _set_stretch(self, stretch: float) -> None:
+        self._step = round((1 + stretch) * self._sps / PHASES * ONE_ROW)
