@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "python" / "jpdf"
 CORE = {"detection", "channel", "bindings"}
 
-# Any part may also import itself, `checks` and the version.
+# Any part may also import itself, `checks`, `installation` and the version.
 MAY_IMPORT = {
     "cli": {"simulation", "recordings", *CORE},
     "blocks": {"GNU Radio", *CORE},
@@ -51,7 +51,7 @@ def test_imports_point_one_way():
     wrong = []
     for path in (p.relative_to(PACKAGE) for p in PACKAGE.rglob("*.py")):
         part = path.parts[0].removesuffix(".py")
-        allowed = {part, "checks", "__version__", *MAY_IMPORT.get(part, ())}
+        allowed = {part, "checks", "installation", "__version__", *MAY_IMPORT.get(part, ())}
         if path.as_posix().startswith(RUN_FLOWGRAPHS):
             allowed.add("blocks")
         package = ".".join(["gnuradio", "jpdf", *path.parent.parts])

@@ -3,8 +3,9 @@
 `detect`, `Detector`, `detect_ofdm` and `Channel` need only NumPy. The blocks need GNU Radio.
 """
 
-from importlib import import_module
 from typing import Any
+
+from . import installation
 
 __version__ = "1.0.0"
 
@@ -43,7 +44,7 @@ __all__ = [name for name, home in _HOMES.items() if not home.startswith("blocks.
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return getattr(installation.load(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,5 @@
 """The GNU Radio blocks: thin wrappers around `detection` and `channel`."""
 
-from .installation import require_gnuradio
+from ..installation import require_gnuradio
 
 require_gnuradio()

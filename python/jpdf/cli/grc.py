@@ -8,8 +8,9 @@ import argparse
 import os
 import shutil
 import sys
-from importlib import import_module
 from pathlib import Path
+
+from ..installation import require_gnuradio
 
 _PACKAGES = Path(__file__).parents[3]  # the folder that holds gnuradio/jpdf
 _BLOCKS = "share/gnuradio/grc/blocks"
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import_module("..blocks", __package__)  # explains better than GRC does why GNU Radio fails
+    require_gnuradio()  # explains better than GRC does why GNU Radio fails
     if arguments.compile and not arguments.files:
         raise ValueError("--compile needs a FILE")
     for file in arguments.files:

@@ -3,9 +3,8 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
-from .. import __version__
+from .. import __version__, installation
 
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
 COMMANDS = {
@@ -27,7 +26,7 @@ def make_parser(wanted: str) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary)
         if name == wanted:
-            command = import_module(f".{name}", __package__)
+            command = installation.load(f"cli.{name}")
             command.add_arguments(subparser)
             subparser.set_defaults(run=command.run)
     return parser
@@ -38,17 +37,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = make_parser(words[0] if words else "").parse_args(words)
         return int(arguments.run(arguments))
-    except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"jpdf: error: {_explained(error)}", file=sys.stderr)
+    except (ValueError, OSError, ImportError) as error:
+        print(f"jpdf: error: {error}", file=sys.stderr)
+        return 1
+    except MemoryError as error:
+        print(f"jpdf: error: out of memory. {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("jpdf: interrupted", file=sys.stderr)
         return 130
-
-
-def _explained(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return f"out of memory. {error}"
-    if isinstance(error, ModuleNotFoundError) and error.name and "." not in error.name:
-        return f"{error}. Install it for {sys.executable}; docs/install.md says how."
-    return str(error)

@@ -1,9 +1,10 @@
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from gnuradio.jpdf.blocks import installation
+from gnuradio.jpdf import installation
 
 
 def advice(monkeypatch, error, on_path, numpy="1.24.2"):
@@ -36,3 +37,28 @@ def test_with_a_numpy_that_breaks_gnuradio_the_error_says_how_to_go_back(monkeyp
     text = advice(monkeypatch, AttributeError("_ARRAY_API not found"), True, "2.1.0")
     assert "NumPy 2.1.0" in text
     assert "numpy<2" in text
+
+
+def load_failing_with(monkeypatch, error):
+    def fail(name, package):
+        raise error
+
+    monkeypatch.setattr(installation, "import_module", fail)
+    installation.load("cli.decode")
+
+
+def test_a_missing_package_is_named_with_the_python_that_lacks_it(monkeypatch):
+    with pytest.raises(ImportError, match="sigmf") as caught:
+        load_failing_with(monkeypatch, ModuleNotFoundError("No module named 'sigmf'", name="sigmf"))
+    assert sys.executable in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("versions", "said"), [(["2.1.0", "1.24.2"], "uninstall numpy"), (["2.1.0"], "changed$")]
+)
+def test_numpy_is_blamed_only_if_it_hides_the_systems(monkeypatch, versions, said):
+    installed = [SimpleNamespace(version=version) for version in versions]
+    monkeypatch.setattr(installation, "distributions", lambda name: installed)
+    monkeypatch.setattr(np, "__version__", versions[0])
+    with pytest.raises((ImportError, ValueError), match=said):
+        load_failing_with(monkeypatch, ValueError("numpy.dtype size changed"))

@@ -1,0 +1,77 @@
+"""Explains why GNU Radio or another package does not import, and how to mend it."""
+
+import shutil
+import sys
+from importlib import import_module
+from importlib.metadata import distributions
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+
+class InstallationError(ImportError):
+    """Its message says what to do."""
+
+
+def load(name: str) -> ModuleType:
+    """Import a module of gr-jpdf, by its name within the package."""
+    try:
+        return import_module(f".{name}", __package__)
+    except InstallationError:
+        raise
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and error.name and "." not in error.name:
+            advice = f"Install it for {sys.executable}; docs/install.md says how."
+        elif _hides_numpy_1():
+            advice = f"The system's packages do not load with NumPy {np.__version__}. {_go_back()}"
+        else:
+            raise
+        raise InstallationError(f"{error}. {advice}") from error
+
+
+def require_gnuradio() -> None:
+    try:
+        import_module("gnuradio.gr")
+    except Exception as error:  # a mismatched extension module can raise nearly anything
+        raise InstallationError(f"gr-jpdf's blocks need GNU Radio, {_diagnosis(error)}") from error
+
+
+def _diagnosis(error: Exception) -> str:
+    is_on_path = find_spec("gnuradio.gr") is not None
+    if is_on_path and "gr_python" not in str(error) and not np.__version__.startswith("1."):
+        return f"which does not load with NumPy {np.__version__} ({error}). {_go_back()}"
+    python = _gnuradio_python()
+    if python and python != sys.executable:
+        return (
+            f"which is installed for {python}, not for {sys.executable}. Run "
+            f"`{python} -m venv --system-site-packages ENV`, and install gr-jpdf into ENV."
+        )
+    if is_on_path:
+        return f"which fails to load ({error}). Reinstall it for {sys.executable}."
+    return (
+        "which is not installed. On Debian or Ubuntu run `sudo apt install gnuradio`, then "
+        "`/usr/bin/python3 -m venv --system-site-packages ENV`, and install gr-jpdf into ENV. "
+        "The NumPy interface, `jpdf decode` and `jpdf sweep` work without it."
+    )
+
+
+def _hides_numpy_1() -> bool:
+    versions = (found.version for found in distributions(name="numpy"))
+    return not np.__version__.startswith("1.") and any(v.startswith("1.") for v in versions)
+
+
+def _go_back() -> str:
+    pip = f"{sys.executable} -m pip"
+    return (
+        f"Go back to the system's NumPy with `{pip} uninstall numpy`, "
+        f"or run `{pip} install 'numpy<2'`."
+    )
+
+
+def _gnuradio_python() -> str | None:
+    """The interpreter that GNU Radio's own scripts ask for."""
+    script = shutil.which("grcc")
+    first_line = Path(script).read_bytes().partition(b"\n")[0] if script else b""
+    return first_line[2:].decode().strip() if first_line.startswith(b"#!") else None
