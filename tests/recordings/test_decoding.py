@@ -45,6 +45,17 @@ def test_a_stated_length_is_cut_short_only_by_a_burst_or_the_end(rng):
     assert len(soft) == 1601
 
 
+def test_no_symbol_is_lost_or_repeated_where_the_first_path_comes_and_goes(rng):
+    sent, _ = bursts_at(rng, [0, 500, 1000, 1500], 2000)
+    early, late = rng.normal(size=(2, 4, 2)) @ [1, 1j]
+    has_early = (np.arange(2000) + 50) // 500 % 2 == 0
+    samples = np.outer(0.3 * sent * has_early, early) + np.outer(np.roll(sent, 1), late)
+    soft, reports = decode([samples + 0.1 * (rng.normal(size=(2000, 4, 2)) @ [1, 1j])])
+    assert [report.start for report in reports] == [0, 501, 1000, 1501]
+    assert [report.length for report in reports[:3]] == [500, 500, 500]
+    assert errors(soft[1100:1500], sent[1100:1500]) == 0
+
+
 def test_a_burst_equals_detect_however_it_is_chunked(rng):
     _, samples = bursts_at(rng, [700], 3000)
     expected = jpdf.detect(samples[700:], TRAINING, "qpsk").symbols

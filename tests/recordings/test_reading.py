@@ -185,7 +185,7 @@ def test_real_valued_arrays_are_refused(form, tmp_path):
         ("core:datatype", "rf32_le", "real-valued"),
         ("core:datatype", "complex64", "unknown datatype"),
         ("core:num_channels", 0, "core:num_channels"),
-        ("core:num_channels", 10**9, "core:num_channels"),
+        ("core:num_channels", 10**400, "core:num_channels"),
         ("core:trailing_bytes", 10**9, "empty"),
         ("core:dataset", "gone.bin", "gone.bin, which is missing"),
     ],

@@ -1,21 +1,24 @@
 """Finds the bursts in a stream of chunks, and detects each by itself."""
 
-import math
+import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.linalg import norm
 
 from ..detection.constellation import Constellation
 from ..detection.detector import Detector
 from ..detection.preamble import BurstFinder
+from ..detection.results import Detection
 from .meter import Meter
 from .tape import Tape
 
 _LEAD = 16  # symbols before a burst that its detector is shown, for the pulses' rising edges
-_SLACK = 4  # symbols by which bursts of a stated length may seem to overlap
+_SLACK = 4  # symbols by which the finder's marks on two bursts may disagree
+_PROBE = 32  # symbols of the next training that a burst's detector runs on into
 _LEAST_STEP = 64  # symbols between two looks at the detector's status
 _MOST_STEP_SAMPLES = 1 << 18
 
@@ -59,35 +62,57 @@ class Decoder:
     def decode(self, chunks: Iterator[np.ndarray], sink: Sink) -> Iterator[Report]:
         tape = Tape(chunks, self._new_finder(), _LEAD * self._sps)
         while burst := tape.take_burst():
-            yield self._burst(tape, burst.start, sink)
+            meters, length = [Meter(self._constellation) for _ in self._training], 0
+            for found, part in self._detections(tape, burst.start):
+                symbols, indices = found.symbols[:, part], found.indices[:, part]
+                places = length + np.arange(symbols.shape[1])
+                is_payload = self._is_unknown.take(places, mode="clip")
+                sink(symbols, indices, is_payload)
+                for user, meter in enumerate(meters):
+                    meter.add(symbols[user], indices[user], is_payload, found.statuses[user])
+                length += len(places)
+            yield Report(burst.start, length, meters)
 
-    def _burst(self, tape: Tape, start: int, sink: Sink) -> Report:
+    def _detections(self, tape: Tape, start: int) -> Iterator[tuple[Detection, slice]]:
+        """One burst in steps that grow, each with the part of it that belongs to the burst."""
         detector, sps = self._new_detector(), self._sps
         row = origin = start - min(tape.lead, start // sps * sps)
         detector.train(self._training, start - origin)
         first = detector.symbol_at(start - origin)
-        meters = [Meter(self._constellation) for _ in self._training]
-        length, made, is_last = self._burst_length or math.inf, -first, False
-        stop = start + (self._training.shape[1] + _LEAST_STEP // 4) * sps
+        made, length, is_last = -first, self._burst_length or sys.maxsize, False
+        step = _LEAD + self._training.shape[1] + _LEAST_STEP // 4
         while made < length and not is_last:
-            rows, following = tape.read(row, stop)
-            is_last = len(rows) < stop - row
-            if following is not None and following > row:
-                rows, is_last = rows[: following - row], False
+            stop, room = row + min(step * sps, self._most_step), None
+            following = tape.burst_before(row, stop + _SLACK * sps)
+            if following is not None and row < following - _SLACK * sps:
+                stop = following - _SLACK * sps
+            elif following is not None and row <= following:
+                room = detector.symbol_at(following - origin) - first
+                stop = following + (_PROBE + _LEAD + detector.delay) * sps
+            rows = tape.read(row, stop)
+            is_last, row = len(rows) < stop - row, stop
+            statuses = detector.statuses
             found = detector.finish(rows) if is_last else detector.process(rows)
-            row += len(rows)
-            if following == row:
-                room = detector.symbol_at(row - origin) - first
-                length = room if room < length - _SLACK else length
-
-            places = made + np.arange(len(found.states))
-            is_ours = (places >= 0) & (places < length)
-            is_payload = self._is_unknown.take(places[is_ours], mode="clip")
-            symbols, indices = found.symbols[:, is_ours], found.indices[:, is_ours]
-            sink(symbols, indices, is_payload)
-            for user, meter in enumerate(meters):
-                meter.add(symbols[user], indices[user], is_payload, found.statuses[user])
-            made += len(places)
+            if room is not None:
+                found = replace(found, statuses=statuses)  # the next burst may be another sender's
+            if room is not None and room < length - _SLACK:
+                length = made + self._training_near(found.symbols[0], room - made)
+            yield found, slice(max(-made, 0), length - made)
+            made += len(found.states)
             step = min(max(made // 4, _LEAST_STEP), max(length - made, _SLACK))
-            stop = row + min(int(step) * sps, self._most_step)
-        return Report(start, int(min(max(made, 0), length)), meters)
+
+    def _training_near(self, symbols: np.ndarray, mark: int) -> int:
+        """Where the next burst begins among this one's symbols.
+
+        The finder's mark may be a symbol out, which would drop or repeat a symbol. But if the
+        sender has kept on sending, the next training shows in this burst's output.
+        """
+        known = np.nan_to_num(self._training[0, :_PROBE]).astype(complex)
+        places = np.flatnonzero(known)
+        for shift in sorted(range(-_SLACK, _SLACK + 1), key=abs):
+            at = mark + shift
+            if at >= 0 and len(places) >= _PROBE // 4 and at + len(known) <= len(symbols):
+                seen = symbols[at + places]
+                if abs(np.vdot(seen, known[places])) > 0.8 * norm(seen) * norm(known):
+                    return at
+        return max(mark, 0)

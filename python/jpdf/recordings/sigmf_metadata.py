@@ -31,7 +31,9 @@ class Metadata:
         self.antennas = self._whole(known, "core:num_channels", 1, checks.MAX_ANTENNAS)
         self.dataset, self.sha512 = known.get("core:dataset"), known.get("core:sha512")
         rate = known.get("core:sample_rate")
-        self.sample_rate = rate if isinstance(rate, int | float) and 0 < rate < np.inf else None
+        self.sample_rate = rate if isinstance(rate, int | float) and 0 < rate < 1e30 else None
+        if rate is not None and not self.sample_rate:
+            log.warning("%s has the core:sample_rate %r, which is ignored", blob.name, rate)
         first = self._captures[0] if self._captures else {}
         self.first_sample = self._lost_before(first) if "core:global_index" in first else None
 
@@ -126,12 +128,16 @@ def _document(blob: Blob, section: str) -> dict[str, Any]:
     # A description in a legacy code page is no reason to refuse the samples.
     text = data.decode(json.detect_encoding(data), errors="replace")
     try:
-        fields = json.loads(text, strict=False)
+        fields = json.loads(text, strict=False, parse_int=_integer)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{blob.name} is truncated, or is not valid JSON: {error}") from error
+        raise ValueError(f"{blob.name} is not valid JSON, or is truncated: {error}") from error
     if not (isinstance(fields, dict) and isinstance(fields.get(section), dict)):
         raise ValueError(f'{blob.name} is not SigMF metadata: it has no "{section}" object')
     return fields
+
+
+def _integer(digits: str) -> float:
+    return int(digits) if len(digits) < 30 else float(digits)
 
 
 def _annotation_end(annotation: dict[str, Any]) -> int:

@@ -23,13 +23,16 @@ class Tape:
             self._advance(self._finder.settled)
         return self._bursts.popleft() if self._bursts else None
 
-    def read(self, start: int, stop: int) -> tuple[np.ndarray, int | None]:
-        """Those rows, as far as the recording goes, and the next burst's if it is by `stop`."""
-        while self._finder.settled <= stop and not self._has_ended:
+    def burst_before(self, present: int, stop: int) -> int | None:
+        """The next burst's row, if it is before `stop`. Rows before `present` may be dropped."""
+        self.read(present, stop)
+        return self._bursts[0].start if self._bursts and self._bursts[0].start < stop else None
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Those rows, as far as the recording goes."""
+        while self._finder.settled < stop and not self._has_ended:
             self._advance(start)
-        is_near = self._bursts and self._bursts[0].start <= stop
-        rows = self._rows[start - self._first : stop - self._first]
-        return rows, self._bursts[0].start if is_near else None
+        return self._rows[start - self._first : stop - self._first]
 
     def _advance(self, needed_from: int) -> None:
         coming = self._bursts[0].start if self._bursts else self._finder.settled
