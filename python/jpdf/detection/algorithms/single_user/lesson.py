@@ -11,6 +11,7 @@ from .quality import sinr
 MOST_SYMBOLS = 300  # the paper's training length
 ENOUGH_SYMBOLS = 32  # with fewer, the estimates are made again as pilots come
 TEST_SYMBOLS = 16
+MOST_GAIN = 3  # beyond it the level has jumped, or a spike has thrown the filter
 # A kernel much narrower than the interference sees no errors to learn from.
 LEAST_NOISE = 0.03
 
@@ -52,8 +53,11 @@ class Lesson:
 
     def calls_for_restart(self) -> bool:
         """Whether the filter that there was failed on the first symbols."""
-        _, known, outputs, _ = self._joined()
-        return self._must_restart or sinr(outputs[:TEST_SYMBOLS], known[:TEST_SYMBOLS]) < 1
+        known, outputs = (part[:TEST_SYMBOLS].astype(complex) for part in self._joined()[1:3])
+        gain = np.vdot(known, outputs).real / np.vdot(known, known).real
+        return (
+            self._must_restart or sinr(outputs, known) < 1 or not 1 / MOST_GAIN < gain < MOST_GAIN
+        )
 
     def continues(self) -> bool:
         self._next_review = 2 * self._count

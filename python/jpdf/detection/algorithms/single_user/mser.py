@@ -1,7 +1,6 @@
 """The minimum-SER rivals of the paper, and what they share with it."""
 
 from abc import abstractmethod
-from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -13,17 +12,18 @@ from .classic import check_matrix_fits
 
 KERNEL_WIDTH = 1.06  # rho, in standard deviations of the noise
 MAX_RANK = 256
+# The rivals' best step falls with the symbols' energy. The paper's steps for them lose lock on QAM.
+STEP_TIMES_ENERGY = 0.015
 
 
 class MinimumSer(SingleUser):
     """Descends the paper's kernel estimate of the SER.
 
-    The default steps are the paper's, and suit its scale: a channel of unit energy, and points 2
-    apart. Given neither a step nor a signature, the filter is brought to that scale.
+    The default steps suit the paper's scale: a channel of unit energy, and points 2 apart. Given
+    neither a step nor a signature, the filter is brought to that scale.
     """
 
     follows_signature = True
-    default_steps: ClassVar[tuple[float, float]]  # for BPSK, and for QAM
 
     def __init__(
         self,
@@ -44,7 +44,11 @@ class MinimumSer(SingleUser):
             )
         self.needs_estimates = signature is None or noise_power is None
         self.normalises = signature is None and step is None
-        self.step = positive_or("step", step, self.default_steps[self.is_qam])
+        self.step = positive_or("step", step, self.default_step())
+
+    def default_step(self) -> float:
+        shape = self.layout.constellation
+        return STEP_TIMES_ENERGY * (shape.spacing / 2) ** 2 / shape.energy
 
     def make_filter(self, noise_power: float | None) -> adaptive.Filter:
         assert noise_power is not None
@@ -69,8 +73,6 @@ def positive_or(name: str, value: float | None, default: float) -> float:
 class Mser(MinimumSer):
     """Full rank, from the matched filter."""
 
-    default_steps = (0.02, 0.004)
-
     def __init__(
         self,
         layout: Layout,
@@ -87,8 +89,6 @@ class Mser(MinimumSer):
 
 class MserJio(MinimumSer):
     """Adapts a whole projection, and a short filter behind it."""
-
-    default_steps = (0.03, 0.008)
 
     def __init__(
         self,
@@ -111,7 +111,6 @@ class MserJio(MinimumSer):
 class MserMswf(MinimumSer):
     """A short filter on the Krylov basis of the covariance and the signature."""
 
-    default_steps = (0.05, 0.03)
     basis = adaptive.Basis.krylov
 
     def __init__(
@@ -137,7 +136,6 @@ class MserMswf(MinimumSer):
 class MserEig(MserMswf):
     """A short filter on the covariance's leading eigenvectors."""
 
-    default_steps = Mser.default_steps
     basis = adaptive.Basis.eigenvectors
 
     def rank(self, value: int | None) -> int:

@@ -1,10 +1,13 @@
 """The paper's receiver as printed: Tables I and II, and the automatic choice of its lengths."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .... import checks
 from ....bindings import adaptive
+from ...results import Status
 from ..base import Layout
 from .mser import MinimumSer, positive_or
 
@@ -23,7 +26,7 @@ class JpdfPaper(MinimumSer):
     """
 
     delays_decisions = False
-    default_steps = (0.01, 0.006)
+    default_steps = (0.01, 0.006)  # Tables V and VI: for BPSK, and for QAM
 
     def __init__(
         self,
@@ -47,9 +50,10 @@ class JpdfPaper(MinimumSer):
         self._patterns = decimation_patterns(
             layout.size, self.rank(rank), branches, decimation, decimation_seed
         )
+        self._first_branch = 0
         if branch is not None:
-            only = checks.whole("branch", branch, 0, len(self._patterns) - 1)
-            self._patterns = self._patterns[only : only + 1]
+            self._first_branch = checks.whole("branch", branch, 0, len(self._patterns) - 1)
+            self._patterns = self._patterns[[self._first_branch]]
         self._lengths = self._shortest = (
             self._patterns.shape[1],
             self.length("prefilter_length", prefilter_length, 12),
@@ -58,6 +62,18 @@ class JpdfPaper(MinimumSer):
         self._by_decisions = checks.one_of("selection", selection, SELECTIONS) == "decisions"
         scaled = oracle is None if unit_gain_distance is None else unit_gain_distance
         self._unit_gain_distance = checks.flag("unit_gain_distance", scaled)
+
+    def default_step(self) -> float:
+        return self.default_steps[self.is_qam]
+
+    def statuses(self) -> list[Status]:
+        return [self._renumbered(status) for status in super().statuses()]
+
+    def _renumbered(self, status: Status) -> Status:
+        if "branch" not in status.choices:
+            return status
+        branch = self._first_branch + status.choices["branch"]
+        return replace(status, choices={**status.choices, "branch": branch})
 
     def filter_on(self, kernel: adaptive.ErrorKernel) -> adaptive.Filter:
         design = adaptive.JpdfDesign(
