@@ -23,6 +23,7 @@ _HOMES = {
     "soft_bits": "detection.bits",
     "Channel": "channel.emulator",
     "sweep": "simulation.runner",
+    "SweepResults": "simulation.results",
     **{
         name: f"blocks.{name}"
         for name in (

@@ -1,0 +1,130 @@
+"""jpdf sweep: the symbol error rate against a parameter, from flags or a TOML file."""
+
+import argparse
+import math
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..simulation.plan import MAX_VALUES, make_plan
+from ..simulation.plan_file import read_settings
+from ..simulation.receivers import ALGORITHMS
+from . import sweep_running
+
+EXAMPLE = "example: jpdf sweep --algorithms jpdf rls nlms:step=0.1 --vary snr_db=0:8:2"
+FLAGS = {
+    "constellation": "bpsk (default), qpsk, 8psk, 16qam, 64qam or 256qam",
+    "users": "the wanted user and the interferers (default: 6)",
+    "antennas": "(default: 40)",
+    "snr_db": "one user's power over the array, to one antenna's noise (default: 10)",
+    "doppler": "in cycles a symbol (default: 1e-5)",
+    "symbols": "in a trial, with the training (default: 1500)",
+    "training": "known symbols at the start of a trial (default: 300)",
+    "seed": "(default: 0)",
+    "errors": "stop a point at this many errors (default: 200)",
+    "min_trials": "but not before this many trials (default: 50)",
+    "max_trials": "and at this many in any case (default: 500)",
+}
+_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = EXAMPLE
+    parser.add_argument("file", nargs="?", type=Path, help="settings in TOML; flags override them")
+    parser.add_argument(
+        "--algorithms",
+        "-a",
+        nargs="+",
+        action="extend",
+        metavar="NAME[:KEY=VALUE,...]",
+        help=", ".join(ALGORITHMS),
+    )
+    parser.add_argument(
+        "--vary",
+        action="append",
+        metavar="KEY=VALUES",
+        help="a list (users=2,4,8) or FIRST:LAST:STEP (snr_db=0:12:4); "
+        "symbol=50:1500:50 gives learning curves",
+    )
+    for name, summary in FLAGS.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", metavar="VALUE", help=summary)
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="any other setting of the channel or the algorithms, such as profile=flat",
+    )
+    sweep_running.add_arguments(parser, "jpdf-sweep, or FILE's name with -results")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    plan = make_plan(_settings(arguments))
+    default = f"{arguments.file.stem}-results" if arguments.file else "jpdf-sweep"
+    folder = arguments.output or Path(default)
+    (results,) = sweep_running.simulate([plan], folder, arguments)
+    results.save(folder / "sweep")
+    print(results)
+    if results.reused_trials:
+        print(f"{results.reused_trials} trials came from an earlier run; --redo runs them again.")
+    print(f"Wrote sweep.json, sweep.csv and sweep.png in {folder}")
+    return 0
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    settings = read_settings(arguments.file) if arguments.file else {}
+    for key, text in (_pair("--set", each) for each in arguments.set):
+        settings[key] = _value(text)
+    for name in FLAGS:
+        if (text := getattr(arguments, name)) is not None:
+            settings[name] = _value(text)
+    if arguments.algorithms:
+        settings["algorithms"] = [e for word in arguments.algorithms for e in _algorithms(word)]
+    if arguments.vary:
+        pairs = (_pair("--vary", each) for each in arguments.vary)
+        settings["vary"] = {key: _values(key, text) for key, text in pairs}
+    if not arguments.file and not {"algorithms", "vary"} <= settings.keys():
+        raise ValueError(f"give --algorithms and --vary, or a TOML file\n{EXAMPLE}")
+    return settings
+
+
+def _algorithms(word: str) -> list[dict[str, Any]]:
+    """Names with commas between them. Options after a colon are the last one's."""
+    names, _, options = word.partition(":")
+    entries: list[dict[str, Any]] = [{"algorithm": name.strip()} for name in names.split(",")]
+    for option in _OUTSIDE_BRACKETS.split(options) if options else []:
+        key, text = _pair(f"an option of {names}", option)
+        entries[-1][key] = text if key == "label" else _value(text)
+    return entries
+
+
+def _pair(name: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not value.strip():
+        raise ValueError(f"{name} must be KEY=VALUE, not {text!r}")
+    return key.strip().replace("-", "_"), value.strip()
+
+
+def _values(key: str, text: str) -> list[Any]:
+    if ":" not in text:
+        return [_value(each.strip()) for each in _OUTSIDE_BRACKETS.split(text)]
+    name = f"the range of {key} (FIRST:LAST:STEP)"
+    first, last, *rest = (checks.real(name, _value(each)) for each in text.split(":"))
+    step = rest[0] if rest else 1
+    if len(rest) > 1 or not step or not 0 <= (last - first) / step < MAX_VALUES:
+        raise ValueError(f"{name} must give 1 to {MAX_VALUES} values, and {text} does not")
+    count = math.floor((last - first) / step + 1e-9) + 1
+    decimals = 12 - math.floor(math.log10(abs(step)))
+    return [round(first + n * step, decimals) for n in range(count)]
+
+
+def _value(text: str) -> Any:
+    """A number, true, false or a [list]; anything else is a name."""
+    for parse in (int, float, lambda text: tomllib.loads(f"value = {text.lower()}")["value"]):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return text

@@ -1,0 +1,112 @@
+"""Draws error rates. It leaves pyplot alone, so it needs no display and changes no backend."""
+
+import io
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from .results import Curve, SweepResults
+
+AXIS_NAMES = {
+    "snr_db": "SNR (dB)",
+    "doppler": "Doppler (cycles a symbol)",
+    "symbol": "received symbols",
+    "training": "training symbols",
+    "prefilter_length": "prefilter length",
+}
+BOUND_NAME = "no errors: upper bound"
+_BOUND: dict[str, Any] = {"marker": "v", "linestyle": "", "markerfacecolor": "white"}
+_IN_TITLE = ("constellation", "users", "antennas", "snr_db", "doppler", "training")
+
+Style = Mapping[str, Any]  # arguments of Line2D
+
+
+def sweep_figure(results: SweepResults) -> Figure:
+    figure = Figure(figsize=(7, 4.6 + 0.12 * len(results.curves)), layout="constrained")
+    styles = {
+        label: {"color": f"C{n}", "marker": marker, "linestyle": "--" if curve.oracle else "-"}
+        for n, ((label, curve), marker) in enumerate(zip(results.curves.items(), cycle("osD^PX*")))
+    }
+    panel, beneath = figure.subplots(2, height_ratios=(4, 0.3 + 0.12 * len(styles)))
+    draw(panel, results, styles)
+    shown = (f"{key}={results.settings[key]}" for key in _IN_TITLE if key in results.settings)
+    panel.set_title(", ".join(shown), fontsize="small", parse_math=False)
+    has_bounds = any(not curve.errors.all() for curve in results.curves.values())
+    add_legend(beneath, styles, has_bounds, 2 if max(map(len, styles)) < 45 else 1)
+    return figure
+
+
+def draw(panel: Axes, results: SweepResults, styles: Mapping[str, Style]) -> None:
+    """Draw the curves that have a style."""
+    places = _lay_out_axis(panel, results.parameter, results.values)
+    for label, style in styles.items():
+        _draw_curve(panel, places, results.curves[label], style)
+    panel.set(yscale="log", ylabel="symbol error rate")
+    # An interval can reach almost to zero, so the estimates set the scale.
+    drawn = [results.curves[label] for label in styles]
+    lowest = min(np.where(curve.errors > 0, curve.ser, curve.high).min() for curve in drawn)
+    panel.set_ylim(lowest / 2, min(2 * max(curve.high.max() for curve in drawn), 1.1))
+    panel.grid(color="0.9")
+    if results.parameter == "symbol" and results.settings["training"] < places.max():
+        panel.axvline(results.settings["training"], color="0.6", linewidth=0.8, zorder=1)
+
+
+def add_legend(space: Axes, styles: Mapping[str, Style], has_bounds: bool, columns: int) -> None:
+    entries = {**styles, **({BOUND_NAME: {"color": "0.3", **_BOUND}} if has_bounds else {})}
+    handles = [Line2D([], [], **{"markersize": 4, **style}) for style in entries.values()]
+    space.set_axis_off()
+    legend = space.legend(
+        handles,
+        ["label"] * len(handles),
+        loc="upper center",
+        ncols=columns,
+        fontsize="small",
+        frameon=False,
+        handlelength=3,
+        borderaxespad=0,
+    )
+    # Set afterwards, because Matplotlib hides a label that starts with an underscore.
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, parse_math=False)
+
+
+def png(figure: Figure, dpi: int = 120) -> bytes:
+    data = io.BytesIO()
+    figure.savefig(data, format="png", dpi=dpi, metadata={"Software": None})
+    return data.getvalue()
+
+
+def _lay_out_axis(panel: Axes, parameter: str, values: Sequence[Any]) -> np.ndarray:
+    """Where each value goes. Numbers that span decades get a logarithmic axis."""
+    panel.set_xlabel(AXIS_NAMES.get(parameter, parameter))
+    if any(isinstance(value, str | bool | list) for value in values):
+        panel.set_xticks(range(len(values)), list(map(str, values)), parse_math=False)
+        return np.arange(len(values))
+    places = np.array(values, float)
+    positive = places[places > 0]
+    spans_decades = len(positive) and positive.max() >= 100 * positive.min() and places.min() >= 0
+    if spans_decades and parameter not in ("symbol", "snr_db"):
+        if places.min() > 0:
+            panel.set_xscale("log")
+        else:
+            panel.set_xscale("symlog", linthresh=positive.min())
+    elif not (places % 1).any():
+        panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 4, 5, 10], integer=True))
+    return places
+
+
+def _draw_curve(panel: Axes, places: np.ndarray, curve: Curve, style: Style) -> None:
+    order, seen, color = np.argsort(places), curve.errors > 0, style["color"]
+    rates = np.where(seen, curve.ser, np.nan)
+    panel.plot(places[order], rates[order], **{"markersize": 4, "linewidth": 1.3, **style})
+    panel.vlines(places[seen], curve.low[seen], curve.high[seen], color, linewidth=0.8, alpha=0.45)
+    if not seen.all():
+        reach = np.where(seen, curve.ser, curve.high)
+        panel.plot(places[order], reach[order], color=color, linewidth=0.6, alpha=0.35)
+    panel.plot(places[~seen], curve.high[~seen], color=color, markersize=5, **_BOUND)

@@ -1,0 +1,91 @@
+"""Where batches run: in this process, on the local cores, or on a Dask cluster."""
+
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+
+import loky
+
+from .. import checks
+from .batches import Batch, Counts, run_batch
+
+MAX_WORKERS = 1024
+CONNECT_SECONDS = 10
+IDLE_SECONDS = 10  # after which a local worker ends, even if the sweep was killed
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Pool:
+    submit: Callable[[Batch], "Future[Counts]"]
+    capacity: Callable[[], int]  # how many batches to have under way; 0 while it has no workers
+
+
+def open_pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
+    if scheduler is not None:
+        if workers is not None:
+            raise ValueError("give workers or scheduler, not both: a cluster has its own workers")
+        return _cluster(scheduler)
+    count = (
+        loky.cpu_count() if workers is None else checks.whole("workers", workers, 1, MAX_WORKERS)
+    )
+    return _this_process() if count == 1 else _local_cores(count)
+
+
+@contextmanager
+def _this_process() -> Iterator[Pool]:
+    def submit(batch: Batch) -> "Future[Counts]":
+        future: Future[Counts] = Future()
+        future.set_result(run_batch(batch))
+        return future
+
+    yield Pool(submit, lambda: 1)
+
+
+@contextmanager
+def _local_cores(count: int) -> Iterator[Pool]:
+    # Unlike multiprocessing, loky neither forks a threaded process nor reruns the user's script.
+    executor = loky.ProcessPoolExecutor(
+        count,
+        timeout=IDLE_SECONDS,
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+        env=_ONE_THREAD,
+    )
+    try:
+        yield Pool(lambda batch: executor.submit(run_batch, batch), lambda: count + 1)
+    except loky.BrokenProcessPool as error:
+        raise OSError("a worker died, perhaps for want of memory; try fewer workers") from error
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Pool]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise ImportError("a scheduler needs Dask: pip install distributed") from error
+    if not isinstance(address, str) or not address.strip():
+        raise ValueError(f"scheduler must be an address such as tcp://host:8786, not {address!r}")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+
+    def capacity() -> int:
+        if client.status != "running":
+            raise OSError(f"lost the Dask scheduler at {address}")
+        return 2 * sum(client.nthreads().values())
+
+    with client:
+        executor = client.get_executor(pure=False)
+        try:
+            yield Pool(lambda batch: executor.submit(run_batch, batch), capacity)
+        except (distributed.KilledWorker, CancelledError, RuntimeError, ImportError) as error:
+            raise OSError(
+                f"the cluster at {address} gave up a batch ({error!r}); "
+                "its scheduler and its workers all need gr-jpdf installed"
+            ) from error
