@@ -1,0 +1,209 @@
+#include <gnuradio/jpdf/ofdm_decisions.h>
+
+#include <algorithm>
+#include <limits>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "ofdm_decisions.cc"
+#include <hwy/foreach_target.h>
+// These must follow foreach_target.h.
+#include "lanes-inl.h"
+#include "phasor-inl.h"
+
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+
+struct Posterior {
+    Pack mean;
+    Vector variance;
+    Vector distance;  // squared, to the nearest point
+};
+
+// Relative to the nearest point's, and kept clear of denormal numbers.
+HWY_INLINE Vector likelihood(Vector distance, Vector nearest, Vector precision) {
+    return hn::Exp(Floats(),
+                   hn::Min(hn::Max((nearest - distance) * precision, splat(-30)), splat(0)));
+}
+
+// One axis of a square constellation. Levels further than three from the nearest are left out.
+HWY_INLINE Posterior on_axis(const Slicer::Grid& grid, Vector value, Vector precision) {
+    const Vector spacing = splat(grid.spacing);
+    const Vector centre = splat(static_cast<float>(grid.side - 1) / 2);
+    const int count = std::min(grid.side, 7);
+    const Vector place = hn::Round(hn::MulAdd(value, splat(1 / grid.spacing), centre));
+    const Vector index = hn::Min(hn::Max(place, splat(0)), centre + centre);
+    const Vector lowest =
+        hn::Min(hn::Max(index - splat(3), splat(0)), splat(static_cast<float>(grid.side - count)));
+    const Vector nearest = (index - centre) * spacing;
+    const Vector error = value - nearest;
+    Vector step = (lowest - index) * spacing;
+    Vector all = splat(0);
+    Vector first = splat(0);
+    Vector second = splat(0);
+    for (int level = 0; level < count; ++level, step = step + spacing) {
+        const Vector chance = likelihood((error - step) * (error - step), error * error, precision);
+        all = all + chance;
+        first = hn::MulAdd(chance, step, first);
+        second = hn::MulAdd(chance * step, step, second);
+    }
+    const Vector share = splat(1) / all;
+    first = first * share;
+    return {real_pack(nearest + first), second * share - first * first, error * error};
+}
+
+HWY_INLINE Posterior on_points(const std::vector<Complex>& points, const Pack& z,
+                               Vector precision) {
+    Vector nearest = splat(std::numeric_limits<float>::max());
+    for (const Complex point : points) {
+        nearest = hn::Min(nearest, norm(minus(z, {splat(point.real()), splat(point.imag())})));
+    }
+    Vector all = splat(0);
+    Pack first = zero_pack();
+    Vector second = splat(0);
+    for (const Complex point : points) {
+        const Pack x{splat(point.real()), splat(point.imag())};
+        const Vector chance = likelihood(norm(minus(z, x)), nearest, precision);
+        all = all + chance;
+        first = plus(first, times(x, chance));
+        second = hn::MulAdd(chance, splat(std::norm(point)), second);
+    }
+    const Vector share = splat(1) / all;
+    first = times(first, share);
+    return {first, second * share - norm(first), nearest};
+}
+
+HWY_INLINE Posterior posterior(const Slicer& slicer, const Pack& z, Vector precision,
+                               const Pack& known) {
+    Posterior x;
+    if (slicer.grid().side > 0) {
+        const Posterior across = on_axis(slicer.grid(), z.real, precision);
+        const Posterior up = on_axis(slicer.grid(), z.imag, precision);
+        x = {{across.mean.real, up.mean.real},
+             across.variance + up.variance,
+             across.distance + up.distance};
+    } else {
+        x = on_points(slicer.points(), z, precision);
+    }
+    const auto is_known = hn::Eq(known.real, known.real);
+    return {{hn::IfThenElse(is_known, known.real, x.mean.real),
+             hn::IfThenElse(is_known, known.imag, x.mean.imag)},
+            hn::IfThenZeroElse(is_known, hn::Max(x.variance, splat(0))),
+            hn::IfThenElse(is_known, norm(minus(z, known)), x.distance)};
+}
+
+HWY_INLINE Vector one_if_heard(Vector precision) {
+    return hn::IfThenElseZero(hn::Gt(precision, splat(0)), splat(1));
+}
+
+ofdm::Agreement decide(const Slicer& slicer, float cap, const ofdm::Outputs& row, Complex* mean,
+                       float* variance) {
+    Vector count = splat(0);
+    Vector error = count;
+    Vector correlation = count;
+    Vector energy = count;
+    Vector doubt = count;
+    Vector distance = count;
+    for (size_t c = 0; c < row.columns; c += lanes) {
+        const Pack z = load_pack(row.values + c);
+        const Vector precision = load(row.precision + c);
+        const Posterior x = posterior(slicer, z, precision, load_pack(row.known + c));
+        store(x.mean, mean + c);
+        store(x.variance, variance + c);
+        const Vector heard = one_if_heard(precision);
+        count = count + heard;
+        error = hn::MulAdd(precision, norm(minus(z, x.mean)) + x.variance, error);
+        correlation = hn::MulAdd(precision, times(z, conj(x.mean)).real, correlation);
+        energy = hn::MulAdd(precision, norm(x.mean) + x.variance, energy);
+        doubt = hn::MulAdd(heard, x.variance, doubt);
+        distance = hn::MulAdd(heard, hn::Min(x.distance, splat(cap)), distance);
+    }
+    return {total(count),  total(error), total(correlation),
+            total(energy), total(doubt), total(distance)};
+}
+
+HWY_INLINE Pack turn(const ofdm::Phase& phase, const float* positions) {
+    constexpr double per_radian = 0.15915494309189535;
+    const auto common =
+        static_cast<float>(phase.common * per_radian - std::floor(phase.common * per_radian));
+    Vector cycles = hn::MulAdd(load(positions), splat(static_cast<float>(phase.slope * per_radian)),
+                               splat(common));
+    cycles = cycles - hn::Round(cycles);
+    const auto half = hn::ConvertTo(hn::RebindToSigned<Floats>(), cycles * splat(2147483648.0F));
+    Pack result;
+    phasor(hn::BitCast(Words(), hn::Add(half, half)), splat(1), result.real, result.imag);
+    return result;
+}
+
+void phasors(const ofdm::Phase& phase, const float* positions, size_t columns, Complex* out) {
+    for (size_t c = 0; c < columns; c += lanes) store(turn(phase, positions + c), out + c);
+}
+
+ofdm::Evidence weigh(const Slicer& slicer, const ofdm::Outputs& row, const float* positions,
+                     const ofdm::Phase& phase) {
+    Pack correlation = zero_pack();
+    Pack known_correlation = zero_pack();
+    Vector count = splat(0);
+    Vector misfit = count;
+    Vector lost = count;
+    Vector slope_score = count;
+    Vector moment = count;
+    Vector slope_energy = count;
+    Vector energy = count;
+    for (size_t c = 0; c < row.columns; c += lanes) {
+        const Pack z = times(load_pack(row.values + c), conj(turn(phase, positions + c)));
+        const Vector precision = load(row.precision + c);
+        const Vector position = load(positions + c);
+        const Pack known = load_pack(row.known + c);
+        const Posterior x = posterior(slicer, z, precision, known);
+        const Pack product = times(times(z, conj(x.mean)), precision);
+        const Vector power = precision * norm(x.mean);
+        const Vector is_known = hn::IfThenElseZero(hn::Eq(known.real, known.real), splat(1));
+        correlation = plus(correlation, product);
+        known_correlation = plus(known_correlation, times(product, is_known));
+        count = count + one_if_heard(precision);
+        misfit = hn::MulAdd(precision, x.distance, misfit);
+        lost = hn::MulAdd(precision * norm(z), precision * x.variance, lost);
+        slope_score = hn::MulAdd(position, product.imag, slope_score);
+        moment = hn::MulAdd(position, power, moment);
+        slope_energy = hn::MulAdd(position * position, power, slope_energy);
+        energy = energy + power;
+    }
+    return {total(count),
+            total(misfit),
+            {total(correlation.real), total(correlation.imag)},
+            2 * total(correlation.real - lost),
+            total(slope_score),
+            total(moment),
+            total(slope_energy),
+            total(energy),
+            {total(known_correlation.real), total(known_correlation.imag)}};
+}
+
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(decide);
+HWY_EXPORT(phasors);
+HWY_EXPORT(weigh);
+
+ofdm::Agreement ofdm::decide(const Slicer& slicer, float cap, const Outputs& row, Complex* mean,
+                             float* variance) {
+    return HWY_DYNAMIC_DISPATCH(decide)(slicer, cap, row, mean, variance);
+}
+
+void ofdm::phasors(const Phase& phase, const float* positions, size_t columns, Complex* out) {
+    HWY_DYNAMIC_DISPATCH(phasors)(phase, positions, columns, out);
+}
+
+ofdm::Evidence ofdm::weigh(const Slicer& slicer, const Outputs& row, const float* positions,
+                           const Phase& phase) {
+    return HWY_DYNAMIC_DISPATCH(weigh)(slicer, row, positions, phase);
+}
+
+}  // namespace gr::jpdf
+#endif
