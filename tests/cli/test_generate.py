@@ -24,9 +24,9 @@ def test_without_a_recording_only_the_training_is_written():
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("a b.sigmf-meta", "--carrier-offset 0"),
-        ("a b.npy", "--carrier-offset 0 --gap 0"),
-        ("a b.cf32", "--carrier-offset 0 --antennas 12"),
+        ("a b.sigmf-meta", "--sps 2 --clock-offset-ppm 50"),
+        ("a b.npy", "--sps 4 --gap 0 --carrier-offset -0.01"),
+        ("a b.cf32", "--antennas 12 --carrier-offset 0.02"),
     ],
 )
 def test_the_command_that_it_prints_decodes_what_was_sent(name, options, capsys):
@@ -34,6 +34,21 @@ def test_the_command_that_it_prints_decodes_what_was_sent(name, options, capsys)
     assert main(shlex.split(capsys.readouterr().out.splitlines()[-1])[1:]) == 0
     soft, sent = (np.load(path).reshape(3, 1500) for path in ("symbols.npy", "a b-sent.npy"))
     assert errors(soft[:, 300:], sent[:, 300:]) == 0
+
+
+def test_the_figures_printed_are_those_of_the_true_symbols(capsys):
+    main(["generate", "a", "--bursts", "2", "--carrier-offset", "0.003", "--sps", "2"])
+    capsys.readouterr()
+    main(["decode", "a", "--training", "training.npy", "--sps", "2", "--output", "soft.npy"])
+    printed = capsys.readouterr()
+    _, start, length, sinr_db, evm, offset, hertz = np.loadtxt(printed.out.splitlines()[1:2])
+    error = np.std((np.load("soft.npy")[:1500] - np.load("a-sent.npy")[:1500])[300:])
+    assert (start, length) == pytest.approx((400, 1700), abs=1)
+    assert sinr_db == pytest.approx(-20 * np.log10(error), abs=1)
+    assert evm == pytest.approx(100 * error, rel=0.02)
+    assert (offset, hertz) == pytest.approx((0.003, 3000), rel=0.01)
+    assert "about 1500 symbols" in printed.err
+    assert "not locked" not in printed.err
 
 
 def test_the_sigmf_library_accepts_the_recording_and_every_form_is_the_same():

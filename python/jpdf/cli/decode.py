@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from .. import checks
 from ..detection.algorithms import ALGORITHMS
 from ..detection.bits import Demapper
+from ..detection.blas import one_thread
 from ..detection.constellation import NAMES, constellation_points
 from ..detection.schedule import training_symbols
 from ..recordings.decoding import Decoder
@@ -85,7 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with terminal() as progress, threadpool_limits(1):
+    with terminal() as progress, one_thread():
         training, points, inputs = _signal(arguments)
         recording = _recording(arguments, training.shape[1])
         outputs = _outputs(arguments)

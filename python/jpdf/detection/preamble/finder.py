@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
+from ..blas import one_thread
 from .conditioning import FILTER_REACH, matched, without_impulses
 from .screen import Screen
 from .template import Template
@@ -97,6 +98,7 @@ class BurstFinder:
             self._search()
         return self._winners(self._searched)
 
+    @one_thread()
     def _search(self) -> None:
         sps, margin = self._sps, self._margin
         rows = matched(without_impulses(self._block), sps)
