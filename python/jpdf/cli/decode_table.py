@@ -1,5 +1,8 @@
 """What `jpdf decode` prints: a line for each burst and user, as soon as it is known."""
 
+import os
+import sys
+
 from ..recordings.decoding import Report
 from ..recordings.source import log
 
@@ -29,8 +32,8 @@ class BurstTable:
             if self._symbol_rate:
                 cells["Offset (Hz)"] = f"{status.carrier_offset * self._symbol_rate:+.1f}"
             if self.bursts == 1 and not user:
-                print("  ".join(cells))
-            print("  ".join(cell.rjust(len(title)) for title, cell in cells.items()), flush=True)
+                _show("  ".join(cells))
+            _show("  ".join(cell.rjust(len(title)) for title, cell in cells.items()))
         first = report.meters[0]
         self._short += report.length < (self._burst_length or 0)
         self._unlocked += not all(meter.status.locked for meter in report.meters)
@@ -53,7 +56,14 @@ class BurstTable:
             )
         if self._unlocked:
             log.warning(
-                "in %d of %d bursts the receiver was not locked: "
-                "the SINR is too low, or --constellation is wrong",
+                "in %d of %d bursts the receiver was not locked: the SINR is too low, "
+                "--constellation is wrong, or --algorithm cannot follow the channel",
                 *(self._unlocked, self.bursts),
             )
+
+
+def _show(line: str) -> None:
+    try:
+        print(line, flush=True)
+    except BrokenPipeError:  # as after `| head`, which is no reason to lose the output
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

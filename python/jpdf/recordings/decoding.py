@@ -69,7 +69,10 @@ class Decoder:
                 is_payload = self._is_unknown.take(places, mode="clip")
                 sink(symbols, indices, is_payload)
                 for user, meter in enumerate(meters):
-                    meter.add(symbols[user], indices[user], is_payload, found.statuses[user])
+                    status = found.statuses[user]
+                    if not (user or status.carrier_offset):  # not every algorithm estimates it
+                        status = replace(status, carrier_offset=burst.carrier_offset)
+                    meter.add(symbols[user], indices[user], is_payload, status)
                 length += len(places)
             yield Report(burst.start, length, meters)
 
