@@ -188,7 +188,10 @@ void UserLoop::follow_gain_and_phase(const Errors& errors, float count) {
     const float noise =
         std::max(monitor.error(), errors.squared / count / 2) + 1e-6F * alphabet_.energy();
     const float per_axis = alphabet_.is_real() ? noise : noise / 2;
-    carrier.correct(limited(errors.across / errors.stiffness, 1), per_axis / errors.stiffness);
+    // Wrong decisions follow the phase error, and so hide a share of it.
+    const float seen = std::clamp((1.05F - monitor.misfit()) / 0.65F, 0.15F, 1.F);
+    const float stiffness = seen * errors.stiffness;
+    carrier.correct(limited(errors.across / stiffness, 1), per_axis / (seen * stiffness));
 }
 
 std::vector<Complex> UserLoop::weights() const {

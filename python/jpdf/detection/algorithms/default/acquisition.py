@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .carrier import Offset, find_offset
-from .ridge import Fit, Regression, Rows, Targets, nearest_loading
+from .ridge import Fit, Regression, Targets
+from .rows import Rows
 
 PROOF = 12  # log likelihood ratio; a false training reaches it about once in 10^4
 HINT = 4
+START = 0.3
 FEWEST_TO_SPLIT = 512
 
 
@@ -55,8 +57,8 @@ def _acquire(
     # The offset and the loading each need the other. Strong interferers hide the offset until
     # the loading is low, so a fit that finds nothing tries again from there.
     best: tuple[Fit, Offset] | None = None
-    for share in (0.1, 1e-3):
-        solver = rows.solver(nearest_loading(share * rows.count))
+    for share in (START, 1e-3):
+        solver = rows.solver(rows.on_grid(share * rows.count))
         offset = find_offset(rows, solver, symbols, times, frequency)
         fit = regression(offset).best_fit(solver.loading)
         if fit.solver.loading < solver.loading / 5:
@@ -71,7 +73,7 @@ def _acquire(
     fit, offset = best
     if prior is not None:
         # With few symbols, the old filter and its offset may be better than any new ones.
-        kept = regression(Offset(frequency)).best_fit(nearest_loading(100 * rows.count))
+        kept = regression(Offset(frequency)).best_fit(100 * rows.count)
         if kept.error < fit.error:
             fit, offset = kept, Offset(frequency, offset.variance)
 

@@ -12,7 +12,8 @@ import numpy as np
 from .... import checks
 from ....bindings import tracking
 from ..base import Layout
-from .ridge import Fit, Regression, Rows, Targets
+from .ridge import Fit, Regression, Targets
+from .rows import Rows
 
 ARRAY_PREFILTERS = (4, 8)  # adjacent antennas
 LEAST_GAIN = 0.03  # of the error, for a reduced rank to be worth having
@@ -80,7 +81,7 @@ class Shapes:
         return best or (self.full, regression, fit)
 
     def _candidates(self, regression: Regression, fit: Fit) -> list[Shape]:
-        leverage = 1 - 1 / float(fit.solver.inflation[-1])
+        leverage = fit.solver.leverage
         found = []
         for shape in self._shapes:
             matrix = shape.gather(fit.weights)

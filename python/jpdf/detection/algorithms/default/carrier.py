@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .ridge import Rows, Solver
+from .rows import Rows, Solver
 
 BLOCK = 8  # symbols summed before the search
 WIDEST = 2 * math.pi * 0.025  # radians a symbol, either way from the expected offset
 EVIDENCE = 4.5  # log likelihood ratio: three standard deviations
+SMALL_OFFSET_ODDS = 0.05
 UNSURE = (2 * math.pi * 1e-3) ** 2
 
 
@@ -31,7 +32,9 @@ def find_offset(
         return Offset(expected)
     best, evidence = _peak(rows, solver, symbols, times, expected)
     if evidence < EVIDENCE:
-        return Offset(expected, best.variance)
+        # The loop may look for an offset as far as one is still credible.
+        odds = SMALL_OFFSET_ODDS * math.exp(evidence)
+        return Offset(expected, best.variance * odds / (1 + odds))
     if abs(best.frequency - expected) * BLOCK > 0.05:  # then the blocks' sums lost something
         best, _ = _peak(rows, solver, symbols, times, best.frequency)
     return best
@@ -43,10 +46,9 @@ def _peak(
     turned = rows.shares * symbols * np.exp(1j * centre * times).astype(np.complex64)
     blocks, starts = np.unique((times - times[0]) // BLOCK, return_index=True)
     sums = np.add.reduceat(turned.conj()[:, None] * rows.windows, starts).conj()
-    white = solver.whiten(sums)
     lags = (blocks[:, None] - blocks).ravel()
     length = 1 << (16 * int(blocks[-1] + 1)).bit_length()
-    products, slots = (white @ white.conj().T).ravel(), lags % length
+    products, slots = (solver.half(sums) @ sums.conj().T).ravel(), lags % length
     by_lag = np.bincount(slots, products.real, length) + 1j * np.bincount(
         slots, products.imag, length
     )

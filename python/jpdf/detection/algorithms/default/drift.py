@@ -38,7 +38,7 @@ def find_drift(regression: Regression, fit: Fit, least_error: float) -> Drift:
     cross = rows.correlate(times * residuals)
     slope = fit.solver.solve(cross) / np.float32(spread)
     explained = float(np.vdot(cross, slope).real)
-    leverages = rows.shares * fit.solver.novelty / fit.solver.inflation
+    leverages = 1 - (1 / fit.solver.inflation).real
     squares = abs(residuals) ** 2
     by_chance = float((moments * leverages) @ squares) / spread
     if not explained > by_chance > 0:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....bindings import tracking
 from ..base import Layout
-from .ridge import Rows, gram_of, impulse_shares, powers_of
+from .rows import Rows, gram_of, impulse_shares, powers_of
 
 MOST_SAMPLES = 1 << 22  # 32 MB
 LEAST_SHARE = 0.02

@@ -7,12 +7,14 @@ symbol sent. It is taken at unit gain, so that the weights cannot lower it by gr
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
 
 from ....bindings import tracking
-from .ridge import Rows, Solver
+from .rows import Rows
 
 ROWS_PER_WEIGHT = 16
 FLATNESS = 0.3  # how far the errors' kurtosis must fall below a Gaussian's
@@ -43,15 +45,17 @@ class KernelCost:
     ) -> None:
         self._alphabet, self._rows, self._derotations = alphabet, rows, derotations
         self._sent = sent
+        gram = rows.gram.astype(complex) + np.diag(1e-3 * rows.count * rows.penalty)
+        self._factor = cholesky(gram, lower=True, check_finite=False)
         self._shares = rows.shares * (sent != 0)  # a silent user makes no errors
         self._reference = self._shares * sent / max(self._shares @ abs(sent) ** 2, 1e-30)
 
-    def refine(self, weights: np.ndarray, solver: Solver, spread: float) -> Refinement | None:
+    def refine(self, weights: np.ndarray, spread: float) -> Refinement | None:
         """`spread` is the errors' standard deviation on one axis. None if nothing is gained."""
         size, width = len(weights), WIDEST * spread
         best, moved = None, weights
         while (at_risk := self._rows_at_risk(moved, width)) > ROWS_AT_RISK * size:
-            moved = self._descend(moved, solver, width, spread)
+            moved = self._descend(moved, width, spread)
             gained = self._cost(weights, width)[0] - self._cost(moved, width)[0]
             if gained > 0.02 + 3 * size / at_risk:
                 best = moved, width
@@ -68,17 +72,19 @@ class KernelCost:
         return Refinement(moved / np.float32(gain), width, 1 / max(curvature, 1e-3))
 
     def _descend(
-        self, start: np.ndarray, solver: Solver, width: float, spread: float
+        self, start: np.ndarray, width: float, spread: float
     ) -> np.ndarray:
         # In whitened coordinates a unit step changes the outputs by about `spread`.
         unit = np.float32(spread * math.sqrt(self._rows.count) * self._symbols(start)[1] / 2)
 
+        whiten = partial(solve_triangular, self._factor, lower=True, check_finite=False)
+
         def weights(white: np.ndarray) -> np.ndarray:
-            return start + unit * solver.colour(white.view(complex).astype(np.complex64))
+            return (start + unit * whiten(white.view(complex), trans="C")).astype(np.complex64)
 
         def cost(white: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = self._cost(weights(white), width)
-            return value, (unit * solver.whiten(gradient[None])[0]).astype(complex).view(float)
+            return value, (unit * whiten(gradient)).view(float)
 
         options = {"maxfun": 15, "ftol": 1e-3, "gtol": 1e-2}
         found = minimize(

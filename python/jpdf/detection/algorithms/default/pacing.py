@@ -4,7 +4,9 @@ import math
 
 from ....bindings.tracking import GROUP_SIZE
 
-GROWTH = 0.35  # of the rows so far, between refits
+EARLY = 0.3
+LATE = 0.7
+GROWTH = 0.15  # of the rows so far, between refits
 PER_MEMORY = 4  # refits
 TRIAL = 1024  # symbols at rest in which rows are still kept, in case gradient steps fall behind
 CHECK_PERIOD = 1 << 14
@@ -36,7 +38,7 @@ class Pacing:
         if is_slow and is_learnt:
             self.rest(now, on_trial=True)
         else:
-            self._set_due(now, min(GROWTH * rows, memory / PER_MEMORY))
+            self._set_due(now, min(min(max(GROWTH * rows / self._size, EARLY), LATE) * rows, memory / PER_MEMORY))
 
     def rest(self, now: int, on_trial: bool) -> None:
         self.resting, self._since, self.due = True, now, now + TRIAL

@@ -11,7 +11,8 @@ from . import minimum_ser, widely_linear
 from .branches import Shape, Shapes
 from .drift import find_drift
 from .history import History
-from .ridge import Fit, Regression, Rows, Targets
+from .ridge import Fit, Regression, Targets
+from .rows import Rows
 from .settings import Settings
 
 HARMLESS_MARGIN = 5.5  # standard deviations to a boundary: an SER near 1e-7
@@ -63,7 +64,7 @@ class Refitter:
         # Under a kernel the errors are far from Gaussian, and decisions safer than they look.
         noise = min(error, self._axes * (2 * self._loop.criterion.kernel_width) ** 2 or error)
         sent, variances = self._alphabet.beliefs(symbols, known, error, noise)
-        targets = Targets(sent * derotations.conj(), float(rows.shares @ variances), self.prior)
+        targets = Targets(sent * derotations.conj(), float(rows.shares @ variances) / rows.count, self.prior)
         regression = Regression(rows, targets)
         fit = self._fit(regression, history.end)
         if not fit.gain or not np.isfinite(fit.weights).all():
@@ -144,7 +145,7 @@ class Refitter:
             return None
         decided = self._constellation.points[self._constellation.nearest(sent)] * (sent != 0)
         cost = minimum_ser.KernelCost(self._alphabet, rows, decided, derotations)
-        return cost.refine(weights, fit.solver, spread)
+        return cost.refine(weights, spread)
 
     def _load(
         self,
@@ -158,10 +159,10 @@ class Refitter:
         drift = None if slope is None else shape.expand(slope)
         self._loop.load(shape.expand(filters), drift, shape.branches(filters))
         self._loop.criterion = criterion
-        leverage = 1 - 1 / float(fit.solver.inflation[-1])
+        leverage = fit.solver.leverage
         self._loop.set_step(self._settings.step or STEP_PER_LEVERAGE * leverage, False)
 
 
 def _unlearnt(fit: Fit) -> np.ndarray:
     """Roughly the part of a further correction that a row would show had it been left out."""
-    return 1 / fit.solver.inflation**2
+    return 1 / abs(fit.solver.inflation)**2

@@ -13,7 +13,8 @@ import numpy as np
 
 from ....bindings import tracking
 from ...constellation import Constellation
-from .ridge import Regression, Rows, Targets, nearest_loading
+from .ridge import Regression, Targets
+from .rows import Rows
 
 BENDS = (1.0, 0.1, 1e-2, 1e-3, 1e-4)  # loadings, for each row
 ITERATIONS = 8
@@ -86,8 +87,8 @@ class Rescuer:
         starts = [scaled]
         energy = self._constellation.energy
         for bend in BENDS:
-            solver = rows.solver(nearest_loading(bend * rows.count))
-            weights = solver.solve(solver.diagonal * old)
+            solver = rows.solver(rows.on_grid(bend * rows.count))
+            weights = old - solver.solve(rows.gram @ old)
             outputs = rows.windows @ weights * derotations
             if _power(outputs, rows.shares) < 0.05 * energy:  # the user is being nulled too
                 break
@@ -105,8 +106,8 @@ class Rescuer:
             sent, variances = self._alphabet.beliefs(
                 best.symbols, unknown, error, error + 1e-9 * energy
             )
-            targets = Targets(sent * derotations.conj(), float(rows.shares @ variances), old)
-            fit = Regression(rows, targets).best_fit(nearest_loading(loading))
+            targets = Targets(sent * derotations.conj(), float(rows.shares @ variances) / rows.count, old)
+            fit = Regression(rows, targets).best_fit(loading)
             if not fit.gain:
                 break
             symbols, loading = fit.held_out * derotations / np.float32(fit.gain), fit.solver.loading

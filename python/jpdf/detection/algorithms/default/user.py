@@ -14,7 +14,7 @@ from .history import History
 from .lesson import Lesson
 from .refit import Refitter
 from .rescue import Rescuer, Trouble
-from .ridge import Rows
+from .rows import Rows
 
 FEWEST_TO_REFUTE = 16  # known symbols that fit nothing, before they are taken for a false tag
 LEARNING_STEP = 0.5

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .ridge import Fit, Rows
+from .ridge import Fit
+from .rows import Rows
 
 ITERATIONS = 6
 
 
 def quadrature_share(fit: Fit) -> float:
     """How much the imaginary part should still count: while rows are few, it doubles them."""
-    leverage = 1 - 1 / float(fit.solver.inflation[-1])
-    return min(max(2 * leverage, fit.error / 2, 0.03), 1.0)
+    return min(max(2 * fit.solver.leverage, fit.error / 2, 0.03), 1.0)
 
 
 def relax(rows: Rows, fit: Fit, derotations: np.ndarray, quadrature: float) -> np.ndarray:

@@ -1,0 +1,121 @@
+"""Windows of samples, and the linear algebra on them that all users share."""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+LOADING_STEP = math.sqrt(10)
+LEAST_LOADING = 1e-5  # for each row: single precision can resolve no less
+MOST_LOADING = 1e3  # for each row
+PROBES = 12
+
+
+def gram_of(windows: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """`windows^H diag(shares) windows`"""
+    scaled = (windows.view(np.float32) * np.sqrt(shares)[:, None]).view(np.complex64)
+    lower = blas.cherk(1.0, scaled.T, lower=1)
+    gram = np.add(lower.conj(), lower.T, order="F")
+    _diagonal(gram)[:] = lower.diagonal()
+    return gram
+
+
+def powers_of(windows: np.ndarray) -> np.ndarray:
+    parts = windows.view(np.float32)
+    return np.einsum("ij,ij->i", parts, parts)
+
+
+def impulse_shares(powers: np.ndarray) -> np.ndarray:
+    """1 for most rows. An impulse counts as no more than a few of them."""
+    heard = np.sort(powers[powers > 0])
+    if not len(heard):
+        return np.ones(len(powers), np.float32)
+    most = 8 * heard[3 * (len(heard) - 1) // 4]
+    return most / np.maximum(powers, most)
+
+
+class Rows:
+    """Windows, and the share that each has in the cost.
+
+    A loading counts in rows: each weight's `penalty` is about the power of its input in one row.
+    """
+
+    def __init__(
+        self,
+        windows: np.ndarray,
+        shares: np.ndarray | None = None,
+        gram: np.ndarray | None = None,
+        penalty: np.ndarray | None = None,
+    ) -> None:
+        self.windows = windows
+        self.shares = impulse_shares(powers_of(windows)) if shares is None else shares
+        self.gram = gram_of(windows, self.shares) if gram is None else gram
+        self.count = float(self.shares.sum())
+        self.penalty = self._even_powers() if penalty is None else penalty
+        self._solvers: dict[float, Solver] = {}
+
+    def solver(self, loading: float) -> "Solver":
+        loading = max(loading, self.on_grid(0))
+        if loading not in self._solvers:
+            self._solvers[loading] = Solver(self, loading)
+        return self._solvers[loading]
+
+    def on_grid(self, loading: float) -> float:
+        """The nearest usable loading of a fixed set, so that users can share solvers."""
+        loading = min(max(loading, LEAST_LOADING * self.count), MOST_LOADING * self.count)
+        return LOADING_STEP ** round(math.log(loading, LOADING_STEP))
+
+    def correlate(self, values: np.ndarray) -> np.ndarray:
+        """`windows^H (shares * values)`"""
+        return ((self.shares * values).conj() @ self.windows).conj()
+
+    def power(self, values: np.ndarray) -> float:
+        """The mean of `|values|^2`, by the shares."""
+        return float(np.vdot(values, self.shares * values).real) / self.count
+
+    def _even_powers(self) -> np.ndarray:
+        """Small differences between antennas are fading, and large ones the front end's gain."""
+        powers = self.gram.diagonal().real / np.float32(self.count)
+        ranked = np.sort(powers)
+        typical = max(ranked[len(powers) // 2], 1e-4 * ranked[-1], 1e-30)
+        return np.maximum(np.minimum(2 * powers, np.maximum(powers / 2, typical)), 1e-3 * typical)
+
+
+class Solver:
+    """The inverse of the Gram matrix G, with the directions weaker than the loading left out:
+
+        F = Hermitian part of inverse(G + j * loading)
+
+    An eigenvalue e becomes e / (e^2 + loading^2). The usual real loading gives 1 / (e + loading),
+    which lets in more of the directions that hold only noise.
+    """
+
+    def __init__(self, rows: Rows, loading: float) -> None:
+        self.loading = loading
+        matrix = rows.gram.copy(order="F")
+        _diagonal(matrix).imag = loading * rows.penalty
+        self._factors = lapack.cgetrf(matrix, overwrite_a=1)[:2]
+
+        # Leaving a row out inflates its residual by 1 + share * novelty. A few rows stand for all.
+        stride = max(int(rows.count) // PROBES, 1)
+        probes, shares = rows.windows[::-stride][:PROBES], rows.shares[::-stride][:PROBES]
+        seen = shares * np.einsum("ij,ij->i", probes, self.half(probes.conj()))
+        unseen = complex(shares @ (1 - seen))
+        self.novelty = complex(seen.sum()) / (unseen if abs(unseen) > 1e-4 else 1e-4)
+        self.inflation = 1 + np.complex64(self.novelty) * rows.shares
+        self.leverage = max((self.novelty / (1 + self.novelty)).real, 0.0)  # of the newest row
+
+    def half(self, crosses: np.ndarray) -> np.ndarray:
+        """inverse(G + j * loading), applied to a vector or to each row."""
+        return lapack.cgetrs(*self._factors, crosses.T)[0].T
+
+    def other_half(self, cross: np.ndarray) -> np.ndarray:
+        """inverse(G - j * loading)"""
+        return lapack.cgetrs(*self._factors, cross, trans=2)[0]
+
+    def solve(self, cross: np.ndarray) -> np.ndarray:
+        return (self.half(cross) + self.other_half(cross)) / 2
+
+
+def _diagonal(matrix: np.ndarray) -> np.ndarray:
+    return matrix.ravel(order="K")[:: len(matrix) + 1]
