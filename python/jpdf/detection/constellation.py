@@ -50,13 +50,20 @@ class Constellation:
         """How many turns of it look the same."""
         for order in range(min(len(self.points), 64), 1, -1):
             turned = self.points * np.exp(2j * np.pi / order)
-            if abs(turned - self.points[self.nearest(turned)]).max() < 0.01 * self.spacing:
+            if abs(turned - self.decide(turned)).max() < 0.01 * self.spacing:
                 return order
         return 1
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
         """The index of the point nearest to each symbol."""
         return self._slicer.nearest(symbols)
+
+    def decide(self, symbols: np.ndarray) -> np.ndarray:
+        return self.points[self.nearest(symbols)]
+
+    def squared(self, errors: np.ndarray) -> np.ndarray:
+        """The errors' energy, on the axes that the constellation uses."""
+        return errors.real**2 if self.is_real else errors.real**2 + errors.imag**2
 
 
 def _named(name: str) -> np.ndarray:

@@ -11,7 +11,7 @@ from .rows import Rows
 
 PROOF = 12  # log likelihood ratio; a false training reaches it about once in 10^4
 HINT = 4
-START = 0.3
+STARTS = (0.3, 1e-3)  # loadings, for each row
 FEWEST_TO_SPLIT = 512
 
 
@@ -57,7 +57,7 @@ def _acquire(
     # The offset and the loading each need the other. Strong interferers hide the offset until
     # the loading is low, so a fit that finds nothing tries again from there.
     best: tuple[Fit, Offset] | None = None
-    for share in (START, 1e-3):
+    for share in STARTS:
         solver = rows.solver(rows.on_grid(share * rows.count))
         offset = find_offset(rows, solver, symbols, times, frequency)
         fit = regression(offset).best_fit(solver.loading)

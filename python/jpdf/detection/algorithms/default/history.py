@@ -26,6 +26,7 @@ class History:
         self._powers, self._shares = np.empty((2, self.capacity), np.float32)
         self._streams = np.empty((3, layout.users, self.capacity), np.complex64)
         self._gram = np.empty(0, np.complex64)
+        self._picks: dict[bytes, Rows] = {}
         self.start = self.end = 0
         self._unfold()
 
@@ -67,6 +68,7 @@ class History:
         for stream, values in zip(self._streams, (symbols, known, turns), strict=True):
             stream[:, new] = np.nan if values is None else values
         self.end += symbols.shape[1]
+        self._picks.clear()
 
     def forget_before(self, position: int) -> None:
         kept = self.since(position)
@@ -77,8 +79,21 @@ class History:
         self._streams[:, :, : len(self)] = self._streams[:, :, kept]
         self._unfold()
 
+    def pick(self, picked: np.ndarray) -> Rows:
+        """Some rows, with even shares. Users who pick the same ones share the work on them."""
+        key = (self.start + picked).tobytes()
+        if key not in self._picks:
+            self._picks[key] = Rows(self.windows[picked])
+        return self._picks[key]
+
     def rows(self, memory: float) -> Rows:
         """All rows, each with a share of exp(-age / memory). Only new ones cost anything."""
+        is_fresh = not self._folded and memory > len(self)
+        if is_fresh and (rows := self._picks.get(np.arange(self.start, self.end).tobytes())):
+            self._powers[: len(self)] = powers_of(rows.windows)
+            self._shares[: len(self)] = rows.shares
+            self._gram, self._folded = rows.gram, len(self)
+            return rows
         if self._folded and self._shares[0] < LEAST_SHARE**2 and len(self) > 8 * memory:
             self.forget_before(self.end - math.ceil(-math.log(LEAST_SHARE) * memory))
         if memory < min(self._memory, len(self)) / 2:
@@ -98,6 +113,7 @@ class History:
             return False
         self.centre = self.centre + mean
         self.windows[:] -= np.tile(mean, self._layout.window)
+        self._picks.clear()
         self._unfold()
         return True
 

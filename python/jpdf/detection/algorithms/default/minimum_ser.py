@@ -6,7 +6,6 @@ symbol sent. It is taken at unit gain, so that the weights cannot lower it by gr
 """
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
 
 from ....bindings import tracking
+from .filter import Filter
 from .rows import Rows
 
 ROWS_PER_WEIGHT = 16
@@ -21,13 +21,6 @@ FLATNESS = 0.3  # how far the errors' kurtosis must fall below a Gaussian's
 WIDEST = 0.5  # kernel, over the errors' standard deviation
 NARROWING = 0.6
 ROWS_AT_RISK = 8  # for each weight; a narrower kernel would fit their noise
-
-
-@dataclass(frozen=True)
-class Refinement:
-    weights: np.ndarray  # at unit gain
-    width: float  # of the kernel
-    scale: float  # makes the cost as curved as the squared error
 
 
 def is_promising(rows: Rows, errors: np.ndarray) -> bool:
@@ -50,9 +43,9 @@ class KernelCost:
         self._shares = rows.shares * (sent != 0)  # a silent user makes no errors
         self._reference = self._shares * sent / max(self._shares @ abs(sent) ** 2, 1e-30)
 
-    def refine(self, weights: np.ndarray, spread: float) -> Refinement | None:
+    def refine(self, start: Filter, spread: float) -> Filter | None:
         """`spread` is the errors' standard deviation on one axis. None if nothing is gained."""
-        size, width = len(weights), WIDEST * spread
+        weights, size, width = start.weights, len(start.weights), WIDEST * spread
         best, moved = None, weights
         while (at_risk := self._rows_at_risk(moved, width)) > ROWS_AT_RISK * size:
             moved = self._descend(moved, width, spread)
@@ -69,11 +62,11 @@ class KernelCost:
         pushes = self._alphabet.risks(symbols, self._sent, width)[1]
         # A push falls by its own size over about a kernel's width.
         curvature = float(self._shares @ abs(pushes)) / (self._rows.count * width)
-        return Refinement(moved / np.float32(gain), width, 1 / max(curvature, 1e-3))
+        return Filter(
+            moved / gain, symbols, None, start.quadrature, width, 1 / max(curvature, 1e-3)
+        )
 
-    def _descend(
-        self, start: np.ndarray, width: float, spread: float
-    ) -> np.ndarray:
+    def _descend(self, start: np.ndarray, width: float, spread: float) -> np.ndarray:
         # In whitened coordinates a unit step changes the outputs by about `spread`.
         unit = np.float32(spread * math.sqrt(self._rows.count) * self._symbols(start)[1] / 2)
 

@@ -14,9 +14,8 @@ from .history import History
 from .pacing import Pacing
 from .refit import Outcome, Refitter
 from .settings import Settings
-from .user import Found, RowCache, User
+from .user import Found, User
 
-SHORTEST_MEMORY = 24
 RESTING_ALARM = 1.25  # times the usual error
 WAKING_ALARM = 2.0
 
@@ -51,9 +50,8 @@ class Jpdf(Algorithm):
             for k in range(layout.users)
         ]
         self._history = History(layout)
-        self._pacing = Pacing(layout.size)
-        self._memory = self._settings.memory or math.inf
-        self._now = 0
+        self._pacing = Pacing(layout.size, self._settings.memory, may_rest=True)
+        self._now = self._prepared_at = 0
         self._adapts = True
         self._is_stale = True  # symbols have gone by unseen since the last fit
 
@@ -74,7 +72,7 @@ class Jpdf(Algorithm):
             )
 
     def statuses(self) -> list[Status]:
-        memory = min(self._memory, self._history.capacity)
+        memory = min(self._pacing.memory, self._history.capacity)
         return [user.status(memory) for user in self._users]
 
     def weights(self) -> np.ndarray:
@@ -165,21 +163,20 @@ class Jpdf(Algorithm):
         """Do all that is due now."""
         now, history = self._now, self._history
         found: dict[int, Found] = {}
-        cache = RowCache(history)
         for user in self._users:
             lesson, ahead = user.lesson, None if known is None else known[user.index]
             if lesson and (now >= lesson.end or not lesson.wait(ahead, 1)):
                 is_over = ahead is None or bool(np.isnan(ahead[0]))
                 if lesson.seen > lesson.studied or lesson.seen >= lesson.needed:
-                    self._prepare(lesson.start, cache)
+                    self._prepare(lesson.start)
                     must_fit = self._is_stale or not self._adapts
-                    if new := user.study(history, cache, is_over, must_fit):
+                    if new := user.study(history, is_over, must_fit):
                         found[user.index] = new
                 if now >= lesson.end:
                     user.lesson = None
             if user.trouble and self._adapts and now >= user.trouble.due:
-                self._prepare(user.trouble.records_from, cache)
-                if new := user.rescue(history, cache):
+                self._prepare(user.trouble.records_from)
+                if new := user.rescue(history):
                     found[user.index] = new
         if found:
             self._is_stale = False
@@ -192,9 +189,10 @@ class Jpdf(Algorithm):
             else:
                 self._refit(found)
 
-    def _prepare(self, first: int, cache: RowCache) -> None:
+    def _prepare(self, first: int) -> None:
         """Before the first look at some rows, which may load a new filter."""
-        if not cache:
+        if self._prepared_at != self._now:
+            self._prepared_at = self._now
             self._tracker.start_group()
             self._recentre(first)
 
@@ -212,7 +210,7 @@ class Jpdf(Algorithm):
         self._history.forget_before(first)
         for user in self._users:
             if user.index in found:
-                user.refitter.restart(found[user.index].prior)
+                user.refitter.restart(found[user.index].prior, found[user.index].loading)
             elif is_shorter:
                 user.refitter.restart(user.incumbent())
 
@@ -223,34 +221,23 @@ class Jpdf(Algorithm):
         if users and history.end == now and len(history):
             self._tracker.start_group()
             for _ in range(3):
-                rows = history.rows(self._memory)
+                rows = history.rows(self._pacing.memory)
                 outcomes = {u: o for u in users if (o := u.refitter.refit(history, rows))}
-                if not self._adjust_memory(outcomes, rows.count):
+                allowed = min((outcome.memory for outcome in outcomes.values()), default=None)
+                if not (allowed and self._pacing.follow(allowed, len(history), history.capacity)):
                     break
         for user, outcome in outcomes.items():
             if user.index in found:
                 user.trust(outcome.symbols[-256:], outcome.error)
         is_clean = all(u.monitor.error < u.refitter.harmless_error for u in users)
         if users:
-            self._pacing.refitted(now, len(history), self._memory, is_clean)
+            self._pacing.refitted(now, len(history), is_clean)
         else:
             self._pacing.rest(now, on_trial=False)
         for user in users:
             if self._pacing.resting:
                 user.rest(keep_branches=self._shapes.is_forced, tune_step=not self._settings.step)
             user.arm(RESTING_ALARM if self._pacing.resting else WAKING_ALARM)
-
-    def _adjust_memory(self, outcomes: dict[User, Outcome], count: float) -> bool:
-        """Returns whether it fell so far that the fit is to be done again."""
-        if self._settings.memory or not outcomes:
-            return False
-        shortest = max(SHORTEST_MEMORY, self._layout.size / 2)
-        wanted = max(min(outcome.memory for outcome in outcomes.values()), shortest)
-        reach = min(self._memory, len(self._history))
-        self._memory = min(
-            wanted, 2 * self._memory if self._memory < self._history.capacity else math.inf
-        )
-        return wanted < reach / 4
 
     def _check(self) -> None:
         self._pacing.checked(self._now)

@@ -7,9 +7,10 @@ import numpy as np
 
 from ....bindings import tracking
 from ...constellation import Constellation
-from . import minimum_ser, widely_linear
+from . import minimum_ser
 from .branches import Shape, Shapes
 from .drift import find_drift
+from .filter import Filter, least_squares_filter
 from .history import History
 from .ridge import Fit, Regression, Targets
 from .rows import Rows
@@ -18,6 +19,7 @@ from .settings import Settings
 HARMLESS_MARGIN = 5.5  # standard deviations to a boundary: an SER near 1e-7
 STEP_PER_LEVERAGE = 0.5
 KERNEL_MISFIT = 0.5  # what the outputs of a minimum-SER filter count as, at most
+SEARCH_PERIOD = 1.2  # times the rows, between searches for a better loading
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,6 @@ class Refitter:
         shapes: Shapes,
         settings: Settings,
     ) -> None:
-        self.prior: np.ndarray | None = None
         self.loading = settings.loading or 10.0
         self.shape = shapes.full
         self._user, self._loop, self._alphabet = user, tracker.user(user), tracker.alphabet
@@ -45,124 +46,89 @@ class Refitter:
         self.harmless_error = self._axes * (constellation.spacing / 2 / HARMLESS_MARGIN) ** 2
         self.restart(None)
 
-    def restart(self, prior: np.ndarray | None, error: float = 0.0) -> None:
-        """The history has begun anew. `prior` stands for all that went before."""
-        self.prior, self._error = prior, error
-        self._search_from = self._refine_from = 0  # positions
-        self._may_reduce = True
+    def restart(self, prior: np.ndarray | None, loading: float | None = None) -> None:
+        """The history has begun anew. `prior` stands for all that went before.
 
-    def start_from(self, loading: float) -> None:
-        self.loading = self._settings.loading or loading
+        `loading` is the best for the history as it now stands, if that is known.
+        """
+        self._prior, self._error = prior, 0.0
+        self._search_from = self._refine_from = 0  # positions
+        self._may_reduce, self._is_searched = True, loading is not None
+        self.loading = self._settings.loading or loading or self.loading
 
     def refit(self, history: History, rows: Rows) -> Outcome | None:
         """None if the rows show no sign of the user; the loop is then left as it is."""
-        symbols, derotations = history.symbols[self._user], history.derotations[self._user]
-        known, energy = history.known[self._user], self._constellation.energy
-        # Errors against decisions run low, and a fit's run high when the channel moves.
-        heard = self._loop.monitor.error
-        error = max(min(self._error, 1.5 * heard), heard, 1e-9 * energy)
-        # Under a kernel the errors are far from Gaussian, and decisions safer than they look.
-        noise = min(error, self._axes * (2 * self._loop.criterion.kernel_width) ** 2 or error)
-        sent, variances = self._alphabet.beliefs(symbols, known, error, noise)
-        targets = Targets(sent * derotations.conj(), float(rows.shares @ variances) / rows.count, self.prior)
+        derotations = history.derotations[self._user]
+        sent, variances = self._beliefs(history)
+        targets = Targets(sent * derotations.conj(), rows.mean(variances), self._prior)
         regression = Regression(rows, targets)
         fit = self._fit(regression, history.end)
-        if not fit.gain or not np.isfinite(fit.weights).all():
+        if not (fit.gain and np.isfinite(fit.weights).all()):
             return None
         shape = self._shapes.full
         if self._may_reduce:
             shape, regression, fit = self._shapes.reduce(regression, fit)
             self._may_reduce = shape.prefilters is not None or self._shapes.is_forced
-
-        drift = find_drift(regression, fit, self.harmless_error / energy * 2 / self._axes)
-        weights, held_out, gain, quadrature = fit.weights, fit.held_out, fit.gain, 1.0
-        if self._constellation.is_real:
-            quadrature = widely_linear.quadrature_share(fit)
-            change = widely_linear.relax(regression.rows, fit, derotations, quadrature)
-            moved = regression.rows.windows @ change
-            weights, held_out = weights + change, held_out + moved * _unlearnt(fit)
-            gain = regression.gain_of(held_out)
-            if not gain:
-                return None
-        if drift.outputs is not None:
-            held_out = held_out + drift.outputs * _unlearnt(fit)
-        estimates = held_out * derotations / np.float32(gain)
-        weights = weights / np.float32(gain)
-        criterion = tracking.Criterion(quadrature, 0, 0, 1)
-
-        errors = self._per_axis(estimates - sent)
-        slope = None if drift.slope is None else drift.slope / np.float32(gain)
-        if (
-            self._settings.minimum_ser
-            and drift.memory > len(sent) / 3
-            and history.end >= self._refine_from
-        ):
-            refined = self._refine(regression.rows, fit, weights, sent, derotations, errors)
-            if refined:
-                weights, slope = refined.weights, None
-                estimates = regression.rows.windows @ weights * derotations
-                allowance = min(1, KERNEL_MISFIT / self._alphabet.misfit(estimates))
-                criterion = tracking.Criterion(quadrature, refined.width, refined.scale, allowance)
-                errors = self._per_axis(estimates - sent)
-                self._loop.monitor.error = self._axes * float(np.mean(errors**2))
-            else:
-                self._refine_from = history.end + len(sent) // 2
-        if slope is not None:
-            weights = weights + np.float32(drift.age) * slope
-        if not np.isfinite(weights).all():
+        least_error = 2 / self._axes * self.harmless_error / self._constellation.energy
+        drift = find_drift(regression, fit, least_error)
+        found = least_squares_filter(regression, fit, drift, derotations, self._axes == 1)
+        if found is None:
             return None
+        if drift.memory > len(history) / 3:
+            found = self._refined(found, regression.rows, sent, history)
 
-        self._load(shape, weights, slope, criterion, fit)
-        np.copyto(symbols, estimates, where=np.isnan(known) & (rows.shares > 0.5))
-        squares = (errors**2).reshape(len(sent), -1).sum(1) + variances
-        self._error = float(rows.shares @ squares) / rows.count
-        return Outcome(drift.memory, self._error, estimates)
+        squares = self._constellation.squared(found.symbols - sent)
+        self._error = rows.mean(squares) + targets.doubt
+        self._load(shape, found, fit.solver.leverage)
+        if found.kernel_width:
+            self._loop.monitor.error = rows.mean(squares)
+        is_improved = np.isnan(history.known[self._user]) & (rows.shares > 0.5)
+        np.copyto(history.symbols[self._user], found.symbols, where=is_improved)
+        return Outcome(drift.memory, self._error, found.symbols)
 
-    def _per_axis(self, values: np.ndarray) -> np.ndarray:
-        return values.real if self._axes == 1 else values.view(np.float32)
+    def _beliefs(self, history: History) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the variance of each symbol sent."""
+        # Errors against decisions run low, and a fit's run high when the channel moves.
+        heard = self._loop.monitor.error
+        error = max(min(self._error, 1.5 * heard), heard, 1e-9 * self._constellation.energy)
+        # Under a kernel the errors are far from Gaussian, and decisions safer than they look.
+        noise = min(error, self._axes * (2 * self._loop.criterion.kernel_width) ** 2 or error)
+        symbols, known = history.symbols[self._user], history.known[self._user]
+        return self._alphabet.beliefs(symbols, known, error, noise)
 
     def _fit(self, regression: Regression, now: int) -> Fit:
         if self._settings.loading or now < self._search_from:
             return regression.fit(self.loading)
-        fit = regression.best_fit(self.loading)
-        self.loading = fit.solver.loading
-        self._search_from = now + int(1.2 * regression.rows.count)
+        fit = (regression.fit if self._is_searched else regression.best_fit)(self.loading)
+        self.loading, self._is_searched = fit.solver.loading, False
+        self._search_from = now + int(SEARCH_PERIOD * regression.rows.count)
         return fit
 
-    def _refine(
-        self,
-        rows: Rows,
-        fit: Fit,
-        weights: np.ndarray,
-        sent: np.ndarray,
-        derotations: np.ndarray,
-        errors: np.ndarray,
-    ) -> minimum_ser.Refinement | None:
-        spread = math.sqrt(errors @ errors / len(errors))
-        if self._axes * spread**2 < self.harmless_error or not minimum_ser.is_promising(
-            rows, errors
-        ):
-            return None
-        decided = self._constellation.points[self._constellation.nearest(sent)] * (sent != 0)
-        cost = minimum_ser.KernelCost(self._alphabet, rows, decided, derotations)
-        return cost.refine(weights, spread)
+    def _refined(self, found: Filter, rows: Rows, sent: np.ndarray, history: History) -> Filter:
+        """The minimum-SER filter, if it makes clearly fewer errors."""
+        if not self._settings.minimum_ser or history.end < self._refine_from:
+            return found
+        misses = found.symbols - sent
+        errors = misses.real if self._axes == 1 else misses.view(np.float32)
+        variance = float(errors @ errors) / len(errors)
+        if self._axes * variance > self.harmless_error and minimum_ser.is_promising(rows, errors):
+            decided = self._constellation.decide(sent) * (sent != 0)
+            derotations = history.derotations[self._user]
+            cost = minimum_ser.KernelCost(self._alphabet, rows, decided, derotations)
+            if refined := cost.refine(found, math.sqrt(variance)):
+                return refined
+        self._refine_from = history.end + len(history) // 2
+        return found
 
-    def _load(
-        self,
-        shape: Shape,
-        filters: np.ndarray,
-        slope: np.ndarray | None,
-        criterion: tracking.Criterion,
-        fit: Fit,
-    ) -> None:
+    def _load(self, shape: Shape, found: Filter, leverage: float) -> None:
         self.shape = shape
-        drift = None if slope is None else shape.expand(slope)
-        self._loop.load(shape.expand(filters), drift, shape.branches(filters))
-        self._loop.criterion = criterion
-        leverage = fit.solver.leverage
+        slope = None if found.slope is None else shape.expand(found.slope)
+        self._loop.load(shape.expand(found.weights), slope, shape.branches(found.weights))
+        misfit = self._alphabet.misfit(found.symbols) if found.kernel_width else 0
+        self._loop.criterion = tracking.Criterion(
+            found.quadrature,
+            found.kernel_width,
+            found.kernel_scale,
+            KERNEL_MISFIT / max(misfit, KERNEL_MISFIT),
+        )
         self._loop.set_step(self._settings.step or STEP_PER_LEVERAGE * leverage, False)
-
-
-def _unlearnt(fit: Fit) -> np.ndarray:
-    """Roughly the part of a further correction that a row would show had it been left out."""
-    return 1 / abs(fit.solver.inflation)**2

@@ -74,7 +74,7 @@ class Rescuer:
         bent = self._bent(rows, derotations, weights, scaled) if may_bend else None
         for found, gains in ((bent, (0.4, 2.5)), (scaled, (0, math.inf))):
             if found and found.misfit < clean:
-                decided = self._decide(found.symbols)
+                decided = self._constellation.decide(found.symbols)
                 gain = complex(np.vdot(decided, before) / np.vdot(decided, decided))
                 if gains[0] < abs(gain) < gains[1]:
                     is_sure = abs(cmath.phase(gain)) < min(SURE_TURN, self._widest_turn / 2)
@@ -101,12 +101,12 @@ class Rescuer:
         best = min(starts, key=lambda start: start.misfit)
         loading, unknown = rows.count, np.full(len(derotations), np.nan, np.complex64)
         for _ in range(ITERATIONS):
-            misses = best.symbols - self._decide(best.symbols)
-            error = _power(misses.real if self._constellation.is_real else misses, rows.shares)
+            misses = best.symbols - self._constellation.decide(best.symbols)
+            error = rows.mean(self._constellation.squared(misses))
             sent, variances = self._alphabet.beliefs(
                 best.symbols, unknown, error, error + 1e-9 * energy
             )
-            targets = Targets(sent * derotations.conj(), float(rows.shares @ variances) / rows.count, old)
+            targets = Targets(sent * derotations.conj(), rows.mean(variances), old)
             fit = Regression(rows, targets).best_fit(loading)
             if not fit.gain:
                 break
@@ -134,13 +134,10 @@ class Rescuer:
         factors = (math.sqrt(self._constellation.energy / power) * turns).astype(np.complex64)
         factor = min(factors, key=lambda factor: self._alphabet.misfit(factor * outputs))
         for _ in range(3):
-            decided = self._decide(factor * outputs)
+            decided = self._constellation.decide(factor * outputs)
             gain = np.vdot(shares * decided, factor * outputs) / np.vdot(shares * decided, decided)
             factor = factor / gain if abs(gain) > 0.5 else factor
         return Rescue(factor * weights, factor * outputs, self._alphabet.misfit(factor * outputs))
-
-    def _decide(self, symbols: np.ndarray) -> np.ndarray:
-        return self._constellation.points[self._constellation.nearest(symbols)]
 
 
 def _power(values: np.ndarray, shares: np.ndarray) -> float:

@@ -69,6 +69,9 @@ class Rows:
         """`windows^H (shares * values)`"""
         return ((self.shares * values).conj() @ self.windows).conj()
 
+    def mean(self, values: np.ndarray) -> float:
+        return float(self.shares @ values) / self.count
+
     def power(self, values: np.ndarray) -> float:
         """The mean of `|values|^2`, by the shares."""
         return float(np.vdot(values, self.shares * values).real) / self.count

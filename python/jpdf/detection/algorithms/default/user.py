@@ -14,10 +14,10 @@ from .history import History
 from .lesson import Lesson
 from .refit import Refitter
 from .rescue import Rescuer, Trouble
-from .rows import Rows
 
 FEWEST_TO_REFUTE = 16  # known symbols that fit nothing, before they are taken for a false tag
 LEARNING_STEP = 0.5
+HARMLESS_RISE = 4
 
 
 @dataclass(frozen=True)
@@ -26,23 +26,7 @@ class Found:
 
     first: int
     prior: np.ndarray | None
-
-
-class RowCache:
-    """Users whose known symbols lie on the same rows share the work on them."""
-
-    def __init__(self, history: History) -> None:
-        self._history = history
-        self._made: dict[bytes, Rows] = {}
-
-    def __len__(self) -> int:
-        return len(self._made)
-
-    def at(self, picked: np.ndarray) -> Rows:
-        key = picked.tobytes()
-        if key not in self._made:
-            self._made[key] = Rows(self._history.windows[picked])
-        return self._made[key]
+    loading: float | None = None
 
 
 class User:
@@ -87,9 +71,7 @@ class User:
         ):
             self.trouble = Trouble(now, max(256, 4 * self._layout.size), condition)
 
-    def study(
-        self, history: History, cache: RowCache, is_over: bool, must_fit: bool
-    ) -> Found | None:
+    def study(self, history: History, is_over: bool, must_fit: bool) -> Found | None:
         """Look at the lesson's known symbols. `is_over` if the next symbol is not one."""
         lesson = self.lesson
         assert lesson is not None
@@ -97,7 +79,7 @@ class User:
         lesson.mark_studied(history.end, is_over)
         found, settled = None, agrees
         if must_fit or not agrees:
-            acquired = self._acquire(history, cache, lesson)
+            acquired = self._acquire(history, lesson)
             if acquired and (acquired.is_likely or not self._was_proven):
                 found, settled = self._adopt(history, acquired, lesson), acquired.is_proven
             elif lesson.usual_error and lesson.seen >= FEWEST_TO_REFUTE and self.is_tracking:
@@ -106,7 +88,7 @@ class User:
             self.lesson = None
         return found
 
-    def rescue(self, history: History, cache: RowCache) -> Found | None:
+    def rescue(self, history: History) -> Found | None:
         trouble, old = self.trouble, self.incumbent()
         assert trouble is not None
         first = max(trouble.records_from, history.start)
@@ -114,7 +96,7 @@ class User:
         part = history.since(first)
         if old is None or part.start == part.stop:
             return None
-        rows = cache.at(np.arange(part.start, part.stop))
+        rows = history.pick(np.arange(part.start, part.stop))
         may_bend = self.monitor.condition == Condition.DISRUPTED
         rescued = self._rescuer.attempt(rows, history.derotations[self.index, part], old, may_bend)
         if not rescued:
@@ -130,8 +112,7 @@ class User:
         """Track from here, expecting outputs like `symbols`."""
         shape = self._layout.constellation
         if error is None:
-            misses = symbols - shape.points[shape.nearest(symbols)]
-            error = float(np.mean(abs(misses.real if shape.is_real else misses) ** 2))
+            error = float(np.mean(shape.squared(symbols - shape.decide(symbols))))
         self.loop.start_tracking(min(error, shape.energy), self._alphabet.misfit(symbols))
 
     def rest(self, keep_branches: bool, tune_step: bool) -> None:
@@ -142,8 +123,9 @@ class User:
             self.refitter.shape = replace(self.refitter.shape, prefilters=None)
 
     def arm(self, rise: float, only_lower: bool = False) -> None:
-        """Have the loop call if its error rises by this factor, and is then enough to matter."""
-        alarm = max(rise * self.monitor.error, self.refitter.harmless_error)
+        """Have the loop call if its error rises by this factor; by more, if it is harmless."""
+        error = self.monitor.error
+        alarm = max(rise * error, min(self.refitter.harmless_error, HARMLESS_RISE * error))
         self.loop.alarm = min(alarm, self.loop.alarm) if only_lower else alarm
         self.is_armed = True
 
@@ -173,17 +155,17 @@ class User:
         misses = misses[~np.isnan(misses)]
         if not len(misses):
             return True
-        error = np.mean(abs(misses.real if self._layout.constellation.is_real else misses) ** 2)
+        error = np.mean(self._layout.constellation.squared(misses))
         usual = max(lesson.usual_error, self.refitter.harmless_error / 4)
         return bool(error < usual * (1.15 + 3 / math.sqrt(len(misses))))
 
-    def _acquire(self, history: History, cache: RowCache, lesson: Lesson) -> Acquisition | None:
+    def _acquire(self, history: History, lesson: Lesson) -> Acquisition | None:
         known, first = history.known[self.index], history.since(lesson.start).start
         picked = first + np.flatnonzero(~np.isnan(known[first:]))
         if not known[picked].any():
             return None
         times = picked - len(history)
-        return acquire(cache.at(picked), known[picked], times, lesson.prior, lesson.frequency)
+        return acquire(history.pick(picked), known[picked], times, lesson.prior, lesson.frequency)
 
     def _adopt(self, history: History, acquired: Acquisition, lesson: Lesson) -> Found:
         first, offset = history.end + acquired.first, acquired.offset
@@ -203,8 +185,7 @@ class User:
         self.loop.load(acquired.weights, None, None)
         self.trust(outputs, acquired.error * self._layout.constellation.energy)
         self.monitor.confirmed = acquired.is_proven
-        self.refitter.start_from(acquired.loading)
         self._was_proven |= acquired.is_proven
         self.trouble = None
         lesson.usual_error = self.monitor.error if acquired.is_proven else 0.0
-        return Found(first, lesson.prior)
+        return Found(first, lesson.prior, acquired.loading)
