@@ -1,14 +1,18 @@
 import os
 import signal
+import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
+from unittest import mock
 
 import pytest
 from gnuradio import jpdf
 from support.sweeps import counts, saved_trials, small_sweep
 
 from gnuradio.jpdf.cli.main import main
+from gnuradio.jpdf.simulation import batches
 from gnuradio.jpdf.simulation.results import SweepResults
 
 LINK = ["--antennas=4", "--users=2", "--symbols=120", "--training=40"]
@@ -80,9 +84,11 @@ def test_a_mistake_is_named_and_nothing_is_written(words, message, capsys, tmp_p
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("ending", "workers"), [(signal.SIGINT, 2), (signal.SIGKILL, 1)])
-def test_it_resumes_after_ctrl_c_or_a_kill(tmp_path, ending, workers):
-    words = ["-a", "lms", "--vary", "snr_db=0", "--min-trials=1000000", f"--workers={workers}"]
+@pytest.mark.parametrize(
+    ("send", "ending"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL)]
+)
+def test_it_resumes_after_ctrl_c_or_a_kill(tmp_path, send, ending):
+    words = ["-a", "lms", "--vary", "snr_db=0", "--min-trials=1000000", "--workers=2"]
     command = [sys.executable, "-c", WITHOUT_GNU_RADIO, "sweep", *LINK, *words, "-o", tmp_path]
     with subprocess.Popen(
         command,
@@ -93,12 +99,15 @@ def test_it_resumes_after_ctrl_c_or_a_kill(tmp_path, ending, workers):
     ) as process:
         while saved_trials(tmp_path) < 30 and process.poll() is None:
             time.sleep(0.01)
-        os.killpg(process.pid, ending)
-        said = process.stderr.read()
+        send(process.pid, ending)
+        said = process.stderr.read()  # ends only when the workers have gone too
     assert ending == signal.SIGKILL or (process.returncode == 130 and "to resume" in said)
 
-    trials = saved_trials(tmp_path) + 20
+    with closing(sqlite3.connect(tmp_path / "trials.sqlite")) as database:
+        saved = {number for (number,) in database.execute("SELECT trial FROM trials")}
+    trials = max(saved) + 20
     same = {"algorithms": "lms", "vary": {"snr_db": 0}, "min_trials": trials, "max_trials": trials}
-    resumed = small_sweep(output=tmp_path, **same)
+    with mock.patch.object(batches, "Trial", wraps=batches.Trial) as drawn:
+        resumed = small_sweep(output=tmp_path, **same)
+    assert {call.args[1] for call in drawn.call_args_list} == set(range(trials)) - saved
     assert counts(resumed) == counts(small_sweep(**same))
-    assert workers > 1 or resumed.reused_trials == trials - 20

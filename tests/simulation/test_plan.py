@@ -67,6 +67,7 @@ def test_the_oracle_is_in_the_label_however_it_was_asked_for():
 def test_the_spelling_of_a_number_and_the_defaults_do_not_change_a_measurement():
     plan = make_plan(BASE)
     assert make_plan(BASE | {"vary": {"snr_db": np.array([0.0, 4.0])}, "users": 6.0}) == plan
+    assert make_plan(BASE | {"constellation": "BPSK"}).series == plan.series
     assert make_plan(plan.settings) == plan
 
 

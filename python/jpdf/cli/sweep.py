@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+import sys
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -66,7 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     folder = arguments.output or Path(default)
     (results,) = sweep_running.simulate([plan], folder, arguments)
     results.save(folder / "sweep")
-    print(results)
+    encoding = sys.stdout.encoding or "utf-8"  # it may lack a label's letters
+    print(str(results).encode(encoding, "backslashreplace").decode(encoding))
     if results.reused_trials:
         print(f"{results.reused_trials} trials came from an earlier run; --redo runs them again.")
     print(f"Wrote sweep.json, sweep.csv and sweep.png in {folder}")

@@ -43,6 +43,8 @@ class Link:
     def from_settings(cls, settings: Mapping[str, Any]) -> "Link":
         own = {name: value for name, value in settings.items() if name in _OWN_SETTINGS}
         channel = {name: value for name, value in settings.items() if name not in own}
+        if isinstance(own.get("constellation"), str):
+            own["constellation"] = own["constellation"].lower()
         link = cls(**own, channel=_PAPER_CHANNEL | channel)
         link._check()
         return link

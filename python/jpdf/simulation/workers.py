@@ -1,6 +1,9 @@
 """Where batches run: in this process, on the local cores, or on a Dask cluster."""
 
+import os
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import AbstractContextManager, contextmanager
@@ -13,7 +16,6 @@ from .batches import Batch, Counts, run_batch
 
 MAX_WORKERS = 1024
 CONNECT_SECONDS = 10
-IDLE_SECONDS = 10  # after which a local worker ends, even if the sweep was killed
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -48,11 +50,7 @@ def _this_process() -> Iterator[Pool]:
 def _local_cores(count: int) -> Iterator[Pool]:
     # Unlike multiprocessing, loky neither forks a threaded process nor reruns the user's script.
     executor = loky.ProcessPoolExecutor(
-        count,
-        timeout=IDLE_SECONDS,
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-        env=_ONE_THREAD,
+        count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
     )
     try:
         yield Pool(lambda batch: executor.submit(run_batch, batch), lambda: count + 1)
@@ -60,6 +58,18 @@ def _local_cores(count: int) -> Iterator[Pool]:
         raise OSError("a worker died, perhaps for want of memory; try fewer workers") from error
     finally:
         executor.shutdown(kill_workers=True)
+
+
+def _serve(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and ends if its parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
