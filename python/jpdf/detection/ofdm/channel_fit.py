@@ -48,6 +48,9 @@ class ChannelFit:
         self.noise = max(energy / max(elements, 1), least)
         if is_first:
             self._restrict(gram, counts, start + pull / counts[:, None])
+        else:  # the profiles were learnt in the last whitener's units
+            for smoother, now, then in zip(self.smoothers, start, self._fitted, strict=True):
+                smoother.profile *= (_energy(now, now) + 1e-20) / (_energy(then, then) + 1e-20)
         fitted, rest, prior_pull = start.copy(), pull.copy(), np.zeros_like(pull)
         for sweep in range(MOST_SWEEPS):
             for user, smoother in enumerate(self.smoothers):
@@ -86,7 +89,7 @@ class ChannelFit:
             fitted += promise / curvature * direction
             rest -= promise / curvature * curved
             last = promise
-        self.counts = counts
+        self.counts, self._fitted = counts, fitted
         result = np.zeros_like(channel)
         result[..., :size] = whitener.colour(fitted)
         return result

@@ -55,6 +55,7 @@ class Covariance(NamedTuple):
     memory: int  # blocks on either side
     span: int  # subcarriers on either side
     loading: float
+    sharpness: int = 1  # the power that `inverse` is raised to
 
     def filters(self, channel: np.ndarray, *, with_own: bool) -> np.ndarray:
         reach = (self.memory, self.span, with_own)
@@ -149,6 +150,11 @@ class Whitener:
         if covariance is None:
             return
         inverse = covariance.inverse()[..., :subcarriers]
+        if covariance.sharpness > 1:
+            inverse = np.linalg.matrix_power(
+                np.ascontiguousarray(inverse.T) * np.float32(covariance.loading),
+                covariance.sharpness,
+            ).T
         mean = inverse.mean(axis=-1, dtype=complex).T
         mean += 1e-6 * mean.trace().real * self._white
         lower = lapack.zpotrf(mean, lower=1)[0]

@@ -7,7 +7,7 @@ import numpy as np
 from ...bindings import ofdm
 from ..constellation import Constellation
 from ..results import Status
-from .acquisition import Start, acquire, prior_of
+from .acquisition import Acquisition, Start, prior_of
 from .channel_fit import ChannelFit
 from .covariance import Sums, Whitener, choose
 from .fading import Fading, fit_fading
@@ -20,7 +20,7 @@ LONGEST_SEGMENT = 256  # rows
 SHORTEST_ADVANCE = 8  # rows
 LONGEST_BLOCK = 16  # rows
 FEWEST_BLOCKS = 6
-MOST_PASSES = 8
+MOST_PASSES = 16
 
 
 class Segment:
@@ -68,7 +68,7 @@ class Segment:
             doubts = self._doubts()
             if (
                 given is None
-                and not ((doubts < 0.9 * before) & (doubts > 1e-3)).any()
+                and not ((doubts < 0.95 * before) & (doubts > 1e-3)).any()
                 and self._is_settled
             ):
                 break
@@ -98,8 +98,10 @@ class Segment:
                 *ofdm.gather(frame.samples, frame.weights, sent, variance, channel, self.edges)
             )
 
+        channel, sums = gather()
+        if not self.passes and self.covariance.span < len(frame.indices):
+            self.covariance = choose(sums, channel, options.interference_span).covariance
         whitener = Whitener(frame.samples.shape[1], len(frame.indices), self.covariance)
-        _, sums = gather()
         self._mean_channel = self._fit.fit(self._mean_channel, sums, whitener, is_first=False)
         was_still = self.fading is None
         self.fading = fit_fading(
@@ -146,12 +148,14 @@ def receive(
     qualities = [Quality() for _ in users]
     fit = ChannelFit(len(users), frame.indices, options)
     symbols = np.zeros_like(frame.known)
-    start = acquire(frame, fit, options.interference_span)
-    if start is None:
+    pilots = ((abs(frame.known) > 0) & (frame.weights > 0)).sum(axis=-1)
+    if not pilots.any():
         return symbols, (Status(),) * len(users)
-    for user, row, rate in zip(users, start.rows, start.rates, strict=True):
+    acquisition = Acquisition(frame, pilots, fit, options.interference_span)
+    start = acquisition.start()
+    for user, row, rate in zip(users, acquisition.starts, acquisition.rates, strict=True):
         user.begin(row, rate)
-    first, done, safe, length = 0, 0, max(start.rows) + 4, LONGEST_SEGMENT
+    first, done, safe, length = 0, 0, max(acquisition.starts) + 4, LONGEST_SEGMENT
     while True:
         left = len(frame) - first - safe
         rows = safe + math.ceil(left / max(math.ceil(left / length), 1))
@@ -167,7 +171,7 @@ def receive(
         if is_last:
             break
         length = min(2 * rows, LONGEST_SEGMENT)
-        start = Start(segment.channel[-1:], segment.filters[-1:], segment.covariance, [], [])
+        start = Start(segment.channel[-1:], segment.filters[-1:], segment.covariance)
         overlap = max(min(edges[-3], rows - 8), 0)
         for user in users:
             user.carry(edges[-2], edges[-2] - overlap)

@@ -77,9 +77,15 @@ class User:
         clean = outputs if self._distortion is None else outputs - self._distortion * self._turns
         self._follow(clean, precision, known)
         outputs = outputs * self._turns.conj()
-        for _ in range(2):
+        for _ in range(6):
             self._decide(outputs, precision, known)
             outputs, precision = self._calibrated(outputs, precision)
+            a = self.agreement
+            if (
+                abs(a.error.sum() / (a.elements.sum() + 1) - 1) < 0.04
+                and abs(a.correlation.sum() / (a.energy.sum() + 1e-9) - 1) < 0.005
+            ):
+                break
         if self._shows_distortion(outputs, precision):
             for _ in range(DISTORTION_ROUNDS):
                 before = self.agreement.distance.sum()
