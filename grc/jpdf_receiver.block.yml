@@ -76,15 +76,15 @@ outputs:
 - {label: out, domain: stream, dtype: complex, multiplicity: '${ users }'}
 - {label: decisions, domain: stream, dtype: byte, multiplicity: '${ users }', optional: true, hide: "${ diagnostics == 'none' }"}
 - {label: state, domain: stream, dtype: short, optional: true, hide: "${ diagnostics == 'none' }"}
-- {label: weights, domain: stream, dtype: complex, vlen: '${ users * antennas * window * sps }', optional: true, hide: "${ diagnostics != 'weights' }"}
+- {label: weights, domain: stream, dtype: complex, vlen: '${ users * antennas * (window if sps == 1 else 2 * (window + 2)) }', optional: true, hide: "${ diagnostics != 'weights' }"}
 - {domain: message, id: status, optional: true}
 
 asserts:
 - ${ 1 <= antennas <= 256 }
 - ${ 1 <= users <= 64 }
-- ${ 1 <= sps <= 8 }
+- ${ 1 <= sps <= 16 }
 - ${ 1 <= window <= 64 }
-- ${ antennas * window * sps <= 4096 }
+- ${ antennas * (window if sps == 1 else 2 * (window + 2)) <= 4096 }
 - ${ report_period >= 1 }
 - ${ training_period is None or training_period >= 1 }
 - ${ burst_length is None or burst_length >= 1 }

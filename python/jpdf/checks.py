@@ -8,6 +8,7 @@ import numpy as np
 
 MAX_ANTENNAS = 256
 MAX_USERS = 64
+MAX_SPS = 16
 
 
 def whole(name: str, value: object, least: int, most: float = math.inf) -> int:

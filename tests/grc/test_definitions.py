@@ -18,6 +18,7 @@ DEFINITIONS = {
 
 VARIANTS = [
     *((name, {}) for name in DEFINITIONS if name != "jpdf_ofdm_receiver"),
+    ("jpdf_receiver", {"vector_input": "True", "sps": "2", "diagnostics": "weights"}),
     (
         "jpdf_receiver",
         {"users": "2", "training_sequence": "[[1, 1], [1, -1]]", "diagnostics": "weights"},
@@ -26,6 +27,7 @@ VARIANTS = [
     ("jpdf_training_switch", {"source": "stream", "users": "2", "vector_input": "True"}),
     ("jpdf_channel_emulator", {"users": "3", "vector_input": "True", "vector_output": "True"}),
     ("jpdf_error_rate", {"count_training": "False"}),
+    ("jpdf_ofdm_receiver", {"users": "2", "sync_words": "[[[1] * 64] * 2, [[1] * 64, [-1] * 64]]"}),
 ]
 SIZES = {"complex": 8, "float": 4, "short": 2, "byte": 1}
 

@@ -181,11 +181,10 @@ class receiver(Block):
                 self._follow(Instruction.from_pmt(tag.value), tag.offset)
             symbol, value = self._detector.symbol_at(tag.offset), tag.value
             if sps > 1:
-                value = self._radio.for_symbols(tag, self._row_at(symbol) - tag.offset, sps)
+                value = self._radio.for_symbols(
+                    tag, self._detector.row_at(symbol) - tag.offset, sps
+                )
             self._tag_symbol(tag._replace(offset=symbol, value=value))
-
-    def _row_at(self, symbol: int) -> float:
-        return symbol * self._detector.sps
 
     def _train(self, row: int) -> None:
         assert self._training is not None
@@ -218,7 +217,7 @@ class receiver(Block):
         if not period or self._last_start is None:
             return False
         now = self._detector.symbol_at(self._row)
-        due = round(self._row_at(now + (self._last_start - now) % period)) - lost
+        due = round(self._detector.row_at(now + (self._last_start - now) % period)) - lost
         self._train(self._row + (due - self._row) % (period * self._detector.sps))
         return True
 

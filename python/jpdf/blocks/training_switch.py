@@ -47,7 +47,7 @@ class training_switch(Block):
     ) -> None:
         antennas = checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS)
         self._ports = Ports(antennas, "vector_input", vector_input)
-        self._sps = checks.whole("sps", sps, 1, 8)
+        self._sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
         self._start_key = tag_key("training_start_tag", training_start_tag)
         self._is_stored = is_given(training_sequence)
         if self._is_stored:

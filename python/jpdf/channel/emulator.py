@@ -13,8 +13,6 @@ from . import fading, pulses
 from .arguments import MAX_DECIBELS, numbers, one_per
 from .profiles import MAX_DELAY, path_delays, path_profile
 
-MAX_SPS = 16
-
 
 class Channel:
     """Multipath fading and noise, the same for one `seed` however the stream is chunked.
@@ -70,7 +68,7 @@ class Channel:
     ) -> None:
         stored = None if taps is None else _snapshots(taps)
         self.users, self.antennas = _sizes(users, antennas, stored)
-        self.sps = checks.whole("sps", sps, 1, MAX_SPS)
+        self.sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
         fading_rng, noise_rng, angle_rng = _generators(seed)
         gains = self._gains(powers_db, antenna_gains_db, antenna_phases)
 

@@ -25,6 +25,7 @@ SECTIONS = {
     "vectors": ("arrays", "each vector instruction set that this machine has"),
     "cores": ("flowgraphs", "two receivers in one flowgraph"),
     "users": ("arrays", "six users against one"),
+    "ofdm": ("ofdm", "OFDM resource elements a second"),
     "soak": ("endurance", "a stream of 100 times --symbols; run only when named"),
 }
 

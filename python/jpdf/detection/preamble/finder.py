@@ -13,8 +13,6 @@ from .screen import Screen
 from .template import Template
 from .verdict import REACH, Judge, Match
 
-MAX_SPS = 16
-
 
 @dataclass(frozen=True)
 class Burst:
@@ -48,7 +46,7 @@ class BurstFinder:
         max_carrier_offset: float = 0.01,
     ) -> None:
         self.antennas = checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS)
-        self._sps = sps = checks.whole("sps", sps, 1, MAX_SPS)
+        self._sps = sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
         self._rate = checks.real("false_alarm_rate", false_alarm_rate, 1e-30, 1e-2)
         max_offset = checks.real("max_carrier_offset", max_carrier_offset, 0, 0.1)
         self._template = template = Template("training_sequence", training_sequence)

@@ -1,0 +1,45 @@
+"""The section that times `detect_ofdm`."""
+
+import numpy as np
+
+from ...channel.emulator import Channel
+from ...detection.ofdm import detect_ofdm
+from .measure import SNR_DB, Effort, Report, Speed, random_symbols, ser
+
+_FFT_LEN, _PREFIX, _FRAME, _PREAMBLE = 64, 16, 100, 4
+_SUBCARRIERS = np.r_[-26:0, 1:27]
+
+
+def ofdm(effort: Effort) -> Report:
+    frames = [_frame(seed) for seed in range(max(effort.symbols // 25_000, 1))]
+    rows = [(str(count), *_speed(effort, frames, count).cells()) for count in (1, 2)]
+    method = (
+        f"detect_ofdm. 2 users sending, 8 antennas, QPSK at {SNR_DB} dB, frames of {_FRAME} OFDM "
+        f"symbols with {_PREAMBLE} of training, on {len(_SUBCARRIERS)} subcarriers."
+    )
+    return Report(method, ["Users detected", "Million resource elements a second", "SER"], rows)
+
+
+def _frame(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """What two users sent, and the grid that 8 antennas receive."""
+    sent = random_symbols((2, _FRAME, len(_SUBCARRIERS)), seed)
+    spectra = np.zeros((2, _FRAME, _FFT_LEN), complex)
+    spectra[..., _SUBCARRIERS] = sent
+    waves = np.fft.ifft(spectra, norm="ortho")[..., np.arange(-_PREFIX, _FFT_LEN)]
+    channel = Channel(2, 8, snr_db=SNR_DB, doppler=1e-6, seed=seed)
+    received = channel.process(waves.reshape(2, -1).T).reshape(_FRAME, -1, 8)[:, _PREFIX:]
+    return sent, np.fft.fft(received, axis=1, norm="ortho")[:, _SUBCARRIERS].astype(np.complex64)
+
+
+def _speed(effort: Effort, frames: list[tuple[np.ndarray, np.ndarray]], count: int) -> Speed:
+    sent = np.array([symbols[:count] for symbols, _ in frames])
+    trainings = sent.copy()
+    trainings[:, :, _PREAMBLE:] = np.nan
+    seconds, found = effort.fastest(
+        lambda: [
+            detect_ofdm(grid, training, "qpsk", _SUBCARRIERS).symbols
+            for (_, grid), training in zip(frames, trainings, strict=True)
+        ]
+    )
+    is_data = np.isnan(trainings)
+    return Speed(sent[:, 0].size / seconds, ser(np.array(found)[is_data], sent[is_data]))
