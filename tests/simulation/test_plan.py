@@ -64,6 +64,12 @@ def test_the_oracle_is_in_the_label_however_it_was_asked_for():
     assert [series.label for series in plan.series] == labels
 
 
+@pytest.mark.parametrize("label", ["step\u00a00.1", "\u0645\u06cc\u200c\u0631"])
+def test_a_label_may_hold_spaces_and_joiners_of_any_script(label):
+    plan = make_plan(BASE | {"algorithms": [{"algorithm": "lms", "label": label}]})
+    assert plan.series[0].label == label
+
+
 def test_the_spelling_of_a_number_and_the_defaults_do_not_change_a_measurement():
     plan = make_plan(BASE)
     assert make_plan(BASE | {"vary": {"snr_db": np.array([0.0, 4.0])}, "users": 6.0}) == plan

@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, fields
@@ -22,6 +23,7 @@ SYMBOL = "symbol"  # varying this gives a learning curve
 MAX_VALUES = 1000
 MAX_ALGORITHMS = 64
 MAX_LABEL = 100
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 STOP_SETTINGS = tuple(field.name for field in fields(StoppingRule))
 
 
@@ -171,7 +173,7 @@ def _label(entry: Mapping[str, Any], its_receivers: list[Receiver]) -> str:
     unnamed = ("algorithm", "label", "oracle", "known_channel")
     options = [f"{key}={value}" for key, value in entry.items() if key not in unnamed]
     label = entry.get("label", " ".join([entry["algorithm"], *options])[:MAX_LABEL])
-    if not isinstance(label, str) or not label.isprintable() or not 0 < len(label) <= MAX_LABEL:
+    if not isinstance(label, str) or _CONTROL.search(label) or not 0 < len(label) <= MAX_LABEL:
         raise ValueError(f"label must be one line of 1 to {MAX_LABEL} characters, not {label!r}")
     if "label" not in entry and any(each.knows_channel for each in its_receivers):
         label += " (known channel)"
