@@ -28,7 +28,7 @@ void LockMonitor::start_tracking(float error, float misfit) {
     condition_ = Condition::tracking;
     error_ = error;
     misfit_ = fast_misfit_ = misfit;
-    level_ = 1;
+    level_ = power_ = 1;
     groups_ = 4;
 }
 
@@ -42,7 +42,8 @@ void LockMonitor::observe_known(bool agrees) {
     if (!confirmed()) credit_ = agrees && misfit_ < clean_misfit ? credit_ + 1 : 0;
 }
 
-void LockMonitor::observe_group(float error, float misfit, float level) {
+void LockMonitor::observe_group(float error, float misfit, float level, float power) {
+    power_ += 0.25F * (std::min(power, 3.F) - power_);
     level_ += 0.4F * (std::min(level, 2.F) - level_);
     if (condition_ == Condition::tracking) {
         observe_tracking(error, misfit, level);
@@ -57,7 +58,9 @@ void LockMonitor::observe_tracking(float error, float misfit, float level) {
     fast_misfit_ += 0.4F * (misfit - fast_misfit_);
     // Only a sudden change freezes the weights. In a slow fade it is better to keep adapting.
     const bool vanished = level < silent_level && level_ < 0.75F && misfit > 1.1F;
-    const bool broke = fast_misfit_ > std::max(0.8F, 1.6F * misfit_ + 0.2F);
+    // At a wrong gain QAM can crowd onto its inner points and look fairly clean.
+    const bool wrong_gain = power_ < 0.6F || power_ > 1.6F;
+    const bool broke = fast_misfit_ > std::max(wrong_gain ? 0.4F : 0.8F, 1.6F * misfit_ + 0.2F);
     if (vanished || broke) {
         condition_ = vanished ? Condition::silent : Condition::disrupted;
         level_ = level;
@@ -68,7 +71,7 @@ void LockMonitor::observe_tracking(float error, float misfit, float level) {
     const float rate = 1 / static_cast<float>(groups_);
     error_ += rate * (error - error_);
     misfit_ += rate * (misfit - misfit_);
-    if (misfit_ > noisy_misfit) credit_ = 0;
+    if (misfit_ > noisy_misfit || (power_ < 0.45F && fast_misfit_ > 0.5F)) credit_ = 0;
 }
 
 void LockMonitor::observe_frozen(float misfit) {

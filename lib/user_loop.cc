@@ -11,6 +11,8 @@ constexpr float error_limit = 2;    // likewise, for what one symbol may teach
 constexpr size_t snapshot_groups = 4;  // longer than the monitor takes to notice a disruption
 constexpr float gain_rate = 0.02F;
 constexpr double ambiguous_phase = 0.3;  // radians of uncertainty
+constexpr float ambiguous_jump = 0.26F;  // radians
+constexpr double jump_evidence = 25;     // times the variance of a group's phase
 
 // NaN becomes -limit.
 float limited(float value, float limit) { return std::min(limit, std::max(-limit, value)); }
@@ -70,7 +72,9 @@ bool UserLoop::learn(const GroupInput& input, const Lesson& lesson) {
     const float judged = judge_all ? group_size : count;
     if (judged > 0) {
         const float level = seen.target_energy > 0 ? seen.output_energy / seen.target_energy : 1;
-        monitor.observe_group(seen.squared / judged, seen.misfit / judged, level);
+        // A user who is known to be silent has no power to show.
+        const float power = lesson.plain ? seen.output_energy / judged / alphabet_.energy() : level;
+        monitor.observe_group(seen.squared / judged, seen.misfit / judged, level, power);
     }
 
     const Condition now = monitor.condition();
@@ -191,7 +195,15 @@ void UserLoop::follow_gain_and_phase(const Errors& errors, float count) {
     // Wrong decisions follow the phase error, and so hide a share of it.
     const float seen = std::clamp((1.05F - monitor.misfit()) / 0.65F, 0.15F, 1.F);
     const float stiffness = seen * errors.stiffness;
-    carrier.correct(limited(errors.across / stiffness, 1), per_axis / (seen * stiffness));
+    const float turn = limited(errors.across / stiffness, 1);
+
+    // A jump may have been larger than it looks, by a whole turn of the constellation.
+    const double usual = monitor.error() / (seen * stiffness) + carrier.estimate().phase_variance;
+    const bool louder = errors.output_energy > 1.5F * errors.target_energy;
+    if (!louder && std::abs(seen * turn) > ambiguous_jump && turn * turn > jump_evidence * usual) {
+        monitor.set_confirmed(false);
+    }
+    carrier.correct(turn, per_axis / (seen * stiffness));
 }
 
 std::vector<Complex> UserLoop::weights() const {

@@ -38,8 +38,8 @@ public:
     void set_confirmed(bool confirmed);
 
     void observe_known(bool agrees);
-    // `level` is the output's power over that of its targets.
-    void observe_group(float error, float misfit, float level);
+    // `level` is the output's power over that of its targets, and `power` over the constellation's.
+    void observe_group(float error, float misfit, float level, float power);
 
 private:
     static constexpr int full_credit = 8;
@@ -52,6 +52,7 @@ private:
     float misfit_ = 1;
     float fast_misfit_ = 1;
     float level_ = 1;
+    float power_ = 1;
     float doubt_ = 0;
     int credit_ = 0;
     int groups_ = 0;  // since tracking started, up to the length of the averages

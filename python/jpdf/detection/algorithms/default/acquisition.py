@@ -12,7 +12,8 @@ from .rows import Rows
 PROOF = 12  # log likelihood ratio; a false training reaches it about once in 10^4
 HINT = 4
 STARTS = (0.3, 1e-3)  # loadings, for each row
-FEWEST_TO_SPLIT = 512
+LONG_TRAINING = 512
+TAIL_ADVANTAGE = 1.5
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Acquisition:
     loading: float
     evidence: float  # that the symbols really were sent
     first: int  # the time of the first symbol used
+    starts_badly: bool  # the first symbols fit far worse than the last
 
     @property
     def is_proven(self) -> bool:
@@ -38,11 +40,13 @@ def acquire(
 ) -> Acquisition | None:
     """`times` counts up to zero, the next symbol. `prior` and `frequency` are what held before."""
     found = _acquire(rows, symbols, times, prior, frequency)
-    # The channel may have moved on during a long training, so its end is tried alone too.
-    tail = slice(-len(symbols) // 4, None)
-    if len(symbols) >= FEWEST_TO_SPLIT and symbols[tail].all():
+    # A radio may still be settling as a training starts, and a channel moves on during a long one.
+    # So the end is tried alone too.
+    starts_badly = found is not None and found.starts_badly
+    tail = slice(len(symbols) * (2 if starts_badly else 3) // 4, None)
+    if (starts_badly or len(symbols) >= LONG_TRAINING) and symbols[tail].all():
         late = acquire(Rows(rows.windows[tail]), symbols[tail], times[tail], prior, frequency)
-        if late and late.is_proven and not (found and found.error < 2 * late.error):
+        if late and late.is_proven and not (found and found.error < TAIL_ADVANTAGE * late.error):
             return late
     return found
 
@@ -82,7 +86,15 @@ def _acquire(
     if not (gain > 0 and np.isfinite(fit.weights).all()):
         return None
     weights = fit.weights / np.float32(gain)
-    return Acquisition(weights, offset, fit.error, fit.solver.loading, evidence, int(times[0]))
+    starts_badly = _starts_badly(fit, symbols * np.exp(1j * offset.frequency * times))
+    return Acquisition(
+        weights, offset, fit.error, fit.solver.loading, evidence, int(times[0]), starts_badly
+    )
+
+
+def _starts_badly(fit: Fit, targets: np.ndarray) -> bool:
+    squares, count = abs(fit.held_out - targets) ** 2, len(targets)
+    return count >= 32 and squares[: count // 4].mean() > 3 * squares[count // 2 :].mean()
 
 
 def _level(values: np.ndarray) -> float:

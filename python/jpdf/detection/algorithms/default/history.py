@@ -104,6 +104,11 @@ class History:
 
     def recentre(self, first: int) -> bool:
         """Remove any DC offset that the rows from position `first` show beyond doubt."""
+        # The samples' mean is a DC offset only if the symbols have no mean of their own.
+        known = np.nan_to_num(self.known[:, self.since(first)])
+        has_mean = (abs(known.sum(1)) ** 2 > 6 * (abs(known) ** 2).sum(1)).any()
+        if known.shape[1] < 32 or has_mean or not self._layout.constellation.is_centred:
+            return False
         newest = self.windows[self.since(first), -self._layout.antennas :]
         powers = powers_of(newest)
         shares = impulse_shares(powers) ** 2

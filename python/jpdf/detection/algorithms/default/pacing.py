@@ -1,64 +1,84 @@
-"""When to refit, and with how long a memory.
+"""When to refit a user's filter.
 
-A refit costs as much as thousands of gradient steps. So the receiver refits for a spell after each
-training or alarm, and then rests, unless the channel is too fast for gradient steps alone.
+A refit costs as much as thousands of gradient steps. So it is done for a spell after each training.
+Then the user rests, unless the channel is too fast for gradient steps alone. If the error rises at
+rest, one refit probes whether least squares would do better, and only then does a new spell start.
 """
 
 import math
+from enum import Enum, auto
 
 from ....bindings.tracking import GROUP_SIZE
 
-SHORTEST_MEMORY = 24
 LEAST_GROWTH, MOST_GROWTH = 0.3, 0.7  # of the rows, between refits
 GROWTH_PER_DEPTH = 0.15  # for each row a weight: the deeper the fit, the less new rows add
 PER_MEMORY = 4  # refits
+LONGEST_SPELL = 1 << 17
 TRIAL = 1024  # symbols at rest in which rows are still kept, in case gradient steps fall behind
 CHECK_PERIOD = 1 << 14
-LONGEST_SPELL = 1 << 17
+PROBE_DEPTH = 6  # rows for each weight
+WORTHWHILE = 0.92  # of the error, after a probe
+LEAST_RISE, SUDDEN_RISE = 1.25, 2.0  # of the error, for an alarm
+
+
+class Pace(Enum):
+    REFITTING = auto()
+    RESTING = auto()
+    PROBING = auto()
 
 
 class Pacing:
-    def __init__(self, size: int, memory: float | None, may_rest: bool) -> None:
+    def __init__(self, size: int, may_rest: bool) -> None:
+        self.pace = Pace.REFITTING
         self.due: float = math.inf  # the position of the next refit, or at rest of the next check
-        self.resting = False
-        self.records_until: float = math.inf
-        self.memory = memory or math.inf  # symbols
-        self._size, self._is_memory_fixed, self._may_rest = size, memory is not None, may_rest
+        self._size, self._may_rest = size, may_rest
         self._spell = self._shortest_spell = max(2048, 24 * size)
-        self._since = 0
+        self._since = self._trial_end = 0
+        self._resting_rise = LEAST_RISE
 
-    def is_on_trial(self, now: int) -> bool:
-        return self.resting and now <= self.records_until
+    @property
+    def rise(self) -> float:
+        """By how much the error must rise for an alarm."""
+        return self._resting_rise if self.pace == Pace.RESTING else SUDDEN_RISE
+
+    def needs_rows(self, now: int) -> bool:
+        return self.pace != Pace.RESTING or now < self._trial_end
 
     def wake(self, now: int, at_once: bool) -> None:
-        """Start refitting. If the rest was short, this spell is longer than the last."""
-        if self.resting:
-            was_short = now - self._since < self._spell
-            self._spell = min(2 * self._spell, LONGEST_SPELL) if was_short else self._shortest_spell
-        self.resting, self.records_until, self._since = False, math.inf, now
+        """Start a spell of refits."""
+        self.pace, self._since, self._resting_rise = Pace.REFITTING, now, LEAST_RISE
         self._set_due(now, 0 if at_once else max(64, self._size))
 
-    def follow(self, allowed: float, rows: int, capacity: int) -> bool:
-        """Take up the memory that the channel allows. True if it fell so far as to need a refit."""
-        if self._is_memory_fixed:
-            return False
-        wanted = max(allowed, SHORTEST_MEMORY, self._size / 2)
-        reach = min(self.memory, rows)
-        self.memory = min(wanted, 2 * self.memory if self.memory < capacity else math.inf)
-        return wanted < reach / 4
+    def alarm(self, now: int) -> None:
+        """The error has risen."""
+        if self.pace != Pace.RESTING:
+            self.wake(now, at_once=False)
+        elif now <= self._trial_end:
+            self._spell = min(2 * self._spell, LONGEST_SPELL)
+            self.wake(now, at_once=True)
+        else:
+            self.pace, self._spell = Pace.PROBING, self._shortest_spell
+            self._set_due(now, max(256, PROBE_DEPTH * self._size))
 
-    def refitted(self, now: int, rows: int, is_clean: bool) -> None:
-        is_slow = self.memory > max(500, 5 * self._size)
+    def refitted(self, now: int, rows: int, memory: float, progress: float, is_clean: bool) -> None:
+        """`progress` is the new filter's error over the old one's."""
+        is_slow = self._may_rest and memory > max(500, 5 * self._size)
+        if self.pace == Pace.PROBING:
+            if is_slow and progress > WORTHWHILE:
+                self._resting_rise = min(self._resting_rise**1.5, SUDDEN_RISE)
+                self.rest(now, on_trial=False)
+                return
+            self.wake(now, at_once=False)
         is_learnt = now - self._since >= self._spell or (is_clean and rows > 2 * self._size)
-        if is_slow and is_learnt and self._may_rest:
+        if is_slow and is_learnt:
             self.rest(now, on_trial=True)
         else:
             growth = min(max(GROWTH_PER_DEPTH * rows / self._size, LEAST_GROWTH), MOST_GROWTH)
-            self._set_due(now, min(growth * rows, self.memory / PER_MEMORY))
+            self._set_due(now, min(growth * rows, memory / PER_MEMORY))
 
     def rest(self, now: int, on_trial: bool) -> None:
-        self.resting, self._since, self.due = True, now, now + TRIAL
-        self.records_until = self.due if on_trial else now
+        self.pace, self.due = Pace.RESTING, now + TRIAL
+        self._trial_end = now + TRIAL * on_trial
 
     def checked(self, now: int) -> None:
         self._set_due(now, CHECK_PERIOD)

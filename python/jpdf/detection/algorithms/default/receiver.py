@@ -1,7 +1,5 @@
 """Runs the tracking loops, and stops them whenever a least-squares fit is due."""
 
-import math
-
 import numpy as np
 
 from ....bindings import tracking
@@ -10,14 +8,15 @@ from ...results import State, Status
 from ...schedule import Span
 from ..base import Algorithm, Layout
 from .branches import Shapes
+from .cancellation import Canceller
 from .history import History
-from .pacing import Pacing
-from .refit import Outcome, Refitter
+from .memory import Memory
+from .pacing import Pace
+from .refit import Outcome
 from .settings import Settings
 from .user import Found, User
 
-RESTING_ALARM = 1.25  # times the usual error
-WAKING_ALARM = 2.0
+MOST_ROUNDS = 3  # of one refit, while the memory falls
 
 
 class Jpdf(Algorithm):
@@ -34,23 +33,19 @@ class Jpdf(Algorithm):
         loading: float | None = None,
         memory: float | None = None,
         minimum_ser: bool = True,
+        cancel_users: bool = False,
     ) -> None:
-        self._settings = Settings.checked(step, loading, memory, minimum_ser)
+        settings = Settings.checked(step, loading, memory, minimum_ser, cancel_users)
+        shapes = Shapes(layout, branches, rank, prefilter_length)
+        points = layout.constellation.points
         self._layout = layout
-        shape = layout.constellation
-        self._tracker = tracking.Tracker(layout.antennas, layout.window, layout.users, shape.points)
-        self._shapes = Shapes(layout, branches, rank, prefilter_length)
+        self._tracker = tracking.Tracker(layout.antennas, layout.window, layout.users, points)
         self._users = [
-            User(
-                k,
-                self._tracker,
-                layout,
-                Refitter(k, self._tracker, shape, self._shapes, self._settings),
-            )
-            for k in range(layout.users)
+            User(k, self._tracker, layout, shapes, settings) for k in range(layout.users)
         ]
         self._history = History(layout)
-        self._pacing = Pacing(layout.size, self._settings.memory, may_rest=True)
+        self._memory = Memory(layout.size, self._history.capacity, settings.memory)
+        self._canceller = Canceller(layout, self._tracker) if settings.cancel_users else None
         self._now = self._prepared_at = 0
         self._adapts = True
         self._is_stale = True  # symbols have gone by unseen since the last fit
@@ -72,8 +67,9 @@ class Jpdf(Algorithm):
             )
 
     def statuses(self) -> list[Status]:
-        memory = min(self._pacing.memory, self._history.capacity)
-        return [user.status(memory) for user in self._users]
+        memory = min(self._memory.length, self._history.capacity)
+        errors = self._canceller.errors if self._canceller else {}
+        return [user.status(memory, errors.get(user.index)) for user in self._users]
 
     def weights(self) -> np.ndarray:
         turned = [u.loop.weights() * np.exp(-1j * u.loop.carrier.phase) for u in self._users]
@@ -94,52 +90,22 @@ class Jpdf(Algorithm):
         """How many symbols the loops can run alone."""
         now = self._now
         stops: list[float] = [now + most]
-        if self._adapts:
-            stops += [self._pacing.due]
         for user in self._users:
             if known is not None and not user.lesson and not user.monitor.trusted:
                 user.open_lesson(now, now + self._history.capacity // 2)
             if user.lesson:
-                left = min(most, user.lesson.end - now)
-                stops += [
-                    now + user.lesson.wait(None if known is None else known[user.index], left)
-                ]
-            if user.trouble and self._adapts:
-                stops += [t for t in (user.trouble.records_from,) if t > now] + [user.trouble.due]
+                ahead = None if known is None else known[user.index]
+                stops.append(now + user.lesson.wait(ahead, min(most, user.lesson.end - now)))
+            if self._adapts:
+                stops.append(user.next_stop(now))
         return max(int(min(stops)) - now, 0)
-
-    def _is_recording(self) -> bool:
-        now = self._now
-        for user in self._users:
-            if user.lesson or (self._adapts and user.trouble and now >= user.trouble.records_from):
-                return True
-        return self._adapts and now < self._pacing.records_until
 
     def _track(
         self, rows: np.ndarray, known: np.ndarray | None, symbols: np.ndarray, indices: np.ndarray
     ) -> int:
-        overlap, history = self._layout.window - 1, self._history
-        if self._is_recording():
-            if history.end != self._now:
-                self._restart_history(self._now, {})
-            count = min(symbols.shape[1], history.make_room())
-            if known is not None:
-                known = known[:, :count]
-            turns = np.empty((len(symbols), count), np.complex64)
-            count = self._tracker.run(
-                rows[: count + overlap],
-                known,
-                self._adapts,
-                symbols[:, :count],
-                indices[:, :count],
-                turns,
-            )
-            if known is not None:
-                known = known[:, :count]
-                for user in self._users:
-                    if user.lesson:
-                        user.lesson.count(known[user.index])
-            history.append(rows[: count + overlap], symbols[:, :count], known, turns[:, :count])
+        now = self._now
+        if any(u.lesson or (self._adapts and u.needs_rows(now)) for u in self._users):
+            count = self._track_and_record(rows, known, symbols, indices)
         else:
             count = self._tracker.run(rows, known, self._adapts, symbols, indices, None)
         self._now += count
@@ -147,100 +113,110 @@ class Jpdf(Algorithm):
             self._notice()
         return count
 
-    def _notice(self) -> None:
+    def _track_and_record(
+        self, rows: np.ndarray, known: np.ndarray | None, symbols: np.ndarray, indices: np.ndarray
+    ) -> int:
+        overlap, history = self._layout.window - 1, self._history
+        if history.end != self._now:
+            self._restart_history(self._now, {})
+        part = np.s_[:, : min(symbols.shape[1], history.make_room())]
+        derotations = np.empty_like(symbols[part])
+        count = self._tracker.run(
+            rows[: derotations.shape[1] + overlap],
+            None if known is None else known[part],
+            self._adapts,
+            symbols[part],
+            indices[part],
+            derotations,
+        )
+        part = np.s_[:, :count]
+        known = None if known is None else known[part]
         for user in self._users:
-            was_in_trouble = user.trouble is not None
-            user.notice(self._now)
-            alarmed = user.is_tracking and user.loop.alarm == math.inf and user.is_armed
-            if alarmed or (was_in_trouble and not user.trouble):
-                user.is_armed = False
-                keeps_rows = alarmed and self._pacing.is_on_trial(self._now)
-                if not keeps_rows and not any(other.lesson for other in self._users):
-                    self._restart_history(self._now, {})
-                self._pacing.wake(self._now, at_once=keeps_rows)
+            if user.lesson and known is not None:
+                user.lesson.count(known[user.index])
+        history.append(rows[: count + overlap], symbols[part], known, derotations[part])
+        if self._canceller:
+            self._canceller.improve(history, symbols[part], indices[part])
+        return count
+
+    def _notice(self) -> None:
+        changed = [user.notice(self._now) for user in self._users]
+        if self._canceller and any(user.trouble for user in self._users):
+            self._canceller.forget()
+        if any(changed) and not any(user.lesson for user in self._users):
+            self._restart_history(self._now, {})
 
     def _intervene(self, known: np.ndarray | None) -> None:
         """Do all that is due now."""
-        now, history = self._now, self._history
-        found: dict[int, Found] = {}
+        now, found = self._now, {}
         for user in self._users:
-            lesson, ahead = user.lesson, None if known is None else known[user.index]
-            if lesson and (now >= lesson.end or not lesson.wait(ahead, 1)):
-                is_over = ahead is None or bool(np.isnan(ahead[0]))
-                if lesson.seen > lesson.studied or lesson.seen >= lesson.needed:
-                    self._prepare(lesson.start)
-                    must_fit = self._is_stale or not self._adapts
-                    if new := user.study(history, is_over, must_fit):
-                        found[user.index] = new
-                if now >= lesson.end:
-                    user.lesson = None
+            new = self._study(user, None if known is None else known[user.index])
             if user.trouble and self._adapts and now >= user.trouble.due:
                 self._prepare(user.trouble.records_from)
-                if new := user.rescue(history):
-                    found[user.index] = new
+                new = user.rescue(self._history)
+            if new:
+                found[user] = new
+                user.pacing.wake(now, at_once=True)
         if found:
             self._is_stale = False
             self._restart_history(min(new.first for new in found.values()), found)
-            self._pacing.wake(now, at_once=True)
-            self._refit(found)
-        elif self._adapts and now >= self._pacing.due:
-            if self._pacing.resting:
-                self._check()
-            else:
-                self._refit(found)
+        due = [user for user in self._users if self._adapts and now >= user.pacing.due]
+        for user in due:
+            if user.pacing.pace == Pace.RESTING:
+                user.check(now)
+        due = [user for user in due if user.pacing.pace != Pace.RESTING]
+        if found or due:
+            self._refit([u for u in self._users if u in due or u.is_refitting], found)
+
+    def _study(self, user: User, ahead: np.ndarray | None) -> Found | None:
+        lesson, found = user.lesson, None
+        if not lesson or (self._now < lesson.end and lesson.wait(ahead, 1)):
+            return None
+        if lesson.seen > lesson.studied or lesson.seen >= lesson.needed:
+            self._prepare(lesson.start)
+            is_over = ahead is None or bool(np.isnan(ahead[0]))
+            found = user.study(self._history, is_over, self._is_stale or not self._adapts)
+        if self._now >= lesson.end:
+            user.lesson = None
+        return found
 
     def _prepare(self, first: int) -> None:
         """Before the first look at some rows, which may load a new filter."""
         if self._prepared_at != self._now:
             self._prepared_at = self._now
             self._tracker.start_group()
-            self._recentre(first)
+            if self._history.recentre(first):
+                self._tracker.set_centre(self._history.centre)
 
-    def _recentre(self, first: int) -> None:
-        # The mean of the samples is a DC offset only if the symbols have no mean of their own.
-        known = np.nan_to_num(self._history.known[:, self._history.since(first)])
-        has_mean = (abs(known.sum(1)) ** 2 > 6 * (abs(known) ** 2).sum(1)).any()
-        if known.shape[1] < 32 or has_mean or not self._layout.constellation.is_centred:
-            return
-        if self._history.recentre(first):
-            self._tracker.set_centre(self._history.centre)
-
-    def _restart_history(self, first: int, found: dict[int, Found]) -> None:
+    def _restart_history(self, first: int, found: dict[User, Found]) -> None:
         is_shorter = first > self._history.start
         self._history.forget_before(first)
+        if self._canceller:
+            self._canceller.forget()
         for user in self._users:
-            if user.index in found:
-                user.refitter.restart(found[user.index].prior, found[user.index].loading)
+            if user in found:
+                user.refitter.restart(found[user].prior, found[user].loading)
             elif is_shorter:
                 user.refitter.restart(user.incumbent())
 
-    def _refit(self, found: dict[int, Found]) -> None:
+    def _refit(self, users: list[User], found: dict[User, Found]) -> None:
         history, now = self._history, self._now
-        users = [u for u in self._users if u.is_tracking and not u.monitor.contradicted]
+        heard = [user for user in users if user.is_tracking and not user.monitor.contradicted]
         outcomes: dict[User, Outcome] = {}
-        if users and history.end == now and len(history):
+        if heard and history.end == now and len(history):
             self._tracker.start_group()
-            for _ in range(3):
-                rows = history.rows(self._pacing.memory)
-                outcomes = {u: o for u in users if (o := u.refitter.refit(history, rows))}
-                allowed = min((outcome.memory for outcome in outcomes.values()), default=None)
-                if not (allowed and self._pacing.follow(allowed, len(history), history.capacity)):
+            for _ in range(MOST_ROUNDS):
+                rows = history.rows(self._memory.length)
+                outcomes = {u: o for u in heard if (o := u.refitter.refit(history, rows))}
+                if not self._memory.follow([o.memory for o in outcomes.values()], len(history)):
                     break
-        for user, outcome in outcomes.items():
-            if user.index in found:
-                user.trust(outcome.symbols[-256:], outcome.error)
-        is_clean = all(u.monitor.error < u.refitter.harmless_error for u in users)
-        if users:
-            self._pacing.refitted(now, len(history), is_clean)
-        else:
-            self._pacing.rest(now, on_trial=False)
+            if self._canceller:
+                self._canceller.refit(history, rows, {u.index: o for u, o in outcomes.items()})
         for user in users:
-            if self._pacing.resting:
-                user.rest(keep_branches=self._shapes.is_forced, tune_step=not self._settings.step)
-            user.arm(RESTING_ALARM if self._pacing.resting else WAKING_ALARM)
-
-    def _check(self) -> None:
-        self._pacing.checked(self._now)
-        for user in self._users:
-            if user.is_tracking:
-                user.arm(RESTING_ALARM, only_lower=True)
+            outcome = outcomes.get(user)
+            if outcome and user in found:
+                user.trust(outcome.symbols[-256:], outcome.error)
+            if user in heard:
+                user.refitted(now, len(history), self._memory.length, outcome)
+            else:
+                user.pacing.rest(now, on_trial=False)

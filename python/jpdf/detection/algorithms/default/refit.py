@@ -1,7 +1,7 @@
 """Fits one user's filter to the history, and hands it to the tracking loop."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Outcome:
     memory: float  # that the channel allows
     error: float  # mean squared, of the held-out symbols
     symbols: np.ndarray  # held out
+    progress: float  # their error over that of the outputs before
 
 
 class Refitter:
@@ -40,6 +41,8 @@ class Refitter:
     ) -> None:
         self.loading = settings.loading or 10.0
         self.shape = shapes.full
+        self.resting_step: float | None = None  # as it had tuned itself by the end of a rest
+        self.signature: np.ndarray | None = None  # the windows' correlation with the symbols
         self._user, self._loop, self._alphabet = user, tracker.user(user), tracker.alphabet
         self._constellation, self._shapes, self._settings = constellation, shapes, settings
         self._axes = 1 if constellation.is_real else 2
@@ -65,7 +68,7 @@ class Refitter:
         fit = self._fit(regression, history.end)
         if not (fit.gain and np.isfinite(fit.weights).all()):
             return None
-        shape = self._shapes.full
+        shape, self.signature = self._shapes.full, regression.cross
         if self._may_reduce:
             shape, regression, fit = self._shapes.reduce(regression, fit)
             self._may_reduce = shape.prefilters is not None or self._shapes.is_forced
@@ -78,13 +81,23 @@ class Refitter:
             found = self._refined(found, regression.rows, sent, history)
 
         squares = self._constellation.squared(found.symbols - sent)
+        before = self._constellation.squared(history.symbols[self._user] - sent)
         self._error = rows.mean(squares) + targets.doubt
+        progress = self._error / max(rows.mean(before) + targets.doubt, 1e-30)
         self._load(shape, found, fit.solver.leverage)
         if found.kernel_width:
             self._loop.monitor.error = rows.mean(squares)
         is_improved = np.isnan(history.known[self._user]) & (rows.shares > 0.5)
         np.copyto(history.symbols[self._user], found.symbols, where=is_improved)
-        return Outcome(drift.memory, self._error, found.symbols)
+        return Outcome(drift.memory, self._error, found.symbols, progress)
+
+    def rest(self) -> None:
+        """Leave the loop to itself. A drift would not stay true for long."""
+        self._loop.coast(self._shapes.is_forced)
+        if not self._shapes.is_forced:
+            self.shape = replace(self.shape, prefilters=None)
+        if not (self._settings.step or self._loop.criterion.kernel_width):
+            self._loop.set_step(self.resting_step or self._loop.step, True)
 
     def _beliefs(self, history: History) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance of each symbol sent."""

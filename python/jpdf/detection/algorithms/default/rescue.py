@@ -7,7 +7,8 @@ are good enough to fit.
 
 import cmath
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,65 +63,66 @@ class Rescuer:
         return math.pi / self._constellation.symmetry
 
     def attempt(
-        self, rows: Rows, derotations: np.ndarray, weights: np.ndarray, may_bend: bool
+        self, rows: Rows, derotations: np.ndarray, old: np.ndarray, signature: np.ndarray | None
     ) -> Rescue | None:
+        """Without the user's `signature` from before, only the gain and the phase are tried."""
         # Noise has a misfit of 1, give or take the chance of so many rows and guesses.
         clean = min(0.7, 1 - 4.5 / math.sqrt(rows.count))
-        before = rows.windows @ weights * derotations
-        scaled = self._aligned(weights, before, rows.shares)
-        if scaled is None:
-            return None
-        # A strong interferer can look as clean as a gain step, so bending is tried first.
-        bent = self._bent(rows, derotations, weights, scaled) if may_bend else None
+        before = rows.windows @ old * derotations
+        scaled, bent = self._aligned(old, before, rows.shares), None
+        if scaled and signature is not None:
+            starts = [scaled, *self._bends(rows, derotations, old, signature)]
+            bent = self._polished(starts, rows, derotations, old)
+        # A strong interferer can look as clean as a gain step, so bending is preferred.
         for found, gains in ((bent, (0.4, 2.5)), (scaled, (0, math.inf))):
             if found and found.misfit < clean:
                 decided = self._constellation.decide(found.symbols)
                 gain = complex(np.vdot(decided, before) / np.vdot(decided, decided))
                 if gains[0] < abs(gain) < gains[1]:
                     is_sure = abs(cmath.phase(gain)) < min(SURE_TURN, self._widest_turn / 2)
-                    return Rescue(found.weights, found.symbols, found.misfit, is_sure)
+                    return replace(found, is_sure=is_sure)
         return None
 
-    def _bent(
-        self, rows: Rows, derotations: np.ndarray, old: np.ndarray, scaled: Rescue
-    ) -> Rescue | None:
-        starts = [scaled]
-        energy = self._constellation.energy
+    def _bends(
+        self, rows: Rows, derotations: np.ndarray, old: np.ndarray, signature: np.ndarray
+    ) -> Iterator[Rescue]:
+        """Filters that pass the signature as the old one did, and as little else as they can."""
         for bend in BENDS:
             solver = rows.solver(rows.on_grid(bend * rows.count))
-            weights = old - solver.solve(rows.gram @ old)
-            outputs = rows.windows @ weights * derotations
-            if _power(outputs, rows.shares) < 0.05 * energy:  # the user is being nulled too
-                break
-            if start := self._aligned(weights, outputs, rows.shares):
-                starts.append(start)
+            rest, beam = old - solver.solve(rows.gram @ old), solver.solve(signature)
+            weights = rest + beam * (np.vdot(signature, old - rest) / np.vdot(signature, beam))
+            if start := self._aligned(weights, rows.windows @ weights * derotations, rows.shares):
+                yield start
+
+    def _polished(
+        self, starts: list[Rescue], rows: Rows, derotations: np.ndarray, old: np.ndarray
+    ) -> Rescue | None:
+        """The best start, refitted on its own decisions for as long as that helps."""
         # While the output is much stronger than the user, it is not the user.
         starts = [s for s in starts if np.linalg.norm(s.weights) > 0.4 * np.linalg.norm(old)]
         if not starts:
             return None
-        best = min(starts, key=lambda start: start.misfit)
-        loading, unknown = rows.count, np.full(len(derotations), np.nan, np.complex64)
+        best, loading = min(starts, key=lambda start: start.misfit), rows.count
         for _ in range(ITERATIONS):
-            misses = best.symbols - self._constellation.decide(best.symbols)
-            error = rows.mean(self._constellation.squared(misses))
-            sent, variances = self._alphabet.beliefs(
-                best.symbols, unknown, error, error + 1e-9 * energy
-            )
+            sent, variances = self._beliefs(best.symbols, rows)
             targets = Targets(sent * derotations.conj(), rows.mean(variances), old)
             fit = Regression(rows, targets).best_fit(loading)
             if not fit.gain:
                 break
-            symbols, loading = fit.held_out * derotations / np.float32(fit.gain), fit.solver.loading
+            symbols, loading = fit.held_out * derotations / fit.gain, fit.solver.loading
             last, best = (
                 best,
-                Rescue(fit.weights / np.float32(fit.gain), symbols, self._alphabet.misfit(symbols)),
+                Rescue(fit.weights / fit.gain, symbols, self._alphabet.misfit(symbols)),
             )
             if best.misfit > last.misfit - 0.005:
                 break
-        likeness = (
-            abs(np.vdot(old, best.weights)) / np.linalg.norm(old) / np.linalg.norm(best.weights)
-        )
-        return best if likeness > LIKENESS else None
+        lengths = np.linalg.norm(old) * np.linalg.norm(best.weights)
+        return best if abs(np.vdot(old, best.weights)) > LIKENESS * lengths else None
+
+    def _beliefs(self, symbols: np.ndarray, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        shape = self._constellation
+        error = rows.mean(shape.squared(symbols - shape.decide(symbols))) + 1e-9 * shape.energy
+        return self._alphabet.beliefs(symbols, np.full_like(symbols, np.nan), error, error)
 
     def _aligned(
         self, weights: np.ndarray, outputs: np.ndarray, shares: np.ndarray

@@ -41,7 +41,7 @@ class Regression:
     def __init__(self, rows: Rows, targets: Targets, spent: int = 0) -> None:
         self.rows, self.targets = rows, targets
         self._power = max(rows.power(targets.values) + targets.doubt, 1e-30)
-        self._cross = rows.correlate(targets.values)
+        self.cross = rows.correlate(targets.values)
         if targets.prior is not None:
             self._prior_outputs = rows.windows @ targets.prior
             self._prior_cross = rows.gram @ targets.prior
@@ -50,7 +50,7 @@ class Regression:
 
     def fit(self, loading: float) -> Fit:
         solver, values, prior = self.rows.solver(loading), self.targets.values, self.targets.prior
-        weights, outputs, misses = self._follow(values, self._cross, solver)
+        weights, outputs, misses = self._follow(values, self.cross, solver)
         if prior is not None:
             # What counts is the part of the prior that these rows would not teach anyway.
             taught, echo, new = self._follow(self._prior_outputs, self._prior_cross, solver)

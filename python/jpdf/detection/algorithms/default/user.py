@@ -1,7 +1,7 @@
 """Finds one user, and finds them again whenever the tracking loop is in doubt."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from ....bindings.tracking import Condition
 from ...results import Status
 from ..base import Layout
 from .acquisition import Acquisition, acquire
+from .branches import Shapes
 from .history import History
 from .lesson import Lesson
-from .refit import Refitter
+from .pacing import Pace, Pacing
+from .refit import Outcome, Refitter
 from .rescue import Rescuer, Trouble
+from .settings import Settings
 
 FEWEST_TO_REFUTE = 16  # known symbols that fit nothing, before they are taken for a false tag
 LEARNING_STEP = 0.5
@@ -31,21 +34,42 @@ class Found:
 
 class User:
     def __init__(
-        self, index: int, tracker: tracking.Tracker, layout: Layout, refitter: Refitter
+        self,
+        index: int,
+        tracker: tracking.Tracker,
+        layout: Layout,
+        shapes: Shapes,
+        settings: Settings,
     ) -> None:
-        self.index, self.loop, self.refitter = index, tracker.user(index), refitter
+        self.index, self.loop = index, tracker.user(index)
         self.monitor = self.loop.monitor
+        self.refitter = Refitter(index, tracker, layout.constellation, shapes, settings)
+        self.pacing = Pacing(layout.size, may_rest=not settings.cancel_users)
         self.lesson: Lesson | None = None
         self.trouble: Trouble | None = None
         self._layout, self._alphabet = layout, tracker.alphabet
         self._rescuer = Rescuer(tracker.alphabet, layout.constellation)
-        self._was_proven = False
-        self.is_armed = False
+        self._was_proven = self._is_armed = False
         self.loop.set_step(LEARNING_STEP, False)
 
     @property
     def is_tracking(self) -> bool:
         return self.monitor.condition == Condition.TRACKING
+
+    @property
+    def is_refitting(self) -> bool:
+        return self.pacing.pace == Pace.REFITTING and self.pacing.due < math.inf
+
+    def next_stop(self, now: int) -> float:
+        """The position at which something is next due, lessons aside."""
+        if not self.trouble:
+            return self.pacing.due
+        start = self.trouble.records_from
+        return min(self.pacing.due, start if start > now else self.trouble.due)
+
+    def needs_rows(self, now: int) -> bool:
+        is_rescuing = self.trouble is not None and now >= self.trouble.records_from
+        return is_rescuing or self.pacing.needs_rows(now)
 
     def incumbent(self) -> np.ndarray | None:
         weights = self.loop.weights()
@@ -58,18 +82,35 @@ class User:
         frequency = self.loop.carrier.frequency
         self.lesson = Lesson(now, end, self.incumbent(), frequency, usual, longest_wait)
 
-    def notice(self, now: int) -> None:
-        """Follow a change in the loop's condition."""
-        if self.monitor.condition not in (Condition.DISRUPTED, Condition.SILENT):
-            self.trouble = None
-            return
-        if self.lesson:
-            self.lesson.usual_error = 0.0
+    def notice(self, now: int) -> bool:
+        """Follow what the loop reports. True if the channel has changed, and old rows mislead."""
         condition = self.monitor.condition
-        if not self.trouble or (
-            condition != self.trouble.condition and now > self.trouble.start + 256
-        ):
-            self.trouble = Trouble(now, max(256, 4 * self._layout.size), condition)
+        if condition in (Condition.DISRUPTED, Condition.SILENT):
+            self._mind_trouble(now, condition)
+            return False
+        if self.trouble:
+            self.trouble, self._is_armed = None, False
+            self.pacing.wake(now, at_once=False)
+            return True
+        if not (self._is_armed and self.loop.alarm == math.inf):
+            return False
+        is_sudden, self._is_armed = self.pacing.pace != Pace.RESTING, False
+        self.refitter.resting_step = None if is_sudden else self.loop.step
+        self.pacing.alarm(now)
+        return is_sudden
+
+    def refitted(self, now: int, rows: int, memory: float, outcome: Outcome | None) -> None:
+        is_clean = self.monitor.error < self.refitter.harmless_error
+        self.pacing.refitted(now, rows, memory, outcome.progress if outcome else 1, is_clean)
+        if self.pacing.pace == Pace.RESTING:
+            self.refitter.rest()
+        self.loop.alarm, self._is_armed = self._alarm(), True
+
+    def check(self, now: int) -> None:
+        """At rest, the alarm follows the error down."""
+        self.pacing.checked(now)
+        if self.is_tracking:
+            self.loop.alarm, self._is_armed = min(self.loop.alarm, self._alarm()), True
 
     def study(self, history: History, is_over: bool, must_fit: bool) -> Found | None:
         """Look at the lesson's known symbols. `is_over` if the next symbol is not one."""
@@ -97,8 +138,8 @@ class User:
         if old is None or part.start == part.stop:
             return None
         rows = history.pick(np.arange(part.start, part.stop))
-        may_bend = self.monitor.condition == Condition.DISRUPTED
-        rescued = self._rescuer.attempt(rows, history.derotations[self.index, part], old, may_bend)
+        signature = self.refitter.signature if trouble.condition == Condition.DISRUPTED else None
+        rescued = self._rescuer.attempt(rows, history.derotations[self.index, part], old, signature)
         if not rescued:
             return None
         history.symbols[self.index, part] = rescued.symbols
@@ -115,22 +156,8 @@ class User:
             error = float(np.mean(shape.squared(symbols - shape.decide(symbols))))
         self.loop.start_tracking(min(error, shape.energy), self._alphabet.misfit(symbols))
 
-    def rest(self, keep_branches: bool, tune_step: bool) -> None:
-        """Leave the loop to itself. A drift would not stay true for long."""
-        self.loop.coast(keep_branches)
-        self.loop.set_step(self.loop.step, tune_step and not self.loop.criterion.kernel_width)
-        if not keep_branches:
-            self.refitter.shape = replace(self.refitter.shape, prefilters=None)
-
-    def arm(self, rise: float, only_lower: bool = False) -> None:
-        """Have the loop call if its error rises by this factor; by more, if it is harmless."""
-        error = self.monitor.error
-        alarm = max(rise * error, min(self.refitter.harmless_error, HARMLESS_RISE * error))
-        self.loop.alarm = min(alarm, self.loop.alarm) if only_lower else alarm
-        self.is_armed = True
-
-    def status(self, memory: float) -> Status:
-        error = self.monitor.error / self._layout.constellation.energy
+    def status(self, memory: float, error: float | None) -> Status:
+        error = (error or self.monitor.error) / self._layout.constellation.energy
         choices = {
             **self.refitter.shape.choices,
             "loading": self.refitter.loading,
@@ -145,6 +172,20 @@ class User:
             carrier_offset=self.loop.carrier.frequency / (2 * math.pi),
             choices=choices,
         )
+
+    def _mind_trouble(self, now: int, condition: Condition) -> None:
+        if self.lesson:
+            self.lesson.usual_error = 0.0
+        old = self.trouble
+        if not old or (condition != old.condition and now > old.start + 256):
+            rows = 256 if condition == Condition.SILENT else max(1024, 8 * self._layout.size)
+            self.trouble = Trouble(now, rows, condition)
+
+    def _alarm(self) -> float:
+        """The error at which the loop is to call. It may rise further while it is harmless."""
+        error = self.monitor.error
+        harmless = min(self.refitter.harmless_error, HARMLESS_RISE * error)
+        return max(self.pacing.rise * error, harmless)
 
     def _agrees(self, history: History, lesson: Lesson) -> bool:
         """Whether the outputs for the known symbols were as good as usual."""
