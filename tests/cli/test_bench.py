@@ -25,6 +25,9 @@ def test_each_target_is_a_ratio_to_a_stock_block_that_really_decodes(table):
     for row in rows:
         ratio = float(row["Msym/s"]) / float(row["Stock Msym/s"])
         assert float(row["Ratio"]) == pytest.approx(ratio, rel=0.02)
+    for row in rows[:4]:
+        assert float(row["SER"]) < 0.02
+        assert float(row["Stock SER"]) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -33,6 +36,9 @@ def test_each_target_is_a_ratio_to_a_stock_block_that_really_decodes(table):
         ("antennas", 7),
         ("vectors", len(vector_targets())),
         ("cores", 2),
+        ("ofdm", 2),
+        ("memory", 3),
+        ("soak", 5),
     ],
 )
 def test_a_section_times_a_receiver_that_works(table, section, count):

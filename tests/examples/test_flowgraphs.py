@@ -73,10 +73,46 @@ def test_it_compiles_to_python(python, example):
     assert example.stem in compile(script.read_text(), script, "exec").co_names
 
 
+def test_the_usrp_receiver_shares_clock_and_time_and_matches_the_transmitter(python):
+    sender, array = (
+        (python.folder / f"usrp_{n}.py").read_text() for n in ("transmitter", "receiver")
+    )
+    for board in range(2):
+        assert f"set_clock_source('external', {board})" in array
+        assert f"set_time_source('external', {board})" in array
+    assert "set_time_unknown_pps" in array
+    link = (
+        r"self\.(?:training|packet_bytes|coded_frame|burst_length|sps) = \w+ = .*|scrambler_bb\(.*"
+    )
+    tested = set(re.findall(link, (python.folder / "file_transfer.py").read_text()))
+    assert len(tested) == 6
+    assert set(re.findall(link, sender)) == set(re.findall(link, array)) == tested
+
+
+def test_the_headless_example_makes_few_errors(python):
+    ser, count = printed_ser(python("headless.py", "--symbols", 20_000))
+    assert ser < 1e-3
+    assert count == 20_000 - 300 - 2
+
+
 def test_the_dashboard_runs_and_its_sliders_reach_the_channel(python):
     good, bad, doppler = map(float, python("-c", DRIVE_DASHBOARD).split()[-3:])
     assert good < 1e-2 < 0.05 < bad
     assert doppler == pytest.approx(5e-4)
+
+
+def test_a_file_comes_back_byte_for_byte_beside_a_stronger_interferer(python, rng):
+    content = rng.bytes(5000) + bytes(1001)
+    (python.folder / "sent.bin").write_bytes(content)
+    printed = python("file_transfer.py", "--source", "sent.bin", "--received", "copy.bin")
+    assert "The copy is exact" in printed
+    assert (python.folder / "copy.bin").read_bytes() == content
+
+
+def test_the_ofdm_example_rejects_its_interferer(python):
+    ser, count = printed_ser(python("ofdm.py"))
+    assert ser < 1e-2
+    assert count == 19_200
 
 
 def test_playback_gives_the_payloads_of_a_recording(python, rng):
