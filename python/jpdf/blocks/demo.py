@@ -1,6 +1,6 @@
 """The flowgraph behind `jpdf demo`.
 
-users -> channel emulator -> training switch -> a receiver and an error meter per algorithm
+users -> channel emulator -> a training switch, a receiver and an error meter per algorithm
 """
 
 from collections.abc import Sequence
@@ -54,13 +54,11 @@ def run_burst(uplink: Uplink, algorithms: Sequence[str], seed: Sequence[int]) ->
     points = constellation_points(uplink.constellation)
     sent = np.random.default_rng(seed).choice(points, (uplink.burst_length + _FLUSH, uplink.users))
     wanted = sent[: uplink.burst_length, 0]
-    switch = training_switch(uplink.antennas, wanted[: uplink.training_length], vector_input=True)
     antennas = blocks.vector_sink_c(uplink.antennas)
 
     graph = gr.top_block()
-    graph.connect(blocks.vector_source_c(sent.ravel(), False, uplink.users), channel, switch)
-    graph.connect(channel, antennas)
-    arms = {name: _add_receiver(graph, switch, uplink, name, wanted) for name in algorithms}
+    graph.connect(blocks.vector_source_c(sent.ravel(), False, uplink.users), channel, antennas)
+    arms = {name: _add_receiver(graph, channel, uplink, name, wanted) for name in algorithms}
     run_to_end(graph)
     return Burst(
         wanted,
@@ -73,6 +71,13 @@ def run_burst(uplink: Uplink, algorithms: Sequence[str], seed: Sequence[int]) ->
 def _add_receiver(
     graph: gr.top_block, feed: Block, uplink: Uplink, algorithm: str, wanted: np.ndarray
 ) -> tuple[error_rate, blocks.vector_sink_c]:
+    switch = training_switch(
+        uplink.antennas,
+        wanted[: uplink.training_length],
+        vector_input=True,
+        # A matched filter's decisions are mostly wrong here, so it does better to ignore them.
+        adapt_after_training=algorithm != "matched",
+    )
     block = receiver(
         uplink.antennas,
         uplink.constellation,
@@ -81,7 +86,7 @@ def _add_receiver(
         algorithm=algorithm,
     )
     meter, sink = error_rate(uplink.constellation, count_training=False), blocks.vector_sink_c()
-    graph.connect(feed, block, meter)
+    graph.connect(feed, switch, block, meter)
     graph.connect(blocks.vector_source_c(np.pad(wanted, (0, _FLUSH))), (meter, 1))
     graph.connect((block, 1), (meter, 2))
     graph.connect(block, sink)
