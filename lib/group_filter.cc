@@ -9,7 +9,9 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr float longest_memory = 20000;  // symbols
+constexpr float longest_memory = 50000;  // symbols
+constexpr float momentum_gain = 8;       // what a steady gradient gains from momentum
+constexpr float most_momentum = 0.1F;
 constexpr float tuning_rate = 0.2F;
 
 }  // namespace
@@ -25,6 +27,7 @@ void GroupFilter::load(std::vector<Complex> weights, std::vector<Complex> drift,
     }
     weights_ = std::move(weights);
     drift_ = std::move(drift);
+    coasting_ = false;
     branches_ = std::move(branches);
     std::fill(trail_.begin(), trail_.end(), 0);
 }
@@ -36,11 +39,13 @@ void GroupFilter::set_step(float step, bool self_tuning) {
 
 void GroupFilter::coast(bool keep_branches) {
     drift_.clear();
+    coasting_ = true;
     if (!keep_branches) branches_.reset();
 }
 
 void GroupFilter::restore(const std::vector<Complex>& weights) {
     std::copy(weights.begin(), weights.end(), weights_.begin());
+    std::fill(trail_.begin(), trail_.end(), 0);
     coast(false);
 }
 
@@ -52,10 +57,13 @@ void GroupFilter::adapt(const Complex* gradient, float error_energy, float windo
     // The cap is the step that would just cancel this group's errors. It keeps the update stable
     // when one strong interferer makes all the windows of a group alike.
     const float scale = std::min(step_ / window_energy, error_energy / slope);
-    const float keep = 1 - std::min(0.5F, step_ * group_size / static_cast<float>(size));
+    const float leak = std::min(0.5F, step_ * group_size / static_cast<float>(size));
+    // Fading is smooth, so the weights are likely to go on as they have lately gone.
+    const float momentum = coasting_ ? std::min(momentum_gain * leak, most_momentum) : 0;
     if (branches_) std::fill(change_.begin(), change_.end(), 0);
     Complex* moved = branches_ ? change_.data() : weights_.data();
-    const Overlap overlap = descend(gradient, scale, keep, moved, trail_.data(), size);
+    const Overlap overlap =
+        descend(gradient, {scale, momentum, 1 - leak}, moved, trail_.data(), size);
     if (!drift_.empty()) accumulate(static_cast<float>(group_size), drift_.data(), moved, size);
     if (branches_) branches_->update(change_.data(), weights_.data());
 

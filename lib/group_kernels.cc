@@ -96,39 +96,50 @@ void correlate_group(const Windows& windows, const GroupValues& errors, Complex*
         }
         return;
     }
+    // Four vectors at once keep enough sums in flight to hide the multiplier's latency.
     const size_t last = windows.size - width();
-    for (size_t done = 0; done < windows.size; done += 2 * width()) {
+    for (size_t done = 0; done < windows.size; done += 4 * width()) {
         // Vectors past the end step back, and write some entries a second time.
-        const size_t first = std::min(done, last);
-        const size_t second = std::min(done + width(), last);
-        Vector r0 = splat(0), r1 = r0, i0 = r0, i1 = r0;
-        for (size_t i = 0; i < group_size; ++i) {
-            const Complex* x = windows.samples + i * windows.stride;
+        const auto place = [=](size_t k) { return std::min(done + k * width(), last); };
+        const size_t a = place(0), b = place(1), c = place(2), d = place(3);
+        Vector r0 = splat(0), r1 = r0, r2 = r0, r3 = r0, i0 = r0, i1 = r0, i2 = r0, i3 = r0;
+        const Complex* x = windows.samples;
+        for (size_t i = 0; i < group_size; ++i, x += windows.stride) {
             const Vector real = splat(errors.real[i]);
             const Vector imag = splat(errors.imag[i]);
-            add_products(load(x + first), real, imag, r0, i0);
-            add_products(load(x + second), real, imag, r1, i1);
+            add_products(load(x + a), real, imag, r0, i0);
+            add_products(load(x + b), real, imag, r1, i1);
+            add_products(load(x + c), real, imag, r2, i2);
+            add_products(load(x + d), real, imag, r3, i3);
         }
-        store(hn::Add(conjugate(r0), swap_parts(i0)), gradient + first);
-        store(hn::Add(conjugate(r1), swap_parts(i1)), gradient + second);
+        store(hn::Add(conjugate(r0), swap_parts(i0)), gradient + a);
+        store(hn::Add(conjugate(r1), swap_parts(i1)), gradient + b);
+        store(hn::Add(conjugate(r2), swap_parts(i2)), gradient + c);
+        store(hn::Add(conjugate(r3), swap_parts(i3)), gradient + d);
     }
 }
 
+HWY_INLINE Vector add_distance(const Complex* a, const Complex* b, size_t at, Vector sum) {
+    const Vector difference = hn::Sub(load(a + at), load(b + at));
+    return hn::MulAdd(difference, difference, sum);
+}
+
 float distance_squared(const Complex* a, const Complex* b, size_t size) {
-    Vector even = splat(0), odd = even;
+    Vector s0 = splat(0), s1 = s0, s2 = s0, s3 = s0;
     size_t i = 0;
-    for (; i + 2 * width() <= size; i += 2 * width()) {
-        const Vector first = hn::Sub(load(a + i), load(b + i));
-        const Vector second = hn::Sub(load(a + i + width()), load(b + i + width()));
-        even = hn::MulAdd(first, first, even);
-        odd = hn::MulAdd(second, second, odd);
+    for (; i + 4 * width() <= size; i += 4 * width()) {
+        s0 = add_distance(a, b, i, s0);
+        s1 = add_distance(a, b, i + width(), s1);
+        s2 = add_distance(a, b, i + 2 * width(), s2);
+        s3 = add_distance(a, b, i + 3 * width(), s3);
     }
-    float sum = total(hn::Add(even, odd));
+    for (; i + width() <= size; i += width()) s0 = add_distance(a, b, i, s0);
+    float sum = total(hn::Add(hn::Add(s0, s1), hn::Add(s2, s3)));
     for (; i < size; ++i) sum += std::norm(a[i] - b[i]);
     return sum;
 }
 
-Overlap descend(const Complex* gradient, float step, float keep, Complex* weights, Complex* trail,
+Overlap descend(const Complex* gradient, Descent by, Complex* weights, Complex* trail,
                 size_t size) {
     Vector between = splat(0), energy = between;
     size_t i = 0;
@@ -137,15 +148,16 @@ Overlap descend(const Complex* gradient, float step, float keep, Complex* weight
         const Vector past = load(trail + i);
         between = hn::MulAdd(past, slope, between);
         energy = hn::MulAdd(past, past, energy);
-        store(hn::MulAdd(splat(step), slope, load(weights + i)), weights + i);
-        store(hn::MulAdd(splat(keep), past, slope), trail + i);
+        const Vector move = hn::MulAdd(splat(by.momentum), past, slope);
+        store(hn::MulAdd(splat(by.step), move, load(weights + i)), weights + i);
+        store(hn::MulAdd(splat(by.keep), past, slope), trail + i);
     }
     Overlap overlap{total(between), total(energy)};
     for (; i < size; ++i) {
         overlap.between += (std::conj(trail[i]) * gradient[i]).real();
         overlap.trail += std::norm(trail[i]);
-        weights[i] += step * gradient[i];
-        trail[i] = keep * trail[i] + gradient[i];
+        weights[i] += by.step * (gradient[i] + by.momentum * trail[i]);
+        trail[i] = by.keep * trail[i] + gradient[i];
     }
     return overlap;
 }
@@ -190,9 +202,9 @@ void accumulate(Complex scale, const Complex* x, Complex* y, size_t size) {
     HWY_DYNAMIC_DISPATCH(accumulate)(scale, x, y, size);
 }
 
-Overlap descend(const Complex* gradient, float step, float keep, Complex* weights, Complex* trail,
+Overlap descend(const Complex* gradient, Descent by, Complex* weights, Complex* trail,
                 size_t size) {
-    return HWY_DYNAMIC_DISPATCH(descend)(gradient, step, keep, weights, trail, size);
+    return HWY_DYNAMIC_DISPATCH(descend)(gradient, by, weights, trail, size);
 }
 
 }  // namespace gr::jpdf

@@ -20,7 +20,8 @@ public:
               std::optional<Branches> branches);
     void set_step(float step, bool self_tuning);
 
-    // Stops drifting. Without `keep_branches`, every weight moves freely from here on.
+    // Momentum takes the drift's place. Without `keep_branches`, every weight moves freely from
+    // here on.
     void coast(bool keep_branches);
 
     // Goes back to weights saved earlier. They are at full rank, and do not drift.
@@ -40,6 +41,7 @@ private:
     std::optional<Branches> branches_;
     float step_ = 0.5F;
     bool self_tuning_ = false;
+    bool coasting_ = false;
 };
 
 }  // namespace gr::jpdf

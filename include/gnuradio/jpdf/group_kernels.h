@@ -49,8 +49,14 @@ struct Overlap {
     float trail;    // sum(|trail|^2)
 };
 
-// weights += step * gradient; trail = keep * trail + gradient. Returns how they stood before.
-Overlap descend(const Complex* gradient, float step, float keep, Complex* weights, Complex* trail,
-                size_t size);
+struct Descent {
+    float step;
+    float momentum;
+    float keep;
+};
+
+// weights += step * (gradient + momentum * trail); trail = keep * trail + gradient.
+// Returns how they stood before.
+Overlap descend(const Complex* gradient, Descent by, Complex* weights, Complex* trail, size_t size);
 
 }  // namespace gr::jpdf

@@ -18,7 +18,7 @@ _usual: list[tuple[LibController, int]] = []
 
 
 @cache
-def _libraries() -> list[LibController]:
+def find_libraries() -> list[LibController]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
@@ -28,7 +28,7 @@ def one_thread() -> Iterator[None]:
     global _holders, _usual
     with _lock:
         if not _holders:
-            _usual = [(library, library.get_num_threads()) for library in _libraries()]
+            _usual = [(library, library.get_num_threads()) for library in find_libraries()]
             for library, _ in _usual:
                 library.set_num_threads(1)
         _holders += 1

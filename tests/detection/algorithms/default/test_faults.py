@@ -1,7 +1,5 @@
 """Each fault is put into a link on which the receiver otherwise makes next to no errors."""
 
-
-
 import numpy as np
 import pytest
 from support.uplinks import Uplink, finite, noise

@@ -13,9 +13,11 @@ from ....bindings.tracking import GROUP_SIZE
 LEAST_GROWTH, MOST_GROWTH = 0.3, 0.7  # of the rows, between refits
 GROWTH_PER_DEPTH = 0.15  # for each row a weight: the deeper the fit, the less new rows add
 PER_MEMORY = 4  # refits
+SPELL_DEPTH = 12  # rows for each weight; more for small filters, whose refits cost little
 LONGEST_SPELL = 1 << 17
 TRIAL = 1024  # symbols at rest in which rows are still kept, in case gradient steps fall behind
-CHECK_PERIOD = 1 << 14
+CHECK_PERIOD = 1 << 13
+PATIENCE = 400  # symbols at rest for each weight, before a probe without an alarm
 PROBE_DEPTH = 6  # rows for each weight
 WORTHWHILE = 0.92  # of the error, after a probe
 LEAST_RISE, SUDDEN_RISE = 1.25, 2.0  # of the error, for an alarm
@@ -32,9 +34,10 @@ class Pacing:
         self.pace = Pace.REFITTING
         self.due: float = math.inf  # the position of the next refit, or at rest of the next check
         self._size, self._may_rest = size, may_rest
-        self._spell = self._shortest_spell = max(2048, 24 * size)
+        self._spell = self._shortest_spell = max(SPELL_DEPTH * size, min(2048, 100_000 // size))
         self._since = self._trial_end = 0
         self._resting_rise = LEAST_RISE
+        self._patience = self._least_patience = PATIENCE * size
 
     @property
     def rise(self) -> float:
@@ -47,6 +50,7 @@ class Pacing:
     def wake(self, now: int, at_once: bool) -> None:
         """Start a spell of refits."""
         self.pace, self._since, self._resting_rise = Pace.REFITTING, now, LEAST_RISE
+        self._patience = self._least_patience
         self._set_due(now, 0 if at_once else max(64, self._size))
 
     def alarm(self, now: int) -> None:
@@ -57,8 +61,7 @@ class Pacing:
             self._spell = min(2 * self._spell, LONGEST_SPELL)
             self.wake(now, at_once=True)
         else:
-            self.pace, self._spell = Pace.PROBING, self._shortest_spell
-            self._set_due(now, max(256, PROBE_DEPTH * self._size))
+            self._probe(now)
 
     def refitted(self, now: int, rows: int, memory: float, progress: float, is_clean: bool) -> None:
         """`progress` is the new filter's error over the old one's."""
@@ -66,9 +69,10 @@ class Pacing:
         if self.pace == Pace.PROBING:
             if is_slow and progress > WORTHWHILE:
                 self._resting_rise = min(self._resting_rise**1.5, SUDDEN_RISE)
+                self._patience = min(2 * self._patience, 8 * self._least_patience)
                 self.rest(now, on_trial=False)
                 return
-            self.wake(now, at_once=False)
+            self.wake(self._since, at_once=False)
         is_learnt = now - self._since >= self._spell or (is_clean and rows > 2 * self._size)
         if is_slow and is_learnt:
             self.rest(now, on_trial=True)
@@ -80,8 +84,16 @@ class Pacing:
         self.pace, self.due = Pace.RESTING, now + TRIAL
         self._trial_end = now + TRIAL * on_trial
 
-    def checked(self, now: int) -> None:
-        self._set_due(now, CHECK_PERIOD)
+    def check(self, now: int) -> None:
+        """At rest. The error may hold steady while a better filter becomes possible."""
+        if now - self._since >= self._patience:
+            self._probe(now)
+        else:
+            self._set_due(now, CHECK_PERIOD)
+
+    def _probe(self, now: int) -> None:
+        self.pace, self._spell, self._since = Pace.PROBING, self._shortest_spell, now
+        self._set_due(now, max(256, PROBE_DEPTH * self._size))
 
     def _set_due(self, now: int, interval: float) -> None:
         self.due = now + GROUP_SIZE * max(round(interval / GROUP_SIZE), 1)

@@ -38,6 +38,7 @@ class Jpdf(Algorithm):
         settings = Settings.checked(step, loading, memory, minimum_ser, cancel_users)
         shapes = Shapes(layout, branches, rank, prefilter_length)
         points = layout.constellation.points
+        blas.find_libraries()  # slow, so not while samples wait
         self._layout = layout
         self._tracker = tracking.Tracker(layout.antennas, layout.window, layout.users, points)
         self._users = [
@@ -164,7 +165,7 @@ class Jpdf(Algorithm):
         for user in due:
             if user.pacing.pace == Pace.RESTING:
                 user.check(now)
-        due = [user for user in due if user.pacing.pace != Pace.RESTING]
+        due = [user for user in due if now >= user.pacing.due]
         if found or due:
             self._refit([u for u in self._users if u in due or u.is_refitting], found)
 

@@ -81,13 +81,15 @@ class Refitter:
             found = self._refined(found, regression.rows, sent, history)
 
         squares = self._constellation.squared(found.symbols - sent)
+        is_decided = np.isnan(history.known[self._user])
         before = self._constellation.squared(history.symbols[self._user] - sent)
+        np.copyto(before, squares, where=~is_decided)
         self._error = rows.mean(squares) + targets.doubt
         progress = self._error / max(rows.mean(before) + targets.doubt, 1e-30)
         self._load(shape, found, fit.solver.leverage)
         if found.kernel_width:
             self._loop.monitor.error = rows.mean(squares)
-        is_improved = np.isnan(history.known[self._user]) & (rows.shares > 0.5)
+        is_improved = is_decided & (rows.shares > 0.5)
         np.copyto(history.symbols[self._user], found.symbols, where=is_improved)
         return Outcome(drift.memory, self._error, found.symbols, progress)
 

@@ -108,8 +108,11 @@ class User:
 
     def check(self, now: int) -> None:
         """At rest, the alarm follows the error down."""
-        self.pacing.checked(now)
-        if self.is_tracking:
+        self.refitter.resting_step = self.loop.step
+        self.pacing.check(now)
+        if self.pacing.pace == Pace.PROBING:
+            self.loop.alarm, self._is_armed = self._alarm(), True
+        elif self.is_tracking:
             self.loop.alarm, self._is_armed = min(self.loop.alarm, self._alarm()), True
 
     def study(self, history: History, is_over: bool, must_fit: bool) -> Found | None:
