@@ -8,7 +8,8 @@ its own, and so works under interference and for every algorithm.
 import numpy as np
 
 PERIOD = 512  # symbols between corrections
-TIME_CONSTANT = 6000  # symbols: slower than the filter, and quick enough for 200 ppm
+TIMING_MEMORY = 3000  # symbols: quick enough to hold 200 ppm before the rate is learnt
+RATE_MEMORY = 50_000  # symbols: longer than the filter lags, or the loop would swing
 LARGEST_OFFSET = 5e-4
 TAG_SLACK = 0.3  # symbols: a tag sits on a whole sample, so it is no more exact than this
 
@@ -36,8 +37,9 @@ class ClockLoop:
         if self._home is None:
             self._home = centre
         lateness = _limited(self._lateness + centre - self._home, 1)
-        self.stretch = _limited(self.stretch + lateness * PERIOD / TIME_CONSTANT**2, LARGEST_OFFSET)
-        return self.stretch + 2 * lateness / TIME_CONSTANT
+        pull = lateness / TIMING_MEMORY
+        self.stretch = _limited(self.stretch + pull * PERIOD / RATE_MEMORY, LARGEST_OFFSET)
+        return self.stretch + pull
 
 
 def _limited(value: float, limit: float) -> float:
