@@ -1,0 +1,121 @@
+"""Measures `jpdf.find_bursts`, and prints the tables of docs/recordings.md."""
+
+import time
+
+import numpy as np
+from gnuradio import jpdf
+from threadpoolctl import threadpool_limits
+
+TRIALS = 500
+SNRS_DB = (-5, 0, 5, 10, 20)
+# antennas, training length, sps, interferers, the power of each over the user's in dB
+SCENES = (
+    (1, 128, 1, 0, 0),
+    (8, 32, 1, 1, 10),
+    (8, 128, 1, 0, 0),
+    (8, 128, 1, 1, 10),
+    (8, 128, 1, 1, 30),
+    (8, 128, 2, 1, 10),
+    (8, 128, 4, 1, 10),
+    (8, 300, 1, 1, 10),
+    (40, 300, 1, 5, 20),
+)
+RATES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-9)
+QUIET_SYMBOLS, QUIET_RUNS = 1_000_000, 5
+QPSK = jpdf.constellation_points("qpsk")
+
+
+def timing_errors(scene: tuple[int, ...], snr_db: float, seed: int) -> list[float]:
+    """Of each mark that one burst gets, in symbols."""
+    antennas, length, sps, others, decibels = scene
+    rng, training = np.random.default_rng(seed), jpdf.training_sequence(length)
+    sent, start = rng.choice(QPSK, (2400, 1 + others)), rng.integers(100, 1200)
+    sent[:start, 0], sent[start : start + length, 0], sent[start + 1000 :, 0] = 0, training, 0
+    timing = rng.uniform() if sps > 1 else 0
+    channel = jpdf.Channel(
+        1 + others,
+        antennas,
+        snr_db=snr_db,
+        sps=sps,
+        seed=seed,
+        powers_db=[0] + [decibels] * others,
+        carrier_offsets=rng.uniform(-0.01, 0.01, 1 + others),
+        timing_offsets=timing,
+    )
+    bursts = jpdf.find_bursts(channel.finish(sent), training, sps=sps)
+    return [burst.start / sps - start - timing for burst in bursts]
+
+
+def detection() -> None:
+    columns = [f"{snr} dB" for snr in SNRS_DB]
+    header("Antennas", "Training", "`sps`", "Interferers", *columns)
+    extra = 0
+    for scene in SCENES:
+        cells = [*scene[:3], f"{scene[3]} at +{scene[4]} dB" if scene[3] else "none"]
+        for snr_db in SNRS_DB:
+            trials = [timing_errors(scene, snr_db, seed) for seed in range(TRIALS)]
+            found = np.mean([len(marks) == 1 and abs(marks[0]) <= 1 for marks in trials])
+            extra += sum(len(marks) > 1 for marks in trials)
+            cells.append(f"{100 * found:.1f}")
+        row(*cells)
+    print(f"\nTrials with more than one mark: {extra}")
+
+
+def without_bursts(kind: str, sps: int, seed: int) -> np.ndarray:
+    rng = np.random.default_rng(seed)
+    sent = rng.choice(QPSK, (QUIET_SYMBOLS, 2))
+    if kind == "noise":
+        sent[:] = 0
+    elif kind == "a tone":
+        sent[:] = np.exp(0.03j * np.arange(QUIET_SYMBOLS))[:, None]
+    elif kind == "two users, on and off":
+        sent *= np.repeat(rng.integers(2, size=(QUIET_SYMBOLS // 100, 2)), 100, axis=0)
+    return jpdf.Channel(2, 8, snr_db=30, doppler=1e-4, sps=sps, seed=seed).finish(sent)
+
+
+def false_alarms() -> None:
+    training = jpdf.training_sequence(128)
+    header("Input", "`sps`", *(f"{rate:.0e}" for rate in RATES))
+    row("the most to expect", "", *(f"{rate * QUIET_SYMBOLS * QUIET_RUNS:g}" for rate in RATES))
+    kinds = ("noise", "two users", "two users, on and off", "a tone")
+    for kind, sps in [*((kind, 1) for kind in kinds), ("two users", 2)]:
+        counts = np.zeros(len(RATES), int)
+        for seed in range(QUIET_RUNS):
+            samples = without_bursts(kind, sps, seed)
+            counts += [
+                len(jpdf.find_bursts(samples, training, sps=sps, false_alarm_rate=rate))
+                for rate in RATES
+            ]
+        row(kind, sps, *counts)
+
+
+def speed() -> None:
+    header("Antennas", "`sps`", "Training", "Msym/s", "With `max_carrier_offset=0.001`")
+    for antennas, sps, length in ((8, 1, 128), (8, 2, 128), (8, 1, 300), (40, 1, 300)):
+        training = jpdf.training_sequence(length)
+        sent = jpdf.training_sequence(1500 * 200, seed=1).reshape(200, 1500)
+        sent[:, :length] = training
+        samples = jpdf.Channel(1, antennas, snr_db=20, sps=sps).finish(sent.ravel())
+        rates = []
+        for offset in (0.01, 0.001):
+            started = time.process_time()
+            jpdf.find_bursts(samples, training, sps=sps, max_carrier_offset=offset)
+            rates.append(f"{sent.size / (time.process_time() - started) / 1e6:.2f}")
+        row(antennas, sps, length, *rates)
+
+
+def header(*titles: str) -> None:
+    print()
+    row(*titles)
+    print("|" + "---|" * len(titles))
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        speed()
+        detection()
+        false_alarms()
