@@ -36,6 +36,7 @@ def test_each_target_is_a_ratio_to_a_stock_block_that_really_decodes(table):
         ("antennas", 7),
         ("vectors", len(vector_targets())),
         ("cores", 2),
+        ("users", 6),
         ("ofdm", 2),
         ("memory", 3),
         ("soak", 5),

@@ -1,0 +1,115 @@
+"""Records the calls that real work makes to the kernels, and repeats them with spoilt arrays.
+
+Each must be refused or survived. Under scripts/sanitize, a stray read or write ends the run.
+"""
+
+import inspect
+import pkgutil
+import sys
+from contextlib import suppress
+from importlib import import_module
+
+import numpy as np
+import pytest
+from gnuradio import jpdf
+
+from gnuradio.jpdf import bindings
+from gnuradio.jpdf.detection.algorithms import ALGORITHMS
+
+MODULES = [
+    import_module(f"{bindings.__name__}.{found.name}")
+    for found in pkgutil.iter_modules(bindings.__path__)
+]
+REFUSALS = (ValueError, TypeError, IndexError)
+
+
+def work():
+    sent = jpdf.training_sequence(900, "16qam", users=2).T
+    samples = jpdf.Channel(2, 5, snr_db=25, doppler=1e-4).process(sent)
+    for algorithm in ALGORITHMS:
+        jpdf.detect(samples, sent[:100, 0], "16qam", algorithm=algorithm)
+    jpdf.detect(samples, sent[:100].T, "16qam", branches=2, minimum_ser=True)
+    jpdf.detect(samples, sent[:100].T, "16qam", cancel_users=True)
+    jpdf.find_bursts(samples, sent[:100, 0])
+    jpdf.soft_bits(sent[:, 0], "16qam")
+    stored = jpdf.Channel(taps=np.ones((1, 3, 2)), sps=2, clock_offset_ppm=50)
+    jpdf.detect(stored.process(sent[:, 0]), sent[:100, 0], "16qam", sps=2)
+    grid = sent[:, 0].reshape(45, 20)
+    training = np.where(np.arange(45)[:, None] < 4, grid, np.nan)
+    flat = jpdf.Channel(1, 3, profile="flat", snr_db=25).process(sent[:, 0])
+    jpdf.detect_ofdm(flat.reshape(45, 20, 3), training, "16qam")
+
+
+def kernels():
+    """Each function and method, with all the places where it is known by name."""
+    users = [module for name, module in sys.modules.items() if name.startswith(jpdf.__name__)]
+    for module in MODULES:
+        for name, thing in list(vars(module).items()):
+            if inspect.isbuiltin(thing):
+                yield [user for user in users if vars(user).get(name) is thing], name, thing
+            elif inspect.isclass(thing) and not hasattr(thing, "__members__"):
+                for method, value in list(vars(thing).items()):
+                    if type(value).__name__ == "instancemethod":
+                        yield [thing], method, getattr(thing, method)
+
+
+@pytest.fixture(scope="module")
+def calls():
+    """By name, a function and the arguments of its last call."""
+    seen = {}
+
+    def recording(owner, name, function):
+        def record(*arguments, **named):
+            values = [*arguments, *named.values()]
+            is_constructor = name == "__init__"
+            if any(isinstance(value, np.ndarray) for value in values):
+                label = f"{owner.__name__}.{name}"
+                seen[label] = (owner, values[1:]) if is_constructor else (function, values)
+            return function(*arguments, **named)
+
+        return record
+
+    work()  # imports everything that uses a kernel
+    with pytest.MonkeyPatch.context() as patch:
+        for owners, name, function in list(kernels()):
+            for owner in owners:
+                patch.setattr(owner, name, recording(owner, name, function))
+        work()
+    return seen
+
+
+def misshapen(array):
+    """Copies, so that each ends where its memory does."""
+    for axis, size in enumerate(array.shape):
+        for length in {0, size // 2, max(size - 1, 0), size + 1} - {size}:
+            yield np.resize(array, (*array.shape[:axis], length, *array.shape[axis + 1 :]))
+    yield array[None].copy()
+    yield np.zeros((), array.dtype)
+
+
+def extreme(array):
+    values = {"i": (-1, 2**31 - 1), "f": (np.nan, np.inf, -1e30), "c": (np.nan, np.inf, -1e30)}
+    return (np.full_like(array, value) for value in values.get(array.dtype.kind, ()))
+
+
+def spoilt(arguments, spoil):
+    for place, argument in enumerate(arguments):
+        if isinstance(argument, np.ndarray):
+            for array in spoil(argument):
+                yield [*arguments[:place], array, *arguments[place + 1 :]]
+
+
+@pytest.mark.parametrize("spoil", [misshapen, extreme])
+def test_no_array_leads_a_kernel_astray(calls, spoil, vector_target):
+    refused = 0
+    for function, arguments in calls.values():
+        for wrong in spoilt(arguments, spoil):
+            try:
+                function(*wrong)
+            except REFUSALS:
+                refused += 1
+        for later, usual in calls.values():  # with whatever state the accepted calls left
+            with suppress(*REFUSALS):
+                later(*usual)
+    assert len(calls) >= 20
+    assert refused >= (300 if spoil is misshapen else 1)
