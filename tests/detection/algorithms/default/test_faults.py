@@ -12,11 +12,9 @@ LINKS = {
 }
 
 
-@pytest.fixture(
-    params=[(n, s) for n in LINKS for s in range(int(os.environ.get("SEEDS", 1)))], ids=str
-)
+@pytest.fixture(params=LINKS)
 def link(request):
-    return Uplink(6000, carrier_offsets=2e-4, seed=request.param[1], **LINKS[request.param[0]])
+    return Uplink(6000, carrier_offsets=2e-4, **LINKS[request.param])
 
 
 def assert_receives(link, found, start=None):
