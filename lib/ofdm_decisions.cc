@@ -10,8 +10,6 @@
 #include "lanes-inl.h"
 #include "phasor-inl.h"
 
-#include <hwy/contrib/math/math-inl.h>
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 
@@ -21,14 +19,30 @@ struct Posterior {
     Vector distance;  // squared, to the nearest point
 };
 
-// Relative to the nearest point's, and kept clear of denormal numbers.
+// Relative to the nearest point's, good to 1e-4, and kept clear of denormal numbers.
 HWY_INLINE Vector likelihood(Vector distance, Vector nearest, Vector precision) {
-    return hn::Exp(Floats(),
-                   hn::Min(hn::Max((nearest - distance) * precision, splat(-30)), splat(0)));
+    const Vector bits = (nearest - distance) * (precision * splat(1.44269504F));
+    const Vector bounded = hn::Min(hn::Max(bits, splat(-43)), splat(0));
+    const Vector whole = hn::Floor(bounded);
+    const Vector part = bounded - whole;
+    Vector power = hn::MulAdd(part, splat(0.07706704F), splat(0.22764499F));
+    power = hn::MulAdd(part, hn::MulAdd(part, power, splat(0.69511679F)), splat(1));
+    return power * hn::BitCast(Floats(), hn::ConvertTo(hn::RebindToSigned<Floats>(),
+                                                       (whole + splat(127)) * splat(0x1p23F)));
+}
+
+// One axis of QPSK, whose levels are at plus and minus `level`.
+HWY_INLINE Posterior on_sign(Vector level, Vector value, Vector precision) {
+    const Vector near = (hn::Abs(value) - level) * (hn::Abs(value) - level);
+    const Vector odds = likelihood(hn::Abs(value) * level * splat(4), splat(0), precision);
+    const Vector share = level / (splat(1) + odds);
+    return {real_pack(hn::CopySign(share - share * odds, value)), share * share * odds * splat(4),
+            near};
 }
 
 // One axis of a square constellation. Levels further than three from the nearest are left out.
 HWY_INLINE Posterior on_axis(const Slicer::Grid& grid, Vector value, Vector precision) {
+    if (grid.side == 2) return on_sign(splat(grid.spacing / 2), value, precision);
     const Vector spacing = splat(grid.spacing);
     const Vector centre = splat(static_cast<float>(grid.side - 1) / 2);
     const int count = std::min(grid.side, 7);
@@ -97,30 +111,48 @@ HWY_INLINE Vector one_if_heard(Vector precision) {
     return hn::IfThenElseZero(hn::Gt(precision, splat(0)), splat(1));
 }
 
-ofdm::Agreement decide(const Slicer& slicer, float cap, const ofdm::Outputs& row, Complex* mean,
+ofdm::Agreement decide(const Alphabet& alphabet, const ofdm::Outputs& row, Complex* mean,
                        float* variance) {
     Vector count = splat(0);
     Vector error = count;
     Vector correlation = count;
     Vector energy = count;
     Vector doubt = count;
-    Vector distance = count;
+    Vector pilots = count;
+    Vector pilot_error = count;
+    Vector data = count;
+    Vector data_error = count;
+    std::vector<float> distances(row.columns);
     for (size_t c = 0; c < row.columns; c += lanes) {
         const Pack z = load_pack(row.values + c);
         const Vector precision = load(row.precision + c);
-        const Posterior x = posterior(slicer, z, precision, load_pack(row.known + c));
+        const Pack known = load_pack(row.known + c);
+        const Posterior x = posterior(alphabet.slicer(), z, precision, known);
+        const Vector miss = norm(minus(z, x.mean)) + x.variance;
         store(x.mean, mean + c);
         store(x.variance, variance + c);
         const Vector heard = one_if_heard(precision);
         count = count + heard;
-        error = hn::MulAdd(precision, norm(minus(z, x.mean)) + x.variance, error);
+        error = hn::MulAdd(precision, miss, error);
         correlation = hn::MulAdd(precision, times(z, conj(x.mean)).real, correlation);
         energy = hn::MulAdd(precision, norm(x.mean) + x.variance, energy);
         doubt = hn::MulAdd(heard, x.variance, doubt);
-        distance = hn::MulAdd(heard, hn::Min(x.distance, splat(cap)), distance);
+        const Vector is_pilot = hn::IfThenElseZero(hn::Gt(norm(known), splat(0)), heard);
+        const Vector is_data = hn::IfThenZeroElse(hn::Eq(known.real, known.real), heard);
+        pilots = pilots + is_pilot;
+        pilot_error = hn::MulAdd(is_pilot, hn::Min(miss, splat(2)), pilot_error);
+        data = data + is_data;
+        data_error = hn::MulAdd(is_data, miss, data_error);
+        // A real constellation's decisions are not harmed by the imaginary part.
+        const Vector aside = z.imag - x.mean.imag;
+        store(heard * (alphabet.is_real() ? x.distance - aside * aside : x.distance),
+              &distances[c]);
     }
-    return {total(count),  total(error), total(correlation),
-            total(energy), total(doubt), total(distance)};
+    float misfit = 0;
+#pragma omp simd reduction(+ : misfit)
+    for (size_t c = 0; c < row.columns; ++c) misfit += alphabet.misfit(distances[c]);
+    return {total(count), total(error),  total(correlation), total(energy), total(doubt),
+            misfit,       total(pilots), total(pilot_error), total(data),   total(data_error)};
 }
 
 HWY_INLINE Pack turn(const ofdm::Phase& phase, const float* positions) {
@@ -191,9 +223,9 @@ HWY_EXPORT(decide);
 HWY_EXPORT(phasors);
 HWY_EXPORT(weigh);
 
-ofdm::Agreement ofdm::decide(const Slicer& slicer, float cap, const Outputs& row, Complex* mean,
+ofdm::Agreement ofdm::decide(const Alphabet& alphabet, const Outputs& row, Complex* mean,
                              float* variance) {
-    return HWY_DYNAMIC_DISPATCH(decide)(slicer, cap, row, mean, variance);
+    return HWY_DYNAMIC_DISPATCH(decide)(alphabet, row, mean, variance);
 }
 
 void ofdm::phasors(const Phase& phase, const float* positions, size_t columns, Complex* out) {

@@ -1,8 +1,8 @@
 #include <gnuradio/jpdf/ofdm_decisions.h>
+#include <gnuradio/jpdf/phase_trend.h>
 
 #include <algorithm>
 #include <array>
-#include <limits>
 
 namespace gr::jpdf::ofdm {
 namespace {
@@ -18,36 +18,18 @@ struct Measurement {
     double information = 0;  // one over its variance
 };
 
-// A Kalman filter for an angle that wanders about a straight line.
-struct Trend {
-    double level;
-    double rate;
-    double level_variance;
-    double covariance;
-    double rate_variance;
+void advance(PhaseTrend& trend, double direction, double noise) {
+    trend.advance(direction);
+    trend.phase_variance += noise;
+    trend.frequency_variance += rate_noise * noise;
+}
 
-    void advance(double direction, double noise) {
-        level += direction * rate;
-        level_variance += 2 * direction * covariance + rate_variance + noise;
-        covariance += direction * rate_variance;
-        rate_variance += rate_noise * noise;
-    }
+void correct(PhaseTrend& trend, const Measurement& seen) {
+    trend.correct(seen.value - trend.phase, seen.information);
+}
 
-    double weight(const Measurement& seen) const {
-        return seen.information / (1 + seen.information * level_variance);
-    }
-
-    void correct(const Measurement& seen) {
-        const double gain = weight(seen);
-        const double step = gain * (seen.value - level);
-        level += level_variance * step;
-        rate += covariance * step;
-        rate_variance -= gain * covariance * covariance;
-        const double kept = 1 / (1 + seen.information * level_variance);
-        covariance *= kept;
-        level_variance *= kept;
-    }
-};
+// std::abs guards against overflow, at several times the cost.
+double length(Complex value) { return std::sqrt(std::norm(std::complex<double>(value))); }
 
 struct Smoothed {
     std::vector<double> levels;
@@ -58,27 +40,27 @@ struct Smoothed {
 // The Bryson-Frazier smoother. Nothing is assumed of the first level.
 Smoothed smooth(const std::vector<Measurement>& seen, double rate, double deviation, double noise) {
     Smoothed result{std::vector<double>(seen.size())};
-    std::vector<Trend> predicted(seen.size());
-    Trend trend{seen[0].value, rate, 10, 0, deviation * deviation};
+    std::vector<PhaseTrend> predicted(seen.size());
+    PhaseTrend trend{seen[0].value, rate, 10, 0, deviation * deviation};
     for (size_t i = 0; i < seen.size(); ++i) {
         predicted[i] = trend;
-        const double surprise = seen[i].value - trend.level;
-        result.cost += trend.weight(seen[i]) * surprise * surprise +
-                       std::log(static_cast<float>(1 + seen[i].information * trend.level_variance));
-        result.leverage +=
-            trend.weight(seen[i]) * trend.level_variance / static_cast<double>(seen.size());
-        trend.correct(seen[i]);
-        trend.advance(1, noise);
+        const double surprise = seen[i].value - trend.phase;
+        result.cost += trend.weight(seen[i].information) * surprise * surprise +
+                       std::log(static_cast<float>(1 + seen[i].information * trend.phase_variance));
+        result.leverage += trend.weight(seen[i].information) * trend.phase_variance /
+                           static_cast<double>(seen.size());
+        correct(trend, seen[i]);
+        advance(trend, 1, noise);
     }
     double level_pull = 0;
     double rate_pull = 0;
     for (size_t i = seen.size(); i-- > 0;) {
-        const Trend& at = predicted[i];
+        const PhaseTrend& at = predicted[i];
         const auto level = [&] {
-            return at.level + at.level_variance * level_pull + at.covariance * rate_pull;
+            return at.phase + at.phase_variance * level_pull + at.covariance * rate_pull;
         };
         rate_pull += level_pull;
-        level_pull += at.weight(seen[i]) * (seen[i].value - level());
+        level_pull += at.weight(seen[i].information) * (seen[i].value - level());
         result.levels[i] = level();
     }
     return result;
@@ -95,28 +77,28 @@ public:
     }
 
     // Measures the phase of one row, and corrects the trends by it.
-    void measure(size_t row, Trend& common, Trend& slope) {
+    void measure(size_t row, PhaseTrend& common, PhaseTrend& slope) {
         const Outputs outputs = outputs_.row(row);
-        Phase phase{common.level, slope.level};
+        Phase phase{common.phase, slope.phase};
         Evidence found = weigh(slicer_, outputs, positions_, phase);
         commons[row] = {phase.common, 0};
         slopes[row] = {phase.slope, 0};
         if (!(found.energy > 1e-6F) || !std::isfinite(found.misfit + found.information)) return;
-        const double range = has_jumped(found) ? pi : 3 * std::sqrt(common.level_variance);
+        const double range = has_jumped(found) ? pi : 3 * std::sqrt(common.phase_variance);
         if (range > 1.5 * pull_in_) search(outputs, common, std::min(range, pi), phase, found);
         // Decisions hide part of a large error, so they are made again closer to the truth.
+        double error = std::arg(found.correlation);
         for (int i = 0; i < 3; ++i) {
-            const double error = std::arg(found.correlation);
-            const double trust = found.energy * common.level_variance;
+            const double trust = found.energy * common.phase_variance;
             if (std::abs(error) * trust < 0.15 * pull_in_ * (trust + 0.5)) break;
             phase.common += error;
             found = weigh(slicer_, outputs, positions_, phase);
+            error = std::arg(found.correlation);
         }
         const double misfit = found.misfit / found.count;
-        const double complete = 2 * std::abs(found.correlation) + 1e-9;
+        const double complete = 2 * length(found.correlation) + 1e-9;
         const double share = std::clamp(found.information / complete, 0.4, 1.0);
         const double information = 2 * found.energy * share / std::max(misfit, 1.0);
-        const double error = std::arg(found.correlation);
         commons[row] = {phase.common + error / share, information};
         const double centre = found.moment / found.energy;
         const double spread = found.slope_energy / found.energy - centre * centre;
@@ -127,11 +109,12 @@ public:
                 information * spread};
         }
         // A step in the phase must not be taken for a change of frequency.
-        const double surprise = commons[row].value - common.level;
-        if (common.weight(commons[row]) * surprise * surprise > 16)
-            common.level_variance += surprise * surprise;
-        common.correct(commons[row]);
-        slope.correct(slopes[row]);
+        const double surprise = commons[row].value - common.phase;
+        if (common.weight(commons[row].information) * surprise * surprise > 16) {
+            common.phase_variance += surprise * surprise;
+        }
+        correct(common, commons[row]);
+        correct(slope, slopes[row]);
         usual_misfit_ += 0.2 * (std::min(misfit, 4 * usual_misfit_) - usual_misfit_);
         elements += found.count;
     }
@@ -142,29 +125,29 @@ public:
 
 private:
     bool has_jumped(const Evidence& found) const {
-        const double pilots = std::abs(found.known_correlation) - found.known_correlation.real();
+        const double pilots = length(found.known_correlation) - found.known_correlation.real();
         return (pilots > 5 * usual_misfit_ &&
                 std::abs(std::arg(found.known_correlation)) > pull_in_) ||
                found.misfit > (2 * found.count + 10) * usual_misfit_;
     }
 
     // Tries phases across the range. The prior's tails are heavy, so pilots can undo a slip.
-    void search(const Outputs& outputs, const Trend& common, double range, Phase& phase,
+    void search(const Outputs& outputs, const PhaseTrend& common, double range, Phase& phase,
                 Evidence& found) const {
         const auto cost = [&](const Evidence& evidence, double offset) {
-            const double misfit = evidence.misfit - 2 * std::abs(evidence.correlation) +
+            const double misfit = evidence.misfit - 2 * length(evidence.correlation) +
                                   2 * evidence.correlation.real();
             // An output much worse than expected has its own noise level, and says little.
             const double expected = evidence.count * std::max(usual_misfit_, 1.0);
             const double fit =
                 misfit < expected ? misfit / expected : 1 + std::log(misfit / expected);
             return evidence.count * fit +
-                   4 * std::log1p(offset * offset / (7 * common.level_variance));
+                   4 * std::log1p(offset * offset / (7 * common.phase_variance));
         };
         double least = cost(found, std::arg(found.correlation));
         const int steps = static_cast<int>(range / pull_in_ + 0.5);
         for (int step = -steps; step <= steps; ++step) {
-            const Phase trial{common.level + step * pull_in_, phase.slope};
+            const Phase trial{common.phase + step * pull_in_, phase.slope};
             const Evidence evidence = weigh(slicer_, outputs, positions_, trial);
             const double value = cost(evidence, step * pull_in_ + std::arg(evidence.correlation));
             if (value < least && evidence.energy > 1e-6F) {
@@ -193,20 +176,20 @@ double mean_rate(const std::vector<double>& levels, double otherwise) {
 Motion follow(const Slicer& slicer, float spacing, const Outputs& outputs, size_t rows,
               const float* positions, size_t start, const Motion& guess, bool fixed, Phase* track) {
     Follower follower(slicer, spacing, outputs, rows, positions);
-    Trend common{guess.phase.common, guess.rate.common, start_variance, 0,
-                 guess.rate_deviation * guess.rate_deviation};
-    Trend slope{guess.phase.slope, guess.rate.slope, start_variance / 4, 0,
-                guess.drift_deviation * guess.drift_deviation};
+    PhaseTrend common{guess.phase.common, guess.rate.common, start_variance, 0,
+                      guess.rate_deviation * guess.rate_deviation};
+    PhaseTrend slope{guess.phase.slope, guess.rate.slope, start_variance / 4, 0,
+                     guess.drift_deviation * guess.drift_deviation};
     const auto walk = [&](size_t row, double direction) {
         follower.measure(row, common, slope);
-        common.advance(direction, guess.phase_noise);
-        slope.advance(direction, 0);
+        advance(common, direction, guess.phase_noise);
+        advance(slope, direction, 0);
     };
     for (size_t row = start; row < rows; ++row) walk(row, 1);
-    common = {guess.phase.common - common.rate, common.rate, start_variance, 0,
-              common.rate_variance};
-    slope = {guess.phase.slope - slope.rate, slope.rate, start_variance / 4, 0,
-             slope.rate_variance};
+    common = {guess.phase.common - common.frequency, common.frequency, start_variance, 0,
+              common.frequency_variance};
+    slope = {guess.phase.slope - slope.frequency, slope.frequency, start_variance / 4, 0,
+             slope.frequency_variance};
     for (size_t row = start; row-- > 0;) walk(row, -1);
 
     Motion result = guess;

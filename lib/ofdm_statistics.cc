@@ -87,6 +87,45 @@ void gather(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* 
     }
 }
 
+// With g the gradient, G the Gram matrix and d the change: g' = g - G d, S' = S - d g^H - g' d^H.
+void shift(const ofdm::Sizes& sizes, const Complex* change, const Complex* gram, Complex* scatter,
+           Complex* gradient) {
+    const size_t users = sizes.users;
+    const size_t antennas = sizes.antennas;
+    const size_t columns = sizes.columns;
+    Packs steps(users * antennas);
+    Packs before(users * antennas);
+    Packs after(users * antennas);
+    for (size_t c = 0; c < columns; c += lanes) {
+        steps.fill(change + c, users * antennas, columns);
+        before.fill(gradient + c, users * antennas, columns);
+        for (size_t u = 0; u < users; ++u) {
+            for (size_t a = 0; a < antennas; ++a) {
+                Pack rest = before[u * antennas + a];
+                for (size_t v = 0; v < users; ++v) {
+                    const Pack overlap = load_pack(gram + (u * users + v) * columns + c);
+                    rest = subtract_product(rest, overlap, steps[v * antennas + a]);
+                }
+                after.set(u * antennas + a, rest);
+                store(rest, gradient + (u * antennas + a) * columns + c);
+            }
+        }
+        for (size_t a = 0; a < antennas; ++a) {
+            for (size_t b = 0; b <= a; ++b) {
+                Complex* entry = scatter + (triangle(a) + b) * columns + c;
+                Pack rest = load_pack(entry);
+                for (size_t first = 0; first < users * antennas; first += antennas) {
+                    rest = subtract_product(rest, steps[first + a], conj(before[first + b]));
+                    rest = subtract_product(rest, after[first + a], conj(steps[first + b]));
+                }
+                store(a == b ? real_pack(hn::Max(rest.real, splat(0))) : rest, entry);
+            }
+        }
+    }
+}
+
+size_t column_multiple() { return lanes; }
+
 // Sums one line of cells over a neighbourhood. A cell is `Parts` floats.
 template <size_t Parts>
 class Pooler {
@@ -172,7 +211,16 @@ HWY_AFTER_NAMESPACE();
 namespace gr::jpdf {
 
 HWY_EXPORT(gather);
+HWY_EXPORT(shift);
+HWY_EXPORT(column_multiple);
 HWY_EXPORT(pool);
+
+size_t ofdm::column_multiple() { return HWY_DYNAMIC_DISPATCH(column_multiple)(); }
+
+void ofdm::shift(const Sizes& sizes, const Complex* change, const Complex* gram, Complex* scatter,
+                 Complex* gradient) {
+    HWY_DYNAMIC_DISPATCH(shift)(sizes, change, gram, scatter, gradient);
+}
 
 void ofdm::gather(const Sizes& sizes, size_t first, size_t last, const Complex* samples,
                   const float* weights, const Belief& sent, const Complex* channel,

@@ -6,7 +6,7 @@
 
 namespace gr::jpdf::ofdm {
 
-constexpr size_t column_multiple = 16;  // a whole number of any vector
+size_t column_multiple();  // the lanes of the vectors in use
 
 constexpr size_t triangle(size_t size) { return size * (size + 1) / 2; }
 
@@ -41,6 +41,10 @@ struct Sums {
 // (rows, columns) and `channel` is (users, antennas, columns).
 void gather(const Sizes& sizes, size_t first, size_t last, const Complex* samples,
             const float* weights, const Belief& sent, const Complex* channel, const Sums& sums);
+
+// Turns the sums into those that would have been gathered with `change` added to the channel.
+void shift(const Sizes& sizes, const Complex* change, const Complex* gram, Complex* scatter,
+           Complex* gradient);
 
 // The cells, each a block of rows on one subcarrier, that lend their scatter to a covariance.
 struct Neighbourhood {

@@ -1,7 +1,7 @@
 // Soft decisions on one user's OFDM symbols, and the phase tracker that feeds on them.
 #pragma once
 
-#include <gnuradio/jpdf/slicer.h>
+#include <gnuradio/jpdf/alphabet.h>
 
 #include <vector>
 
@@ -27,12 +27,15 @@ struct Agreement {
     float correlation;  // p E[Re(z conj(x))]
     float energy;       // p E|x|^2
     float doubt;        // the variance of x
-    float distance;     // |z - nearest point|^2, capped at the decision boundary
+    float misfit;       // Alphabet::misfit, from the known or else the nearest point
+    float pilots;       // how many known symbols other than zero were heard
+    float pilot_error;  // their |z - x|^2, each capped at 2
+    float data;         // how many unknown symbols were heard
+    float data_error;   // their E|z - x|^2
 };
 
 // The posterior mean and variance of each symbol of one row, for errors that are Gaussian.
-Agreement decide(const Slicer& slicer, float cap, const Outputs& row, Complex* mean,
-                 float* variance);
+Agreement decide(const Alphabet& alphabet, const Outputs& row, Complex* mean, float* variance);
 
 // A row's phase is `common + slope * position`.
 struct Phase {

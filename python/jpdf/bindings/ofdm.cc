@@ -2,6 +2,7 @@
 
 #include <gnuradio/jpdf/ofdm_array.h>
 #include <gnuradio/jpdf/ofdm_decisions.h>
+#include <gnuradio/jpdf/ofdm_smoothing.h>
 
 #include <algorithm>
 #include <tuple>
@@ -23,8 +24,8 @@ size_t size_of(const py::array& array, py::ssize_t axis, const char* name) {
 
 size_t columns_of(const py::array& array, py::ssize_t axis, const char* name) {
     const size_t columns = size_of(array, axis, name);
-    if (columns % ofdm::column_multiple != 0) {
-        throw std::invalid_argument(std::string(name) + " needs a multiple of 16 columns");
+    if (columns % ofdm::column_multiple() != 0) {
+        throw std::invalid_argument(std::string(name) + " needs whole vectors of columns");
     }
     return columns;
 }
@@ -35,8 +36,8 @@ py::tuple clean(const Input<Complex>& grid, const Indices& order) {
     if (*std::max_element(order.begin(), order.end()) >= subcarriers) {
         throw std::invalid_argument("order must index the subcarriers");
     }
-    const size_t columns =
-        (subcarriers + ofdm::column_multiple - 1) / ofdm::column_multiple * ofdm::column_multiple;
+    const size_t lanes = ofdm::column_multiple();
+    const size_t columns = (subcarriers + lanes - 1) / lanes * lanes;
     const ofdm::Sizes sizes{0, size_of(grid, 2, "grid"), size_of(grid, 0, "grid"), columns};
     Output<Complex> samples({sizes.rows, sizes.antennas, columns});
     Output<float> weights({sizes.rows, columns});
@@ -106,6 +107,26 @@ py::tuple gather(const Input<Complex>& samples, const Input<float>& weights,
         }
     }
     return py::make_tuple(scatter, gradient, gram, count);
+}
+
+py::tuple shift(const Input<Complex>& scatter, const Input<Complex>& gradient,
+                const Input<Complex>& gram, const Input<Complex>& change) {
+    const size_t blocks = size_of(scatter, 0, "scatter");
+    const Channel step(change, blocks);
+    require_shape(scatter, {blocks, triangle(step.antennas), step.columns}, "scatter");
+    require_shape(gradient, {blocks, step.users, step.antennas, step.columns}, "gradient");
+    require_shape(gram, {blocks, step.users, step.users, step.columns}, "gram");
+    Output<Complex> new_scatter({blocks, triangle(step.antennas), step.columns}, scatter.data());
+    Output<Complex> new_gradient({blocks, step.users, step.antennas, step.columns},
+                                 gradient.data());
+    {
+        const py::gil_scoped_release unlocked;
+        for (size_t b = 0; b < blocks; ++b) {
+            ofdm::shift(step, step[b], gram.data(b), new_scatter.mutable_data(b),
+                        new_gradient.mutable_data(b));
+        }
+    }
+    return py::make_tuple(new_scatter, new_gradient);
 }
 
 // Makes each block's filters from the scatter around it.
@@ -192,6 +213,30 @@ py::tuple equalise(const Input<Complex>& samples, const Input<Complex>& filters,
     return py::make_tuple(outputs, variances);
 }
 
+py::tuple wiener(const Input<Complex>& values, const Input<int64_t>& indices,
+                 const Input<std::complex<double>>& correlation, const Input<double>& noise) {
+    const size_t antennas = size_of(values, 0, "values");
+    const size_t size = size_of(values, 1, "values");
+    const size_t lags = size_of(correlation, 0, "correlation");
+    require_shape(values, {antennas, size}, "values");
+    require_shape(indices, {size}, "indices");
+    require_shape(correlation, {lags}, "correlation");
+    require_shape(noise, {size}, "noise");
+    if ((lags & (lags - 1)) != 0) {
+        throw std::invalid_argument("correlation needs a power of two of lags");
+    }
+    Output<Complex> removal({size, size});
+    Output<std::complex<double>> sums({size_t{2}, lags});
+    {
+        const py::gil_scoped_release unlocked;
+        std::fill_n(sums.mutable_data(), sums.size(), 0);
+        ofdm::wiener(
+            {antennas, size, lags, values.data(), indices.data(), correlation.data(), noise.data()},
+            removal.mutable_data(), sums.mutable_data(0), sums.mutable_data(1));
+    }
+    return py::make_tuple(removal, sums);
+}
+
 // Each array is (rows, columns).
 ofdm::Outputs outputs_of(const Input<Complex>& values, const Input<float>& precision,
                          const Input<Complex>& known) {
@@ -203,7 +248,7 @@ ofdm::Outputs outputs_of(const Input<Complex>& values, const Input<float>& preci
     return {columns, values.data(), precision.data(), known.data()};
 }
 
-py::tuple decide(const Slicer& slicer, float cap, const Input<Complex>& values,
+py::tuple decide(const Alphabet& alphabet, const Input<Complex>& values,
                  const Input<float>& precision, const Input<Complex>& known) {
     const ofdm::Outputs outputs = outputs_of(values, precision, known);
     const size_t rows = values.shape(0);
@@ -214,14 +259,14 @@ py::tuple decide(const Slicer& slicer, float cap, const Input<Complex>& values,
         const py::gil_scoped_release unlocked;
         auto* agreements = reinterpret_cast<ofdm::Agreement*>(sums.mutable_data());
         for (size_t row = 0; row < rows; ++row) {
-            agreements[row] = ofdm::decide(slicer, cap, outputs.row(row), mean.mutable_data(row),
+            agreements[row] = ofdm::decide(alphabet, outputs.row(row), mean.mutable_data(row),
                                            variance.mutable_data(row));
         }
     }
     return py::make_tuple(mean, variance, sums);
 }
 
-py::tuple follow(const Slicer& slicer, float spacing, const Input<Complex>& values,
+py::tuple follow(const Alphabet& alphabet, float spacing, const Input<Complex>& values,
                  const Input<float>& precision, const Input<Complex>& known,
                  const Input<float>& positions, size_t start, const std::array<double, 7>& motion,
                  bool fixed) {
@@ -237,8 +282,8 @@ py::tuple follow(const Slicer& slicer, float spacing, const Input<Complex>& valu
     {
         const py::gil_scoped_release unlocked;
         auto* phases = reinterpret_cast<ofdm::Phase*>(track.mutable_data());
-        found = ofdm::follow(slicer, spacing, outputs, rows, positions.data(), start, found, fixed,
-                             phases);
+        found = ofdm::follow(alphabet.slicer(), spacing, outputs, rows, positions.data(), start,
+                             found, fixed, phases);
         for (size_t row = 0; row < rows; ++row) {
             ofdm::phasors(phases[row], positions.data(), outputs.columns, turns.mutable_data(row));
         }
@@ -251,9 +296,11 @@ py::tuple follow(const Slicer& slicer, float spacing, const Input<Complex>& valu
 PYBIND11_MODULE(ofdm, module) {
     module.def("clean", &clean);
     module.def("gather", &gather);
+    module.def("shift", &shift);
     module.def("design", &design);
     module.def("appraise", &appraise);
     module.def("equalise", &equalise);
+    module.def("wiener", &wiener);
     module.def("decide", &decide);
     module.def("follow", &follow);
 }

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .common import Slicer
+from .tracking import Alphabet
 
 def clean(grid: ArrayLike, order: ArrayLike) -> tuple[np.ndarray, np.ndarray]: ...
 def gather(
@@ -14,6 +14,9 @@ def gather(
     channel: ArrayLike,
     edges: Sequence[int],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]: ...
+def shift(
+    scatter: ArrayLike, gradient: ArrayLike, gram: ArrayLike, change: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]: ...
 def design(
     scatter: ArrayLike,
     counts: ArrayLike,
@@ -39,11 +42,14 @@ def equalise(
     variance: ArrayLike,
     edges: Sequence[int],
 ) -> tuple[np.ndarray, np.ndarray]: ...
+def wiener(
+    values: ArrayLike, indices: ArrayLike, correlation: ArrayLike, noise: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]: ...
 def decide(
-    slicer: Slicer, cap: float, outputs: ArrayLike, precision: ArrayLike, known: ArrayLike
+    alphabet: Alphabet, outputs: ArrayLike, precision: ArrayLike, known: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
 def follow(
-    slicer: Slicer,
+    alphabet: Alphabet,
     spacing: float,
     outputs: ArrayLike,
     precision: ArrayLike,

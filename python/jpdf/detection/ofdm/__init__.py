@@ -7,12 +7,14 @@ from ..blas import one_thread
 from ..constellation import Constellation
 from ..results import Detection, State, Status
 from ..schedule import training_symbols
-from .frame import Frame
+from .frame import MOST_BEAMS, Frame
 from .options import Options
-from .receiver import receive
+from .receiver import Receiver
 
 MAX_SUBCARRIERS = 8192
 MAX_INDEX = 1 << 20
+MAX_PILOT = 1000
+MAX_ENTRIES = 1 << 24  # of the covariances of one block of rows
 
 
 def detect_ofdm(
@@ -36,8 +38,6 @@ def detect_ofdm(
 
     cancel_users: whether to subtract the other users' decisions.
     cancel_distortion: whether to subtract what a compressing amplifier added at the sender.
-    delay_spread: the span of the echoes, as a share of the FFT's length. At 1, subcarriers share
-        nothing about the channel.
     interference_span: the subcarriers on either side that share an estimate of the interference.
     doppler: how fast the channel fades, in cycles an OFDM symbol.
     phase_noise: the deviation that a user's phase gains in each OFDM symbol, in radians.
@@ -52,19 +52,22 @@ def detect_ofdm(
             f"training must be shaped ([users,] {rows}, {columns}), like the grid's OFDM symbols "
             f"and subcarriers, not {given.shape}"
         )
-    known = training_symbols("training", given.reshape(-1, rows * columns)).reshape(
-        -1, rows, columns
-    )
+    flat = training_symbols("training", given.reshape(-1, rows * columns))
+    known, scale = flat.reshape(-1, rows, columns), np.float32(alphabet.energy**0.5)
+    _check_size(len(known), columns, samples.shape[2])
+    if (abs(flat.view(np.float32)) > MAX_PILOT * scale).any():
+        raise ValueError(
+            f"training must be on the constellation's scale, but exceeds {MAX_PILOT} times its RMS"
+        )
     indices = _checked_subcarriers(subcarriers, columns)
-    scale = np.float32(alphabet.energy**0.5)
     with one_thread():
-        frame = Frame.prepare(samples, known / scale, indices)
+        frame = Frame.prepare(samples, known * (1 / scale), indices)
         if frame is None:
             symbols, statuses = np.zeros_like(known), (Status(),) * len(known)
             states = np.full(known.shape, State.IDLE, np.int8)
         else:
-            outputs, statuses = receive(frame, alphabet, settings)
-            symbols = frame.restore(outputs) * scale
+            outputs, statuses = Receiver(frame, alphabet, settings).run()
+            symbols = frame.restore(outputs * scale, columns)
             states = np.int8(State.TRACKING) - ~np.isnan(known.real)
     symbols = symbols.reshape(given.shape)
     return Detection(symbols, alphabet.nearest(symbols), states.reshape(given.shape), statuses)
@@ -79,6 +82,14 @@ def _checked_grid(grid: object) -> np.ndarray:
     checks.whole("the number of subcarriers in grid", samples.shape[1], 1, MAX_SUBCARRIERS)
     checks.whole("the number of antennas in grid", samples.shape[2], 1, checks.MAX_ANTENNAS)
     return samples
+
+
+def _check_size(users: int, subcarriers: int, antennas: int) -> None:
+    if subcarriers * (users + min(antennas, MOST_BEAMS)) ** 2 > MAX_ENTRIES:
+        raise ValueError(
+            f"{users} users on {subcarriers} subcarriers and {antennas} antennas is too large a "
+            "problem: detect fewer subcarriers or users at a time"
+        )
 
 
 def _checked_subcarriers(subcarriers: object, columns: int) -> np.ndarray:

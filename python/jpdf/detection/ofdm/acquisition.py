@@ -1,34 +1,36 @@
 """The first channel and filters, from the known symbols alone."""
 
+import copy
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...bindings import ofdm
 from .anchor import Repeats, anchor_rows
 from .channel_fit import ChannelFit
-from .covariance import EVERYWHERE, Choice, Covariance, Sums, Whitener, choose
+from .covariance import EVERYWHERE, Choice, Covariance, Sums, choose
 from .frame import Frame
+from .whitener import Whitener
 
 BLIND_ROWS = 64  # around the anchor, whose samples show the interferers
 SURE_RATE = 0.02  # radians a row
+STRONG = 0.7  # the log of what nulling must gain for the channel to be fitted again under it
+MOST_RESTARTS = 6
 MOST_ROUNDS = 4
 
 
 @dataclass(frozen=True)
 class Start:
-    """What a segment is first filtered with."""
+    """What a run of rows begins with."""
 
     channel: np.ndarray  # (1, users, antennas, columns)
     filters: np.ndarray
     covariance: Covariance
-
-
-def prior_of(known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and variance of the symbols, before anything is heard."""
-    unknown = np.isnan(known.real)
-    return np.where(unknown, np.complex64(0), known), unknown.astype(np.float32)
+    fit: ChannelFit
+    carriers: list[tuple[int, float]]  # each user's row of no phase, and its radians a row
 
 
 class Acquisition:
@@ -39,127 +41,137 @@ class Acquisition:
     users are lost in it and only what is much stronger is nulled.
     """
 
-    def __init__(self, frame: Frame, pilots: np.ndarray, fit: ChannelFit, span: int | None) -> None:
+    def __init__(self, frame: Frame, pilots: np.ndarray, span: int | None) -> None:
         """`pilots` counts those of each user and row that were heard."""
-        self._frame, self._fit, self._span = frame, fit, span
-        self._size = len(frame.indices)
-        own = {
-            user: anchor_rows(counts, self._size, len(pilots))
-            for user, counts in enumerate(pilots)
-            if counts.any()
-        }
-        self._rows = np.array(sorted({row for rows in own.values() for row in rows.tolist()}))
-        self.starts = [int(own.get(user, self._rows)[0]) for user in range(len(pilots))]
+        self._frame, self._span = frame, span
+        self._size, users = len(frame.indices), len(pilots)
+        self._fit = ChannelFit(users, frame.indices)
+        own = [anchor_rows(counts, self._size, users) for counts in pilots]
+        self._rows = np.array(sorted({row for rows in own for row in rows}))
+        self._first_rows = [rows[0] if rows else int(self._rows[0]) for rows in own]
         anchor = frame[self._rows]
         self._samples = anchor.samples
-        self._sent, unknown = prior_of(anchor.known)
-        self._weights = anchor.weights * (self._sent.any(axis=0) | ~unknown.any(axis=0))
-        self._certain = np.zeros_like(unknown)
-        self._channel = np.zeros((1, len(pilots), *self._samples.shape[1:]), np.complex64)
-        self._blind = self._blind_covariance()
-        self.rates = self._carrier_rates()
-        phases = np.array(self.rates)[:, None] * (self._rows - np.array(self.starts)[:, None])
-        self._sent *= np.exp(1j * phases).astype(np.complex64)[..., None]
+        self._known, unknown = anchor.prior()
+        self._weights = anchor.weights * (self._known.any(axis=0) | ~unknown.any(axis=0))
+        self._elements = max(float(self._weights.sum()), 1)
+        self._channel = np.zeros((1, users, *self._samples.shape[1:]), np.complex64)
+        weighted = self._known * np.sqrt(self._weights)
+        self._repeats = [Repeats(self._rows, weighted, user) for user in range(users)]
+        self._carriers = [each.rate(self._samples, self._samples) for each in self._repeats]
+        self._sent = self._turned()
 
-    def start(self) -> Start:
-        self._refit(None, afresh=True)
+    def starts(self) -> Iterator[Start]:
+        """The likeliest first. A channel of many echoes can pass for interference."""
+        self._refit(self._whitener(None), afresh=True)
         residuals, choice = self._choose()
-        plain, _ = Covariance(residuals, 0, EVERYWHERE, 1e3).appraise(self._channel, residuals, [0])
-        if choice.score < plain - 0.7:
-            choice = self._refit_under_interference(choice)
-        self._fit.release()
+        if self._shows_interference(residuals, choice):
+            nulling = copy.copy(self)
+            nulling._fit = ChannelFit(len(self._repeats), self._frame.indices)
+            nulling._find_carriers_under_interference()
+            yield nulling._start(nulling._refit_under_interference())
+        yield self._start(choice)
+
+    def _start(self, choice: Choice) -> Start:
+        self._fit.allow_every_delay()
         spent = self._spent()
         excess = max(choice.excess * (1 + spent) / (1 - spent), 1e-4)
-        filters = choice.covariance.filters(self._channel, with_own=True) / np.float32(excess)
-        return Start(self._channel, filters, choice.covariance)
+        filters = choice.covariance.filters(self._channel, with_own=True) * np.float32(1 / excess)
+        carriers = [
+            (row, rate) for row, (rate, _) in zip(self._first_rows, self._carriers, strict=True)
+        ]
+        return Start(self._channel, filters, choice.covariance, self._fit, carriers)
 
-    def _refit_under_interference(self, choice: Choice) -> Choice:
+    def _shows_interference(self, residuals: Sums, choice: Choice) -> bool:
+        """Whether nulling gains much over the band, or a few subcarriers are far worse."""
+        plain, _ = Covariance(residuals, 0, EVERYWHERE, 1e3).appraise(self._channel, residuals, [0])
+        heard = residuals.counts[0] > 0.1
+        powers = np.sort(residuals.traces()[0, heard] / residuals.counts[0, heard])
+        uneven = 4 + 16 / self._samples.shape[1]  # more than noise alone would be
+        is_uneven = len(powers) > 0 and powers[-1] > uneven * powers[len(powers) // 2]
+        return bool(choice.score < plain - STRONG or is_uneven)
+
+    def _find_carriers_under_interference(self) -> None:
+        """Keeps each user's surest estimate, as more and more is nulled."""
+        for loading in (1e-1, 1e-2, 1e-3, 1e-5):
+            if all(variance < SURE_RATE**2 for _, variance in self._carriers):
+                break
+            covariance = self._blind._replace(loading=loading)
+            white = covariance.filters(self._samples[None], with_own=True)[0] * np.float32(loading)
+            self._carriers = [
+                min(best, each.rate(white, self._samples), key=lambda estimate: estimate[1])
+                for best, each in zip(self._carriers, self._repeats, strict=True)
+            ]
+        self._sent = self._turned()
+
+    def _refit_under_interference(self) -> Choice:
         # While the channel is mostly interference it looks too strong, and each fit removes more.
-        for _ in range(MOST_ROUNDS + 2):
+        for _ in range(MOST_RESTARTS):
             before = self._strength()
-            self._refit(self._blind._replace(loading=3 * before, sharpness=2), afresh=True)
+            self._refit(self._whitener(self._blind), afresh=True)
             if self._strength() > before / 1.5:
                 break
         _, choice = self._choose()
         for _ in range(MOST_ROUNDS):
             last = self._channel
-            self._refit(self._for_fitting(choice), afresh=False)
+            self._refit(self._whitener(choice.covariance), afresh=False)
             _, choice = self._choose()
             if np.linalg.norm(self._channel - last) < 0.1 * np.linalg.norm(last):
                 break
         return choice
 
-    def _for_fitting(self, choice: Choice) -> Covariance:
-        if choice.covariance.sums is self._blind.sums:
-            return self._blind._replace(loading=3 * self._strength(), sharpness=2)
-        return choice.covariance
+    def _whitener(self, covariance: Covariance | None) -> Whitener:
+        antennas = self._samples.shape[1]
+        if covariance is not None and covariance.sums is self._blind.sums:
+            loaded = covariance._replace(loading=3 * self._strength())
+            return Whitener(antennas, self._size, loaded, sharp=True)
+        return Whitener(antennas, self._size, covariance)
 
-    def _refit(self, covariance: Covariance | None, *, afresh: bool) -> None:
+    def _refit(self, whitener: Whitener, *, afresh: bool) -> None:
         if afresh:
-            self._channel = np.zeros_like(self._channel)
-        whitener = Whitener(self._samples.shape[1], self._size, covariance)
-        self._channel = self._fit.fit(self._channel[0], self._gather(), whitener, is_first=afresh)[
-            None
-        ]
+            self._channel = np.zeros(self._channel.shape, np.complex64)
+        fitted = self._fit.fit(self._channel[0], self._gather(), whitener, afresh=afresh)
+        self._channel = fitted[None]
 
     def _gather(self) -> Sums:
-        edges = [0, len(self._rows)]
+        certain, edges = np.zeros(self._sent.shape, np.float32), [0, len(self._rows)]
         return Sums(
-            *ofdm.gather(
-                self._samples, self._weights, self._sent, self._certain, self._channel, edges
-            )
+            *ofdm.gather(self._samples, self._weights, self._sent, certain, self._channel, edges)
         )
 
     def _choose(self) -> tuple[Sums, Choice]:
         residuals = self._gather()
         best = choose(residuals, self._channel, self._span)
         # Neighbours' residuals are not independent once the channel has been smoothed over them.
-        flattery = -1 * math.log(1 - self._spent()) if best.covariance.span < self._size else -0.1
+        flattery = -math.log(1 - self._spent()) if best.covariance.span < self._size else -0.1
         least, strength = best.score + flattery, self._strength()
         for loading in (strength / 4, strength):
             covariance = self._blind._replace(loading=loading)
-            choice = Choice(
-                covariance, *covariance.appraise(self._channel, residuals, [0]), best.place
-            )
-            if choice.score < least:
-                best, least = choice, choice.score
+            score, excess = covariance.appraise(self._channel, residuals, [0])
+            if score < least:
+                best, least = Choice(covariance, score, excess, best.place), score
         return residuals, best
+
+    def _turned(self) -> np.ndarray:
+        """The known symbols, on each user's carrier."""
+        rates = np.array([rate for rate, _ in self._carriers])
+        phases = rates[:, None] * (self._rows - np.array(self._first_rows)[:, None])
+        return self._known * np.exp(1j * phases).astype(np.complex64)[..., None]
 
     def _spent(self) -> float:
         """The share of the known elements that the channel's fit has used up."""
-        return min(self._fit.freedom / max(float(self._weights.sum()), 1), 0.9)
+        return min(self._fit.freedom / self._elements, 0.9)
 
     def _strength(self) -> float:
         """The strongest user's power, summed over the antennas."""
         return max(float(np.vdot(each, each).real) for each in self._channel[0]) / self._size + 1e-7
 
-    def _blind_covariance(self) -> Covariance:
-        around = self._frame[max(self._rows[0] - 8, 0) :][:BLIND_ROWS]
-        nothing = np.zeros((1, *around.weights.shape), np.complex64)
+    @cached_property
+    def _blind(self) -> Covariance:
+        first = max(self._rows[0] - 8, 0)
+        around = self._frame[first : first + BLIND_ROWS]
+        silence, edges = np.zeros((1, *around.weights.shape), np.complex64), [0, len(around)]
         sums = ofdm.gather(
-            around.samples,
-            around.weights,
-            nothing,
-            nothing.real,
-            self._channel[:, :1],
-            [0, len(around)],
+            around.samples, around.weights, silence, silence.real, self._channel[:, :1], edges
         )
         span = min(16 // len(around), 8) if self._span is None else self._span
         return Covariance(Sums(*sums), 0, span, 0.0)
-
-    def _carrier_rates(self) -> list[float]:
-        """Each user's surest estimate, as more and more is nulled."""
-        sent = self._sent * np.sqrt(self._weights)
-        repeats = [Repeats(self._rows, sent, user) for user in range(len(sent))]
-        found = [each.rate(self._samples, self._samples) for each in repeats]
-        for loading in (1e-1, 1e-2, 1e-3, 1e-5):
-            if all(variance < SURE_RATE**2 for _, variance in found):
-                break
-            white = self._blind._replace(loading=loading).filters(
-                self._samples[None], with_own=True
-            )[0] * np.float32(loading)
-            found = [
-                min(best, each.rate(white, self._samples), key=lambda estimate: estimate[1])
-                for best, each in zip(found, repeats, strict=True)
-            ]
-        return [rate for rate, _ in found]

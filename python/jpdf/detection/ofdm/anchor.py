@@ -7,9 +7,11 @@ LONGEST_REACH = 24  # rows, over which scattered pilots are collected
 USUAL_RATE = 0.2  # radians a row: an estimate much less sure than this is not believed
 
 
-def anchor_rows(pilots: np.ndarray, subcarriers: int, users: int) -> np.ndarray:
+def anchor_rows(pilots: np.ndarray, subcarriers: int, users: int) -> list[int]:
     """The rows to learn one user's channel from, given how many pilots each row has."""
     most = int(pilots.max())
+    if not most:
+        return []
     dense = np.flatnonzero(pilots >= 0.4 * most).tolist()
     rows, total = dense[:1], pilots[dense[0]]
     for row in dense[1 : max(LONGEST_RUN, 2 * users, 128 // most)]:
@@ -17,7 +19,7 @@ def anchor_rows(pilots: np.ndarray, subcarriers: int, users: int) -> np.ndarray:
             break
         rows.append(row)
         total += pilots[row]
-    return np.array(rows)
+    return rows
 
 
 class Repeats:

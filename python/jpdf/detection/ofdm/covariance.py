@@ -5,7 +5,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ...bindings import ofdm
 
@@ -31,21 +30,24 @@ class Sums(NamedTuple):
             else Sums(*(part.sum(axis=0, keepdims=True) for part in self))
         )
 
-    def block_powers(self) -> np.ndarray:
-        """The residual's mean power on an antenna, in each block."""
+    def energies(self, subcarriers: int) -> np.ndarray:
+        """Of each user's symbols, (blocks, users, subcarriers)."""
+        return np.einsum("buuc->buc", self.gram[..., :subcarriers]).real
+
+    def shifted(self, change: np.ndarray) -> "Sums":
+        """As if they had been gathered with this added to the channel."""
+        scatter, gradient = ofdm.shift(self.scatter, self.gradient, self.gram, change)
+        return Sums(scatter, gradient, self.gram, self.counts)
+
+    def traces(self) -> np.ndarray:
+        """The residual's energy on a mean antenna, (blocks, columns)."""
         antennas = self.gradient.shape[2]
-        traces = self.scatter[:, _diagonal(antennas)].real.sum(axis=(1, 2))
-        return traces / np.maximum(antennas * self.counts.sum(axis=1), 1e-3) + 1e-7
+        return self.scatter[:, _diagonal(antennas)].real.sum(axis=1) / antennas
 
 
 @cache
 def _diagonal(size: int) -> np.ndarray:
     return np.cumsum(np.arange(1, size + 1)) - 1
-
-
-@cache
-def _lower(size: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.tril_indices(size)
 
 
 class Covariance(NamedTuple):
@@ -55,7 +57,6 @@ class Covariance(NamedTuple):
     memory: int  # blocks on either side
     span: int  # subcarriers on either side
     loading: float
-    sharpness: int = 1  # the power that `inverse` is raised to
 
     def filters(self, channel: np.ndarray, *, with_own: bool) -> np.ndarray:
         reach = (self.memory, self.span, with_own)
@@ -78,10 +79,11 @@ class Covariance(NamedTuple):
         )
 
     def inverse(self) -> np.ndarray:
-        """(antennas, antennas, columns), over all blocks, with the matrix transposed."""
+        """(columns, antennas, antennas), over all blocks."""
         _, _, antennas, columns = self.sums.gradient.shape
         identity = np.eye(antennas, dtype=np.complex64)[None, :, :, None].repeat(columns, axis=-1)
-        return self._replace(sums=self.sums.total()).filters(identity, with_own=True)[0]
+        solved = self._replace(sums=self.sums.total()).filters(identity, with_own=True)
+        return np.ascontiguousarray(solved[0].T)
 
 
 class Choice(NamedTuple):
@@ -92,9 +94,12 @@ class Choice(NamedTuple):
 
 
 def choose(sums: Sums, channel: np.ndarray, span: int | None, last: Choice | None = None) -> Choice:
-    """The covariance whose filters do best on cells that they were not made from."""
-    powers = sums.block_powers()
-    power, count = float(powers.mean()), len(powers)
+    """The covariance whose filters do best on cells that they were not made from.
+
+    With a `last` choice, only the loading is sought again.
+    """
+    powers = sums.traces().sum(axis=1) / np.maximum(sums.counts.sum(axis=1), 1e-3) + 1e-7
+    power, count = float(powers.sum()) / len(powers), len(powers)
     blocks = sorted({int(powers.argmax()), count // 3, 2 * count // 3})
     spans = SPANS if span is None else (span,) * len(SPANS)
     tried: dict[tuple[int, int, int], Choice] = {}
@@ -109,6 +114,8 @@ def choose(sums: Sums, channel: np.ndarray, span: int | None, last: Choice | Non
     def loaded(memory: int, width: int, start: int, step: int = 1) -> Choice:
         return _climb(lambda loading: attempt(memory, width, loading), start, len(LOADINGS), step)
 
+    if last is not None:
+        return loaded(*last.place)
     always, whole = len(MEMORIES) - 1, len(SPANS) - 1
     best = loaded(always, whole, len(LOADINGS) - 3, 2)
     local = loaded(always, 2, min(best.place[2], len(LOADINGS) - 3), 2)
@@ -135,60 +142,3 @@ def _climb(attempt: Callable[[int], Choice], start: int, size: int, step: int = 
         while place + step < size and (trial := attempt(place + step)).score < best.score:
             best, place = trial, place + step
     return best
-
-
-class Whitener:
-    """Coordinates in which the mean inverse covariance is the identity.
-
-    What is left, each subcarrier's departure from that mean, is `reweigh`. Arrays end in
-    (antennas, subcarriers).
-    """
-
-    def __init__(self, antennas: int, subcarriers: int, covariance: Covariance | None) -> None:
-        self._white = self._colour = np.eye(antennas, dtype=np.complex64)
-        self._departure = None
-        if covariance is None:
-            return
-        inverse = covariance.inverse()[..., :subcarriers]
-        if covariance.sharpness > 1:
-            inverse = np.linalg.matrix_power(
-                np.ascontiguousarray(inverse.T) * np.float32(covariance.loading),
-                covariance.sharpness,
-            ).T
-        mean = inverse.mean(axis=-1, dtype=complex).T
-        mean += 1e-6 * mean.trace().real * self._white
-        lower = lapack.zpotrf(mean, lower=1)[0]
-        self._white = lower.conj().T.astype(np.complex64)
-        self._colour = lapack.ztrtri(lower, lower=1)[0].conj().T.astype(np.complex64)
-        if covariance.span < subcarriers:
-            self._departure = self._colour.conj().T @ np.ascontiguousarray(inverse.T) @ self._colour
-
-    def whiten(self, values: np.ndarray) -> np.ndarray:
-        return self._white @ values
-
-    def colour(self, values: np.ndarray) -> np.ndarray:
-        return self._colour @ values
-
-    def reweigh(self, values: np.ndarray) -> np.ndarray:
-        if self._departure is None:
-            return values
-        columns = np.ascontiguousarray(values.reshape(-1, *values.shape[-2:]).T)
-        return (self._departure @ columns).T.reshape(values.shape)
-
-    def pull(self, residuals: np.ndarray) -> np.ndarray:
-        """Whitened, and with each subcarrier's own interference taken out."""
-        return self.reweigh(self.whiten(residuals))
-
-    def cleaned(self, residuals: np.ndarray) -> np.ndarray:
-        """As `pull`, in the antennas' coordinates."""
-        return residuals if self._departure is None else self.colour(self.pull(residuals))
-
-    def energy(self, scatter: np.ndarray) -> float:
-        """Of the pulls of the residuals whose scatter this is."""
-        rows, columns = _lower(len(self._white))
-        transform = self._white if self._departure is None else self._departure @ self._white
-        metric = transform.conj().swapaxes(-1, -2) @ transform
-        weights = metric[..., rows, columns] * (2 - (rows == columns))
-        return float(
-            np.vdot(weights, scatter.sum(axis=-1) if weights.ndim == 1 else scatter.T).real
-        )

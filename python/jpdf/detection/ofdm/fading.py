@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .channel_fit import ChannelFit
-from .covariance import Sums, Whitener
+from .covariance import Sums
+from .whitener import Whitener
 
 CYCLES = np.array([0, 0.01, 0.03, 0.07, 0.15, 0.3, 0.6, 1.2, 2.4])  # of Doppler, over all the rows
 
@@ -32,8 +33,8 @@ def fit_fading(
     blocks, users, antennas, _ = sums.gradient.shape
     if blocks < 3 or doppler == 0:
         return None
-    size = len(fit.indices)
-    counts = np.einsum("buuc->buc", sums.gram[..., :size]).real
+    size = fit.size
+    counts = sums.energies(size)
     usual = counts.mean(axis=-1) + 1e-6
     counts = np.maximum(counts, 0.3 * usual[..., None])[:, :, None]
     raw = whitener.pull(sums.gradient[..., :size]) / counts

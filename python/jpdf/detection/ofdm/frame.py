@@ -1,6 +1,6 @@
 """A frame, made safe and laid out for the kernels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,33 +16,53 @@ class Frame:
     samples: np.ndarray  # (rows, antennas, columns), at about unit power
     weights: np.ndarray  # (rows, columns): 1, less for an impulse, 0 where lost or padded
     known: np.ndarray  # (users, rows, columns); NaN is not known
+    is_unknown: np.ndarray
+    is_pilot: np.ndarray  # known, and not silence
     indices: np.ndarray  # the frequency index of each column that is not padding
     order: np.ndarray  # the caller's column for each of those
 
     @classmethod
     def prepare(cls, grid: np.ndarray, known: np.ndarray, indices: np.ndarray) -> "Frame | None":
         """None if there is nothing to hear."""
-        order = np.argsort(indices)
-        samples, weights = ofdm.clean(grid, order)
+        used = np.flatnonzero((known.real != 0).any(axis=(0, 1)) | known.imag.any(axis=(0, 1)))
+        if len(used) < len(indices):  # guard bands would only upset the estimate of the level
+            grid = grid[:, used]
+        ranks = np.argsort(indices[used])
+        order = used[ranks]
+        samples, weights = ofdm.clean(grid, ranks)
         if not weights.any():
             return None
         if samples.shape[1] > MOST_BEAMS:
             samples = _strongest_beams(samples, weights)
         padded = np.zeros((len(known), *weights.shape), np.complex64)
-        padded[..., : len(order)] = known[..., order]
-        return cls(samples, weights, padded, indices[order], order)
+        padded[..., : len(order)] = np.take(known, order, axis=-1)
+        is_unknown = np.isnan(padded.real)
+        is_pilot = ((padded.real != 0) | (padded.imag != 0)) & ~is_unknown
+        return cls(samples, weights, padded, is_unknown, is_pilot, indices[order], order)
 
     def __len__(self) -> int:
         return len(self.samples)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Frame":
-        return replace(
-            self, samples=self.samples[rows], weights=self.weights[rows], known=self.known[:, rows]
+        known, is_unknown, is_pilot = (
+            part[:, rows] for part in (self.known, self.is_unknown, self.is_pilot)
+        )
+        samples, weights = self.samples[rows], self.weights[rows]
+        return Frame(samples, weights, known, is_unknown, is_pilot, self.indices, self.order)
+
+    def prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of each symbol before anything is heard."""
+        return np.where(self.is_unknown, np.complex64(0), self.known), self.is_unknown.astype(
+            np.float32
         )
 
-    def restore(self, values: np.ndarray) -> np.ndarray:
-        """`values` in the caller's columns."""
-        return np.take(values, np.argsort(self.order), axis=-1)
+    def restore(self, values: np.ndarray, columns: int) -> np.ndarray:
+        """`values` in the caller's columns, with zeros in those that nobody uses."""
+        places = np.full(columns, -1)
+        places[self.order] = np.arange(len(self.order))
+        restored = np.take(values, places, axis=-1)
+        restored[..., places < 0] = 0
+        return restored
 
 
 def _strongest_beams(samples: np.ndarray, weights: np.ndarray) -> np.ndarray:

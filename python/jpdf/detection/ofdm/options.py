@@ -10,7 +10,6 @@ from ... import checks
 _CHECKS: dict[str, Callable[[str, object], Any]] = {
     "cancel_users": checks.flag,
     "cancel_distortion": checks.flag,
-    "delay_spread": partial(checks.real, least=0, most=1),
     "interference_span": partial(checks.whole, least=0, most=1 << 20),
     "doppler": partial(checks.real, least=0, most=0.5),
     "phase_noise": partial(checks.real, least=0, most=1),
@@ -24,7 +23,6 @@ class Options:
 
     cancel_users: bool = True
     cancel_distortion: bool | None = None
-    delay_spread: float | None = None
     interference_span: int | None = None
     doppler: float | None = None
     phase_noise: float | None = None

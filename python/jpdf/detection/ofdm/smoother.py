@@ -4,81 +4,93 @@ This is a Wiener filter, whose delay profile is learnt by maximising the likelih
 in cycles a subcarrier, which is as a share of the FFT's length.
 """
 
-# mypy: ignore-errors
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-TILE = 80
-MARGIN = 16
+from ...bindings import ofdm
+
+WIDEST_TILE = 96  # subcarriers that are filtered together; the cost is the cube of this
+TILE_CORE = 48
+TILE_MARGIN = 16
+MOST_DELAYS = 2048
+
+
+class Tile(NamedTuple):
+    inputs: slice  # of the band
+    outputs: slice  # of the inputs
+
+
+class Band:
+    """The subcarriers, cut into overlapping tiles, and the grid of delays that resolves them."""
+
+    def __init__(self, indices: np.ndarray) -> None:
+        self.indices, size = indices, len(indices)
+        count = 1 if size <= WIDEST_TILE else -(-size // TILE_CORE)
+        self.tiles = []
+        for low, high in pairwise(size * tile // count for tile in range(count + 1)):
+            first, end = max(low - TILE_MARGIN, 0), min(high + TILE_MARGIN, size)
+            self.tiles.append(Tile(slice(first, end), slice(low - first, high - first)))
+        span = max(int(indices[t.inputs.stop - 1] - indices[t.inputs.start]) for t in self.tiles)
+        self.delays = min(max(1 << (2 * span + 1).bit_length(), 16), MOST_DELAYS)
 
 
 class Smoother:
-    def __init__(self, indices):
-        self.indices = indices
-        n = len(indices)
-        self.tiles = []
-        if n <= TILE + MARGIN:
-            self.tiles = [(0, n, 0, n)]
-        else:
-            edges = np.linspace(0, n, -(-n // (TILE - 2 * MARGIN)) + 1).astype(int)
-            self.tiles = [
-                (max(a - MARGIN, 0), min(b + MARGIN, n), a, b) for a, b in pairwise(edges)
-            ]
-        span = max(indices[b - 1] - indices[a] for a, b, _, _ in self.tiles) + 1
-        self.size = int(min(max(2 ** np.ceil(np.log2(2 * span)), 16), 2048))
-        self.lags = [(indices[a:b, None] - indices[a:b]) % self.size for a, b, _, _ in self.tiles]
-        self.profile = None
-        self.support = np.ones(self.size)
-        self.leverage = np.zeros(n)
+    """Channels are (antennas, subcarriers), with noise of one power on all antennas."""
 
-    def reset(self):
-        self.profile = None
+    def __init__(self, band: Band) -> None:
+        self._band = band
+        self._profile: np.ndarray | None = None
+        self._removals: list[np.ndarray] = []
+        self.allowed: np.ndarray | bool = True  # which delays may hold an echo
+        self.leverage = np.zeros(len(band.indices))  # of each estimate on its own output
 
-    def learn(self, m, counts, noise):
-        """m (antennas, C)"""
-        M = self.size
-        A = len(m)
-        counts = np.maximum(counts.astype(float), 1e-6 * counts.max())
-        floor = 1e-3 * noise / counts.sum() * len(counts) / min(len(counts), TILE)
-        if self.profile is None:
-            z = np.zeros((A, M), complex)
-            p = np.zeros(M)
-            for a, b, _, _ in self.tiles:
-                z[:] = 0
-                k = self.indices[a:b]
-                w = counts[a:b] * np.sin(np.pi * (k - k[0] + 2) / (k[-1] - k[0] + 4))
-                z[:, k % M] = m[:, a:b] * w
-                p += (abs(np.fft.ifft(z)) ** 2).sum(0)
-            power = (abs(m) ** 2 @ counts).mean() / counts.sum()
-            p *= self.support
-            p *= power / max(p.sum(), 1e-30)
-            self.profile = p
-        self.profile = np.maximum(self.profile, floor * self.support)
-        r = np.fft.fft(self.profile)
-        num, den = np.zeros(M, complex), np.zeros(M, complex)
-        self.rest = []
-        for (a, b, c, d), lags in zip(self.tiles, self.lags, strict=True):
-            var = noise / counts[a:b] + 1e-9 * r[0].real
-            inv = np.linalg.inv(r[lags] + np.diag(var))
-            al = inv @ m[:, a:b].T
-            for acc, mat in ((num, al @ al.conj().T / A), (den, inv)):
-                acc += np.bincount(lags.ravel(), mat.real.ravel(), M) + 1j * np.bincount(
-                    lags.ravel(), mat.imag.ravel(), M
-                )
-            self.rest.append((var[:, None] * inv)[c - a : d - a].T.astype(np.complex64))
-            self.leverage[c:d] = 1 - (var * inv.diagonal().real)[c - a : d - a]
-        ratio = np.fft.ifft(num).real / np.maximum(np.fft.ifft(den).real, 1e-30)
-        ratio = np.maximum(ratio, 0) / (1 + 0.0 / (A * len(self.tiles)) ** 0.5)
-        self.profile = (
-            self.profile * np.minimum(ratio, 100) ** 1.5
-            if 0
-            else self.profile
-            * np.where(ratio < 1, np.maximum(ratio**2, 0.03), np.minimum(ratio, 1e3))
-        )
+    def reset(self) -> None:
+        self._profile = None
 
-    def apply(self, m):
-        return m - np.concatenate(
-            [m[..., a:b] @ R for (a, b, _, _), R in zip(self.tiles, self.rest, strict=True)],
-            axis=-1,
-        )
+    def rescale(self, factor: float) -> None:
+        """For channels whose power has been multiplied by this."""
+        if self._profile is not None:
+            self._profile *= factor
+
+    def learn(self, raw: np.ndarray, counts: np.ndarray, noise: float) -> None:
+        """Makes the filter for estimates of variance `noise / counts`, and improves the profile."""
+        profile = self._periodogram(raw, counts) if self._profile is None else self._profile
+        floor = 1e-3 * noise / float(counts.sum()) * len(self._band.tiles)
+        profile = np.maximum(profile, floor * self.allowed)
+        correlation = np.fft.fft(profile)
+        variances = noise / counts.astype(float) + 1e-9 * correlation[0].real
+        self._removals, leverages, sums = [], [], 0
+        for inputs, outputs in self._band.tiles:
+            removal, own = ofdm.wiener(
+                raw[:, inputs], self._band.indices[inputs], correlation, variances[inputs]
+            )
+            self._removals.append(removal[:, outputs])
+            leverages.append(1 - removal.diagonal().real[outputs])
+            sums = own + sums
+        self.leverage = np.concatenate(leverages)
+        seen, expected = np.fft.ifft(sums).real
+        ratios = np.maximum(seen, 0) / np.maximum(expected, 1e-30)
+        # At the optimum every ratio is 1 or has no power. Squaring empties the latter sooner.
+        self._profile = profile * np.minimum(np.maximum(ratios * np.minimum(ratios, 1), 0.03), 1e3)
+
+    def apply(self, raw: np.ndarray) -> np.ndarray:
+        noises = [
+            raw[..., tile.inputs] @ removal
+            for tile, removal in zip(self._band.tiles, self._removals, strict=True)
+        ]
+        return raw - np.concatenate(noises, axis=-1)
+
+    def _periodogram(self, raw: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        band = self._band
+        powers = np.zeros(band.delays)
+        for inputs, _ in band.tiles:
+            places = band.indices[inputs] - band.indices[inputs.start]
+            taper = counts[inputs] * np.sin((places + 2) * (np.pi / (places[-1] + 4)))
+            line = np.zeros((len(raw), band.delays), complex)
+            line[:, places % band.delays] = raw[:, inputs] * taper
+            powers += (abs(np.fft.ifft(line)) ** 2).sum(axis=0)
+        powers *= self.allowed
+        power = float(np.vdot(raw, raw * counts).real) / (len(raw) * float(counts.sum()))
+        return powers * (power / max(powers.sum(), 1e-30))
