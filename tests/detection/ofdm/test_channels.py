@@ -66,18 +66,24 @@ def test_cancelling_users_beats_the_linear_filter(users, snr_db, gain_db):
         Link(interferers_db=(10,), snr_db=10, taps=16),
         Link(interferers_db=(20,), snr_db=10, pilots="scattered"),
         Link(interferers_db=(15,), snr_db=10, users=2, carrier_offset=0.03),
+        Link(interferers_db=(25,), snr_db=10, pilots="long", carrier_offset=0.05),
     ],
-    ids=["equal", "two strong", "30 dB", "dispersive", "scattered pilots", "offsets"],
+    ids=["equal", "two strong", "30 dB", "dispersive", "scattered pilots", "offsets", "long"],
 )
 def test_interferers_of_unknown_training_are_rejected(link):
     assert losses_db(link).max() < 1.2
 
 
-def test_a_user_whose_training_is_left_out_is_rejected():
-    frame = Link(users=2, pilots="together", snr_db=12).frame()
-    found = jpdf.detect_ofdm(frame.grid, frame.training[0], frame.points, frame.subcarriers)
-    both = np.stack([found.symbols, frame.known_channel_mmse()[1]])
-    assert frame.sinr_db(both) > frame.sinr_db(frame.known_channel_mmse()) - 0.3
+@pytest.mark.parametrize("pilots", ["together", "turns", "turns+comb"])
+@pytest.mark.parametrize("gain", [1, 3])
+def test_a_user_whose_training_is_left_out_is_rejected(pilots, gain):
+    """When users take turns, the other is silent throughout our preamble."""
+    for seed in range(3):
+        frame = Link(users=2, pilots=pilots, snr_db=12, seed=seed).frame()
+        grid = frame.grid + (gain - 1) * frame.sent[1, ..., None] * frame.channel[1]
+        found = jpdf.detect_ofdm(grid, frame.training[0], frame.points, frame.subcarriers)
+        best = frame.known_channel_mmse()
+        assert frame.sinr_db(np.stack([found.symbols, best[1]])) > frame.sinr_db(best) - 0.3
 
 
 def test_an_interferer_on_a_few_subcarriers_is_rejected(rng):

@@ -49,7 +49,8 @@ class Acquisition:
         own = [anchor_rows(counts, self._size, users) for counts in pilots]
         self._rows = np.array(sorted({row for rows in own for row in rows}))
         self._first_rows = [rows[0] if rows else int(self._rows[0]) for rows in own]
-        anchor = frame[self._rows]
+        first = max(self._rows[0] - 8, 0)
+        anchor, self._around = frame[self._rows], frame[first : first + BLIND_ROWS]
         self._samples = anchor.samples
         self._known, unknown = anchor.prior()
         self._weights = anchor.weights * (self._known.any(axis=0) | ~unknown.any(axis=0))
@@ -65,11 +66,30 @@ class Acquisition:
         self._refit(self._whitener(None), afresh=True)
         residuals, choice = self._choose()
         if self._shows_interference(residuals, choice):
-            nulling = copy.copy(self)
-            nulling._fit = ChannelFit(len(self._repeats), self._frame.indices)
+            nulling = self._fork()
             nulling._find_carriers_under_interference()
             yield nulling._start(nulling._refit_under_interference())
+        if self._misses_interference(residuals):
+            loading = self._strength() / 10
+            blind = self._blind._replace(span=max(self._blind.span, 1), loading=loading)
+            yield self._fork()._start(choice._replace(covariance=blind, excess=1.0))
         yield self._start(choice)
+
+    def _fork(self) -> "Acquisition":
+        other = copy.copy(self)
+        other._fit = copy.deepcopy(self._fit)
+        return other
+
+    def _misses_interference(self, residuals: Sums) -> bool:
+        """Whether the rows around hold more than the anchor explains: someone was silent in it."""
+        sums, antennas = self._blind.sums, self._samples.shape[1]
+        elements = max(float(sums.counts.sum()), 1)
+        around = self._around
+        uses = ((around.is_unknown | around.is_pilot) * around.weights).sum(axis=1)
+        users = float(np.vdot(self._channel[0] * uses[:, None], self._channel[0]).real) / elements
+        noise = antennas * float(residuals.traces().sum()) / (self._elements * (1 - self._spent()))
+        heard = antennas * float(sums.traces().sum()) / elements
+        return heard - users - noise > 0.15 * self._strength() + 0.3 * noise
 
     def _start(self, choice: Choice) -> Start:
         self._fit.allow_every_delay()
@@ -167,8 +187,7 @@ class Acquisition:
 
     @cached_property
     def _blind(self) -> Covariance:
-        first = max(self._rows[0] - 8, 0)
-        around = self._frame[first : first + BLIND_ROWS]
+        around = self._around
         silence, edges = np.zeros((1, *around.weights.shape), np.complex64), [0, len(around)]
         sums = ofdm.gather(
             around.samples, around.weights, silence, silence.real, self._channel[:, :1], edges

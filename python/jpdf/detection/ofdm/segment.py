@@ -16,8 +16,6 @@ LONGEST_BLOCK = 16  # rows
 FEWEST_BLOCKS = 6
 MOST_PASSES = 16
 LEAST_DOUBT = 1e-3  # decisions this good teach as much as the true symbols would
-# Another pass follows one that cut a user's error power to this share. The first always gains.
-FIRST_GAIN, GAIN = 0.8, 0.97
 STALE = 0.5  # a misfit
 
 
@@ -106,9 +104,10 @@ class Segment:
         is_first = self._passes == 1
         if is_first and (self._covariance.span < self._fit.size or was_still != (not self._fading)):
             return True
+        gain, doubt_gain = (0.8, 0.0) if is_first else (0.97, 0.95)  # the first always gains some
         return any(
             doubt > LEAST_DOUBT
-            and user.total.error_power < (FIRST_GAIN if is_first else GAIN) * error
+            and (user.total.error_power < gain * error or user.doubt < doubt_gain * doubt)
             for user, (doubt, error) in zip(self.users, before, strict=True)
         )
 
