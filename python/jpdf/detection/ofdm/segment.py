@@ -37,11 +37,7 @@ class Segment:
         is_sending = frame.is_unknown | frame.is_pilot
         self._hear(np.zeros(is_sending.shape, np.complex64), is_sending.astype(np.float32))
         self._cut_where_stale(safe)
-        self._refine()
-        # Decisions that were poor from the start only show where they fail once they are refined.
-        if not all(user.total.is_locked for user in users) and self._cut_where_stale(safe):
-            self._fading, self._choice, self._passes = None, None, 0
-            self._refine()
+        self._refine(safe)
 
     @property
     def advance(self) -> int:
@@ -86,23 +82,30 @@ class Segment:
             user.cut(rows)
         return True
 
-    def _refine(self) -> None:
+    def _refine(self, safe: int) -> None:
         rows = len(self.frame)
         blocks = min(max(FEWEST_BLOCKS, -(-rows // LONGEST_BLOCK)), rows)
         self.edges = [rows * block // blocks for block in range(blocks + 1)]
+        self._fading, self._choice, self._passes = None, None, 0
         given = self._options.passes
         while self._passes < (MOST_PASSES if given is None else given):
             before = [(user.doubt, user.total.error_power) for user in self.users]
             was_still = self._fading is None
             self._refit()
             self._passes += 1
+            # Decisions that were all poor at first only now show where the channel has moved on.
+            if self._fading is not None and self._cut_where_stale(safe):
+                self._refine(safe)
+                return
             if given is None and not self._promises_more(before, was_still):
-                break
+                return
 
     def _promises_more(self, before: list[tuple[float, float]], was_still: bool) -> bool:
         """Whether the last pass changed enough for another to pay."""
         is_first = self._passes == 1
-        if is_first and (self._covariance.span < self._fit.size or was_still != (not self._fading)):
+        if is_first and self._covariance.span < self._fit.size:
+            return True
+        if was_still != (self._fading is None) and self._passes < 4:
             return True
         gain, doubt_gain = (0.8, 0.0) if is_first else (0.97, 0.95)  # the first always gains some
         return any(

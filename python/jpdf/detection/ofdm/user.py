@@ -25,6 +25,7 @@ class User:
     turns: np.ndarray  # exp(j phase)
     sent: np.ndarray  # what probably left the user's antenna, and the variance of that
     variance: np.ndarray
+    row_sums: np.ndarray  # (rows, the fields of an Agreement)
 
     def __init__(
         self,
