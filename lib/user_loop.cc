@@ -10,6 +10,7 @@ constexpr float error_limit = 2;    // likewise, for what one symbol may teach
 
 constexpr size_t snapshot_groups = 4;  // longer than the monitor takes to notice a disruption
 constexpr float gain_rate = 0.02F;
+constexpr float gain_leak = 5e-4F;       // hands a lasting change of gain over to the weights
 constexpr double ambiguous_phase = 0.3;  // radians of uncertainty
 constexpr float ambiguous_jump = 0.26F;  // radians
 constexpr double jump_evidence = 25;     // times the variance of a group's phase
@@ -157,8 +158,9 @@ void UserLoop::adapt(const GroupInput& input, const Errors& errors,
                              alphabet_.risk(symbols[i], sent, criterion.kernel_width).push;
         pushes.set(i, {push.real(), alphabet_.is_real() ? pushes.imag[i] : push.imag()});
     }
-    // The cost is that of the output at unit gain, so the part of the push that would only change
-    // the gain is taken out:  push -= shrinkage * target,  shrinkage = E[Re(push conj(y))] / Es.
+    // The cost is that of the output y at unit gain. So the part of the push that would only change
+    // the gain is replaced by one that restores it:
+    //   push -= shrinkage * d,  shrinkage = E[Re(push conj(y)) - Re((d - y) conj(d))] / E[|d|^2]
     // Then the push is turned back into the frame of the weights.
     const float shrinkage = monitor.condition() == Condition::tracking ? shrinkage_ : 0;
     const float per_gain = 1 / gain_;
@@ -174,7 +176,8 @@ void UserLoop::adapt(const GroupInput& input, const Errors& errors,
         sum_real += pushes.real[i];
         sum_imag += pushes.imag[i];
     }
-    shrinkage_ += 0.02F * (limited(pull / (group_size * alphabet_.energy()), 1) - shrinkage_);
+    const float surplus = pull - errors.along - shrinkage_ * errors.target_energy;
+    shrinkage_ += gain_rate * limited(surplus / (group_size * alphabet_.energy()), 1);
 
     correlate_group(input.windows, pushes, gradient_.data());
     if (input.centre != nullptr) {
@@ -187,7 +190,7 @@ void UserLoop::follow_gain_and_phase(const Errors& errors, float count) {
     if (!(errors.target_energy > 0 && errors.stiffness > 0)) return;
     const float full_energy = group_size * alphabet_.energy();
     gain_ *= 1 + gain_rate * limited(errors.along / full_energy, 1);
-    gain_ = std::clamp(gain_, 1e-3F, 1e3F);
+    gain_ -= gain_leak * limited(gain_ - 1, gain_);
 
     const float noise =
         std::max(monitor.error(), errors.squared / count / 2) + 1e-6F * alphabet_.energy();

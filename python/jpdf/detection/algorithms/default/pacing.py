@@ -19,7 +19,7 @@ TRIAL = 1024  # symbols at rest in which rows are still kept, in case gradient s
 CHECK_PERIOD = 1 << 13
 PATIENCE = 400  # symbols at rest for each weight, before a probe without an alarm
 PROBE_DEPTH = 6  # rows for each weight
-WORTHWHILE = 0.92  # of the error, after a probe
+WORTHWHILE = 0.93  # of the error, after a probe
 LEAST_RISE, SUDDEN_RISE = 1.25, 2.0  # of the error, for an alarm
 
 

@@ -19,7 +19,7 @@ from .settings import Settings
 HARMLESS_MARGIN = 5.5  # standard deviations to a boundary: an SER near 1e-7
 STEP_PER_LEVERAGE = 0.5
 KERNEL_MISFIT = 0.5  # what the outputs of a minimum-SER filter count as, at most
-SEARCH_PERIOD = 1.2  # times the rows, between searches for a better loading
+SHALLOW = 4  # rows for each weight, below which the best loading changes quickly
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,8 @@ class Refitter:
             return regression.fit(self.loading)
         fit = (regression.fit if self._is_searched else regression.best_fit)(self.loading)
         self.loading, self._is_searched = fit.solver.loading, False
-        self._search_from = now + int(SEARCH_PERIOD * regression.rows.count)
+        rows = regression.rows.count
+        self._search_from = now + int(rows * (0.6 if rows < SHALLOW * len(fit.weights) else 1.2))
         return fit
 
     def _refined(self, found: Filter, rows: Rows, sent: np.ndarray, history: History) -> Filter:
