@@ -15,7 +15,7 @@ from gnuradio.jpdf.cli.main import main
 from gnuradio.jpdf.simulation import batches
 from gnuradio.jpdf.simulation.results import SweepResults
 
-LINK = ["--antennas=4", "--users=2", "--symbols=120", "--training=40"]
+LINK = ["--antennas=4", "--users=2", "--symbols=120", "--training-length=40"]
 WITHOUT_GNU_RADIO = (
     "import sys; sys.modules['gnuradio.gr'] = sys.modules['pmt'] = None; "
     "from gnuradio.jpdf.cli.main import main; sys.exit(main())"

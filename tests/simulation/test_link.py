@@ -8,7 +8,7 @@ from gnuradio.jpdf.simulation.receivers import Receiver
 
 
 def trial(number=0, **settings):
-    small = {"antennas": 4, "users": 2, "symbols": 200, "training": 50}
+    small = {"antennas": 4, "users": 2, "symbols": 200, "training_length": 50}
     return Trial(Link.from_settings(small | settings), number)
 
 
@@ -65,5 +65,7 @@ def test_one_user_on_a_flat_channel_errs_as_theory_says(receiver):
 
 @pytest.mark.parametrize("algorithm", ["jpdf", "rls", "mmse"])
 def test_a_decision_delay_costs_no_errors_at_the_end(algorithm):
-    trials = [trial(n, antennas=12, constellation="16qam", snr_db=45, training=150) for n in (0, 1)]
+    trials = [
+        trial(n, antennas=12, constellation="16qam", snr_db=45, training_length=150) for n in (0, 1)
+    ]
     assert not any(Receiver(algorithm, {}).mistakes(each)[150:].any() for each in trials)

@@ -11,7 +11,7 @@ SMALL = {
     "antennas": 4,
     "users": 2,
     "symbols": 120,
-    "training": 40,
+    "training_length": 40,
     "errors": 60,
     "min_trials": 3,
     "max_trials": 25,

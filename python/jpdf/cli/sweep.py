@@ -22,7 +22,7 @@ FLAGS = {
     "snr_db": "one user's power over the array, to one antenna's noise (default: 10)",
     "doppler": "in cycles a symbol (default: 1e-5)",
     "symbols": "in a trial, with the training (default: 1500)",
-    "training": "known symbols at the start of a trial (default: 300)",
+    "training_length": "known symbols at the start of a trial (default: 300)",
     "seed": "(default: 0)",
     "errors": "stop a point at this many errors (default: 200)",
     "min_trials": "but not before this many trials (default: 50)",

@@ -19,7 +19,7 @@ MAX_TAPS_AT_ONCE = 2**21
 TAIL = 2 * MAX_WINDOW + 32
 SCALES = ("unit", "paper")
 
-_OWN_SETTINGS = ("constellation", "scale", "symbols", "training", "seed")
+_OWN_SETTINGS = ("constellation", "scale", "symbols", "training_length", "seed")
 _NOT_SIMULATED = ("seed", "taps", "snapshot_period", "pulse_shaping")
 _PAPER_CHANNEL = {"users": 6, "antennas": 40, "snr_db": 10, "doppler": 1e-5}
 SETTINGS = (
@@ -35,7 +35,7 @@ class Link:
     constellation: str = "bpsk"
     scale: str = "unit"  # symbols of unit energy; or the paper's, which are 2 apart
     symbols: int = 1500
-    training: int = 300
+    training_length: int = 300
     seed: int = 0
     channel: Mapping[str, Any] = field(default_factory=dict)  # arguments of Channel
 
@@ -85,7 +85,7 @@ class Link:
         checks.one_of("scale", self.scale, SCALES)
         checks.whole("seed", self.seed, 0)
         checks.whole("symbols", self.symbols, 1)
-        checks.whole("training (at most `symbols`)", self.training, 1, self.symbols)
+        checks.whole("training_length (at most `symbols`)", self.training_length, 1, self.symbols)
         checks.real("snr_db", self.channel["snr_db"])
         streams = max(Channel(**self.channel).users, self.antennas)
         size = self.symbols * self.sps * streams

@@ -136,9 +136,9 @@ def _varied(vary: Any, allowed: Collection[str]) -> tuple[str, list[Any]]:
 
 def _edges(link: Link, ends: list[Any] | None) -> tuple[int, ...]:
     if ends is None:
-        if link.training == link.symbols:
-            raise ValueError(f"symbols must be more than training ({link.training})")
-        return link.training, link.symbols
+        if link.training_length == link.symbols:
+            raise ValueError(f"symbols must be more than training_length ({link.training_length})")
+        return link.training_length, link.symbols
     edges = [0]
     for end in ends:
         name = "each value of symbol (rising, and at most `symbols`)"

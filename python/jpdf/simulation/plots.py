@@ -17,12 +17,12 @@ AXIS_NAMES = {
     "snr_db": "SNR (dB)",
     "doppler": "Doppler (cycles a symbol)",
     "symbol": "received symbols",
-    "training": "training symbols",
+    "training_length": "training symbols",
     "prefilter_length": "prefilter length",
 }
 BOUND_NAME = "no errors: upper bound"
 _BOUND: dict[str, Any] = {"marker": "v", "linestyle": "", "markerfacecolor": "white"}
-_IN_TITLE = ("constellation", "users", "antennas", "snr_db", "doppler", "training")
+_IN_TITLE = ("constellation", "users", "antennas", "snr_db", "doppler", "training_length")
 
 Style = Mapping[str, Any]  # arguments of Line2D
 
@@ -53,8 +53,8 @@ def draw(panel: Axes, results: SweepResults, styles: Mapping[str, Style]) -> Non
     lowest = min(np.where(curve.errors > 0, curve.ser, curve.high).min() for curve in drawn)
     panel.set_ylim(lowest / 2, min(2 * max(curve.high.max() for curve in drawn), 1.1))
     panel.grid(color="0.9")
-    if results.parameter == "symbol" and results.settings["training"] < places.max():
-        panel.axvline(results.settings["training"], color="0.6", linewidth=0.8, zorder=1)
+    if results.parameter == "symbol" and results.settings["training_length"] < places.max():
+        panel.axvline(results.settings["training_length"], color="0.6", linewidth=0.8, zorder=1)
 
 
 def add_legend(space: Axes, styles: Mapping[str, Style], has_bounds: bool, columns: int) -> None:

@@ -78,7 +78,7 @@ class Receiver:
             if "noise_power" in options_of(self.algorithm):
                 given["noise_power"] = self.options.get("noise_power", link.noise_power)
             detector = self._detector(link, **given)
-        detector.train(trial.sent[: link.training])
+        detector.train(trial.sent[: link.training_length])
         rows = link.symbols + detector.delay if link.sps == 1 else None
         return detector.finish(trial.samples[:rows]).indices
 

@@ -63,10 +63,6 @@ class SweepResults:
         return list(self.settings["vary"][self.parameter])
 
     @classmethod
-    def from_tallies(cls, plan: Plan, tallies: Mapping[str, Tally], reused: int) -> "SweepResults":
-        return cls(plan.settings, {s.label: _curve(s, tallies) for s in plan.series}, reused)
-
-    @classmethod
     def load(cls, path: str | PathLike[str]) -> "SweepResults":
         """Read the JSON file that `save` wrote."""
         try:
@@ -124,6 +120,10 @@ class SweepResults:
             for value, *numbers in zip(self.values, *columns, strict=True):
                 writer.writerow([*facts, value, *numbers])
         return text.getvalue()
+
+
+def results_of(plan: Plan, tallies: Mapping[str, Tally], reused: int) -> SweepResults:
+    return SweepResults(plan.settings, {s.label: _curve(s, tallies) for s in plan.series}, reused)
 
 
 def write_whole(path: Path, data: bytes) -> None:

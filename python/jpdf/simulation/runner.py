@@ -15,7 +15,7 @@ from rich.console import Console
 from .. import __version__
 from .batches import Batch, Counts, Measurement
 from .plan import Plan, check_name, make_plan
-from .results import SweepResults
+from .results import SweepResults, results_of
 from .statistics import Tally
 from .store import Store
 from .workers import Pool, open_pool
@@ -50,9 +50,9 @@ def sweep(
         scheduler: the address of a Dask scheduler, to use in place of the local cores.
         redo: algorithms whose saved trials are dropped first, as after a change to their code.
         progress: whether to show a bar on a terminal.
-        settings: of the link (`constellation`, `symbols`, `training`, `seed`, and the arguments of
-            `Channel`), of the stopping rule (`errors`, `min_trials`, `max_trials`), or options for
-            every algorithm that takes them.
+        settings: of the link (`constellation`, `symbols`, `training_length`, `seed`, and the
+            arguments of `Channel`), of the stopping rule (`errors`, `min_trials`, `max_trials`), or
+            options for every algorithm that takes them.
     """
     plan = make_plan({"algorithms": algorithms, "vary": vary, **settings})
     folder = None if output is None else Path(output)
@@ -89,7 +89,7 @@ def run_plans(
             run = _Run(plan, store)
             run.complete(pool, report)
             finished += len(run.tallies)
-            results.append(SweepResults.from_tallies(plan, run.tallies, run.reused))
+            results.append(results_of(plan, run.tallies, run.reused))
         report(0, True)
     return results
 

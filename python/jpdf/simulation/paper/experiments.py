@@ -100,5 +100,5 @@ EXPERIMENTS: dict[str, Callable[[Case], Experiment]] = {
     "users": lambda case: _comparison(case, {"users": case.user_counts}),
     "doppler": lambda case: _comparison(case, {"doppler": cast.DOPPLERS}, step=case.doppler_steps),
     "convergence": _each_branch,
-    "convergence-trained": lambda case: _each_branch(case, training=SYMBOLS),
+    "convergence-trained": lambda case: _each_branch(case, training_length=SYMBOLS),
 }

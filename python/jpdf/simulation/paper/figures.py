@@ -75,6 +75,6 @@ def small_png(figure: Figure) -> bytes:
 def _caption(experiment: Experiment, results: SweepResults, title: str) -> str:
     settings = results.settings
     facts = [text.format(settings[key]) for key, text in _CONDITIONS.items() if key in settings]
-    if settings["training"] == settings["symbols"]:
-        facts.append("all symbols known")
+    if settings["training_length"] == settings["symbols"]:
+        title = "all symbols known"
     return ", ".join([experiment.case.title, *facts]) + (f"\n{title}" if title else "")
