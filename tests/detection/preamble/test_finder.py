@@ -71,8 +71,10 @@ def test_an_interferer_may_come_and_go_during_the_training():
     assert starts_in(on_the_air() + interferer) == STARTS
 
 
-def test_bursts_are_found_in_perfect_silence():
-    assert starts_in(on_the_air(snr_db=np.inf, powers_db=[0, -200], profile="flat")) == STARTS
+@pytest.mark.parametrize("seed", range(5))
+def test_bursts_are_found_in_perfect_silence(seed):
+    samples = on_the_air(snr_db=np.inf, powers_db=[0, -200], profile="flat", seed=seed)
+    assert starts_in(samples) == STARTS
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The streaming burst finder, and `find_bursts` for a whole array of samples."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -136,10 +136,27 @@ class BurstFinder:
         return bursts
 
 
-def find_bursts(samples: ArrayLike, training: ArrayLike, **options: Any) -> list[Burst]:
-    """The bursts in `samples`, shaped (n, antennas). The options are those of `BurstFinder`."""
+def find_bursts(
+    samples: ArrayLike,
+    training: ArrayLike,
+    *,
+    sps: int = 1,
+    false_alarm_rate: float = 1e-9,
+    max_carrier_offset: float = 0.01,
+) -> list[Burst]:
+    """The bursts in `samples`, shaped (n, antennas), that begin with `training`.
+
+    `false_alarm_rate` is the most false bursts to expect per symbol. `max_carrier_offset` is in
+    cycles a symbol, to either side.
+    """
     rows = checks.complex_array("samples", samples)
     antennas = rows.shape[1] if rows.ndim == 2 else 1
     checks.whole("the antennas in samples, shaped (n, antennas),", antennas, 1, checks.MAX_ANTENNAS)
-    finder = BurstFinder(antennas, training, **options)
+    finder = BurstFinder(
+        antennas,
+        training,
+        sps=sps,
+        false_alarm_rate=false_alarm_rate,
+        max_carrier_offset=max_carrier_offset,
+    )
     return finder.process(rows) + finder.finish()

@@ -59,7 +59,7 @@ class Screen:
     def _whitener(self, rows: np.ndarray) -> tuple[np.ndarray, float]:
         """`rows @ whitener` is white, with about so many dimensions."""
         antennas = rows.shape[1]
-        lower = blas.cherk(1.0, rows.T, lower=1).astype(complex)
+        lower = _scatter(rows)
         powers = lower.diagonal().real
         if not powers.any():
             return lower, 0
@@ -76,3 +76,12 @@ class Screen:
         white = np.eye(antennas) - (inverse * loading) @ inverse.conj().T
         dimensions = white.trace().real ** 2 / np.vdot(white, white).real
         return inverse.T.astype(np.complex64), float(dimensions)
+
+
+def _scatter(rows: np.ndarray) -> np.ndarray:
+    """Its lower triangle. Single precision is quicker, and will do unless it is nearly singular."""
+    lower = blas.cherk(1.0, rows.T, lower=1).astype(complex)
+    factor, failed = lapack.zpotrf(lower, lower=1)
+    if failed or (factor.diagonal().real ** 2 < 1e-4 * lower.diagonal().real).any():
+        return blas.zherk(1.0, rows.T.astype(complex), lower=1)
+    return lower
