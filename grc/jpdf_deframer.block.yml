@@ -6,7 +6,7 @@ flags: [python]
 parameters:
 - {id: training_sequence, label: Training Sequence, dtype: raw, default: jpdf.training_sequence(300), hide: part}
 - {id: burst_length, label: Burst Length, dtype: int, default: '1500'}
-- {id: training_start_tag, label: Training Start Tag, dtype: string, default: training, hide: "${ 'none' if training_start_tag else 'part' }"}
+- {id: training_start_tag, label: Training Start Tag, dtype: string, default: ''}
 - {id: training_period, label: Training Period, dtype: raw, default: None, hide: "${ 'none' if training_period else 'part' }"}
 - {id: length_tag, label: Length Tag, dtype: string, default: packet_len, hide: part}
 

@@ -20,7 +20,7 @@ parameters:
   option_labels: [BPSK, QPSK, 8PSK, 16-QAM, 64-QAM, 256-QAM]
 - {id: users, label: Users, dtype: int, default: '1', hide: "${ 'part' if users == 1 else 'none' }"}
 - {id: training_sequence, label: Training Sequence, dtype: raw, default: jpdf.training_sequence(300), hide: part}
-- {id: training_start_tag, label: Training Start Tag, dtype: string, default: '', hide: "${ 'none' if training_start_tag else 'part' }"}
+- {id: training_start_tag, label: Training Start Tag, dtype: string, default: ''}
 - {id: training_period, label: Training Period, dtype: raw, default: None, hide: "${ 'none' if training_period else 'part' }"}
 - {id: burst_length, label: Burst Length, dtype: raw, default: None, hide: "${ 'none' if burst_length else 'part' }"}
 - {id: adapt_after_training, label: Adapt After Training, dtype: bool, default: 'True', hide: part}
@@ -55,14 +55,7 @@ parameters:
   options: [None, 'True', 'False']
   option_labels: [Automatic, 'Yes', 'No']
   hide: part
-- id: cancel_users
-  label: Cancel Users
-  category: Algorithm
-  dtype: enum
-  default: None
-  options: [None, 'True', 'False']
-  option_labels: [Automatic, 'Yes', 'No']
-  hide: part
+- {id: cancel_users, label: Cancel Users, category: Algorithm, dtype: bool, default: 'False', hide: "${ 'none' if cancel_users else 'part' }"}
 - {id: options, label: Other Options, category: Algorithm, dtype: raw, default: '{}', hide: part}
 
 inputs:
@@ -118,7 +111,7 @@ templates:
         loading=${loading},
         memory=${memory},
         minimum_ser=${minimum_ser},
-        cancel_users=${cancel_users},
+        cancel_users=${cancel_users if cancel_users() else None},
         **${options})
     % if diagnostics != 'none':
     for _port in range(${users}, 2 * (${users})):
@@ -148,7 +141,7 @@ documentation: |-
   Parameters:
     Constellation: a name, a Constellation Object, or a list of points.
     Training Sequence: the known symbols, one row a user. NaN is not known, so pilots can follow. Use [] behind a Training Switch.
-    Training Start Tag: each tag with this key starts a training. If empty, the first sample does.
+    Training Start Tag: each tag with this key starts a training. If empty, the first sample does. Behind a Preamble Sync, use its key: training.
     Training Period: symbols from one training's start to the next, or None.
     Burst Length: symbols from a training's start until the receiver goes idle, or None.
     Adapt After Training: track the channel on decisions, or hold the weights.
@@ -157,7 +150,7 @@ documentation: |-
     Window: the filter's length in symbols. Delay: of the decision, in symbols.
     Branches, Rank, Prefilter Length, Step, Loading, Memory: None chooses them from the data.
     Minimum SER: whether to minimise the error rate after the least-squares fit.
-    Cancel Users: whether to subtract the users that are already decided.
+    Cancel Users: with several users and the jpdf algorithm, subtracts those already decided. It helps on a crowded array, and takes longer.
     Other Options: any more of the algorithm's, such as {"noise_power": 0.1}.
 
 file_format: 1

@@ -10,7 +10,7 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [One an antenna, One vector]
+  option_labels: [One port an antenna, One vector port]
   hide: part
 - {id: users, label: Users, dtype: int, default: '1', hide: "${ 'part' if users == 1 else 'none' }"}
 - id: source

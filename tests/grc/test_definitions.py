@@ -1,9 +1,11 @@
+import inspect
+from ast import literal_eval
 from pathlib import Path
 from textwrap import dedent
 
 import pytest
 import yaml
-from gnuradio import gr
+from gnuradio import gr, jpdf
 from gnuradio.grc.core import platform as grc
 
 from gnuradio.jpdf.channel.profiles import PROFILES
@@ -23,6 +25,7 @@ VARIANTS = [
         "jpdf_receiver",
         {"users": "2", "training_sequence": "[[1, 1], [1, -1]]", "diagnostics": "weights"},
     ),
+    ("jpdf_receiver", {"users": "2", "training_sequence": "[]", "cancel_users": "True"}),
     *(("jpdf_receiver", {"algorithm": name, "antennas": "40"}) for name in ALGORITHMS),
     ("jpdf_training_switch", {"source": "stream", "users": "2", "vector_input": "True"}),
     ("jpdf_channel_emulator", {"users": "3", "vector_input": "True", "vector_output": "True"}),
@@ -60,6 +63,16 @@ def test_each_has_asserts_and_help(name):
 def test_every_choice_is_offered(name, parameter, choices):
     (found,) = (p for p in DEFINITIONS[name]["parameters"] if p["id"] == parameter)
     assert {option.strip('"') for option in found["options"]} == set(choices)
+
+
+@pytest.mark.parametrize("name", DEFINITIONS)
+def test_defaults_are_those_of_python(name):
+    parameters = inspect.signature(getattr(jpdf, name.removeprefix("jpdf_"))).parameters
+    for drawn in DEFINITIONS[name]["parameters"]:
+        default = getattr(parameters.get(drawn["id"]), "default", None)
+        if isinstance(default, str | int | float):
+            given = drawn["default"]
+            assert (given if drawn["dtype"] == "string" else literal_eval(given)) == default
 
 
 @pytest.mark.parametrize(("name", "settings"), VARIANTS)

@@ -1,6 +1,9 @@
 """Checks on the arguments that only blocks have."""
 
-from collections.abc import Sized
+from collections.abc import Sequence, Sized
+
+from .base import log
+from .tags import SWITCH, TRAINING, Tag
 
 
 def is_given(sequence: object) -> bool:
@@ -13,3 +16,22 @@ def tag_key(name: str, value: object) -> str:
     if not isinstance(value, str):
         raise ValueError(f"{name} must be a string, not {value!r}")
     return value
+
+
+class UnusedMarks:
+    """Warns once if bursts are marked, but the block was not told the key of the marks."""
+
+    def __init__(self, block_name: str, start_key: str) -> None:
+        self._block_name = block_name
+        self._is_watching = not start_key
+
+    def watch(self, tags: Sequence[Tag]) -> None:
+        keys = {tag.key for tag in tags} if self._is_watching else set()
+        if SWITCH in keys:  # a training switch has taken charge of the marks
+            self._is_watching = False
+        elif TRAINING in keys:
+            self._is_watching = False
+            log.warning(
+                "%s: ignoring the %r tags that mark bursts; set training_start_tag to use them",
+                *(self._block_name, TRAINING),
+            )

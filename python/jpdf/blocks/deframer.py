@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from ..detection.results import State
 from ..detection.schedule import Schedule, Span
-from .arguments import tag_key
+from .arguments import UnusedMarks, tag_key
 from .base import Block
 from .burst import burst_template
 from .instruction import Instruction
@@ -36,6 +36,7 @@ class deframer(Block):
         self._schedule = Schedule(period=training_period, burst_length=burst_length, guard=2)
         self._schedule.check_fits(self._template)
         self._start_key = tag_key("training_start_tag", training_start_tag)
+        self._marks = UnusedMarks("jpdf.deframer", self._start_key)
         self._length_key = tag_key("length_tag", length_tag)
         if not self._start_key:
             self._schedule.train(0, self._template)
@@ -47,6 +48,7 @@ class deframer(Block):
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
         symbols = inputs[0]
+        self._marks.watch(tags)
         payloads = [symbols[:0]]
         self._tags += tags
         # A gap ends what came before it, so it goes ahead of a start on the same symbol.

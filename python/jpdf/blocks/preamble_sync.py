@@ -8,7 +8,7 @@ from ..detection.preamble import Burst, BurstFinder
 from .arguments import tag_key
 from .base import Block
 from .ports import Ports
-from .tags import Tag
+from .tags import TRAINING, Tag
 
 
 class preamble_sync(Block):
@@ -26,7 +26,7 @@ class preamble_sync(Block):
         self,
         antennas: int,
         training_sequence: ArrayLike,
-        training_start_tag: str = "training",
+        training_start_tag: str = TRAINING,
         vector_input: bool = False,
         *,
         sps: int = 1,

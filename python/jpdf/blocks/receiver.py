@@ -13,7 +13,7 @@ from ..detection.detector import Detector
 from ..detection.results import Detection, State, Status
 from ..detection.schedule import Schedule, training_symbols
 from . import status
-from .arguments import is_given, tag_key
+from .arguments import UnusedMarks, is_given, tag_key
 from .base import Block, log
 from .instruction import Instruction
 from .ports import Ports
@@ -60,6 +60,7 @@ class receiver(Block):
         self._start_key = tag_key("training_start_tag", training_start_tag)
         if self._start_key and is_empty:
             raise ValueError("training_start_tag needs a training_sequence to train on")
+        self._marks = UnusedMarks("jpdf.receiver", self._start_key)
         self._ports = Ports(self._detector.antennas, "vector_input", vector_input)
         self._streams = self._stream_names(diagnostics)
         period = checks.whole("report_period", report_period, 1)
@@ -100,6 +101,8 @@ class receiver(Block):
 
     def set_training_sequence(self, training_sequence: ArrayLike) -> None:
         """Use another sequence from the next training on."""
+        if self._training is None and not is_given(training_sequence):
+            return  # as GRC does behind a training switch
         training = self._fitting(training_sequence)
         self._check_users(training)
         with self._lock:
@@ -122,6 +125,7 @@ class receiver(Block):
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
         rows = self._ports.rows(inputs)
+        self._marks.watch(tags)
         self._found, self._weights = [], []
         if self._starts_now and self._training is not None:
             self._train(self._row)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pmt
 
 SWITCH = "jpdf_switch"  # an Instruction, from the training switch to the receiver
+TRAINING = "training"  # the synchroniser's default
 GAP = "jpdf_gap"  # from the receiver: the stream broke here, by an "overflow" or a "retune"
 
 

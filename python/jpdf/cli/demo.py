@@ -30,7 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--snr-db", type=float, default=20.0, help="default: %(default)s")
     add("--bursts", type=int, default=40, help="each on a new channel (default: %(default)s)")
     add("--seed", type=int, default=0, help="default: %(default)s")
-    add("--output", type=Path, default="jpdf-demo.png", help="the picture (default: %(default)s)")
+    add(
+        "--output",
+        "-o",
+        type=Path,
+        default="jpdf-demo.png",
+        help="the picture (default: %(default)s)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
