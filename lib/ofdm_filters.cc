@@ -1,5 +1,7 @@
 #include <gnuradio/jpdf/ofdm_array.h>
 
+#include <array>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "ofdm_filters.cc"
 #include <hwy/foreach_target.h>
@@ -127,19 +129,14 @@ HWY_INLINE void invert(Packs& matrix, size_t size) {
     }
 }
 
-// conj(a) . b, between the `size` packs from each start
-HWY_INLINE Pack inner(const Packs& a, size_t first_a, const Packs& b, size_t first_b, size_t size) {
-    Pack sum = zero_pack();
-    for (size_t i = 0; i < size; ++i) sum = add_product(sum, conj(a[first_a + i]), b[first_b + i]);
-    return sum;
-}
-
 // With G = W^H H, the prior's mean m and variances V, and F = (I + G V)^-1:
 // output = m + F (W^H y - G m) / diag(F G), and its error variance is diag(F) / diag(F G).
-void equalise(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
-              const Complex* filters, const Complex* channel, const ofdm::Belief& prior,
-              Complex* outputs, float* variances) {
-    const size_t users = sizes.users;
+// `Users` is 0 for any number. Knowing a small one lets the compiler unroll the algebra.
+template <size_t Users>
+void equalise_for(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
+                  const Complex* filters, const Complex* channel, const ofdm::Belief& prior,
+                  Complex* outputs, float* variances) {
+    const size_t users = Users > 0 ? Users : sizes.users;
     const size_t antennas = sizes.antennas;
     const size_t columns = sizes.columns;
     Packs weights(users * antennas);
@@ -153,8 +150,8 @@ void equalise(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex
         weights.fill(filters + c, users * antennas, columns);
         gains.fill(channel + c, users * antennas, columns);
         for (size_t i = 0; i < users * users; ++i) {
-            gram.set(i,
-                     inner(weights, i / users * antennas, gains, i % users * antennas, antennas));
+            gram.set(
+                i, correlate(gains, i % users * antennas, weights, i / users * antennas, antennas));
         }
         for (size_t row = first; row < last; ++row) {
             const size_t at = row * columns + c;
@@ -162,7 +159,7 @@ void equalise(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex
             sample.fill(samples + row * antennas * columns + c, antennas, columns);
             means.fill(prior.mean + at, users, per_user);
             for (size_t u = 0; u < users; ++u) {
-                Pack rest = inner(weights, u * antennas, sample, 0, antennas);
+                Pack rest = correlate(sample, 0, weights, u * antennas, antennas);
                 for (size_t v = 0; v < users; ++v) {
                     rest = subtract_product(rest, gram[u * users + v], means[v]);
                     const Pack entry =
@@ -193,6 +190,14 @@ void equalise(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex
             }
         }
     }
+}
+
+void equalise(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
+              const Complex* filters, const Complex* channel, const ofdm::Belief& prior,
+              Complex* outputs, float* variances) {
+    constexpr std::array kernels{equalise_for<0>, equalise_for<1>, equalise_for<2>};
+    kernels[sizes.users < kernels.size() ? sizes.users : 0](sizes, first, last, samples, filters,
+                                                            channel, prior, outputs, variances);
 }
 
 }  // namespace gr::jpdf::HWY_NAMESPACE

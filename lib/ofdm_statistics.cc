@@ -14,20 +14,6 @@ namespace gr::jpdf::HWY_NAMESPACE {
 
 using ofdm::triangle;
 
-// sum over i below `count` of a[first_a + i] conj(b[first_b + i])
-HWY_INLINE Pack correlate(const Packs& a, size_t first_a, const Packs& b, size_t first_b,
-                          size_t count) {
-    Pack even = zero_pack();
-    Pack odd = zero_pack();
-    size_t i = 0;
-    for (; i + 1 < count; i += 2) {
-        even = add_product(even, a[first_a + i], conj(b[first_b + i]));
-        odd = add_product(odd, a[first_a + i + 1], conj(b[first_b + i + 1]));
-    }
-    if (i < count) even = add_product(even, a[first_a + i], conj(b[first_b + i]));
-    return plus(even, odd);
-}
-
 void gather(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
             const float* weights, const ofdm::Belief& sent, const Complex* channel,
             const ofdm::Sums& sums) {

@@ -105,7 +105,8 @@ def test_noise_a_constant_or_the_wrong_training_does_not_lock(rng):
     wrong = FRAME.training * np.exp(2j * np.pi * rng.random(FRAME.training.shape))
     for found in (
         detect(grid=gaussian(rng, 30, 52, 8)),
-        detect(grid=np.ones((30, 52, 8))),
+        # A preamble that repeats could not tell a constant from a payload that repeats it too.
+        Link(users=2, pilots="together", rows=30).frame().detect(np.ones((30, 52, 8))),
         detect(training=wrong),
     ):
         assert np.isfinite(found.symbols).all()
@@ -126,6 +127,24 @@ def test_the_smallest_frames_are_detected(rng, shape):
     training = np.where(np.arange(shape[0])[:, None] == 0, sent, np.nan)
     found = jpdf.detect_ofdm(sent[..., None] * gaussian(rng, shape[2]), training, "bpsk")
     np.testing.assert_array_equal(found.indices, sent > 0)
+
+
+def test_odd_frames_give_finite_results(rng):
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    for _ in range(100):
+        users, rows, columns, antennas = pick(1, 3), pick(1, 3, 40), pick(1, 17, 100), pick(1, 9)
+        sent = rng.choice(FRAME.points, (users, rows, columns))
+        is_known = rng.random(pick(sent.shape, (rows, 1), columns)) < pick(0.02, 0.3, 1)
+        training = np.where(is_known, sent, np.nan)
+        training[:, 0, 0] = sent[:, 0, 0]
+        grid = (sent[..., None] * gaussian(rng, users, 1, pick(1, columns), antennas)).sum(axis=0)
+        grid += pick(0, 0.1, 3) * gaussian(rng, *grid.shape)
+        grid[rng.random((rows, columns)) < pick(0, 0.3)] = pick(0, np.nan, 1e3, 1e20)
+        found = jpdf.detect_ofdm(grid, training, "16qam")
+        assert np.isfinite(found.symbols).all()
+        assert np.isfinite([(s.sinr_db, s.carrier_offset) for s in found.statuses]).all()
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,8 @@ def detect_ofdm(
             states = np.full(known.shape, State.IDLE, np.int8)
         else:
             outputs, statuses = Receiver(frame, alphabet, settings).run()
-            symbols = frame.restore(outputs * scale, columns)
+            outputs *= scale
+            symbols = frame.restore(outputs, columns)
             states = np.int8(State.TRACKING) - ~np.isnan(known.real)
     symbols = symbols.reshape(given.shape)
     return Detection(symbols, alphabet.nearest(symbols), states.reshape(given.shape), statuses)

@@ -12,6 +12,7 @@ EVERYWHERE = 1 << 20
 SPANS = (0, 1, 2, 4, 8, 16, EVERYWHERE)
 MEMORIES = (0, 1, 3, EVERYWHERE)
 LOADINGS = tuple(10 ** (power / 2) for power in range(-12, 3))  # times the residual's mean power
+LEAST_LOADING = 1e-7  # of the samples' power: what rounding leaves in a scatter
 WORTHWHILE = 0.01  # of the error power: a smaller gain is likely to be chance
 
 
@@ -107,7 +108,8 @@ def choose(sums: Sums, channel: np.ndarray, span: int | None, last: Choice | Non
     def attempt(memory: int, width: int, loading: int) -> Choice:
         place = (memory, width, loading)
         if place not in tried:
-            covariance = Covariance(sums, MEMORIES[memory], spans[width], LOADINGS[loading] * power)
+            load = LOADINGS[loading] * power + LEAST_LOADING
+            covariance = Covariance(sums, MEMORIES[memory], spans[width], load)
             tried[place] = Choice(covariance, *covariance.appraise(channel, sums, blocks), place)
         return tried[place]
 

@@ -37,10 +37,10 @@ def fit_fading(
     counts = sums.energies(size)
     usual = counts.mean(axis=-1) + 1e-6
     counts = np.maximum(counts, 0.3 * usual[..., None])[:, :, None]
-    raw = whitener.pull(sums.gradient[..., :size]) / counts
+    raw = whitener.pull(sums.gradient[..., :size]) * (1 / counts)
     if last is not None:
         raw += whitener.whiten(last.departures[..., :size])
-    raw -= (raw * counts).sum(axis=0) / counts.sum(axis=0)
+    raw -= (raw * (counts / counts.sum(axis=0))).sum(axis=0)
     found = None
     for user, smoother in enumerate(fit.smoothers):
         smooth = smoother.apply(raw[:, user].reshape(-1, size)).reshape(blocks, -1)

@@ -24,7 +24,9 @@ class Frame:
     @classmethod
     def prepare(cls, grid: np.ndarray, known: np.ndarray, indices: np.ndarray) -> "Frame | None":
         """None if there is nothing to hear."""
-        used = np.flatnonzero((known.real != 0).any(axis=(0, 1)) | known.imag.any(axis=(0, 1)))
+        used = np.flatnonzero(
+            (known.view(np.float32) != 0).any(axis=(0, 1)).reshape(-1, 2).any(axis=1)
+        )
         if len(used) < len(indices):  # guard bands would only upset the estimate of the level
             grid = grid[:, used]
         ranks = np.argsort(indices[used])
@@ -36,8 +38,8 @@ class Frame:
             samples = _strongest_beams(samples, weights)
         padded = np.zeros((len(known), *weights.shape), np.complex64)
         padded[..., : len(order)] = np.take(known, order, axis=-1)
-        is_unknown = np.isnan(padded.real)
-        is_pilot = ((padded.real != 0) | (padded.imag != 0)) & ~is_unknown
+        powers = padded.real**2 + padded.imag**2
+        is_unknown, is_pilot = np.isnan(powers), powers > 0
         return cls(samples, weights, padded, is_unknown, is_pilot, indices[order], order)
 
     def __len__(self) -> int:

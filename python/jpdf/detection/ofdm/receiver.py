@@ -1,8 +1,7 @@
 """Detects a frame, a segment of rows at a time."""
 
 import math
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from .segment import Segment
 from .user import User
 
 LONGEST_SEGMENT = 512  # rows
+PROMPT_PASSES = 4
 
 
 class Receiver:
@@ -51,8 +51,9 @@ class Receiver:
             first, done, safe = first + advance, first + kept.stop, rows - advance
             length = min(2 * rows, LONGEST_SEGMENT)
             ahead = self._rows_from(first, safe, length)
-            carried = segment.successor(ahead, safe)
-            segment = _best(chain([carried], self._acquired(first, len(ahead), safe, length)))
+            segment = segment.successor(ahead, safe)
+            if not segment.is_locked:
+                segment = _best([segment, *self._acquired(first, len(ahead), safe, length)])
         return symbols, tuple(q.status(segment.choices(user)) for user, q in enumerate(qualities))
 
     def _acquired(self, first: int, reach: int, safe: int, length: int) -> Iterator[Segment]:
@@ -76,11 +77,14 @@ class Receiver:
         return self._frame[first : first + safe + share]
 
 
-def _best(segments: Iterator[Segment]) -> Segment:
-    """The first in which every user is locked, or else the one that fits best."""
+def _best(segments: Iterable[Segment]) -> Segment:
+    """The first that locked promptly, or else the one that fits best.
+
+    One that took many passes had a poor start, and may have settled wrongly on some subcarriers.
+    """
     tried = []
     for segment in segments:
-        if all(user.total.is_locked for user in segment.users):
+        if segment.is_locked and segment.passes <= PROMPT_PASSES:
             return segment
         tried.append(segment)
     return min(tried, key=lambda segment: sum(user.total.badness for user in segment.users))

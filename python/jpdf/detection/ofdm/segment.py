@@ -12,8 +12,8 @@ from .user import User
 from .whitener import Whitener
 
 SHORTEST_ADVANCE = 8  # rows
-LONGEST_BLOCK = 16  # rows
-FEWEST_BLOCKS = 6
+BLOCK_ROWS = 24
+FEWEST_BLOCKS, MOST_BLOCKS = 6, 12
 MOST_PASSES = 16
 LEAST_DOUBT = 1e-3  # decisions this good teach as much as the true symbols would
 STALE = 0.5  # a misfit
@@ -32,12 +32,16 @@ class Segment:
         self._fading: Fading | None = None
         self._choice: Choice | None = None
         self.edges = [0, len(frame)]  # of the blocks, each of which has its own filters
-        self._passes = 0
+        self.passes = 0
         # The users' phases are not known yet, so only their silence can be relied on.
         is_sending = frame.is_unknown | frame.is_pilot
         self._hear(np.zeros(is_sending.shape, np.complex64), is_sending.astype(np.float32))
         self._cut_where_stale(safe)
         self._refine(safe)
+
+    @property
+    def is_locked(self) -> bool:
+        return all(user.total.is_locked for user in self.users)
 
     @property
     def advance(self) -> int:
@@ -57,7 +61,7 @@ class Segment:
             "interference_span": float(min(self._covariance.span, self._fit.size)),
             "doppler": 0.0 if self._fading is None else float(self._fading.dopplers[user]),
             "phase_noise": self.users[user].phase_noise ** 0.5,
-            "passes": float(self._passes),
+            "passes": float(self.passes),
             "channel_parameters": float(self._fit.smoothers[user].leverage.sum()),
         }
 
@@ -84,15 +88,15 @@ class Segment:
 
     def _refine(self, safe: int) -> None:
         rows = len(self.frame)
-        blocks = min(max(FEWEST_BLOCKS, -(-rows // LONGEST_BLOCK)), rows)
+        blocks = min(max(FEWEST_BLOCKS, -(-rows // BLOCK_ROWS)), MOST_BLOCKS, rows)
         self.edges = [rows * block // blocks for block in range(blocks + 1)]
-        self._fading, self._choice, self._passes = None, None, 0
+        self._fading, self._choice, self.passes = None, None, 0
         given = self._options.passes
-        while self._passes < (MOST_PASSES if given is None else given):
+        while self.passes < (MOST_PASSES if given is None else given):
             before = [(user.doubt, user.total.error_power) for user in self.users]
             was_still = self._fading is None
             self._refit()
-            self._passes += 1
+            self.passes += 1
             # Decisions that were all poor at first only now show where the channel has moved on.
             if self._fading is not None and self._cut_where_stale(safe):
                 self._refine(safe)
@@ -102,14 +106,17 @@ class Segment:
 
     def _promises_more(self, before: list[tuple[float, float]], was_still: bool) -> bool:
         """Whether the last pass changed enough for another to pay."""
-        is_first = self._passes == 1
+        is_first = self.passes == 1
         if is_first and self._covariance.span < self._fit.size:
             return True
-        if was_still != (self._fading is None) and self._passes < 4:
+        if was_still != (self._fading is None) and self.passes < 4:
             return True
-        gain, doubt_gain = (0.8, 0.0) if is_first else (0.97, 0.95)  # the first always gains some
+        # The first always gains, since it alone had only the pilots to start from.
+        least, gain, doubt_gain = (
+            (5 * LEAST_DOUBT, 0.8, 0) if is_first else (LEAST_DOUBT, 0.97, 0.95)
+        )
         return any(
-            doubt > LEAST_DOUBT
+            doubt > least
             and (user.total.error_power < gain * error or user.doubt < doubt_gain * doubt)
             for user, (doubt, error) in zip(self.users, before, strict=True)
         )
@@ -120,7 +127,7 @@ class Segment:
         variance = np.array([user.variance for user in self.users])
         channel = self._moving_channel()
         sums = Sums(*ofdm.gather(frame.samples, frame.weights, sent, variance, channel, self.edges))
-        if not self._passes and self._covariance.span < fit.size:
+        if not self.passes and self._covariance.span < fit.size:
             self._choose(sums, channel)
         whitener = Whitener(frame.samples.shape[1], fit.size, self._covariance)
         self._mean_channel = fit.fit(self._mean_channel, sums, whitener, afresh=False)
@@ -137,7 +144,7 @@ class Segment:
         if not options.cancel_users:
             sent, variance = frame.prior()
             sent *= np.array([user.turns for user in self.users])
-        self._hear(sent, variance, probe=self._passes % 3 == 0)
+        self._hear(sent, variance, probe=self.passes % 3 == 0)
 
     def _moving_channel(self) -> np.ndarray:
         mean = self._mean_channel[None]
@@ -145,7 +152,7 @@ class Segment:
 
     def _choose(self, sums: Sums, channel: np.ndarray) -> float:
         """Sets the covariance, and gives the errors' power over what it predicts."""
-        last = self._choice if self._passes % 2 == 0 else None  # the whole search is slow
+        last = self._choice if self.passes % 2 == 0 else None  # the whole search is slow
         self._choice = choose(sums, channel, self._options.interference_span, last)
         self._covariance = self._choice.covariance
         return self._choice.excess

@@ -80,7 +80,7 @@ class Smoother:
             raw[..., tile.inputs] @ removal
             for tile, removal in zip(self._band.tiles, self._removals, strict=True)
         ]
-        return raw - np.concatenate(noises, axis=-1)
+        return raw - (noises[0] if len(noises) == 1 else np.concatenate(noises, axis=-1))
 
     def _periodogram(self, raw: np.ndarray, counts: np.ndarray) -> np.ndarray:
         band = self._band
