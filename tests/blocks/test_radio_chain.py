@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, digital, gr, jpdf
 from support.flowgraphs import collect, run
-from support.links import symbols
+from support.links import errors, symbols
 from support.usrp import RATE, time_of, usrp_sources
 
 PACKETS, PACKET_BYTES, GAP, SPS = 12, 96, 20, 2
@@ -89,3 +89,14 @@ def test_rx_time_is_that_of_the_symbol_that_it_lands_on(rng):
         expected = time_of(4 * symbol)
         assert abs(seconds - expected[0] + fraction - expected[1]) < 0.1 / RATE
     assert {value for _, key, value in soft.tags if key == "rx_rate"} == {RATE / 4}
+
+
+@pytest.mark.parametrize(("lost", "touched"), [(333, [20]), (4001, [20, 21, 22])])
+def test_periodic_training_is_found_again_after_an_overflow_on_a_drifting_clock(rng, lost, touched):
+    training, sent = jpdf.training_sequence(TRAINING), symbols(rng, (26, 1000))
+    sent[:, :TRAINING] = training
+    channel = jpdf.Channel(1, 4, snr_db=25, sps=2, clock_offset_ppm=100, carrier_offsets=1e-3)
+    feeds = usrp_sources(channel.finish(np.pad(sent.ravel(), (0, 50))), [(40_700, lost)])
+    receiver = jpdf.receiver(4, "qpsk", training, sps=2, training_period=1000)
+    (out,) = run([receiver, jpdf.deframer(training, 1000, training_period=1000)], feeds)
+    assert errors(out.items, np.delete(sent, touched, 0)[:, TRAINING:].ravel()) == 0
