@@ -145,7 +145,7 @@ private:
                    4 * std::log1p(offset * offset / (7 * common.phase_variance));
         };
         double least = cost(found, std::arg(found.correlation));
-        const int steps = static_cast<int>(range / pull_in_ + 0.5);
+        const int steps = static_cast<int>(std::lround(range / pull_in_));
         for (int step = -steps; step <= steps; ++step) {
             const Phase trial{common.phase + step * pull_in_, phase.slope};
             const Evidence evidence = weigh(slicer_, outputs, positions_, trial);
