@@ -3,9 +3,17 @@ import pytest
 from hypothesis import settings
 
 from gnuradio.jpdf.bindings import common
+from gnuradio.jpdf.detection.blas import one_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """On busy cores, BLAS threads make the tests' own small matrices a hundred times slower."""
+    with one_thread():
+        yield
 
 
 @pytest.fixture(params=common.vector_targets())
