@@ -11,7 +11,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def _one_blas_thread():
-    """On busy cores, BLAS threads make the tests' own small matrices a hundred times slower."""
+    """On busy cores, BLAS threads make the tests' own small matrices many times slower."""
     with one_thread():
         yield
 
