@@ -19,11 +19,6 @@ bool LockMonitor::trusted() const {
 
 bool LockMonitor::locked() const { return trusted() && misfit_ < clean_misfit; }
 
-void LockMonitor::start_learning() {
-    condition_ = Condition::learning;
-    set_confirmed(false);
-}
-
 void LockMonitor::start_tracking(float error, float misfit) {
     condition_ = Condition::tracking;
     error_ = error;

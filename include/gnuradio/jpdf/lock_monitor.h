@@ -33,7 +33,6 @@ public:
     // The latest groups were no worse than usual.
     bool steady() const { return fast_misfit_ < 1.3F * misfit_ + 0.05F; }
 
-    void start_learning();
     void start_tracking(float error, float misfit);
     void set_confirmed(bool confirmed);
 

@@ -118,9 +118,7 @@ void bind_parts(py::module_& module) {
     py::class_<CarrierLoop::Estimate>(module, "Carrier")
         .def(py::init<double, double, double, double, double>())
         .def_readonly("phase", &CarrierLoop::Estimate::phase)
-        .def_readonly("frequency", &CarrierLoop::Estimate::frequency)
-        .def_readonly("phase_variance", &CarrierLoop::Estimate::phase_variance)
-        .def_readonly("frequency_variance", &CarrierLoop::Estimate::frequency_variance);
+        .def_readonly("frequency", &CarrierLoop::Estimate::frequency);
     py::enum_<Condition>(module, "Condition")
         .value("LEARNING", Condition::learning)
         .value("TRACKING", Condition::tracking)
@@ -130,11 +128,10 @@ void bind_parts(py::module_& module) {
         .def_property_readonly("condition", &LockMonitor::condition)
         .def_property("error", &LockMonitor::error, &LockMonitor::set_error)
         .def_property_readonly("contradicted", &LockMonitor::contradicted)
-        .def_property_readonly("misfit", &LockMonitor::misfit)
+
         .def_property_readonly("trusted", &LockMonitor::trusted)
         .def_property_readonly("locked", &LockMonitor::locked)
-        .def_property("confirmed", &LockMonitor::confirmed, &LockMonitor::set_confirmed)
-        .def("start_learning", &LockMonitor::start_learning);
+        .def_property("confirmed", &LockMonitor::confirmed, &LockMonitor::set_confirmed);
 }
 
 void bind_loop(py::module_& module) {

@@ -29,8 +29,6 @@ class Criterion:
 class Carrier:
     phase: float
     frequency: float
-    phase_variance: float
-    frequency_variance: float
     def __init__(
         self,
         phase: float,
@@ -50,11 +48,9 @@ class LockMonitor:
     condition: Condition
     error: float
     contradicted: bool
-    misfit: float
     trusted: bool
     locked: bool
     confirmed: bool
-    def start_learning(self) -> None: ...
 
 class UserLoop:
     monitor: LockMonitor

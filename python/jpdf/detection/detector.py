@@ -17,7 +17,6 @@ from .results import Detection, State, Status
 from .schedule import Schedule, Span, known_symbols, training_symbols
 
 MAX_WINDOW = 64
-MAX_SPS = 16
 MAX_WEIGHTS = 4096
 
 
@@ -50,7 +49,7 @@ class Detector:
         self.antennas = checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS)
         self.users = 1 if users is None else checks.whole("users", users, 1, checks.MAX_USERS)
         self.window = checks.whole("window", window, 1, MAX_WINDOW)
-        self.sps = checks.whole("sps", sps, 1, MAX_SPS)
+        self.sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
         if delay is None:
             delay = self.window - 1 if algorithms.find(algorithm).delays_decisions else 0
         self.delay = checks.whole("delay", delay, 0, 2 * MAX_WINDOW)

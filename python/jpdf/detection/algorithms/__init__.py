@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 from ... import checks
@@ -28,7 +29,8 @@ def find(name: str) -> type[Algorithm]:
     return ALGORITHMS[checks.one_of("algorithm", name, ALGORITHMS)]
 
 
-def options_of(name: str) -> list[str]:
+@cache
+def options_of(name: str) -> tuple[str, ...]:
     """The keyword-only parameters of the algorithm, and of a parent that it passes them on to."""
     names: list[str] = []
     for ancestor in find(name).__mro__:
@@ -36,17 +38,17 @@ def options_of(name: str) -> list[str]:
         names += [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
         if not any(p.kind is p.VAR_KEYWORD for p in parameters):
             break
-    return names
+    return tuple(names)
 
 
 def build(name: str, layout: Layout, options: Mapping[str, Any]) -> Algorithm:
     """An option that is None counts as not given."""
     given = {key: value for key, value in options.items() if value is not None}
-    allowed = options_of(name)
+    algorithm, allowed = find(name), options_of(name)
     for key in given:
         if key not in allowed:
             raise ValueError(
                 f"{key} is not an option of algorithm {name!r}, "
                 f"whose own options are: {', '.join(allowed) or 'none'}"
             )
-    return find(name)(layout, **given)  # type: ignore[call-arg]
+    return algorithm(layout, **given)  # type: ignore[call-arg]

@@ -6,6 +6,7 @@ product. B branches make a matrix of rank B, and min(I, D) of them the full-rank
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Shapes:
         size = layout.size
         self._count = None if branches is None else checks.whole("branches", branches, 1)
         if rank is None and prefilter_length is None:
-            self._shapes = _natural_shapes(layout)
+            self._shapes = _natural_shapes(size, layout.antennas // layout.phases)
         else:
             self._shapes = [_given_shape(size, rank, prefilter_length)]
         self.full = self._shapes[0]
@@ -124,10 +125,10 @@ def _through(shape: Shape, regression: Regression) -> Regression:
     )
 
 
-def _natural_shapes(layout: Layout) -> list[Shape]:
+@lru_cache(maxsize=8)
+def _natural_shapes(size: int, antennas: int) -> list[Shape]:
     """Prefilters across time, which suit few paths, and across adjacent antennas: few angles."""
-    antennas = layout.antennas // layout.phases
-    places = np.arange(layout.size, dtype=np.int32).reshape(-1, antennas)
+    places = np.arange(size, dtype=np.int32).reshape(-1, antennas)
     shapes = [places]
     for length in ARRAY_PREFILTERS:
         if antennas >= 2 * length:

@@ -73,7 +73,7 @@ class Canceller:
         # Single precision needs the echoes at the samples' level.
         level = float(np.sqrt(rows.penalty.mean() / self._layout.constellation.energy))
         windows = np.hstack([rows.windows, level * echoes])
-        scales = np.repeat(np.float32([1, level]), [self._layout.size, echoes.shape[1]])
+        scales = np.repeat(np.array([1, level], np.float32), [self._layout.size, echoes.shape[1]])
         gram = gram_of(windows, rows.shares)
         penalty = np.append(rows.penalty, np.full(echoes.shape[1], rows.penalty.mean()))
         for user, first in firsts.items():

@@ -30,10 +30,12 @@ def find_drift(regression: Regression, fit: Fit, least_error: float) -> Drift:
     times += age
     moments = rows.shares * times**2
     spread = float(moments.sum()) / rows.count
-    if not spread > 1:
+    is_silent = regression.targets.values == 0
+    if not spread > 1 or rows.mean(is_silent) > 0.05:
         return Drift(None, age, None, math.inf)
 
-    # Time is nearly independent of the samples, so the slope has the same normal equations.
+    # While the user sends, time is nearly independent of the samples, so the slope has the same
+    # normal equations.
     residuals = regression.targets.values - fit.outputs
     cross = rows.correlate(times * residuals)
     slope = fit.solver.solve(cross) / np.float32(spread)

@@ -28,7 +28,7 @@ class History:
         self._gram = np.empty(0, np.complex64)
         self._picks: dict[bytes, Rows] = {}
         self.start = self.end = 0
-        self._unfold()
+        self._folded, self._memory = 0, math.inf  # the rows in the Gram matrix, and their memory
 
     def __len__(self) -> int:
         return self.end - self.start

@@ -12,12 +12,13 @@ from ....bindings.tracking import GROUP_SIZE
 
 LEAST_GROWTH, MOST_GROWTH = 0.3, 0.7  # of the rows, between refits
 GROWTH_PER_DEPTH = 0.15  # for each row a weight: the deeper the fit, the less new rows add
-PER_MEMORY = 4  # refits
+TURNOVER = 0.7  # shortens the wait once new rows also push old ones out
 SPELL_DEPTH = 12  # rows for each weight; more for small filters, whose refits cost little
 LONGEST_SPELL = 1 << 17
 TRIAL = 1024  # symbols at rest in which rows are still kept, in case gradient steps fall behind
 CHECK_PERIOD = 1 << 13
 PATIENCE = 400  # symbols at rest for each weight, before a probe without an alarm
+SLOW_DEPTH = 8  # symbols of memory for each weight, above which gradient steps keep up
 PROBE_DEPTH = 6  # rows for each weight
 WORTHWHILE = 0.93  # of the error, after a probe
 LEAST_RISE, SUDDEN_RISE = 1.25, 2.0  # of the error, for an alarm
@@ -65,7 +66,7 @@ class Pacing:
 
     def refitted(self, now: int, rows: int, memory: float, progress: float, is_clean: bool) -> None:
         """`progress` is the new filter's error over the old one's."""
-        is_slow = self._may_rest and memory > max(500, 5 * self._size)
+        is_slow = self._may_rest and memory > max(500, SLOW_DEPTH * self._size)
         if self.pace == Pace.PROBING:
             if is_slow and progress > WORTHWHILE:
                 self._resting_rise = min(self._resting_rise**1.5, SUDDEN_RISE)
@@ -77,8 +78,7 @@ class Pacing:
         if is_slow and is_learnt:
             self.rest(now, on_trial=True)
         else:
-            growth = min(max(GROWTH_PER_DEPTH * rows / self._size, LEAST_GROWTH), MOST_GROWTH)
-            self._set_due(now, min(growth * rows, memory / PER_MEMORY))
+            self._set_due(now, min(self._wait(rows), TURNOVER * self._wait(memory)))
 
     def rest(self, now: int, on_trial: bool) -> None:
         self.pace, self.due = Pace.RESTING, now + TRIAL
@@ -90,6 +90,10 @@ class Pacing:
             self._probe(now)
         else:
             self._set_due(now, CHECK_PERIOD)
+
+    def _wait(self, rows: float) -> float:
+        """How many new rows make a fit to so many worth doing again."""
+        return rows * min(max(GROWTH_PER_DEPTH * rows / self._size, LEAST_GROWTH), MOST_GROWTH)
 
     def _probe(self, now: int) -> None:
         self.pace, self._spell, self._since = Pace.PROBING, self._shortest_spell, now

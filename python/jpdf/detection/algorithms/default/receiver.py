@@ -216,7 +216,7 @@ class Jpdf(Algorithm):
         for user in users:
             outcome = outcomes.get(user)
             if outcome and user in found:
-                user.trust(outcome.symbols[-256:], outcome.error)
+                user.trust(outcome.symbols[history.known[user.index] != 0], outcome.error)
             if user in heard:
                 user.refitted(now, len(history), self._memory.length, outcome)
             else:

@@ -19,6 +19,7 @@ from .settings import Settings
 HARMLESS_MARGIN = 5.5  # standard deviations to a boundary: an SER near 1e-7
 STEP_PER_LEVERAGE = 0.5
 KERNEL_MISFIT = 0.5  # what the outputs of a minimum-SER filter count as, at most
+KERNEL_PATIENCE = 4  # times the memory: only rows near a boundary teach such a filter
 SHALLOW = 4  # rows for each weight, below which the best loading changes quickly
 
 
@@ -77,7 +78,8 @@ class Refitter:
         found = least_squares_filter(regression, fit, drift, derotations, self._axes == 1)
         if found is None:
             return None
-        if drift.memory > len(history) / 3:
+        memory = drift.memory * (KERNEL_PATIENCE if self._loop.criterion.kernel_width else 1)
+        if memory > len(history) / 3:
             found = self._refined(found, regression.rows, sent, history)
 
         squares = self._constellation.squared(found.symbols - sent)
@@ -91,15 +93,16 @@ class Refitter:
             self._loop.monitor.error = rows.mean(squares)
         is_improved = is_decided & (rows.shares > 0.5)
         np.copyto(history.symbols[self._user], found.symbols, where=is_improved)
-        return Outcome(drift.memory, self._error, found.symbols, progress)
+        return Outcome(memory, self._error, found.symbols, progress)
 
-    def rest(self) -> None:
+    def rest(self, memory: float) -> None:
         """Leave the loop to itself. A drift would not stay true for long."""
         self._loop.coast(self._shapes.is_forced)
         if not self._shapes.is_forced:
             self.shape = replace(self.shape, prefilters=None)
         if not (self._settings.step or self._loop.criterion.kernel_width):
-            self._loop.set_step(self.resting_step or self._loop.step, True)
+            least = STEP_PER_LEVERAGE * self.shape.places.size / memory
+            self._loop.set_step(max(self.resting_step or self._loop.step, least), True)
 
     def _beliefs(self, history: History) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance of each symbol sent."""

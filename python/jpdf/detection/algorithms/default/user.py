@@ -103,7 +103,7 @@ class User:
         is_clean = self.monitor.error < self.refitter.harmless_error
         self.pacing.refitted(now, rows, memory, outcome.progress if outcome else 1, is_clean)
         if self.pacing.pace == Pace.RESTING:
-            self.refitter.rest()
+            self.refitter.rest(memory)
         self.loop.alarm, self._is_armed = self._alarm(), True
 
     def check(self, now: int) -> None:
@@ -157,7 +157,7 @@ class User:
         shape = self._layout.constellation
         if error is None:
             error = float(np.mean(shape.squared(symbols - shape.decide(symbols))))
-        self.loop.start_tracking(min(error, shape.energy), self._alphabet.misfit(symbols))
+        self.loop.start_tracking(min(error, shape.energy), self._alphabet.misfit(symbols[-256:]))
 
     def status(self, memory: float, error: float | None) -> Status:
         error = (error or self.monitor.error) / self._layout.constellation.energy
@@ -227,7 +227,7 @@ class User:
             0, offset.frequency, phase_variance, lever * variance, variance
         )
         self.loop.load(acquired.weights, None, None)
-        self.trust(outputs, acquired.error * self._layout.constellation.energy)
+        self.trust(outputs[known != 0], acquired.error * self._layout.constellation.energy)
         self.monitor.confirmed = acquired.is_proven
         self._was_proven |= acquired.is_proven
         self.trouble = None
