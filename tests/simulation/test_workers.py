@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -8,6 +9,7 @@ import pytest
 from support.sweeps import counts, saved_trials, small_sweep
 
 from gnuradio.jpdf.simulation.batches import Batch, run_batch
+from gnuradio.jpdf.simulation.workers import open_pool
 
 LONG = {"algorithms": ["lms"], "errors": 10**6, "max_trials": 100}
 # Workers need no GNU Radio, so these cannot import it. Each is killed when it comes to one trial.
@@ -53,6 +55,21 @@ def start_worker(cluster, tmp_path):
 
 def test_the_number_of_workers_changes_nothing():
     assert counts(small_sweep(workers=2)) == counts(small_sweep(workers=1))
+
+
+def test_ctrl_c_waits_until_the_pool_holds_no_lock():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    carried_on = False
+    try:
+        with pytest.raises(KeyboardInterrupt), open_pool(2, None) as pool:
+            signal.raise_signal(signal.SIGINT)
+            carried_on = True
+            pool.capacity()
+            pytest.fail("Ctrl-C was not let through")
+        assert carried_on
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_a_cluster_gives_the_same_results_though_a_worker_dies(cluster, start_worker, tmp_path):

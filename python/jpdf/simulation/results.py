@@ -39,7 +39,8 @@ class Curve:
     def text(self, index: int) -> str:
         if not self.errors[index]:
             return f"< {self.high[index]:.1e}"
-        return f"{self.ser[index]:.1e} ({self.low[index]:.1e} to {self.high[index]:.1e})"
+        low = f"{self.low[index]:.1e}" if self.low[index] > 1e-15 else "0"
+        return f"{self.ser[index]:.1e} ({low} to {self.high[index]:.1e})"
 
 
 _COLUMNS = [field.name for field in fields(Curve)]

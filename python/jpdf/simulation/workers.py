@@ -52,12 +52,46 @@ def _local_cores(count: int) -> Iterator[Pool]:
     executor = loky.ProcessPoolExecutor(
         count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
     )
+    with _ctrl_c_held_back() as let_through:
+
+        def submit(batch: Batch) -> "Future[Counts]":
+            let_through()
+            return executor.submit(run_batch, batch)
+
+        def capacity() -> int:
+            let_through()
+            return count + 1
+
+        try:
+            yield Pool(submit, capacity)
+        except loky.BrokenProcessPool as error:
+            let_through()  # Ctrl-C ends a worker that is still starting
+            raise OSError("a worker died, perhaps for want of memory; try fewer workers") from error
+        finally:
+            executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[Callable[[], None]]:
+    """Raised inside the executor or a future, it can leave a lock taken, and the shutdown hangs."""
+    pressed: list[int] = []
+
+    def let_through() -> None:
+        if pressed:
+            raise KeyboardInterrupt
+
+    holds = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if holds:
+        signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
     try:
-        yield Pool(lambda batch: executor.submit(run_batch, batch), lambda: count + 1)
-    except loky.BrokenProcessPool as error:
-        raise OSError("a worker died, perhaps for want of memory; try fewer workers") from error
+        yield let_through
     finally:
-        executor.shutdown(kill_workers=True)
+        if holds:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    let_through()
 
 
 def _serve(parent: int) -> None:
