@@ -27,15 +27,8 @@ void CarrierLoop::correct(double error, double variance) {
     e.phase_variance += wander;
     e.frequency_variance += wander * agility_ / (16 * group_size * group_size);
 
-    // The measurement is phase + middle * frequency.
-    const double with_phase = e.phase_variance + middle * e.covariance;
-    const double with_frequency = e.covariance + middle * e.frequency_variance;
-    const double weight = 1 / (with_phase + middle * with_frequency + variance);
-    e.phase += with_phase * weight * error;
-    e.frequency += with_frequency * weight * error;
-    e.phase_variance -= with_phase * with_phase * weight;
-    e.covariance -= with_phase * with_frequency * weight;
-    e.frequency_variance -= with_frequency * with_frequency * weight;
+    const double weight = e.weight(1 / (variance + 1e-30), middle);
+    e.correct(error, 1 / (variance + 1e-30), middle);
 
     // Errors that keep their sign mean that the loop is too slow; errors that alternate, too fast.
     const double surprise = std::clamp(error * std::sqrt(weight), -4.0, 4.0);
@@ -46,10 +39,8 @@ void CarrierLoop::correct(double error, double variance) {
 
 void CarrierLoop::advance(double symbols) {
     Estimate& e = estimate_;
-    e.phase += symbols * e.frequency;
+    e.advance(symbols);
     if (std::abs(e.phase) > pi) e.phase = std::remainder(e.phase, 2 * pi);
-    e.phase_variance += symbols * (2 * e.covariance + symbols * e.frequency_variance);
-    e.covariance += symbols * e.frequency_variance;
 }
 
 void CarrierLoop::settle() {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gnuradio/jpdf/group_kernels.h>
+#include <gnuradio/jpdf/phase_trend.h>
 
 namespace gr::jpdf {
 
@@ -9,13 +10,7 @@ namespace gr::jpdf {
 class CarrierLoop {
 public:
     // In radians and symbols. The phase is that of the next symbol.
-    struct Estimate {
-        double phase = 0;
-        double frequency = 0;
-        double phase_variance = 0;
-        double covariance = 0;
-        double frequency_variance = 0;
-    };
+    using Estimate = PhaseTrend;
 
     const Estimate& estimate() const { return estimate_; }
     void set(const Estimate& estimate) { estimate_ = estimate; }

@@ -118,7 +118,8 @@ void bind_parts(py::module_& module) {
     py::class_<CarrierLoop::Estimate>(module, "Carrier")
         .def(py::init<double, double, double, double, double>())
         .def_readonly("phase", &CarrierLoop::Estimate::phase)
-        .def_readonly("frequency", &CarrierLoop::Estimate::frequency);
+        .def_readonly("frequency", &CarrierLoop::Estimate::frequency)
+        .def_readonly("frequency_variance", &CarrierLoop::Estimate::frequency_variance);
     py::enum_<Condition>(module, "Condition")
         .value("LEARNING", Condition::learning)
         .value("TRACKING", Condition::tracking)

@@ -29,6 +29,7 @@ class Criterion:
 class Carrier:
     phase: float
     frequency: float
+    frequency_variance: float
     def __init__(
         self,
         phase: float,

@@ -23,7 +23,7 @@ def training_symbols(name: str, value: object) -> np.ndarray:
     """As `known_symbols`, for a whole training: every user must send something."""
     known = known_symbols(name, value)
     checks.whole(f"the number of users in {name}", len(known), 1, checks.MAX_USERS)
-    if not np.nan_to_num(known).any(axis=1).all():
+    if not (abs(known) > 0).any(axis=1).all():
         raise ValueError(f"{name} must hold a known symbol other than zero for each user")
     return known
 

@@ -77,7 +77,10 @@ def _acquire(
     fit, offset = best
     if prior is not None:
         # With few symbols, the old filter and its offset may be better than any new ones.
-        kept = regression(Offset(frequency)).best_fit(100 * rows.count)
+        as_before = regression(Offset(frequency))
+        kept = as_before.fit(rows.on_grid(100 * rows.count))
+        if kept.needs_prior and kept.error < 2 * fit.error:
+            kept = as_before.climb(kept, upwards=False)
         if kept.error < fit.error:
             fit, offset = kept, Offset(frequency, offset.variance)
 

@@ -151,11 +151,9 @@ class Jpdf(Algorithm):
         """Do all that is due now."""
         now, found = self._now, {}
         for user in self._users:
-            new = self._study(user, None if known is None else known[user.index])
-            if user.trouble and self._adapts and now >= user.trouble.due:
-                self._prepare(user.trouble.records_from)
-                new = user.rescue(self._history)
-            if new:
+            ahead = None if known is None else known[user.index]
+            is_training = ahead is not None and not np.isnan(ahead[0])
+            if new := self._study(user, ahead, is_training) or self._rescue(user, is_training):
                 found[user] = new
                 user.pacing.wake(now, at_once=True)
         if found:
@@ -169,17 +167,25 @@ class Jpdf(Algorithm):
         if found or due:
             self._refit([u for u in self._users if u in due or u.is_refitting], found)
 
-    def _study(self, user: User, ahead: np.ndarray | None) -> Found | None:
+    def _study(self, user: User, ahead: np.ndarray | None, is_training: bool) -> Found | None:
         lesson, found = user.lesson, None
         if not lesson or (self._now < lesson.end and lesson.wait(ahead, 1)):
             return None
         if lesson.seen > lesson.studied or lesson.seen >= lesson.needed:
             self._prepare(lesson.start)
-            is_over = ahead is None or bool(np.isnan(ahead[0]))
-            found = user.study(self._history, is_over, self._is_stale or not self._adapts)
+            found = user.study(self._history, not is_training, self._is_stale or not self._adapts)
         if self._now >= lesson.end:
             user.lesson = None
         return found
+
+    def _rescue(self, user: User, is_training: bool) -> Found | None:
+        if not (user.trouble and self._adapts and self._now >= user.trouble.due):
+            return None
+        if is_training:  # which will find the user at less cost
+            user.trouble.postpone()
+            return None
+        self._prepare(user.trouble.records_from)
+        return user.rescue(self._history)
 
     def _prepare(self, first: int) -> None:
         """Before the first look at some rows, which may load a new filter."""

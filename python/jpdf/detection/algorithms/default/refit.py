@@ -20,6 +20,7 @@ HARMLESS_MARGIN = 5.5  # standard deviations to a boundary: an SER near 1e-7
 STEP_PER_LEVERAGE = 0.5
 KERNEL_MISFIT = 0.5  # what the outputs of a minimum-SER filter count as, at most
 KERNEL_PATIENCE = 4  # times the memory: only rows near a boundary teach such a filter
+FEWEST_TO_JUDGE = 100  # rows, before a prior is dropped
 SHALLOW = 4  # rows for each weight, below which the best loading changes quickly
 
 
@@ -69,6 +70,8 @@ class Refitter:
         fit = self._fit(regression, history.end)
         if not (fit.gain and np.isfinite(fit.weights).all()):
             return None
+        if not fit.needs_prior and rows.count > FEWEST_TO_JUDGE:
+            self._prior = None
         shape, self.signature = self._shapes.full, regression.cross
         if self._may_reduce:
             shape, regression, fit = self._shapes.reduce(regression, fit)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .rows import LOADING_STEP, Rows, Solver
 
+PRIOR_WORTH = 0.003  # of the error
 CAUTION = 3  # rows' worth of error that a lower loading must save: a few rows flatter it by chance
 
 
@@ -33,6 +34,7 @@ class Fit:
     gain: float  # of the held-out outputs; 0 if they show no sign of the targets
     error: float  # their mean squared error at unit gain, over the targets' power
     solver: Solver
+    needs_prior: bool  # it lowered the error by more than chance would
 
 
 class Regression:
@@ -51,6 +53,7 @@ class Regression:
     def fit(self, loading: float) -> Fit:
         solver, values, prior = self.rows.solver(loading), self.targets.values, self.targets.prior
         weights, outputs, misses = self._follow(values, self.cross, solver)
+        needs_prior = False
         if prior is not None:
             # What counts is the part of the prior that these rows would not teach anyway.
             taught, echo, new = self._follow(self._prior_outputs, self._prior_cross, solver)
@@ -59,11 +62,13 @@ class Regression:
                 weights += factor * (prior - taught)
                 outputs += factor * (self._prior_outputs - echo)
                 misses -= factor * new
+                least = (PRIOR_WORTH + 2 / self.rows.count) * self.rows.power(misses)
+                needs_prior = abs(factor) ** 2 * novel > least
         held_out = values - (misses if self._optimism is None else misses / self._optimism)
         gain = self.gain_of(held_out)
         missed = self.rows.power(held_out - gain * values) / gain**2 if gain else math.inf
         error = (missed + self.targets.doubt) / self._power
-        return Fit(weights, outputs, held_out, gain, error, solver)
+        return Fit(weights, outputs, held_out, gain, error, solver, needs_prior)
 
     def gain_of(self, outputs: np.ndarray) -> float:
         along = float(np.vdot(self.targets.values, self.rows.shares * outputs).real)

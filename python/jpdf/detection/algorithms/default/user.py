@@ -79,7 +79,10 @@ class User:
     def open_lesson(self, now: int, end: int) -> None:
         usual = self.monitor.error if self.monitor.trusted else 0.0
         longest_wait = max(512, 4 * self._layout.size)
-        frequency = self.loop.carrier.frequency
+        carrier = self.loop.carrier
+        # A frequency that one training found by chance must not be handed on to the next.
+        is_sure = carrier.frequency**2 > 25 * carrier.frequency_variance
+        frequency = carrier.frequency if is_sure else 0.0
         self.lesson = Lesson(now, end, self.incumbent(), frequency, usual, longest_wait)
 
     def notice(self, now: int) -> bool:
