@@ -4,6 +4,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "wide_loops.h"
+
 namespace gr::jpdf {
 namespace {
 
@@ -49,8 +51,8 @@ Alphabet::Alphabet(std::vector<Complex> points) : slicer_(std::move(points)) {
     per_noise_ = samples / sum;
 }
 
-void Alphabet::decide(const GroupValues& symbols, GroupValues& decisions,
-                      GroupIndices& indices) const {
+JPDF_WIDE_LOOPS void Alphabet::decide(const GroupValues& symbols, GroupValues& decisions,
+                                      GroupIndices& indices) const {
     const Slicer::Grid& grid = slicer_.grid();
     const std::vector<Complex>& points = slicer_.points();
     if (grid.side > 0) {

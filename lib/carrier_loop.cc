@@ -10,15 +10,15 @@ constexpr double middle = (group_size - 1) / 2.0;
 constexpr double least_agility = 1e-4;
 constexpr double most_agility = 2;
 
+uint32_t fixed_point(double radians) {
+    const double turns = std::abs(radians) < 1e6 ? radians * (0.5 / pi) : 0;
+    return static_cast<uint32_t>(static_cast<int64_t>(turns * 0x1p32));
+}
+
 }  // namespace
 
 void CarrierLoop::derotations(GroupValues& out) const {
-    out.set(0, std::polar(1.F, static_cast<float>(-estimate_.phase)));
-    Complex turn = std::polar(1.F, static_cast<float>(-estimate_.frequency));
-    for (size_t done = 1; done < group_size; done *= 2) {
-        for (size_t i = 0; i < done; ++i) out.set(done + i, out[i] * turn);
-        turn *= turn;
-    }
+    phase_ramp(fixed_point(-estimate_.phase), fixed_point(-estimate_.frequency), out);
 }
 
 void CarrierLoop::correct(double error, double variance) {

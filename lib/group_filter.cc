@@ -18,7 +18,7 @@ constexpr float tuning_rate = 0.2F;
 
 GroupFilter::GroupFilter(size_t size) : weights_(size), trail_(size), change_(size) {}
 
-void GroupFilter::load(std::vector<Complex> weights, std::vector<Complex> drift,
+void GroupFilter::load(AlignedVector weights, AlignedVector drift,
                        std::optional<Branches> branches) {
     const size_t size = weights_.size();
     if (weights.size() != size || (!drift.empty() && drift.size() != size) ||
@@ -43,7 +43,7 @@ void GroupFilter::coast(bool keep_branches) {
     if (!keep_branches) branches_.reset();
 }
 
-void GroupFilter::restore(const std::vector<Complex>& weights) {
+void GroupFilter::restore(const AlignedVector& weights) {
     std::copy(weights.begin(), weights.end(), weights_.begin());
     std::fill(trail_.begin(), trail_.end(), 0);
     coast(false);
@@ -51,7 +51,7 @@ void GroupFilter::restore(const std::vector<Complex>& weights) {
 
 void GroupFilter::adapt(const Complex* gradient, float error_energy, float window_energy) {
     const size_t size = weights_.size();
-    const float slope = inner_product(gradient, gradient, size).real();
+    const float slope = energy_of(gradient, size);
     if (!(slope > 0 && std::isfinite(slope) && window_energy > 0)) return;
 
     // The cap is the step that would just cancel this group's errors. It keeps the update stable
@@ -68,7 +68,7 @@ void GroupFilter::adapt(const Complex* gradient, float error_energy, float windo
     if (branches_) branches_->update(change_.data(), weights_.data());
 
     if (self_tuning_ && overlap.trail > 0) {
-        tune(overlap.between / std::sqrt(overlap.trail) / std::sqrt(slope));
+        tune(overlap.between / (std::sqrt(overlap.trail) * std::sqrt(slope)));
     }
 }
 

@@ -9,7 +9,7 @@
 #include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
-#include "complex-inl.h"
+#include "phasor-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
@@ -27,18 +27,23 @@ HWY_INLINE void add_products(Vector samples, Vector real, Vector imag, Vector& b
 // Four windows at once share each load of the weights. Leaves one vector of partial sums each.
 HWY_INLINE void filter_four(const Windows& windows, const Complex* weights, Complex* sums) {
     Vector r0 = splat(0), r1 = r0, r2 = r0, r3 = r0, i0 = r0, i1 = r0, i2 = r0, i3 = r0;
-    for (size_t done = 0; done < windows.size; done += width()) {
-        // The last vector steps back to stay in bounds, and skips the weights already used.
-        const size_t at = std::min(done, windows.size - width());
-        Vector w = load(weights + at);
-        if (at < done) w = hn::IfThenZeroElse(hn::FirstN(Floats(), 2 * (done - at)), w);
-        const Vector real = hn::DupEven(w);
-        const Vector imag = hn::DupOdd(w);
-        const Complex* x = windows.samples + at;
+    const size_t stride = windows.stride;
+    const auto add = [&](Vector real, Vector imag, const Complex* x) HWY_ATTR {
         add_products(load(x), real, imag, r0, i0);
-        add_products(load(x + windows.stride), real, imag, r1, i1);
-        add_products(load(x + 2 * windows.stride), real, imag, r2, i2);
-        add_products(load(x + 3 * windows.stride), real, imag, r3, i3);
+        add_products(load(x + stride), real, imag, r1, i1);
+        add_products(load(x + 2 * stride), real, imag, r2, i2);
+        add_products(load(x + 3 * stride), real, imag, r3, i3);
+    };
+    const size_t last = windows.size - width();
+    size_t at = 0;
+    for (; at <= last; at += width()) {
+        add(hn::DupEven(load(weights + at)), hn::DupOdd(load(weights + at)), windows.samples + at);
+    }
+    if (at < windows.size) {
+        // The last vector steps back to stay in bounds, and skips the weights already used.
+        const Vector w =
+            hn::IfThenZeroElse(hn::FirstN(Floats(), 2 * (at - last)), load(weights + last));
+        add(hn::DupEven(w), hn::DupOdd(w), windows.samples + last);
     }
     store(hn::Add(r0, times_j(i0)), sums);
     store(hn::Add(r1, times_j(i1)), sums + width());
@@ -82,7 +87,11 @@ void filter_group(const Windows& windows, const Complex* weights, const Complex*
                     sums + i * width());
     }
     fold_sums(sums);
-    for (size_t i = 0; i < group_size; ++i) outputs.set(i, sums[i]);
+    for (size_t i = 0; i < group_size; i += 2 * width()) {
+        const Vector low = load(sums + i), high = load(sums + i + width());
+        hn::StoreU(hn::ConcatEven(Floats(), high, low), Floats(), &outputs.real[i]);
+        hn::StoreU(hn::ConcatOdd(Floats(), high, low), Floats(), &outputs.imag[i]);
+    }
 }
 
 void correlate_group(const Windows& windows, const GroupValues& errors, Complex* gradient) {
@@ -119,24 +128,49 @@ void correlate_group(const Windows& windows, const GroupValues& errors, Complex*
     }
 }
 
-HWY_INLINE Vector add_distance(const Complex* a, const Complex* b, size_t at, Vector sum) {
-    const Vector difference = hn::Sub(load(a + at), load(b + at));
-    return hn::MulAdd(difference, difference, sum);
-}
-
-float distance_squared(const Complex* a, const Complex* b, size_t size) {
+// `value(i)` gives the vector at i, and `rest(i)` the number there.
+template <typename Value, typename Rest>
+HWY_INLINE float sum_of_squares(size_t size, Value value, Rest rest) {
     Vector s0 = splat(0), s1 = s0, s2 = s0, s3 = s0;
+    const auto add = [&](size_t at, Vector& sum) HWY_ATTR {
+        const Vector v = value(at);
+        sum = hn::MulAdd(v, v, sum);
+    };
     size_t i = 0;
     for (; i + 4 * width() <= size; i += 4 * width()) {
-        s0 = add_distance(a, b, i, s0);
-        s1 = add_distance(a, b, i + width(), s1);
-        s2 = add_distance(a, b, i + 2 * width(), s2);
-        s3 = add_distance(a, b, i + 3 * width(), s3);
+        add(i, s0);
+        add(i + width(), s1);
+        add(i + 2 * width(), s2);
+        add(i + 3 * width(), s3);
     }
-    for (; i + width() <= size; i += width()) s0 = add_distance(a, b, i, s0);
+    for (; i + width() <= size; i += width()) add(i, s0);
     float sum = total(hn::Add(hn::Add(s0, s1), hn::Add(s2, s3)));
-    for (; i < size; ++i) sum += std::norm(a[i] - b[i]);
+    for (; i < size; ++i) sum += std::norm(rest(i));
     return sum;
+}
+
+float energy_of(const Complex* x, size_t size) {
+    return sum_of_squares(
+        size, [=](size_t i) HWY_ATTR { return load(x + i); }, [=](size_t i) { return x[i]; });
+}
+
+float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size) {
+    const auto value = [=](size_t i) HWY_ATTR {
+        const Vector centred = hn::Sub(load(from + i), load(centre + i));
+        store(centred, to + i);
+        return centred;
+    };
+    return sum_of_squares(size, value, [=](size_t i) { return to[i] = from[i] - centre[i]; });
+}
+
+void phase_ramp(uint32_t start, uint32_t step, GroupValues& out) {
+    for (uint32_t i = 0; i < group_size; i += hn::Lanes(Floats())) {
+        const auto turned = hn::Mul(hn::Iota(Words(), i), hn::Set(Words(), step));
+        Vector real, imag;
+        phasor(hn::Add(turned, hn::Set(Words(), start)), splat(1), real, imag);
+        hn::StoreU(real, Floats(), &out.real[i]);
+        hn::StoreU(imag, Floats(), &out.imag[i]);
+    }
 }
 
 Overlap descend(const Complex* gradient, Descent by, Complex* weights, Complex* trail,
@@ -176,7 +210,9 @@ namespace gr::jpdf {
 
 HWY_EXPORT(filter_group);
 HWY_EXPORT(correlate_group);
-HWY_EXPORT(distance_squared);
+HWY_EXPORT(energy_of);
+HWY_EXPORT(copy_centred);
+HWY_EXPORT(phase_ramp);
 HWY_EXPORT(inner_product);
 HWY_EXPORT(accumulate);
 HWY_EXPORT(descend);
@@ -190,8 +226,14 @@ void correlate_group(const Windows& windows, const GroupValues& errors, Complex*
     HWY_DYNAMIC_DISPATCH(correlate_group)(windows, errors, gradient);
 }
 
-float distance_squared(const Complex* a, const Complex* b, size_t size) {
-    return HWY_DYNAMIC_DISPATCH(distance_squared)(a, b, size);
+float energy_of(const Complex* x, size_t size) { return HWY_DYNAMIC_DISPATCH(energy_of)(x, size); }
+
+float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size) {
+    return HWY_DYNAMIC_DISPATCH(copy_centred)(from, centre, to, size);
+}
+
+void phase_ramp(uint32_t start, uint32_t step, GroupValues& out) {
+    HWY_DYNAMIC_DISPATCH(phase_ramp)(start, step, out);
 }
 
 Complex inner_product(const Complex* a, const Complex* b, size_t size) {

@@ -34,6 +34,7 @@ Tracker::Tracker(size_t antennas, size_t window, size_t users, std::vector<Compl
     lessons_.resize(users);
     stash_.resize((group_size + window - 1) * antennas);
     centre_.resize(stash_.size());
+    group_.resize(stash_.size());
 }
 
 size_t Tracker::run(const Complex* rows, size_t count, bool adapt,
@@ -44,16 +45,14 @@ size_t Tracker::run(const Complex* rows, size_t count, bool adapt,
     while (done < count && !wants_attention_) {
         const size_t taken = std::min(group_size - filled_, count - done);
         const Complex* first = rows + done * antennas_;
-        GroupInput input{
-            {first, antennas_, antennas_ * window_},
-            count - done >= 3 * group_size ? first + 2 * group_size * antennas_ : nullptr,
-            conjugate_centre_.empty() ? nullptr : conjugate_centre_.data(),
-            taken == group_size ? window_energy(first) : NAN};
-        // Nearly every group is whole and clean, and is read where it lies.
+        const bool has_ahead = count - done >= 3 * group_size;
+        GroupInput input{{group_.data(), antennas_, antennas_ * window_},
+                         has_ahead ? first + 2 * group_size * antennas_ : nullptr,
+                         taken == group_size ? take_group(first) : NAN};
+        // Nearly every group is whole and clean. The others go by way of the stash.
         if (!(input.energy < clean_energy)) {
-            stash(first, taken);
-            input.windows.samples = stash_.data();
-            input.energy = window_energy(stash_.data());
+            copy_clean(first, &stash_[filled_ * antennas_], (taken + window_ - 1) * antennas_);
+            input.energy = take_group(stash_.data());
         }
         take_lessons(ports, done, taken, adapt);
         for (size_t user = 0; user < loops_.size(); ++user) {
@@ -76,19 +75,12 @@ void Tracker::start_group(size_t gap) {
 void Tracker::set_centre(const std::vector<Complex>& centre) {
     if (centre.size() != antennas_) throw std::invalid_argument("centre has the wrong size");
     for (size_t i = 0; i < centre_.size(); ++i) centre_[i] = centre[i % antennas_];
-    const bool any = std::any_of(centre.begin(), centre.end(), [](Complex c) { return c != 0.F; });
-    conjugate_centre_.resize(any ? antennas_ * window_ : 0);
-    for (size_t i = 0; i < conjugate_centre_.size(); ++i)
-        conjugate_centre_[i] = std::conj(centre_[i]);
 }
 
-float Tracker::window_energy(const Complex* rows) const {
+// Returns the mean energy of a window.
+float Tracker::take_group(const Complex* rows) {
     const auto share = static_cast<float>(window_) / static_cast<float>(group_size + window_ - 1);
-    return share * distance_squared(rows, centre_.data(), centre_.size());
-}
-
-void Tracker::stash(const Complex* rows, size_t count) {
-    copy_clean(rows, &stash_[filled_ * antennas_], (count + window_ - 1) * antennas_);
+    return share * copy_centred(rows, centre_.data(), group_.data(), group_.size());
 }
 
 void Tracker::take_lessons(const std::vector<Ports>& ports, size_t at, size_t count, bool adapt) {

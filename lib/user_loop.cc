@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "wide_loops.h"
+
 namespace gr::jpdf {
 namespace {
 
@@ -37,21 +39,16 @@ UserLoop::UserLoop(const Alphabet& alphabet, size_t size)
     for (Snapshot& snapshot : snapshots_) snapshot.weights.resize(size);
 }
 
-void UserLoop::detect(const GroupInput& input) {
-    const Complex* weights = filter.weights().data();
-    GroupValues raw;
-    filter_group(input.windows, weights, input.ahead, raw);
-    Complex offset = 0;
-    if (input.centre != nullptr) {
-        offset = std::conj(inner_product(weights, input.centre, input.windows.size));
-    }
+JPDF_WIDE_LOOPS void UserLoop::detect(const GroupInput& input) {
     carrier.derotations(derotations);
+    GroupValues raw;
+    filter_group(input.windows, filter.weights().data(), input.ahead, raw);
     const float limit = output_limit * std::sqrt(alphabet_.energy());
     const float gain = gain_;
 #pragma omp simd
     for (size_t i = 0; i < group_size; ++i) {
-        const float real = gain * (raw.real[i] - offset.real());
-        const float imag = gain * (raw.imag[i] - offset.imag());
+        const float real = gain * raw.real[i];
+        const float imag = gain * raw.imag[i];
         symbols.real[i] = limited(real * derotations.real[i] - imag * derotations.imag[i], limit);
         symbols.imag[i] = limited(real * derotations.imag[i] + imag * derotations.real[i], limit);
     }
@@ -92,8 +89,7 @@ bool UserLoop::learn(const GroupInput& input, const Lesson& lesson) {
     carrier.advance(group_size);
     if (now == Condition::tracking) keep_snapshots();
 
-    const bool alarmed = monitor.error() > alarm;
-    if (alarmed) alarm = std::numeric_limits<float>::infinity();
+    const bool alarmed = alarm.observe(monitor.error());
     return now != before || alarmed || monitor.trusted() != was_trusted;
 }
 
@@ -119,7 +115,8 @@ float UserLoop::take_lesson(const Lesson& lesson, std::array<float, group_size>&
     return count;
 }
 
-UserLoop::Errors UserLoop::measure(const std::array<float, group_size>& taught) const {
+JPDF_WIDE_LOOPS UserLoop::Errors UserLoop::measure(
+    const std::array<float, group_size>& taught) const {
     const float limit = error_limit * std::sqrt(alphabet_.energy());
     const float judged = alphabet_.is_real() ? 0 : 1;  // of the imaginary part
     const float quadrature = criterion.quadrature;
@@ -149,8 +146,8 @@ UserLoop::Errors UserLoop::measure(const std::array<float, group_size>& taught) 
     return {errors.pushes, squared, misfit, output, target, along, across, stiffness};
 }
 
-void UserLoop::adapt(const GroupInput& input, const Errors& errors,
-                     const std::array<float, group_size>& taught) {
+JPDF_WIDE_LOOPS void UserLoop::adapt(const GroupInput& input, const Errors& errors,
+                                     const std::array<float, group_size>& taught) {
     GroupValues pushes = errors.pushes;
     for (size_t i = 0; criterion.kernel_width > 0 && i < group_size; ++i) {
         const int32_t sent = alphabet_.slicer().nearest(targets_[i]);
@@ -164,8 +161,8 @@ void UserLoop::adapt(const GroupInput& input, const Errors& errors,
     // Then the push is turned back into the frame of the weights.
     const float shrinkage = monitor.condition() == Condition::tracking ? shrinkage_ : 0;
     const float per_gain = 1 / gain_;
-    float pull = 0, energy = 0, sum_real = 0, sum_imag = 0;
-#pragma omp simd reduction(+ : pull, energy, sum_real, sum_imag)
+    float pull = 0, energy = 0;
+#pragma omp simd reduction(+ : pull, energy)
     for (size_t i = 0; i < group_size; ++i) {
         pull += pushes.real[i] * symbols.real[i] + pushes.imag[i] * symbols.imag[i];
         const float real = per_gain * (pushes.real[i] - shrinkage * taught[i] * targets_.real[i]);
@@ -173,16 +170,11 @@ void UserLoop::adapt(const GroupInput& input, const Errors& errors,
         pushes.real[i] = real * derotations.real[i] + imag * derotations.imag[i];
         pushes.imag[i] = imag * derotations.real[i] - real * derotations.imag[i];
         energy += real * real + imag * imag;
-        sum_real += pushes.real[i];
-        sum_imag += pushes.imag[i];
     }
     const float surplus = pull - errors.along - shrinkage_ * errors.target_energy;
     shrinkage_ += gain_rate * limited(surplus / (group_size * alphabet_.energy()), 1);
 
     correlate_group(input.windows, pushes, gradient_.data());
-    if (input.centre != nullptr) {
-        accumulate({-sum_real, -sum_imag}, input.centre, gradient_.data(), gradient_.size());
-    }
     filter.adapt(gradient_.data(), energy, input.energy);
 }
 
@@ -209,14 +201,13 @@ void UserLoop::follow_gain_and_phase(const Errors& errors, float count) {
     carrier.correct(turn, per_axis / (seen * stiffness));
 }
 
-std::vector<Complex> UserLoop::weights() const {
-    std::vector<Complex> scaled = filter.weights();
+AlignedVector UserLoop::weights() const {
+    AlignedVector scaled = filter.weights();
     for (Complex& weight : scaled) weight *= gain_;
     return scaled;
 }
 
-void UserLoop::load(std::vector<Complex> weights, std::vector<Complex> drift,
-                    std::optional<Branches> branches) {
+void UserLoop::load(AlignedVector weights, AlignedVector drift, std::optional<Branches> branches) {
     filter.load(std::move(weights), std::move(drift), std::move(branches));
     gain_ = 1;
 }

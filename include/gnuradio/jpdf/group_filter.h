@@ -1,9 +1,9 @@
 #pragma once
 
+#include <gnuradio/jpdf/aligned.h>
 #include <gnuradio/jpdf/branches.h>
 
 #include <optional>
-#include <vector>
 
 namespace gr::jpdf {
 
@@ -12,12 +12,11 @@ class GroupFilter {
 public:
     explicit GroupFilter(size_t size);
 
-    const std::vector<Complex>& weights() const { return weights_; }
+    const AlignedVector& weights() const { return weights_; }
     float step() const { return step_; }
 
     // `drift` is the change expected per symbol. Without it and without branches, pass them empty.
-    void load(std::vector<Complex> weights, std::vector<Complex> drift,
-              std::optional<Branches> branches);
+    void load(AlignedVector weights, AlignedVector drift, std::optional<Branches> branches);
     void set_step(float step, bool self_tuning);
 
     // Momentum takes the drift's place. Without `keep_branches`, every weight moves freely from
@@ -25,7 +24,7 @@ public:
     void coast(bool keep_branches);
 
     // Goes back to weights saved earlier. They are at full rank, and do not drift.
-    void restore(const std::vector<Complex>& weights);
+    void restore(const AlignedVector& weights);
 
     // Takes one step. `gradient` is sum(error * conj(window)) over a group, `error_energy` is
     // sum(|error|^2), and `window_energy` the mean of sum(|window|^2).
@@ -34,10 +33,10 @@ public:
 private:
     void tune(float alignment);
 
-    std::vector<Complex> weights_;
-    std::vector<Complex> drift_;
-    std::vector<Complex> trail_;   // recent gradients: how the weights would differ at another step
-    std::vector<Complex> change_;  // scratch
+    AlignedVector weights_;
+    AlignedVector drift_;
+    AlignedVector trail_;   // recent gradients: how the weights would differ at another step
+    AlignedVector change_;  // scratch
     std::optional<Branches> branches_;
     float step_ = 0.5F;
     bool self_tuning_ = false;

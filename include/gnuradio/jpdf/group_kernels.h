@@ -3,6 +3,7 @@
 #include <gnuradio/jpdf/types.h>
 
 #include <array>
+#include <cstdint>
 
 namespace gr::jpdf {
 
@@ -35,8 +36,14 @@ void filter_group(const Windows& windows, const Complex* weights, const Complex*
 // gradient = sum over i of errors[i] * conj(window i)
 void correlate_group(const Windows& windows, const GroupValues& errors, Complex* gradient);
 
-// sum(|a - b|^2)
-float distance_squared(const Complex* a, const Complex* b, size_t size);
+// sum(|x|^2)
+float energy_of(const Complex* x, size_t size);
+
+// to = from - centre. Returns its energy.
+float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size);
+
+// out[i] = exp(2 pi j (start + i * step) / 2^32)
+void phase_ramp(uint32_t start, uint32_t step, GroupValues& out);
 
 // sum(conj(a) * b)
 Complex inner_product(const Complex* a, const Complex* b, size_t size);

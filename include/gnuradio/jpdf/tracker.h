@@ -41,8 +41,7 @@ public:
     size_t window() const { return window_; }
 
 private:
-    float window_energy(const Complex* rows) const;
-    void stash(const Complex* rows, size_t count);
+    float take_group(const Complex* rows);
     void take_lessons(const std::vector<Ports>& ports, size_t at, size_t count, bool adapt);
     void emit(const UserLoop& loop, const Ports& ports, size_t at, size_t count) const;
     void learn(const GroupInput& input);
@@ -52,9 +51,9 @@ private:
     Alphabet alphabet_;
     std::vector<UserLoop> loops_;
     std::vector<Lesson> lessons_;
-    std::vector<Complex> stash_;             // the rows of a group that is unfinished or unclean
-    std::vector<Complex> centre_;            // repeated for each row of a group
-    std::vector<Complex> conjugate_centre_;  // for each row of a window; empty if there is none
+    AlignedVector group_;   // the rows of this group, less the centre
+    AlignedVector stash_;   // the rows of a group that is unfinished or unclean
+    AlignedVector centre_;  // repeated for each row of a group
     size_t filled_ = 0;
     float usual_energy_ = 0;
     bool wants_attention_ = false;

@@ -1,11 +1,10 @@
 #pragma once
 
 #include <gnuradio/jpdf/group_filter.h>
+#include <gnuradio/jpdf/alarm.h>
 #include <gnuradio/jpdf/alphabet.h>
 #include <gnuradio/jpdf/carrier_loop.h>
 #include <gnuradio/jpdf/lock_monitor.h>
-
-#include <limits>
 
 namespace gr::jpdf {
 
@@ -20,9 +19,8 @@ struct Criterion {
 // The samples of one group, as every user sees them.
 struct GroupInput {
     Windows windows;
-    const Complex* ahead;   // the samples of a later group, or null
-    const Complex* centre;  // the conjugate of each sample's DC offset, or null
-    float energy;           // of a window, on average
+    const Complex* ahead;  // the samples of a later group, or null
+    float energy;          // of a window, on average
 };
 
 // What is known about a user's symbols in one group.
@@ -33,7 +31,7 @@ struct Lesson {
 };
 
 // One user's decision-directed loop: filter, carrier, gain and lock.
-//   symbol = gain * exp(-j phase) * sum(weights * (window - centre))
+//   symbol = gain * exp(-j phase) * sum(weights * window)
 class UserLoop {
 public:
     UserLoop(const Alphabet& alphabet, size_t size);
@@ -45,9 +43,8 @@ public:
     bool learn(const GroupInput& input, const Lesson& lesson);
 
     // Weights with the gain included.
-    std::vector<Complex> weights() const;
-    void load(std::vector<Complex> weights, std::vector<Complex> drift,
-              std::optional<Branches> branches);
+    AlignedVector weights() const;
+    void load(AlignedVector weights, AlignedVector drift, std::optional<Branches> branches);
 
     // Trusts the loaded filter from here on, and forgets those before it.
     void start_tracking(float error, float misfit);
@@ -60,12 +57,12 @@ public:
     CarrierLoop carrier;
     LockMonitor monitor;
     Criterion criterion;
-    float alarm = std::numeric_limits<float>::infinity();  // `learn` reports an error above this
+    Alarm alarm;
 
 private:
     struct Errors;
     struct Snapshot {
-        std::vector<Complex> weights;
+        AlignedVector weights;
         float gain = 1;
         CarrierLoop carrier;
         size_t age = 0;  // groups
@@ -83,7 +80,7 @@ private:
 
     const Alphabet& alphabet_;
     GroupValues targets_;
-    std::vector<Complex> gradient_;
+    AlignedVector gradient_;
     std::array<Snapshot, 2> snapshots_;  // older, newer
     float gain_ = 1;
     float shrinkage_ = 0;  // how hard the criterion pulls the gain away from 1

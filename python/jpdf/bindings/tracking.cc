@@ -13,6 +13,10 @@ std::vector<T> to_vector(const Input<T>& array) {
     return {array.data(), array.data() + array.size()};
 }
 
+AlignedVector aligned(const Input<Complex>& array) {
+    return {array.data(), array.data() + array.size()};
+}
+
 // Row `user` of a (users, count) array that may be a slice of a longer one.
 template <typename T>
 T* user_row(py::array_t<T>& array, size_t users, size_t count, size_t user, const char* name) {
@@ -111,6 +115,7 @@ void bind_parts(py::module_& module) {
         .def("beliefs", &beliefs)
         .def("risks", &risks)
         .def("misfit", &mean_misfit);
+    py::class_<Alarm>(module, "Alarm").def("set", &Alarm::set).def("take", &Alarm::take);
     py::class_<Branches>(module, "Branches").def(py::init(&make_branches));
     py::class_<Criterion>(module, "Criterion")
         .def(py::init<float, float, float, float>())
@@ -139,7 +144,7 @@ void bind_loop(py::module_& module) {
     py::class_<UserLoop>(module, "UserLoop")
         .def_readonly("monitor", &UserLoop::monitor)
         .def_readwrite("criterion", &UserLoop::criterion)
-        .def_readwrite("alarm", &UserLoop::alarm)
+        .def_readonly("alarm", &UserLoop::alarm)
         .def_property(
             "carrier", [](const UserLoop& loop) { return loop.carrier.estimate(); },
             [](UserLoop& loop, const CarrierLoop::Estimate& to) { loop.carrier.set(to); })
@@ -148,15 +153,14 @@ void bind_loop(py::module_& module) {
              [](UserLoop& loop, float step, bool tuning) { loop.filter.set_step(step, tuning); })
         .def("weights",
              [](const UserLoop& loop) {
-                 const std::vector<Complex> weights = loop.weights();
+                 const AlignedVector weights = loop.weights();
                  return Output<Complex>(static_cast<py::ssize_t>(weights.size()), weights.data());
              })
         .def("load",
              [](UserLoop& loop, const Input<Complex>& weights,
                 const std::optional<Input<Complex>>& drift,
                 const std::optional<Branches>& branches) {
-                 loop.load(to_vector(weights), drift ? to_vector(*drift) : std::vector<Complex>(),
-                           branches);
+                 loop.load(aligned(weights), drift ? aligned(*drift) : AlignedVector(), branches);
              })
         .def("coast", [](UserLoop& loop, bool keep_branches) { loop.filter.coast(keep_branches); })
         .def("start_tracking", &UserLoop::start_tracking);

@@ -17,6 +17,10 @@ class Alphabet:
     ) -> tuple[np.ndarray, np.ndarray]: ...
     def misfit(self, symbols: np.ndarray) -> float: ...
 
+class Alarm:
+    def set(self, error: float, rise: float, harmless: float) -> None: ...
+    def take(self) -> bool: ...
+
 class Branches:
     def __init__(self, places: np.ndarray, prefilters: np.ndarray, filters: np.ndarray) -> None: ...
 
@@ -56,7 +60,7 @@ class LockMonitor:
 class UserLoop:
     monitor: LockMonitor
     criterion: Criterion
-    alarm: float
+    alarm: Alarm
     carrier: Carrier
     step: float
     def set_step(self, step: float, self_tuning: bool) -> None: ...

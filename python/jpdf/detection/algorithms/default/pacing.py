@@ -10,13 +10,12 @@ from enum import Enum, auto
 
 from ....bindings.tracking import GROUP_SIZE
 
-LEAST_GROWTH, MOST_GROWTH = 0.3, 0.7  # of the rows, between refits
-GROWTH_PER_DEPTH = 0.15  # for each row a weight: the deeper the fit, the less new rows add
-TURNOVER = 0.7  # shortens the wait once new rows also push old ones out
+# Between refits, as shares of the rows: at least, for each row a weight, and at most.
+GROWTH = (0.3, 0.25, 1.0)
+TURNOVER = (0.21, 0.1, 0.5)  # of the memory, once new rows push old ones out
 SPELL_DEPTH = 12  # rows for each weight; more for small filters, whose refits cost little
 LONGEST_SPELL = 1 << 17
 TRIAL = 1024  # symbols at rest in which rows are still kept, in case gradient steps fall behind
-CHECK_PERIOD = 1 << 13
 PATIENCE = 400  # symbols at rest for each weight, before a probe without an alarm
 SLOW_DEPTH = 8  # symbols of memory for each weight, above which gradient steps keep up
 PROBE_DEPTH = 6  # rows for each weight
@@ -33,17 +32,20 @@ class Pace(Enum):
 class Pacing:
     def __init__(self, size: int, may_rest: bool) -> None:
         self.pace = Pace.REFITTING
-        self.due: float = math.inf  # the position of the next refit, or at rest of the next check
+        self.due: float = math.inf  # the position of the next refit, or at rest of a probe
         self._size, self._may_rest = size, may_rest
         self._spell = self._shortest_spell = max(SPELL_DEPTH * size, min(2048, 100_000 // size))
         self._since = self._trial_end = 0
         self._resting_rise = LEAST_RISE
-        self._patience = self._least_patience = PATIENCE * size
+        self._patience = self._least_patience = PATIENCE * max(size, 64)
 
     @property
     def rise(self) -> float:
         """By how much the error must rise for an alarm."""
         return self._resting_rise if self.pace == Pace.RESTING else SUDDEN_RISE
+
+    def next_stop(self, now: int) -> float:
+        return min(self.due, self._trial_end) if now < self._trial_end else self.due
 
     def needs_rows(self, now: int) -> bool:
         return self.pace != Pace.RESTING or now < self._trial_end
@@ -62,7 +64,7 @@ class Pacing:
             self._spell = min(2 * self._spell, LONGEST_SPELL)
             self.wake(now, at_once=True)
         else:
-            self._probe(now)
+            self.probe(now)
 
     def refitted(self, now: int, rows: int, memory: float, progress: float, is_clean: bool) -> None:
         """`progress` is the new filter's error over the old one's."""
@@ -78,26 +80,21 @@ class Pacing:
         if is_slow and is_learnt:
             self.rest(now, on_trial=True)
         else:
-            self._set_due(now, min(self._wait(rows), TURNOVER * self._wait(memory)))
+            self._set_due(now, min(self._wait(rows, GROWTH), self._wait(memory, TURNOVER)))
 
     def rest(self, now: int, on_trial: bool) -> None:
-        self.pace, self.due = Pace.RESTING, now + TRIAL
-        self._trial_end = now + TRIAL * on_trial
+        self.pace, self._trial_end = Pace.RESTING, now + TRIAL * on_trial
+        self._set_due(now, self._patience)
 
-    def check(self, now: int) -> None:
-        """At rest. The error may hold steady while a better filter becomes possible."""
-        if now - self._since >= self._patience:
-            self._probe(now)
-        else:
-            self._set_due(now, CHECK_PERIOD)
-
-    def _wait(self, rows: float) -> float:
-        """How many new rows make a fit to so many worth doing again."""
-        return rows * min(max(GROWTH_PER_DEPTH * rows / self._size, LEAST_GROWTH), MOST_GROWTH)
-
-    def _probe(self, now: int) -> None:
+    def probe(self, now: int) -> None:
+        """Also without an alarm: the error may hold while a better filter becomes possible."""
         self.pace, self._spell, self._since = Pace.PROBING, self._shortest_spell, now
         self._set_due(now, max(256, PROBE_DEPTH * self._size))
+
+    def _wait(self, rows: float, growth: tuple[float, float, float]) -> float:
+        """How many new rows make a fit to so many worth doing again."""
+        least, per_depth, most = growth
+        return rows * min(max(per_depth * rows / self._size, least), most)
 
     def _set_due(self, now: int, interval: float) -> None:
         self.due = now + GROUP_SIZE * max(round(interval / GROUP_SIZE), 1)

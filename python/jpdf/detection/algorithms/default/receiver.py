@@ -162,7 +162,7 @@ class Jpdf(Algorithm):
         due = [user for user in self._users if self._adapts and now >= user.pacing.due]
         for user in due:
             if user.pacing.pace == Pace.RESTING:
-                user.check(now)
+                user.pacing.probe(now)
         due = [user for user in due if now >= user.pacing.due]
         if found or due:
             self._refit([u for u in self._users if u in due or u.is_refitting], found)

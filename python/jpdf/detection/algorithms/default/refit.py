@@ -43,7 +43,8 @@ class Refitter:
     ) -> None:
         self.loading = settings.loading or 10.0
         self.shape = shapes.full
-        self.resting_step: float | None = None  # as it had tuned itself by the end of a rest
+        self._tuned_step: float | None = None  # by the end of the last rest
+        self._is_tuning = False
         self.signature: np.ndarray | None = None  # the windows' correlation with the symbols
         self._user, self._loop, self._alphabet = user, tracker.user(user), tracker.alphabet
         self._constellation, self._shapes, self._settings = constellation, shapes, settings
@@ -58,7 +59,9 @@ class Refitter:
         """
         self._prior, self._error = prior, 0.0
         self._search_from = self._refine_from = 0  # positions
-        self._may_reduce, self._is_searched = True, loading is not None
+        # A filter that has lasted through a rest has outgrown any reduced rank.
+        self._may_reduce = not self._is_tuning or loading is not None or self._shapes.is_forced
+        self._is_searched = loading is not None
         self.loading = self._settings.loading or loading or self.loading
 
     def refit(self, history: History, rows: Rows) -> Outcome | None:
@@ -105,7 +108,8 @@ class Refitter:
             self.shape = replace(self.shape, prefilters=None)
         if not (self._settings.step or self._loop.criterion.kernel_width):
             least = STEP_PER_LEVERAGE * self.shape.places.size / memory
-            self._loop.set_step(max(self.resting_step or self._loop.step, least), True)
+            self._loop.set_step(max(self._tuned_step or self._loop.step, least), True)
+            self._is_tuning = True
 
     def _beliefs(self, history: History) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance of each symbol sent."""
@@ -143,6 +147,8 @@ class Refitter:
         return found
 
     def _load(self, shape: Shape, found: Filter, leverage: float) -> None:
+        if self._is_tuning:
+            self._tuned_step, self._is_tuning = self._loop.step, False
         self.shape = shape
         slope = None if found.slope is None else shape.expand(found.slope)
         self._loop.load(shape.expand(found.weights), slope, shape.branches(found.weights))

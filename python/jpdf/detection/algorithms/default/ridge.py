@@ -14,6 +14,7 @@ import numpy as np
 from .rows import LOADING_STEP, Rows, Solver
 
 PRIOR_WORTH = 0.003  # of the error
+FLAT = 0.02
 CAUTION = 3  # rows' worth of error that a lower loading must save: a few rows flatter it by chance
 
 
@@ -42,6 +43,7 @@ class Regression:
 
     def __init__(self, rows: Rows, targets: Targets, spent: int = 0) -> None:
         self.rows, self.targets = rows, targets
+        self._errors: dict[float, float] = {}  # by loading
         self._power = max(rows.power(targets.values) + targets.doubt, 1e-30)
         self.cross = rows.correlate(targets.values)
         if targets.prior is not None:
@@ -68,6 +70,7 @@ class Regression:
         gain = self.gain_of(held_out)
         missed = self.rows.power(held_out - gain * values) / gain**2 if gain else math.inf
         error = (missed + self.targets.doubt) / self._power
+        self._errors[loading] = error
         return Fit(weights, outputs, held_out, gain, error, solver, needs_prior)
 
     def gain_of(self, outputs: np.ndarray) -> float:
@@ -79,7 +82,9 @@ class Regression:
         """The fit whose held-out outputs are best, found by climbing from `loading`."""
         start = self.fit(self.rows.on_grid(loading))
         lower = self.climb(start, upwards=False)
-        return self.climb(start, upwards=True) if lower is start else lower
+        below = self._errors.get(self.rows.on_grid(start.solver.loading / LOADING_STEP), math.inf)
+        is_flat = below < (1 + FLAT) * start.error  # then the best is near
+        return lower if lower is not start or is_flat else self.climb(start, upwards=True)
 
     def climb(self, start: Fit, upwards: bool) -> Fit:
         """Changes the loading one way for as long as that helps. Returns `start` if it does not."""

@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 LOADING_STEP = math.sqrt(10)
 LEAST_LOADING = 1e-5  # for each row: single precision can resolve no less
 MOST_LOADING = 1e3  # for each row
-PROBES = 12
+PROBES = 8
 
 
 def gram_of(windows: np.ndarray, shares: np.ndarray) -> np.ndarray:

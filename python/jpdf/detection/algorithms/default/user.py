@@ -20,7 +20,6 @@ from .settings import Settings
 
 FEWEST_TO_REFUTE = 16  # known symbols that fit nothing, before they are taken for a false tag
 LEARNING_STEP = 0.5
-HARMLESS_RISE = 4
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class User:
         self.trouble: Trouble | None = None
         self._layout, self._alphabet = layout, tracker.alphabet
         self._rescuer = Rescuer(tracker.alphabet, layout.constellation)
-        self._was_proven = self._is_armed = False
+        self._was_proven = False
         self.loop.set_step(LEARNING_STEP, False)
 
     @property
@@ -62,10 +61,11 @@ class User:
 
     def next_stop(self, now: int) -> float:
         """The position at which something is next due, lessons aside."""
+        due = self.pacing.next_stop(now)
         if not self.trouble:
-            return self.pacing.due
+            return due
         start = self.trouble.records_from
-        return min(self.pacing.due, start if start > now else self.trouble.due)
+        return min(due, start if start > now else self.trouble.due)
 
     def needs_rows(self, now: int) -> bool:
         is_rescuing = self.trouble is not None and now >= self.trouble.records_from
@@ -87,36 +87,27 @@ class User:
 
     def notice(self, now: int) -> bool:
         """Follow what the loop reports. True if the channel has changed, and old rows mislead."""
-        condition = self.monitor.condition
+        condition, rang = self.monitor.condition, self.loop.alarm.take()
         if condition in (Condition.DISRUPTED, Condition.SILENT):
             self._mind_trouble(now, condition)
             return False
         if self.trouble:
-            self.trouble, self._is_armed = None, False
+            self.trouble = None
             self.pacing.wake(now, at_once=False)
             return True
-        if not (self._is_armed and self.loop.alarm == math.inf):
-            return False
-        is_sudden, self._is_armed = self.pacing.pace != Pace.RESTING, False
-        self.refitter.resting_step = None if is_sudden else self.loop.step
-        self.pacing.alarm(now)
+        is_sudden = rang and self.pacing.pace != Pace.RESTING
+        if rang:
+            self.pacing.alarm(now)
         return is_sudden
 
     def refitted(self, now: int, rows: int, memory: float, outcome: Outcome | None) -> None:
-        is_clean = self.monitor.error < self.refitter.harmless_error
-        self.pacing.refitted(now, rows, memory, outcome.progress if outcome else 1, is_clean)
+        error, harmless = self.monitor.error, self.refitter.harmless_error
+        self.pacing.refitted(
+            now, rows, memory, outcome.progress if outcome else 1, error < harmless
+        )
         if self.pacing.pace == Pace.RESTING:
             self.refitter.rest(memory)
-        self.loop.alarm, self._is_armed = self._alarm(), True
-
-    def check(self, now: int) -> None:
-        """At rest, the alarm follows the error down."""
-        self.refitter.resting_step = self.loop.step
-        self.pacing.check(now)
-        if self.pacing.pace == Pace.PROBING:
-            self.loop.alarm, self._is_armed = self._alarm(), True
-        elif self.is_tracking:
-            self.loop.alarm, self._is_armed = min(self.loop.alarm, self._alarm()), True
+        self.loop.alarm.set(error, self.pacing.rise, harmless)
 
     def study(self, history: History, is_over: bool, must_fit: bool) -> Found | None:
         """Look at the lesson's known symbols. `is_over` if the next symbol is not one."""
@@ -186,12 +177,6 @@ class User:
         if not old or (condition != old.condition and now > old.start + 256):
             rows = 256 if condition == Condition.SILENT else max(1024, 8 * self._layout.size)
             self.trouble = Trouble(now, rows, condition)
-
-    def _alarm(self) -> float:
-        """The error at which the loop is to call. It may rise further while it is harmless."""
-        error = self.monitor.error
-        harmless = min(self.refitter.harmless_error, HARMLESS_RISE * error)
-        return max(self.pacing.rise * error, harmless)
 
     def _agrees(self, history: History, lesson: Lesson) -> bool:
         """Whether the outputs for the known symbols were as good as usual."""
