@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "flush_denormals.h"
+#include "wide_loops.h"
 
 namespace gr::jpdf {
 namespace {
@@ -14,12 +15,21 @@ constexpr float impulse_ratio = 6;     // of a group's energy to the usual
 
 }  // namespace
 
-void copy_clean(const Complex* from, Complex* to, size_t count) {
+JPDF_WIDE_LOOPS void copy_clean(const Complex* from, Complex* to, size_t count) {
     const auto* parts = reinterpret_cast<const float*>(from);
     auto* clean = reinterpret_cast<float*>(to);
 #pragma omp simd
     for (size_t i = 0; i < 2 * count; ++i) {
         clean[i] = std::abs(parts[i]) < largest_sample ? parts[i] : 0;
+    }
+}
+
+void complete_gram(Complex* matrix, size_t size) {
+    for (size_t i = 0; i < size; ++i) {
+        for (size_t k = i + 1; k < size; ++k) {
+            matrix[k * size + i] = matrix[i * size + k];
+            matrix[i * size + k] = std::conj(matrix[i * size + k]);
+        }
     }
 }
 

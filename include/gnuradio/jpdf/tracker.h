@@ -62,4 +62,7 @@ private:
 // Copies samples, with zero for each that is not finite or is too large to square.
 void copy_clean(const Complex* from, Complex* to, size_t count);
 
+// Copies a square matrix's upper half to its lower half, and then conjugates the upper.
+void complete_gram(Complex* matrix, size_t size);
+
 }  // namespace gr::jpdf

@@ -44,8 +44,7 @@ def _peak(
     rows: Rows, solver: Solver, symbols: np.ndarray, times: np.ndarray, centre: float
 ) -> tuple[Offset, float]:
     turned = rows.shares * symbols * np.exp(1j * centre * times).astype(np.complex64)
-    blocks, starts = np.unique((times - times[0]) // BLOCK, return_index=True)
-    sums = np.add.reduceat(turned.conj()[:, None] * rows.windows, starts).conj()
+    blocks, sums = _block_sums(rows.windows, turned, (times - times[0]) // BLOCK)
     lags = (blocks[:, None] - blocks).ravel()
     length = 1 << (16 * int(blocks[-1] + 1)).bit_length()
     products, slots = (solver.half(sums) @ sums.conj().T).ravel(), lags % length
@@ -67,3 +66,14 @@ def _peak(
     variance = min(frequencies[1] ** 2 * least / (bend * rows.count), UNSURE)
     offset = Offset(centre + frequencies[peak] + shift * frequencies[1], variance)
     return offset, rows.count * math.log(left[0] / least)
+
+
+def _block_sums(
+    windows: np.ndarray, symbols: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The blocks that hold rows, and the sum of `conj(window) * symbol` over each."""
+    starts = np.append(0, 1 + np.flatnonzero(places[1:] != places[:-1]))
+    members = np.minimum(starts[:, None] + np.arange(BLOCK), len(places) - 1)
+    is_member = np.arange(BLOCK) < np.diff(starts, append=len(places))[:, None]
+    factors = (symbols.conj()[members] * is_member)[:, None]
+    return places[starts], (factors @ windows[members])[:, 0].conj()

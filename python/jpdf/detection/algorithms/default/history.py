@@ -11,6 +11,7 @@ from .rows import Rows, gram_of, impulse_shares, powers_of
 MOST_SAMPLES = 1 << 22  # 32 MB
 LEAST_SHARE = 0.02
 LEVEL_ROWS = 256  # an impulse is judged against this many
+FEWEST_FOR_DC = 32
 DC_EVIDENCE = 12  # times the power that the mean of such samples has by chance
 
 
@@ -104,17 +105,20 @@ class History:
 
     def recentre(self, first: int) -> bool:
         """Remove any DC offset that the rows from position `first` show beyond doubt."""
-        # The samples' mean is a DC offset only if the symbols have no mean of their own.
-        known = np.nan_to_num(self.known[:, self.since(first)])
-        has_mean = (abs(known.sum(1)) ** 2 > 6 * (abs(known) ** 2).sum(1)).any()
-        if known.shape[1] < 32 or has_mean or not self._layout.constellation.is_centred:
+        part = self.since(first)
+        if part.stop - part.start < FEWEST_FOR_DC or not self._layout.constellation.is_centred:
             return False
-        newest = self.windows[self.since(first), -self._layout.antennas :]
+        newest = self.windows[part, -self._layout.antennas :]
         powers = powers_of(newest)
         shares = impulse_shares(powers) ** 2
-        mean = shares @ newest / shares.sum()
+        count = float(shares.sum())
+        mean = shares @ newest / count
         level = float(np.vdot(mean, mean).real)
-        if not level * shares.sum() > DC_EVIDENCE * max(shares @ powers / shares.sum() - level, 0):
+        if not level * count > DC_EVIDENCE * max(float(shares @ powers) / count - level, 0):
+            return False
+        # The samples' mean is a DC offset only if the symbols have no mean of their own.
+        known = np.nan_to_num(self.known[:, part])
+        if (abs(known.sum(1)) ** 2 > 6 * (abs(known) ** 2).sum(1)).any():
             return False
         self.centre = self.centre + mean
         self.windows[:] -= np.tile(mean, self._layout.window)

@@ -5,18 +5,21 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from ....bindings import tracking
+
 LOADING_STEP = math.sqrt(10)
 LEAST_LOADING = 1e-5  # for each row: single precision can resolve no less
 MOST_LOADING = 1e3  # for each row
-PROBES = 8
+PROBES = 12
+IMPULSE = 8  # times the power of most rows
 
 
 def gram_of(windows: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """`windows^H diag(shares) windows`"""
-    scaled = (windows.view(np.float32) * np.sqrt(shares)[:, None]).view(np.complex64)
-    lower = blas.cherk(1.0, scaled.T, lower=1)
-    gram = np.add(lower.conj(), lower.T, order="F")
-    _diagonal(gram)[:] = lower.diagonal()
+    if shares.min() < 1:
+        windows = (windows.view(np.float32) * np.sqrt(shares)[:, None]).view(np.complex64)
+    gram = blas.cherk(1.0, windows.T, lower=1)  # conjugated, and only its lower half
+    tracking.complete_gram(gram.T)
     return gram
 
 
@@ -27,10 +30,10 @@ def powers_of(windows: np.ndarray) -> np.ndarray:
 
 def impulse_shares(powers: np.ndarray) -> np.ndarray:
     """1 for most rows. An impulse counts as no more than a few of them."""
-    heard = np.sort(powers[powers > 0])
-    if not len(heard):
+    if powers.max() <= IMPULSE * powers.min():
         return np.ones(len(powers), np.float32)
-    most = 8 * heard[3 * (len(heard) - 1) // 4]
+    heard = np.sort(powers[powers > 0])
+    most = IMPULSE * heard[3 * (len(heard) - 1) // 4]
     return most / np.maximum(powers, most)
 
 
