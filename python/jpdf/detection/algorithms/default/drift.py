@@ -8,7 +8,7 @@ import numpy as np
 from .ridge import Fit, Regression
 
 # The memory is right when the trend explains this many times what noise alone would.
-BEST_EXCESS = 3.0
+BEST_EXCESS = 2.0
 TRIFLE = 0.01  # of the error: a trend that explains no more is not worth following
 
 

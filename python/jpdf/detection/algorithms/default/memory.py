@@ -11,6 +11,11 @@ class Memory:
         self._shortest, self._capacity = max(SHORTEST, size / 2), capacity
         self._is_given = given is not None
 
+    def reset(self) -> None:
+        """A new training may be on another channel."""
+        if not self._is_given:
+            self.length = math.inf
+
     def follow(self, allowed: list[float], rows: int) -> bool:
         """Take up what the fastest channel allows. True if it fell so far as to need a new fit."""
         if self._is_given or not allowed:

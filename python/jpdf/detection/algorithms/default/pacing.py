@@ -20,7 +20,8 @@ PATIENCE = 400  # symbols at rest for each weight, before a probe without an ala
 SLOW_DEPTH = 8  # symbols of memory for each weight, above which gradient steps keep up
 PROBE_DEPTH = 6  # rows for each weight
 WORTHWHILE = 0.93  # of the error, after a probe
-LEAST_RISE, SUDDEN_RISE = 1.25, 2.0  # of the error, for an alarm
+LEAST_RISE, MOST_RISE = 1.25, 2.0  # of the error, for an alarm at rest
+WAKING_RISE = 1.35
 
 
 class Pace(Enum):
@@ -42,7 +43,7 @@ class Pacing:
     @property
     def rise(self) -> float:
         """By how much the error must rise for an alarm."""
-        return self._resting_rise if self.pace == Pace.RESTING else SUDDEN_RISE
+        return self._resting_rise if self.pace == Pace.RESTING else WAKING_RISE
 
     def next_stop(self, now: int) -> float:
         return min(self.due, self._trial_end) if now < self._trial_end else self.due
@@ -59,7 +60,7 @@ class Pacing:
     def alarm(self, now: int) -> None:
         """The error has risen."""
         if self.pace != Pace.RESTING:
-            self.wake(now, at_once=False)
+            self.wake(now, at_once=True)
         elif now <= self._trial_end:
             self._spell = min(2 * self._spell, LONGEST_SPELL)
             self.wake(now, at_once=True)
@@ -71,7 +72,7 @@ class Pacing:
         is_slow = self._may_rest and memory > max(500, SLOW_DEPTH * self._size)
         if self.pace == Pace.PROBING:
             if is_slow and progress > WORTHWHILE:
-                self._resting_rise = min(self._resting_rise**1.5, SUDDEN_RISE)
+                self._resting_rise = min(self._resting_rise**1.5, MOST_RISE)
                 self._patience = min(2 * self._patience, 8 * self._least_patience)
                 self.rest(now, on_trial=False)
                 return

@@ -158,6 +158,8 @@ class Jpdf(Algorithm):
                 user.pacing.wake(now, at_once=True)
         if found:
             self._is_stale = False
+            if any(new.loading for new in found.values()):
+                self._memory.reset()
             self._restart_history(min(new.first for new in found.values()), found)
         due = [user for user in self._users if self._adapts and now >= user.pacing.due]
         for user in due:

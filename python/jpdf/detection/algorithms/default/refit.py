@@ -12,7 +12,8 @@ from .branches import Shape, Shapes
 from .drift import find_drift
 from .filter import Filter, least_squares_filter
 from .history import History
-from .ridge import Fit, Regression, Targets
+from .loading import Loading
+from .ridge import Regression, Targets
 from .rows import Rows
 from .settings import Settings
 
@@ -21,7 +22,7 @@ STEP_PER_LEVERAGE = 0.5
 KERNEL_MISFIT = 0.5  # what the outputs of a minimum-SER filter count as, at most
 KERNEL_PATIENCE = 4  # times the memory: only rows near a boundary teach such a filter
 FEWEST_TO_JUDGE = 100  # rows, before a prior is dropped
-SHALLOW = 4  # rows for each weight, below which the best loading changes quickly
+HARMLESS_LAG = 1.15  # the error since a fit, over that fit's held-out error
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,10 @@ class Refitter:
         shapes: Shapes,
         settings: Settings,
     ) -> None:
-        self.loading = settings.loading or 10.0
+        self.loading = Loading(settings.loading)
         self.shape = shapes.full
         self._tuned_step: float | None = None  # by the end of the last rest
-        self._is_tuning = False
+        self._has_rested = False
         self.signature: np.ndarray | None = None  # the windows' correlation with the symbols
         self._user, self._loop, self._alphabet = user, tracker.user(user), tracker.alphabet
         self._constellation, self._shapes, self._settings = constellation, shapes, settings
@@ -58,11 +59,11 @@ class Refitter:
         `loading` is the best for the history as it now stands, if that is known.
         """
         self._prior, self._error = prior, 0.0
-        self._search_from = self._refine_from = 0  # positions
+        self._fitted_at = self._refine_from = 0  # positions
+        self._has_rested &= loading is None
         # A filter that has lasted through a rest has outgrown any reduced rank.
-        self._may_reduce = not self._is_tuning or loading is not None or self._shapes.is_forced
-        self._is_searched = loading is not None
-        self.loading = self._settings.loading or loading or self.loading
+        self._may_reduce = not self._has_rested or self._shapes.is_forced
+        self.loading.restart(loading)
 
     def refit(self, history: History, rows: Rows) -> Outcome | None:
         """None if the rows show no sign of the user; the loop is then left as it is."""
@@ -70,7 +71,7 @@ class Refitter:
         sent, variances = self._beliefs(history)
         targets = Targets(sent * derotations.conj(), rows.mean(variances), self._prior)
         regression = Regression(rows, targets)
-        fit = self._fit(regression, history.end)
+        fit = self.loading.fit(regression, history.end, may_search=not self._has_rested)
         if not (fit.gain and np.isfinite(fit.weights).all()):
             return None
         if not fit.needs_prior and rows.count > FEWEST_TO_JUDGE:
@@ -92,7 +93,10 @@ class Refitter:
         is_decided = np.isnan(history.known[self._user])
         before = self._constellation.squared(history.symbols[self._user] - sent)
         np.copyto(before, squares, where=~is_decided)
-        self._error = rows.mean(squares) + targets.doubt
+        fresh = (before + variances)[history.since(self._fitted_at)]
+        if not found.kernel_width:
+            memory = min(memory, self._allowed_by_lag(fresh, rows))
+        self._error, self._fitted_at = rows.mean(squares) + targets.doubt, history.end
         progress = self._error / max(rows.mean(before) + targets.doubt, 1e-30)
         self._load(shape, found, fit.solver.leverage)
         if found.kernel_width:
@@ -109,7 +113,7 @@ class Refitter:
         if not (self._settings.step or self._loop.criterion.kernel_width):
             least = STEP_PER_LEVERAGE * self.shape.places.size / memory
             self._loop.set_step(max(self._tuned_step or self._loop.step, least), True)
-            self._is_tuning = True
+            self._has_rested = True
 
     def _beliefs(self, history: History) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance of each symbol sent."""
@@ -121,14 +125,16 @@ class Refitter:
         symbols, known = history.symbols[self._user], history.known[self._user]
         return self._alphabet.beliefs(symbols, known, error, noise)
 
-    def _fit(self, regression: Regression, now: int) -> Fit:
-        if self._settings.loading or now < self._search_from:
-            return regression.fit(self.loading)
-        fit = (regression.fit if self._is_searched else regression.best_fit)(self.loading)
-        self.loading, self._is_searched = fit.solver.loading, False
-        rows = regression.rows.count
-        self._search_from = now + int(rows * (0.6 if rows < SHALLOW * len(fit.weights) else 1.2))
-        return fit
+    def _allowed_by_lag(self, squares: np.ndarray, rows: Rows) -> float:
+        """The memory, if the outputs since the last fit fell short of what that fit promised.
+
+        On a large array a fit can absorb fading as if it were interference, and show no drift.
+        """
+        if not (len(squares) and self._error):
+            return math.inf
+        lag = float(squares.mean()) / max(self._error, self.harmless_error)
+        is_sure = lag > HARMLESS_LAG + 2.5 / math.sqrt(self._axes * len(squares) / 2)
+        return rows.count * (HARMLESS_LAG / lag) ** 2 if is_sure else math.inf
 
     def _refined(self, found: Filter, rows: Rows, sent: np.ndarray, history: History) -> Filter:
         """The minimum-SER filter, if it makes clearly fewer errors."""
@@ -147,8 +153,8 @@ class Refitter:
         return found
 
     def _load(self, shape: Shape, found: Filter, leverage: float) -> None:
-        if self._is_tuning:
-            self._tuned_step, self._is_tuning = self._loop.step, False
+        if self._has_rested:
+            self._tuned_step, self._has_rested = self._loop.step, False
         self.shape = shape
         slope = None if found.slope is None else shape.expand(found.slope)
         self._loop.load(shape.expand(found.weights), slope, shape.branches(found.weights))

@@ -28,7 +28,7 @@ class Found:
 
     first: int
     prior: np.ndarray | None
-    loading: float | None = None
+    loading: float | None = None  # the best for those rows, if they are a training
 
 
 class User:
@@ -86,7 +86,7 @@ class User:
         self.lesson = Lesson(now, end, self.incumbent(), frequency, usual, longest_wait)
 
     def notice(self, now: int) -> bool:
-        """Follow what the loop reports. True if the channel has changed, and old rows mislead."""
+        """Follow what the loop reports. True if it has come out of trouble by itself."""
         condition, rang = self.monitor.condition, self.loop.alarm.take()
         if condition in (Condition.DISRUPTED, Condition.SILENT):
             self._mind_trouble(now, condition)
@@ -95,10 +95,9 @@ class User:
             self.trouble = None
             self.pacing.wake(now, at_once=False)
             return True
-        is_sudden = rang and self.pacing.pace != Pace.RESTING
         if rang:
             self.pacing.alarm(now)
-        return is_sudden
+        return False
 
     def refitted(self, now: int, rows: int, memory: float, outcome: Outcome | None) -> None:
         error, harmless = self.monitor.error, self.refitter.harmless_error
@@ -157,7 +156,7 @@ class User:
         error = (error or self.monitor.error) / self._layout.constellation.energy
         choices = {
             **self.refitter.shape.choices,
-            "loading": self.refitter.loading,
+            "loading": self.refitter.loading.value,
             "memory": memory,
             "step": self.loop.step,
             "kernel_width": self.loop.criterion.kernel_width,
