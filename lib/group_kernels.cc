@@ -6,7 +6,6 @@
 #define HWY_TARGET_INCLUDE "group_kernels.cc"
 #include <hwy/foreach_target.h>
 
-#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
 #include "phasor-inl.h"
@@ -81,7 +80,7 @@ void filter_group(const Windows& windows, const Complex* weights, const Complex*
     for (size_t i = 0; i < group_size; i += 4) {
         const size_t start = i * windows.stride;
         for (size_t k = 0; ahead != nullptr && k < 4 * windows.stride; k += per_cache_line) {
-            hwy::Prefetch(ahead + start + k);
+            __builtin_prefetch(ahead + start + k, 0, 2);  // to the second level: the first is busy
         }
         filter_four({windows.samples + start, windows.stride, windows.size}, weights,
                     sums + i * width());

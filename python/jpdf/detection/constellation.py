@@ -1,6 +1,6 @@
 """Constellations, given by name, as points, or as GNU Radio objects."""
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def constellation_points(constellation: object) -> np.ndarray:
     A name gives unit energy and Gray mapping. An array or a GNU Radio object keeps its scale.
     """
     if isinstance(constellation, str):
-        return _named(checks.one_of("constellation", constellation.lower(), NAMES))
+        return _named(checks.one_of("constellation", constellation.lower(), NAMES)).copy()
     if hasattr(constellation, "dimensionality") and constellation.dimensionality() != 1:
         raise ValueError("constellation must have one complex number per symbol")
     given = getattr(constellation, "points", constellation)
@@ -66,6 +66,7 @@ class Constellation:
         return errors.real**2 if self.is_real else errors.real**2 + errors.imag**2
 
 
+@cache
 def _named(name: str) -> np.ndarray:
     if name == "bpsk":
         points = np.array([-1.0, 1.0])

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .... import checks
 from ....bindings import tracking
@@ -83,29 +84,31 @@ class Shapes:
 
     def _candidates(self, regression: Regression, fit: Fit) -> list[Shape]:
         leverage = fit.solver.leverage
+        weights = fit.weights / max(abs(fit.weights).max(), np.float32(1e-30))
         found = []
         for shape in self._shapes:
-            matrix = shape.gather(fit.weights)
-            matrix /= max(abs(matrix).max(), np.float32(1e-30))
-            energies, vectors = np.linalg.eigh(matrix @ matrix.conj().T)
-            count = self._count or _worth_keeping(energies[::-1], matrix.shape[1], leverage)
+            matrix = shape.gather(weights)
+            energies, vectors, _ = lapack.cheev(matrix @ matrix.conj().T)
+            count = self._count or _worth_keeping(
+                energies[::-1].tolist(), matrix.shape[1], leverage
+            )
             if count < min(matrix.shape):
                 found.append(replace(shape, prefilters=vectors.T[::-1][:count].copy()))
         return found
 
 
-def _worth_keeping(energies: np.ndarray, columns: int, leverage: float) -> int:
+def _worth_keeping(energies: list[float], columns: int, leverage: float) -> int:
     """How many branches stand out from the rest, or are too strong to be estimation noise."""
     rows = len(energies)
     standing_out = 0
     while standing_out < rows - 1:
         rest = energies[standing_out:]
         edge = (1 + math.sqrt(len(rest) / columns)) ** 2  # Marchenko and Pastur's, for noise
-        if rest[0] <= min(edge, 0.9 * len(rest)) * rest.mean():
+        if rest[0] <= min(edge / len(rest), 0.9) * sum(rest):
             break
         standing_out += 1
-    strong = int(np.count_nonzero(energies > leverage * energies.mean()))
-    return max(standing_out, strong) if standing_out else rows
+    least = leverage * sum(energies) / rows
+    return max(standing_out, sum(energy > least for energy in energies)) if standing_out else rows
 
 
 def _through(shape: Shape, regression: Regression) -> Regression:

@@ -11,7 +11,8 @@ import numpy as np
 
 from .rows import Rows, Solver
 
-BLOCK = 8  # symbols summed before the search
+SHORT_BLOCK, LONG_BLOCK = 8, 16  # symbols summed before the search
+LONG_FROM = 192  # symbols
 WIDEST = 2 * math.pi * 0.025  # radians a symbol, either way from the expected offset
 EVIDENCE = 4.5  # log likelihood ratio: three standard deviations
 SMALL_OFFSET_ODDS = 0.05
@@ -28,23 +29,30 @@ def find_offset(
     rows: Rows, solver: Solver, symbols: np.ndarray, times: np.ndarray, expected: float
 ) -> Offset:
     """`times` counts symbols and rises. The result is `expected` unless another is far likelier."""
-    if len(symbols) < 2 * BLOCK:
+    if len(symbols) < 2 * SHORT_BLOCK:
         return Offset(expected)
     best, evidence = _peak(rows, solver, symbols, times, expected)
     if evidence < EVIDENCE:
         # The loop may look for an offset as far as one is still credible.
         odds = SMALL_OFFSET_ODDS * math.exp(evidence)
         return Offset(expected, best.variance * odds / (1 + odds))
-    if abs(best.frequency - expected) * BLOCK > 0.05:  # then the blocks' sums lost something
+    if (
+        abs(best.frequency - expected) * _block(times) > 0.05
+    ):  # then the blocks' sums lost something
         best, _ = _peak(rows, solver, symbols, times, best.frequency)
     return best
+
+
+def _block(times: np.ndarray) -> int:
+    return LONG_BLOCK if len(times) >= LONG_FROM else SHORT_BLOCK
 
 
 def _peak(
     rows: Rows, solver: Solver, symbols: np.ndarray, times: np.ndarray, centre: float
 ) -> tuple[Offset, float]:
     turned = rows.shares * symbols * np.exp(1j * centre * times).astype(np.complex64)
-    blocks, sums = _block_sums(rows.windows, turned, (times - times[0]) // BLOCK)
+    block = _block(times)
+    blocks, sums = _block_sums(rows.windows, turned, (times - times[0]) // block, block)
     lags = (blocks[:, None] - blocks).ravel()
     length = 1 << (16 * int(blocks[-1] + 1)).bit_length()
     products, slots = (solver.half(sums) @ sums.conj().T).ravel(), lags % length
@@ -55,7 +63,7 @@ def _peak(
 
     energy = float(rows.shares @ abs(symbols) ** 2)
     left = np.maximum(energy - explained, 1e-6 * energy)
-    frequencies = 2 * np.pi * np.fft.fftfreq(length, BLOCK)
+    frequencies = 2 * np.pi * np.fft.fftfreq(length, block)
     peak = int(np.argmin(np.where(abs(frequencies) <= WIDEST, left, np.inf)))
     before, least, after = left[peak - 1], left[peak], left[(peak + 1) % length]
     bend = before - 2 * least + after
@@ -69,11 +77,11 @@ def _peak(
 
 
 def _block_sums(
-    windows: np.ndarray, symbols: np.ndarray, places: np.ndarray
+    windows: np.ndarray, symbols: np.ndarray, places: np.ndarray, block: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The blocks that hold rows, and the sum of `conj(window) * symbol` over each."""
     starts = np.append(0, 1 + np.flatnonzero(places[1:] != places[:-1]))
-    members = np.minimum(starts[:, None] + np.arange(BLOCK), len(places) - 1)
-    is_member = np.arange(BLOCK) < np.diff(starts, append=len(places))[:, None]
+    members = np.minimum(starts[:, None] + np.arange(block), len(places) - 1)
+    is_member = np.arange(block) < np.diff(starts, append=len(places))[:, None]
     factors = (symbols.conj()[members] * is_member)[:, None]
     return places[starts], (factors @ windows[members])[:, 0].conj()

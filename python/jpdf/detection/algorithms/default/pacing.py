@@ -73,7 +73,7 @@ class Pacing:
         if self.pace == Pace.PROBING:
             if is_slow and progress > WORTHWHILE:
                 self._resting_rise = min(self._resting_rise**1.5, MOST_RISE)
-                self._patience = min(2 * self._patience, 8 * self._least_patience)
+                self._patience = min(4 * self._patience, 16 * self._least_patience)
                 self.rest(now, on_trial=False)
                 return
             self.wake(self._since, at_once=False)

@@ -107,6 +107,7 @@ class Regression:
         Each half of the solver is a ridge regression, for which the last have a closed form.
         """
         one, other = solver.half(cross), solver.other_half(cross)
-        first, second = self.rows.windows @ one, self.rows.windows @ other
-        misses = (values - first) * solver.inflation + (values - second) * solver.inflation.conj()
-        return (one + other) / 2, (first + second) / 2, misses / 2
+        weights = (one + other) * 0.5
+        outputs, apart = self.rows.windows @ weights, self.rows.windows @ (-0.5j * (one - other))
+        misses = (values - outputs) * solver.inflation.real + apart * solver.inflation.imag
+        return weights, outputs, misses
