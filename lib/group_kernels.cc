@@ -155,11 +155,15 @@ float energy_of(const Complex* x, size_t size) {
 
 float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size) {
     const auto value = [=](size_t i) HWY_ATTR {
-        const Vector centred = hn::Sub(load(from + i), load(centre + i));
+        const Vector centred =
+            centre == nullptr ? load(from + i) : hn::Sub(load(from + i), load(centre + i));
         store(centred, to + i);
         return centred;
     };
-    return sum_of_squares(size, value, [=](size_t i) { return to[i] = from[i] - centre[i]; });
+    const auto rest = [=](size_t i) {
+        return to[i] = from[i] - (centre == nullptr ? 0 : centre[i]);
+    };
+    return sum_of_squares(size, value, rest);
 }
 
 void phase_ramp(uint32_t start, uint32_t step, GroupValues& out) {

@@ -24,15 +24,6 @@ JPDF_WIDE_LOOPS void copy_clean(const Complex* from, Complex* to, size_t count) 
     }
 }
 
-void complete_gram(Complex* matrix, size_t size) {
-    for (size_t i = 0; i < size; ++i) {
-        for (size_t k = i + 1; k < size; ++k) {
-            matrix[k * size + i] = matrix[i * size + k];
-            matrix[i * size + k] = std::conj(matrix[i * size + k]);
-        }
-    }
-}
-
 Tracker::Tracker(size_t antennas, size_t window, size_t users, std::vector<Complex> points)
     : antennas_(antennas), window_(window), alphabet_(std::move(points)) {
     constexpr size_t most = 1 << 14;
@@ -43,7 +34,6 @@ Tracker::Tracker(size_t antennas, size_t window, size_t users, std::vector<Compl
     for (size_t user = 0; user < users; ++user) loops_.emplace_back(alphabet_, antennas * window);
     lessons_.resize(users);
     stash_.resize((group_size + window - 1) * antennas);
-    centre_.resize(stash_.size());
     group_.resize(stash_.size());
 }
 
@@ -84,13 +74,15 @@ void Tracker::start_group(size_t gap) {
 
 void Tracker::set_centre(const std::vector<Complex>& centre) {
     if (centre.size() != antennas_) throw std::invalid_argument("centre has the wrong size");
+    centre_.resize(group_.size());
     for (size_t i = 0; i < centre_.size(); ++i) centre_[i] = centre[i % antennas_];
 }
 
 // Returns the mean energy of a window.
 float Tracker::take_group(const Complex* rows) {
     const auto share = static_cast<float>(window_) / static_cast<float>(group_size + window_ - 1);
-    return share * copy_centred(rows, centre_.data(), group_.data(), group_.size());
+    const Complex* centre = centre_.empty() ? nullptr : centre_.data();
+    return share * copy_centred(rows, centre, group_.data(), group_.size());
 }
 
 void Tracker::take_lessons(const std::vector<Ports>& ports, size_t at, size_t count, bool adapt) {

@@ -39,7 +39,7 @@ void correlate_group(const Windows& windows, const GroupValues& errors, Complex*
 // sum(|x|^2)
 float energy_of(const Complex* x, size_t size);
 
-// to = from - centre. Returns its energy.
+// to = from - centre, where a null centre is zeros. Returns its energy.
 float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size);
 
 // out[i] = exp(2 pi j (start + i * step) / 2^32)

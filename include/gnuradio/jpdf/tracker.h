@@ -53,7 +53,7 @@ private:
     std::vector<Lesson> lessons_;
     AlignedVector group_;   // the rows of this group, less the centre
     AlignedVector stash_;   // the rows of a group that is unfinished or unclean
-    AlignedVector centre_;  // repeated for each row of a group
+    AlignedVector centre_;  // repeated for each row of a group; empty if there is none
     size_t filled_ = 0;
     float usual_energy_ = 0;
     bool wants_attention_ = false;
@@ -61,8 +61,5 @@ private:
 
 // Copies samples, with zero for each that is not finite or is too large to square.
 void copy_clean(const Complex* from, Complex* to, size_t count);
-
-// Copies a square matrix's upper half to its lower half, and then conjugates the upper.
-void complete_gram(Complex* matrix, size_t size);
 
 }  // namespace gr::jpdf

@@ -61,13 +61,6 @@ void copy_windows(const Input<Complex>& rows, Output<Complex>& windows) {
     for (size_t i = 0; i < count; ++i) copy_clean(rows.data() + i * stride, to + i * size, size);
 }
 
-void complete(Output<Complex>& matrix) {
-    require_shape(matrix, {any_size, any_size}, "matrix");
-    const size_t size = matrix.shape(0);
-    require_shape(matrix, {size, size}, "matrix");
-    complete_gram(matrix.mutable_data(), size);
-}
-
 py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const Input<Complex>& sent,
                 float width) {
     require_shape(symbols, {any_size}, "symbols");
@@ -180,7 +173,6 @@ PYBIND11_MODULE(tracking, module) {
     bind_loop(module);
     module.attr("GROUP_SIZE") = group_size;
     module.def("copy_windows", &copy_windows, py::arg("rows"), py::arg("windows").noconvert());
-    module.def("complete_gram", &complete, py::arg("matrix").noconvert());
     py::class_<Tracker>(module, "Tracker")
         .def(py::init<size_t, size_t, size_t, std::vector<Complex>>())
         .def("run", &run, py::arg("rows"), py::arg("known"), py::arg("adapt"),

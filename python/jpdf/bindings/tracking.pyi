@@ -5,7 +5,6 @@ from numpy.typing import ArrayLike
 
 GROUP_SIZE: int
 
-def complete_gram(matrix: np.ndarray) -> None: ...
 def copy_windows(rows: np.ndarray, windows: np.ndarray) -> None: ...
 
 class Alphabet:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.uplinks import noise
 
+from gnuradio.jpdf.bindings import fitting
 from gnuradio.jpdf.detection.algorithms.default.ridge import Regression, Targets
 from gnuradio.jpdf.detection.algorithms.default.rows import Rows
 
@@ -25,3 +26,13 @@ def test_the_weights_and_the_held_out_error(rng, count, size):
     others = ~np.eye(count, dtype=bool)
     left_out = [windows[i] @ literal(windows[o], targets[o], 9.0) for i, o in enumerate(others)]
     assert np.var(fit.held_out - targets) == pytest.approx(np.var(left_out - targets), rel=0.2)
+
+
+@pytest.mark.parametrize("size", [1, 3, 4, 9, 16, 33, 120])
+@pytest.mark.parametrize("level", [1e-20, 1, 1e20])
+def test_the_loaded_inverse(vector_target, rng, size, level):
+    windows, vectors = noise(rng, size // 2 + 1, size), noise(rng, 19, size)
+    gram, loading = level * windows.conj().T @ windows, level * rng.uniform(0.1, 1, size)
+    matrix, inverse = gram + 1j * np.diag(loading), fitting.LoadedInverse(gram, loading)
+    assert np.allclose(inverse.apply(vectors, False) @ matrix.T, vectors, atol=1e-3)
+    assert np.allclose(matrix.conj().T @ inverse.apply(vectors[0], True), vectors[0], atol=1e-3)

@@ -82,7 +82,7 @@ class Canceller:
             visible = Rows(
                 np.delete(windows, own, axis=1),
                 rows.shares,
-                np.asfortranarray(gram[others][:, others]),
+                gram[np.ix_(others, others)],
                 penalty[others],
             )
             old = olds.get(user)

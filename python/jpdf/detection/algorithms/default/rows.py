@@ -3,14 +3,14 @@
 import math
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
-from ....bindings import tracking
+from ....bindings import fitting
 
 LOADING_STEP = math.sqrt(10)
 LEAST_LOADING = 1e-5  # for each row: single precision can resolve no less
 MOST_LOADING = 1e3  # for each row
-PROBES = 12
+PROBES = 16
 IMPULSE = 8  # times the power of most rows
 
 
@@ -18,8 +18,8 @@ def gram_of(windows: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """`windows^H diag(shares) windows`"""
     if shares.min() < 1:
         windows = (windows.view(np.float32) * np.sqrt(shares)[:, None]).view(np.complex64)
-    gram = blas.cherk(1.0, windows.T, lower=1)  # conjugated, and only its lower half
-    tracking.complete_gram(gram.T)
+    gram = blas.cherk(1.0, windows.T, lower=1).T
+    fitting.make_hermitian(gram)
     return gram
 
 
@@ -98,9 +98,7 @@ class Solver:
 
     def __init__(self, rows: Rows, loading: float) -> None:
         self.loading = loading
-        matrix = rows.gram.copy(order="F")
-        _diagonal(matrix).imag = loading * rows.penalty
-        self._factors = lapack.cgetrf(matrix, overwrite_a=1)[:2]
+        self._inverse = fitting.LoadedInverse(rows.gram, loading * rows.penalty)
 
         # Leaving a row out inflates its residual by 1 + share * novelty. A few rows stand for all.
         stride = max(int(rows.count) // PROBES, 1)
@@ -113,15 +111,11 @@ class Solver:
 
     def half(self, crosses: np.ndarray) -> np.ndarray:
         """inverse(G + j * loading), applied to a vector or to each row."""
-        return lapack.cgetrs(*self._factors, crosses.T)[0].T
+        return self._inverse.apply(crosses, False)
 
     def other_half(self, cross: np.ndarray) -> np.ndarray:
         """inverse(G - j * loading)"""
-        return lapack.cgetrs(*self._factors, cross, trans=2)[0]
+        return self._inverse.apply(cross, True)
 
     def solve(self, cross: np.ndarray) -> np.ndarray:
         return (self.half(cross) + self.other_half(cross)) / 2
-
-
-def _diagonal(matrix: np.ndarray) -> np.ndarray:
-    return matrix.ravel(order="K")[:: len(matrix) + 1]

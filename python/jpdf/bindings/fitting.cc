@@ -1,0 +1,47 @@
+#include "arrays.h"
+
+#include <gnuradio/jpdf/loaded_inverse.h>
+
+using namespace gr::jpdf;
+
+namespace {
+
+LoadedInverse invert(const Input<Complex>& gram, const Input<float>& loading) {
+    require_shape(loading, {any_size}, "loading");
+    const size_t size = loading.size();
+    require_shape(gram, {size, size}, "gram");
+    const py::gil_scoped_release unlocked;
+    return {gram.data(), loading.data(), size};
+}
+
+Output<Complex> apply(const LoadedInverse& inverse, const Input<Complex>& vectors, bool adjoint) {
+    const size_t size = inverse.size();
+    if (vectors.ndim() == 1) {
+        require_shape(vectors, {size}, "vectors");
+    } else {
+        require_shape(vectors, {any_size, size}, "vectors");
+    }
+    Output<Complex> results(
+        std::vector<py::ssize_t>(vectors.shape(), vectors.shape() + vectors.ndim()));
+    Complex* to = results.mutable_data();
+    const size_t count = vectors.size() / size;
+    {
+        const py::gil_scoped_release unlocked;
+        inverse.apply(vectors.data(), count, adjoint, to);
+    }
+    return results;
+}
+
+void complete(Output<Complex>& matrix) {
+    require_shape(matrix, {any_size, any_size}, "matrix");
+    const size_t size = matrix.shape(0);
+    require_shape(matrix, {size, size}, "matrix");
+    make_hermitian(matrix.mutable_data(), size);
+}
+
+}  // namespace
+
+PYBIND11_MODULE(fitting, module) {
+    module.def("make_hermitian", &complete, py::arg("matrix").noconvert());
+    py::class_<LoadedInverse>(module, "LoadedInverse").def(py::init(&invert)).def("apply", &apply);
+}
