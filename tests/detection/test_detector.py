@@ -13,6 +13,7 @@ from support.uplinks import Uplink, finite
     users=st.integers(1, 3),
     constellation=st.sampled_from(["bpsk", "qpsk", "8psk", "64qam"]),
     training=st.integers(1, 300),
+    starts=st.lists(st.integers(0, 1100), min_size=1, max_size=3),
     decades=st.integers(-7, 4),
     sps=st.sampled_from([1, 1, 2, 3]),
     cancel_users=st.booleans(),
@@ -23,20 +24,31 @@ from support.uplinks import Uplink, finite
     cuts=st.lists(st.integers(0, 1200), max_size=25),
 )
 def test_any_shape_level_and_fault_gives_finite_symbols_whatever_the_chunks(
-    antennas, window, users, constellation, training, decades, sps, cancel_users, faults, cuts
+    antennas,
+    window,
+    users,
+    constellation,
+    training,
+    starts,
+    decades,
+    sps,
+    cancel_users,
+    faults,
+    cuts,
 ):
     link = Uplink(1200, users, antennas, constellation, sps=sps, doppler=1e-4)
     link.samples *= 10.0**decades
     for start, length, factor in faults:
         link.samples[start : start + length] *= factor
-    options = {"window": window, "sps": sps, "cancel_users": cancel_users}
-    whole = link.detect(link.sent[:, :training], **options)
 
-    detector = link.detector(users=users, **options)
-    detector.train(link.sent[:, :training])
-    parts = [finite(detector.process(rows)) for rows in np.split(link.samples, sorted(cuts))]
-    symbols = np.hstack([part.symbols for part in (*parts, detector.finish())])
-    assert np.array_equal(symbols, whole.symbols)
+    def run(chunks):
+        detector = link.detector(users=users, window=window, sps=sps, cancel_users=cancel_users)
+        for at in starts:
+            detector.train(link.sent[:, at : at + training], at * sps)
+        parts = [*map(detector.process, chunks), detector.finish()]
+        return np.hstack([finite(part).symbols for part in parts])
+
+    assert np.array_equal(run(np.split(link.samples, sorted(cuts))), run([link.samples]))
 
 
 @pytest.mark.parametrize("delay", [0, 2, 4])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from gnuradio import jpdf
 from support.uplinks import Uplink, finite, noise
 
 FEW = 2e-3
@@ -135,6 +136,18 @@ def test_an_interferer_that_appears_after_the_training(link, power_db):
     sent = link.rng.choice(link.points, (1, 6000)) * (np.arange(6000) >= 3500)
     link.samples += link.receive(sent, users=1, seed=99, snr_db=np.inf, powers_db=power_db)
     assert link.ser(link.detect(), 4700) < FEW
+
+
+@pytest.mark.parametrize("pause", ["HOLDING", "IDLE"])
+def test_a_fault_that_outlasts_a_pause_is_mended_after_it(link, pause):
+    link.samples[1000:] *= 0.1
+    link.samples[1000:1500] = 0
+    detector = link.detector()
+    detector.train(link.training)
+    detector.switch(jpdf.State[pause], at=1100)
+    detector.switch(jpdf.State.TRACKING, at=3000)
+    levels = abs(finite(detector.finish(link.samples)).symbols[5500:-8])
+    assert np.mean(levels**2) == pytest.approx(1, abs=0.2)
 
 
 def test_a_new_channel_loses_lock_until_the_next_training(link):

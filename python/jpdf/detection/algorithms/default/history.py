@@ -53,7 +53,7 @@ class History:
         return self._streams[2, :, : len(self)]
 
     def since(self, position: int) -> slice:
-        return slice(max(position - self.start, 0), len(self))
+        return slice(min(max(position - self.start, 0), len(self)), len(self))
 
     def make_room(self) -> int:
         """Drop the older half if full. Returns how many rows can be added."""
@@ -72,9 +72,9 @@ class History:
         self._picks.clear()
 
     def forget_before(self, position: int) -> None:
-        kept = self.since(position)
-        if not kept.start:
+        if position <= self.start:
             return
+        kept = self.since(position)
         self.start, self.end = position, max(position, self.end)
         self._windows[: len(self)] = self._windows[kept]
         self._streams[:, :, : len(self)] = self._streams[:, :, kept]

@@ -21,7 +21,7 @@ SLOW_DEPTH = 8  # symbols of memory for each weight, above which gradient steps 
 PROBE_DEPTH = 6  # rows for each weight
 WORTHWHILE = 0.93  # of the error, after a probe
 LEAST_RISE, MOST_RISE = 1.25, 2.0  # of the error, for an alarm at rest
-WAKING_RISE = 1.35
+WAKING_RISE = 1.35  # for one between refits
 
 
 class Pace(Enum):

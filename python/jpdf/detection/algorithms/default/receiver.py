@@ -183,7 +183,8 @@ class Jpdf(Algorithm):
     def _rescue(self, user: User, is_training: bool) -> Found | None:
         if not (user.trouble and self._adapts and self._now >= user.trouble.due):
             return None
-        if is_training:  # which will find the user at less cost
+        # A training will find the user at less cost. After a pause there are no rows to go by.
+        if is_training or self._history.end != self._now:
             user.trouble.postpone()
             return None
         self._prepare(user.trouble.records_from)

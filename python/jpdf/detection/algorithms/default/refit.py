@@ -88,22 +88,9 @@ class Refitter:
         memory = drift.memory * (KERNEL_PATIENCE if self._loop.criterion.kernel_width else 1)
         if memory > len(history) / 3:
             found = self._refined(found, regression.rows, sent, history)
-
-        squares = self._constellation.squared(found.symbols - sent)
-        is_decided = np.isnan(history.known[self._user])
-        before = self._constellation.squared(history.symbols[self._user] - sent)
-        np.copyto(before, squares, where=~is_decided)
-        fresh = (before + variances)[history.since(self._fitted_at)]
-        if not found.kernel_width:
-            memory = min(memory, self._allowed_by_lag(fresh, rows))
-        self._error, self._fitted_at = rows.mean(squares) + targets.doubt, history.end
-        progress = self._error / max(rows.mean(before) + targets.doubt, 1e-30)
         self._load(shape, found, fit.solver.leverage)
-        if found.kernel_width:
-            self._loop.monitor.error = rows.mean(squares)
-        is_improved = is_decided & (rows.shares > 0.5)
-        np.copyto(history.symbols[self._user], found.symbols, where=is_improved)
-        return Outcome(memory, self._error, found.symbols, progress)
+        outcome = self._judge(found, sent, variances, history, rows)
+        return replace(outcome, memory=min(outcome.memory, memory))
 
     def rest(self, memory: float) -> None:
         """Leave the loop to itself. A drift would not stay true for long."""
@@ -124,6 +111,23 @@ class Refitter:
         noise = min(error, self._axes * (2 * self._loop.criterion.kernel_width) ** 2 or error)
         symbols, known = history.symbols[self._user], history.known[self._user]
         return self._alphabet.beliefs(symbols, known, error, noise)
+
+    def _judge(
+        self, found: Filter, sent: np.ndarray, variances: np.ndarray, history: History, rows: Rows
+    ) -> Outcome:
+        """Compare the new filter's symbols with those in the history, and put them in its place."""
+        symbols, is_decided = history.symbols[self._user], np.isnan(history.known[self._user])
+        after = self._constellation.squared(found.symbols - sent) + variances
+        before = self._constellation.squared(symbols - sent) + variances
+        np.copyto(before, after, where=~is_decided)
+        np.copyto(symbols, found.symbols, where=is_decided & (rows.shares > 0.5))
+        if found.kernel_width:
+            memory, self._loop.monitor.error = math.inf, rows.mean(after - variances)
+        else:
+            memory = self._allowed_by_lag(before[history.since(self._fitted_at)], rows)
+        self._error, self._fitted_at = rows.mean(after), history.end
+        progress = self._error / max(rows.mean(before), 1e-30)
+        return Outcome(memory, self._error, found.symbols, progress)
 
     def _allowed_by_lag(self, squares: np.ndarray, rows: Rows) -> float:
         """The memory, if the outputs since the last fit fell short of what that fit promised.

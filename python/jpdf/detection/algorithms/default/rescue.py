@@ -79,7 +79,10 @@ class Rescuer:
                 decided = self._constellation.decide(found.symbols)
                 gain = complex(np.vdot(decided, before) / np.vdot(decided, decided))
                 if gains[0] < abs(gain) < gains[1]:
-                    is_sure = abs(cmath.phase(gain)) < min(SURE_TURN, self._widest_turn / 2)
+                    # Under a strong interferer `gain` is noisy, but the weights' own turn is not.
+                    along = old if signature is None else signature
+                    turn = cmath.phase(np.vdot(along, found.weights) * np.vdot(old, along))
+                    is_sure = abs(turn) < min(SURE_TURN, self._widest_turn / 2)
                     return replace(found, is_sure=is_sure)
         return None
 

@@ -14,7 +14,7 @@ import numpy as np
 from .rows import LOADING_STEP, Rows, Solver
 
 PRIOR_WORTH = 0.003  # of the error
-FLAT = 0.02
+FLAT = 0.02  # of the error: if a lower loading costs no more, a higher one is not tried
 CAUTION = 3  # rows' worth of error that a lower loading must save: a few rows flatter it by chance
 
 
