@@ -37,7 +37,7 @@ def test_each_target_is_a_ratio_to_a_stock_block_that_really_decodes(table):
         ("vectors", len(vector_targets())),
         ("cores", 2),
         ("users", 6),
-        ("ofdm", 4),
+        ("ofdm", 6),
         ("memory", 3),
         ("soak", 5),
     ],

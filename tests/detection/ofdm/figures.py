@@ -1,6 +1,5 @@
 """Prints the simulated figures of docs/ofdm.md. Run it with PYTHONPATH=tests."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -28,25 +27,6 @@ def accuracy(link, seeds=40):
     return [f"{rate:.1e}" for rate in np.mean(rates, axis=0)]
 
 
-def speed(link, seeds=4, repeats=15):
-    """Million resource elements a second."""
-    frames = [replace(link, seed=seed).frame() for seed in range(seeds)]
-    seconds = np.zeros((repeats, seeds))
-    for repeat, seed in np.ndindex(seconds.shape):
-        start = time.process_time()
-        frames[seed].detect()
-        seconds[repeat, seed] = time.process_time() - start
-    return f"{link.rows * link.used / seconds.min(axis=0).mean() / 1e6:.1f}"
-
-
 if __name__ == "__main__":
     for name, link in LINKS.items():
         print("", name, *accuracy(link), "", sep=" | ")
-    quick = Link(constellation="qpsk", snr_db=4)
-    for name, link in {
-        "1 user": quick,
-        "2 users": replace(quick, users=2),
-        "1 user, 1 unknown interferer": replace(quick, interferers_db=(0,)),
-    }.items():
-        cells = [speed(replace(link, rows=rows)) for rows in (50, 100, 250, 500, 2000)]
-        print("", name, *cells, "", sep=" | ")

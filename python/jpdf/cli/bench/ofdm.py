@@ -7,7 +7,7 @@ from ...detection.ofdm import detect_ofdm
 from .measure import SNR_DB, Effort, Report, Speed, random_symbols, ser
 
 _FFT_LEN, _PREFIX, _PREAMBLE = 64, 16, 4
-_FRAME_LENGTHS = (100, 2000)  # each frame has a fixed cost
+_FRAME_LENGTHS = (100, 250, 2000)  # each frame has a fixed cost
 _SUBCARRIERS = np.r_[-26:0, 1:27]
 
 
