@@ -62,9 +62,13 @@ JPDF_WIDE_LOOPS void Alphabet::decide(const GroupValues& symbols, GroupValues& d
             return static_cast<int32_t>(std::min(side - 1, std::max(0.F, x * per_step + side / 2)));
         };
         const int32_t stride = grid.side;
+        const float spacing = grid.spacing, lowest = spacing * (1 - side) / 2;
 #pragma omp simd
         for (size_t i = 0; i < group_size; ++i) {
-            indices[i] = level(symbols.imag[i]) * stride + level(symbols.real[i]);
+            const int32_t column = level(symbols.real[i]), row = level(symbols.imag[i]);
+            indices[i] = row * stride + column;
+            decisions.real[i] = lowest + spacing * static_cast<float>(column);
+            decisions.imag[i] = lowest + spacing * static_cast<float>(row);
         }
         for (int32_t& index : indices) index = grid.index[index];
     } else {
@@ -82,8 +86,8 @@ JPDF_WIDE_LOOPS void Alphabet::decide(const GroupValues& symbols, GroupValues& d
                 least[i] = std::min(least[i], distance);
             }
         }
+        for (size_t i = 0; i < group_size; ++i) decisions.set(i, points[indices[i]]);
     }
-    for (size_t i = 0; i < group_size; ++i) decisions.set(i, points[indices[i]]);
 }
 
 float Alphabet::misfit_of(Complex symbol) const {

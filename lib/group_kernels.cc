@@ -6,6 +6,7 @@
 #define HWY_TARGET_INCLUDE "group_kernels.cc"
 #include <hwy/foreach_target.h>
 
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
 #include "phasor-inl.h"
@@ -14,17 +15,19 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 
 constexpr size_t most_width = HWY_MAX_BYTES / sizeof(Complex);
-constexpr size_t per_cache_line = 64 / sizeof(Complex);
-
 // The sum of one window's products, kept as sums by the weights' real and imaginary parts.
 HWY_INLINE void add_products(Vector samples, Vector real, Vector imag, Vector& by_real,
                              Vector& by_imag) {
+#if HWY_ARCH_X86 && HWY_TARGET != HWY_EMU128
+    asm("" : "+v"(samples.raw));  // or GCC loads them once for each product
+#endif
     by_real = hn::MulAdd(samples, real, by_real);
     by_imag = hn::MulAdd(samples, imag, by_imag);
 }
 
 // Four windows at once share each load of the weights. Leaves one vector of partial sums each.
-HWY_INLINE void filter_four(const Windows& windows, const Complex* weights, Complex* sums) {
+HWY_INLINE void filter_four(const Windows& windows, const Complex* weights, const Complex* ahead,
+                            size_t pace, Complex* sums) {
     Vector r0 = splat(0), r1 = r0, r2 = r0, r3 = r0, i0 = r0, i1 = r0, i2 = r0, i3 = r0;
     const size_t stride = windows.stride;
     const auto add = [&](Vector real, Vector imag, const Complex* x) HWY_ATTR {
@@ -35,7 +38,8 @@ HWY_INLINE void filter_four(const Windows& windows, const Complex* weights, Comp
     };
     const size_t last = windows.size - width();
     size_t at = 0;
-    for (; at <= last; at += width()) {
+    for (; at <= last; at += width(), ahead += pace) {
+        hwy::Prefetch(ahead);
         add(hn::DupEven(load(weights + at)), hn::DupOdd(load(weights + at)), windows.samples + at);
     }
     if (at < windows.size) {
@@ -77,13 +81,13 @@ void filter_group(const Windows& windows, const Complex* weights, const Complex*
     }
     HWY_ALIGN float storage[2 * group_size * most_width];
     auto* sums = reinterpret_cast<Complex*>(storage);
+    const size_t steps = windows.size / width();
+    const size_t pace = (2 * windows.stride + steps - 1) / steps;
+    if (ahead == nullptr) ahead = windows.samples;
     for (size_t i = 0; i < group_size; i += 4) {
         const size_t start = i * windows.stride;
-        for (size_t k = 0; ahead != nullptr && k < 4 * windows.stride; k += per_cache_line) {
-            __builtin_prefetch(ahead + start + k, 0, 2);  // to the second level: the first is busy
-        }
         filter_four({windows.samples + start, windows.stride, windows.size}, weights,
-                    sums + i * width());
+                    ahead + start / 2, pace, sums + i * width());
     }
     fold_sums(sums);
     for (size_t i = 0; i < group_size; i += 2 * width()) {
@@ -93,7 +97,8 @@ void filter_group(const Windows& windows, const Complex* weights, const Complex*
     }
 }
 
-void correlate_group(const Windows& windows, const GroupValues& errors, Complex* gradient) {
+void correlate_group(const Windows& windows, const GroupValues& errors, const Complex* ahead,
+                     Complex* gradient) {
     if (windows.size < width()) {
         for (size_t k = 0; k < windows.size; ++k) {
             Complex sum = 0;
@@ -106,13 +111,17 @@ void correlate_group(const Windows& windows, const GroupValues& errors, Complex*
     }
     // Four vectors at once keep enough sums in flight to hide the multiplier's latency.
     const size_t last = windows.size - width();
+    const size_t passes = last / (4 * width()) + 1;
+    const size_t pace = (windows.stride / 2 + passes - 1) / passes;
+    ahead = ahead == nullptr ? windows.samples : ahead + group_size / 2 * windows.stride;
     for (size_t done = 0; done < windows.size; done += 4 * width()) {
         // Vectors past the end step back, and write some entries a second time.
         const auto place = [=](size_t k) { return std::min(done + k * width(), last); };
         const size_t a = place(0), b = place(1), c = place(2), d = place(3);
         Vector r0 = splat(0), r1 = r0, r2 = r0, r3 = r0, i0 = r0, i1 = r0, i2 = r0, i3 = r0;
         const Complex* x = windows.samples;
-        for (size_t i = 0; i < group_size; ++i, x += windows.stride) {
+        for (size_t i = 0; i < group_size; ++i, x += windows.stride, ahead += pace) {
+            hwy::Prefetch(ahead);
             const Vector real = splat(errors.real[i]);
             const Vector imag = splat(errors.imag[i]);
             add_products(load(x + a), real, imag, r0, i0);
@@ -225,8 +234,9 @@ void filter_group(const Windows& windows, const Complex* weights, const Complex*
     HWY_DYNAMIC_DISPATCH(filter_group)(windows, weights, ahead, outputs);
 }
 
-void correlate_group(const Windows& windows, const GroupValues& errors, Complex* gradient) {
-    HWY_DYNAMIC_DISPATCH(correlate_group)(windows, errors, gradient);
+void correlate_group(const Windows& windows, const GroupValues& errors, const Complex* ahead,
+                     Complex* gradient) {
+    HWY_DYNAMIC_DISPATCH(correlate_group)(windows, errors, ahead, gradient);
 }
 
 float energy_of(const Complex* x, size_t size) { return HWY_DYNAMIC_DISPATCH(energy_of)(x, size); }

@@ -58,7 +58,6 @@ size_t Tracker::run(const Complex* rows, size_t count, bool adapt,
         for (size_t user = 0; user < loops_.size(); ++user) {
             loops_[user].detect(input);
             emit(loops_[user], ports[user], done, taken);
-            input.ahead = nullptr;
         }
         done += taken;
         filled_ = (filled_ + taken) % group_size;
@@ -98,14 +97,19 @@ void Tracker::take_lessons(const std::vector<Ports>& ports, size_t at, size_t co
     }
 }
 
-void Tracker::emit(const UserLoop& loop, const Ports& ports, size_t at, size_t count) const {
+JPDF_WIDE_LOOPS void Tracker::emit(const UserLoop& loop, const Ports& ports, size_t at,
+                                   size_t count) const {
     // The imaginary part of a real constellation's output holds only what was not suppressed.
     const float imag = alphabet_.is_real() ? 0 : 1;
+    auto* parts = reinterpret_cast<float*>(ports.symbols + at);
+    int32_t* indices = ports.indices + at;
+    const size_t from = filled_;
+#pragma omp simd
     for (size_t i = 0; i < count; ++i) {
-        ports.symbols[at + i] = {loop.symbols.real[filled_ + i],
-                                 imag * loop.symbols.imag[filled_ + i]};
+        parts[2 * i] = loop.symbols.real[from + i];
+        parts[2 * i + 1] = imag * loop.symbols.imag[from + i];
+        indices[i] = loop.indices[from + i];
     }
-    std::copy_n(&loop.indices[filled_], count, ports.indices + at);
     for (size_t i = 0; ports.derotations != nullptr && i < count; ++i) {
         ports.derotations[at + i] = loop.derotations[filled_ + i];
     }

@@ -55,7 +55,7 @@ JPDF_WIDE_LOOPS void UserLoop::detect(const GroupInput& input) {
     alphabet_.decide(symbols, targets_, indices);
 }
 
-bool UserLoop::learn(const GroupInput& input, const Lesson& lesson) {
+JPDF_WIDE_LOOPS bool UserLoop::learn(const GroupInput& input, const Lesson& lesson) {
     const Condition before = monitor.condition();
     const bool was_trusted = monitor.trusted();
     std::array<float, group_size> taught;
@@ -94,7 +94,8 @@ bool UserLoop::learn(const GroupInput& input, const Lesson& lesson) {
 }
 
 // Puts known symbols in place of the decisions, and marks with 1 each symbol that teaches.
-float UserLoop::take_lesson(const Lesson& lesson, std::array<float, group_size>& taught) {
+JPDF_WIDE_LOOPS float UserLoop::take_lesson(const Lesson& lesson,
+                                            std::array<float, group_size>& taught) {
     const bool learning = monitor.condition() == Condition::learning;
     if (lesson.plain) {
         taught.fill(learning ? 0 : 1);
@@ -174,7 +175,7 @@ JPDF_WIDE_LOOPS void UserLoop::adapt(const GroupInput& input, const Errors& erro
     const float surplus = pull - errors.along - shrinkage_ * errors.target_energy;
     shrinkage_ += gain_rate * limited(surplus / (group_size * alphabet_.energy()), 1);
 
-    correlate_group(input.windows, pushes, gradient_.data());
+    correlate_group(input.windows, pushes, input.ahead, gradient_.data());
     filter.adapt(gradient_.data(), energy, input.energy);
 }
 

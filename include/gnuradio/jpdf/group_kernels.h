@@ -29,12 +29,16 @@ struct Windows {
     size_t size;
 };
 
-// output[i] = sum(weights * window i). `ahead`, if not null, is fetched into the cache meanwhile.
+// `ahead`, if not null, is a later group's samples. Each of the next two functions fetches half of
+// them into the cache as it goes: memory could not keep up with one alone.
+
+// output[i] = sum(weights * window i)
 void filter_group(const Windows& windows, const Complex* weights, const Complex* ahead,
                   GroupValues& outputs);
 
 // gradient = sum over i of errors[i] * conj(window i)
-void correlate_group(const Windows& windows, const GroupValues& errors, Complex* gradient);
+void correlate_group(const Windows& windows, const GroupValues& errors, const Complex* ahead,
+                     Complex* gradient);
 
 // sum(|x|^2)
 float energy_of(const Complex* x, size_t size);

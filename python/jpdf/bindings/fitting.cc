@@ -1,5 +1,6 @@
 #include "arrays.h"
 
+#include <gnuradio/jpdf/group_kernels.h>
 #include <gnuradio/jpdf/loaded_inverse.h>
 
 using namespace gr::jpdf;
@@ -32,6 +33,16 @@ Output<Complex> apply(const LoadedInverse& inverse, const Input<Complex>& vector
     return results;
 }
 
+Output<float> powers(const Input<Complex>& windows) {
+    require_shape(windows, {any_size, any_size}, "windows");
+    const size_t size = windows.shape(1);
+    Output<float> results(windows.shape(0));
+    float* to = results.mutable_data();
+    for (py::ssize_t i = 0; i < windows.shape(0); ++i)
+        to[i] = energy_of(windows.data() + i * size, size);
+    return results;
+}
+
 void complete(Output<Complex>& matrix) {
     require_shape(matrix, {any_size, any_size}, "matrix");
     const size_t size = matrix.shape(0);
@@ -42,6 +53,7 @@ void complete(Output<Complex>& matrix) {
 }  // namespace
 
 PYBIND11_MODULE(fitting, module) {
+    module.def("powers", &powers);
     module.def("make_hermitian", &complete, py::arg("matrix").noconvert());
     py::class_<LoadedInverse>(module, "LoadedInverse").def(py::init(&invert)).def("apply", &apply);
 }

@@ -1,5 +1,6 @@
 import numpy as np
 
+def powers(windows: np.ndarray) -> np.ndarray: ...
 def make_hermitian(matrix: np.ndarray) -> None: ...
 
 class LoadedInverse:

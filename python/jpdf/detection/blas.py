@@ -28,7 +28,8 @@ def one_thread() -> Iterator[None]:
     global _holders, _usual
     with _lock:
         if not _holders:
-            _usual = [(library, library.get_num_threads()) for library in find_libraries()]
+            counts = ((library, library.get_num_threads()) for library in find_libraries())
+            _usual = [(library, threads) for library, threads in counts if threads != 1]
             for library, _ in _usual:
                 library.set_num_threads(1)
         _holders += 1

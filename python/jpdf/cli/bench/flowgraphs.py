@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,27 +16,37 @@ _SIZES = (4, 8, 16, 40, 64, 128, 256)
 
 
 def targets(effort: Effort) -> Report:
-    large, small = effort.stream(), effort.stream(8)
-    with _playback(large) as playback:
-        nlms = _speed(effort, large, lambda: playback.stock_nlms(effort.symbols))
-        block = _speed(effort, large, playback.receive)
-    with _playback(small) as playback:
-        small_nlms = _speed(effort, small, lambda: playback.stock_nlms(effort.symbols))
-        ports = _speed(effort, small, lambda: playback.receive(vector_input=False))
+    large, small, bursts = effort.stream(), effort.stream(8), effort.bursts()
+    once, count = replace(effort, repeats=1), effort.symbols // 4
+    links = large.channel.users * large.channel.antennas
+    with _playback(large) as big, _playback(small) as little:
+        works: list[Callable[[], Speed]] = [
+            lambda: once.detect([large]),
+            lambda: _speed(once, large, lambda: big.stock_nlms(effort.symbols)),
+            lambda: once.detect(bursts),
+            lambda: _speed(once, large, big.receive),
+            lambda: _speed(once, small, lambda: little.receive(vector_input=False)),
+            lambda: _speed(once, small, lambda: little.stock_nlms(effort.symbols)),
+            lambda: Speed(emulator_rate(once, large), 0),
+            lambda: Speed(count / timing.stock_fader_seconds(count, SLOW) / links, 0),
+        ]
+        # Taking turns, both sides of a ratio see the same load on a shared machine.
+        rounds = [[work() for work in works] for _ in range(effort.repeats)]
+    alone, nlms, burst, block, ports, small_nlms, emulator, fader = map(
+        max, zip(*rounds, strict=True)
+    )
     rows = [
         (work, *ours.cells(), *stock.cells(), *_against(ours.rate / stock.rate, target))
         for work, ours, stock, target in (
-            ("detect, 40 antennas", effort.detect([large]), nlms, 15),
+            ("detect, 40 antennas", alone, nlms, 15),
             ("Flowgraph, 40 antennas on a vector port", block, nlms, 6),
-            (f"Bursts of {BURST}, the fit included", effort.detect(effort.bursts()), nlms, 0.25),
+            (f"Bursts of {BURST}, the fit included", burst, nlms, 0.25),
             ("Flowgraph, 8 antennas on separate ports", ports, small_nlms, 3),
         )
     ]
-    count, links = effort.symbols // 4, large.channel.users * large.channel.antennas
-    seconds = min(timing.stock_fader_seconds(count, SLOW) for _ in range(effort.repeats))
-    emulator, fader = emulator_rate(effort, large), count / seconds / links
-    rates = (millions(emulator), "", millions(fader), "")
-    rows.append(("Channel, 6 users x 40 antennas", *rates, *_against(emulator / fader, 400)))
+    rates = (millions(emulator.rate), "", millions(fader.rate), "")
+    ratio = _against(emulator.rate / fader.rate, 400)
+    rows.append(("Channel, 6 users x 40 antennas", *rates, *ratio))
     method = (
         f"{effort.symbols} symbols, 6 users on 40 antennas or 2 on 8, {SIGNAL}, fd Ts {SLOW:g}. "
         f"The stock blocks are digital.linear_equalizer (NLMS, step {timing.NLMS_STEP}, as many "

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ....bindings import tracking
+from ....bindings import fitting, tracking
 from ..base import Layout
-from .rows import Rows, gram_of, impulse_shares, powers_of
+from .rows import Rows, gram_of, impulse_shares
 
 MOST_SAMPLES = 1 << 22  # 32 MB
 LEAST_SHARE = 0.02
@@ -91,7 +91,7 @@ class History:
         """All rows, each with a share of exp(-age / memory). Only new ones cost anything."""
         is_fresh = not self._folded and memory > len(self)
         if is_fresh and (rows := self._picks.get(np.arange(self.start, self.end).tobytes())):
-            self._powers[: len(self)] = powers_of(rows.windows)
+            self._powers[: len(self)] = fitting.powers(rows.windows)
             self._shares[: len(self)] = rows.shares
             self._gram, self._folded = rows.gram, len(self)
             return rows
@@ -109,7 +109,7 @@ class History:
         if part.stop - part.start < FEWEST_FOR_DC or not self._layout.constellation.is_centred:
             return False
         newest = self.windows[part, -self._layout.antennas :]
-        powers = powers_of(newest)
+        powers = fitting.powers(newest)
         shares = impulse_shares(powers) ** 2
         count = float(shares.sum())
         mean = shares @ newest / count
@@ -131,7 +131,7 @@ class History:
 
     def _fold(self, memory: float) -> None:
         count, new = len(self) - self._folded, slice(self._folded, len(self))
-        self._powers[new] = powers_of(self._windows[new])
+        self._powers[new] = fitting.powers(self._windows[new])
         judged = self._powers[max(min(new.start, new.stop - LEVEL_ROWS), 0) : new.stop]
         fading = np.exp(np.arange(-count, 1, dtype=np.float32) / np.float32(memory))
         self._shares[: new.start] *= fading[0]

@@ -72,8 +72,8 @@ class Pacing:
         is_slow = self._may_rest and memory > max(500, SLOW_DEPTH * self._size)
         if self.pace == Pace.PROBING:
             if is_slow and progress > WORTHWHILE:
-                self._resting_rise = min(self._resting_rise**1.5, MOST_RISE)
-                self._patience = min(4 * self._patience, 16 * self._least_patience)
+                self._resting_rise = min(self._resting_rise**2, MOST_RISE)
+                self._patience = min(8 * self._patience, 16 * self._least_patience)
                 self.rest(now, on_trial=False)
                 return
             self.wake(self._since, at_once=False)

@@ -23,11 +23,6 @@ def gram_of(windows: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return gram
 
 
-def powers_of(windows: np.ndarray) -> np.ndarray:
-    parts = windows.view(np.float32)
-    return np.einsum("ij,ij->i", parts, parts)
-
-
 def impulse_shares(powers: np.ndarray) -> np.ndarray:
     """1 for most rows. An impulse counts as no more than a few of them."""
     if powers.max() <= IMPULSE * powers.min():
@@ -51,7 +46,7 @@ class Rows:
         penalty: np.ndarray | None = None,
     ) -> None:
         self.windows = windows
-        self.shares = impulse_shares(powers_of(windows)) if shares is None else shares
+        self.shares = impulse_shares(fitting.powers(windows)) if shares is None else shares
         self.gram = gram_of(windows, self.shares) if gram is None else gram
         self.count = float(self.shares.sum())
         self.penalty = self._even_powers() if penalty is None else penalty
