@@ -14,31 +14,38 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-// The sum over paths, for one vector of antennas.
-HWY_INLINE Vector mix_vector(Taps::Line taps, size_t first, size_t antennas,
-                             const Complex* waveforms, size_t paths) {
+// The sum over paths, for `count` vectors of antennas.
+template <size_t count>
+HWY_INLINE void mix_vectors(Taps::Line taps, size_t first, size_t antennas,
+                            const Complex* waveforms, size_t paths, Complex* samples) {
     const Vector weight = splat(taps.weight);
-    Vector by_real = splat(0);
-    Vector by_imag = splat(0);
+    Vector by_real[count], by_imag[count];
+    for (size_t k = 0; k < count; ++k) by_real[k] = by_imag[k] = splat(0);
     for (size_t path = 0, link = first; path < paths; ++path, link += antennas) {
-        const Vector before = load(taps.before + link);
-        const Vector tap = hn::MulAdd(weight, hn::Sub(load(taps.after + link), before), before);
-        by_real = hn::MulAdd(tap, splat(waveforms[path].real()), by_real);
-        by_imag = hn::MulAdd(tap, splat(waveforms[path].imag()), by_imag);
+        const Vector real = splat(waveforms[path].real()), imag = splat(waveforms[path].imag());
+        for (size_t k = 0, at = link; k < count; ++k, at += width()) {
+            const Vector before = in_register(load(taps.before + at));
+            const Vector tap = hn::MulAdd(weight, hn::Sub(load(taps.after + at), before), before);
+            by_real[k] = hn::MulAdd(tap, real, by_real[k]);
+            by_imag[k] = hn::MulAdd(tap, imag, by_imag[k]);
+        }
     }
-    return hn::Add(by_real, times_j(by_imag));
+    for (size_t k = 0; k < count; ++k) {
+        store(hn::Add(by_real[k], times_j(by_imag[k])), samples + k * width());
+    }
 }
 
 void mix_paths(const Taps::Line& taps, size_t antennas, const Complex* waveforms, size_t paths,
                Complex* samples) {
+    constexpr size_t many = 5;  // as many as AVX2 has registers for
     size_t first = 0;
-    for (; first + width() <= antennas; first += width()) {
-        store(mix_vector(taps, first, antennas, waveforms, paths), samples + first);
+    for (; first + many * width() <= antennas; first += many * width()) {
+        mix_vectors<many>(taps, first, antennas, waveforms, paths, samples + first);
     }
-    if (first < antennas) {
-        float rest[hn::MaxLanes(Floats())];
-        hn::StoreU(mix_vector(taps, first, antennas, waveforms, paths), Floats(), rest);
-        std::copy_n(rest, 2 * (antennas - first), reinterpret_cast<float*>(samples + first));
+    for (; first < antennas; first += width()) {
+        Complex some[hn::MaxLanes(Floats()) / 2];
+        mix_vectors<1>(taps, first, antennas, waveforms, paths, some);
+        std::copy_n(some, std::min(width(), antennas - first), samples + first);
     }
 }
 

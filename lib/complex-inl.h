@@ -29,6 +29,14 @@ HWY_INLINE void store(Vector value, Complex* to) {
     hn::StoreU(value, Floats(), reinterpret_cast<float*>(to));
 }
 
+// Stops GCC from loading a vector again for each use.
+HWY_INLINE Vector in_register(Vector value) {
+#if HWY_ARCH_X86 && HWY_TARGET != HWY_EMU128
+    asm("" : "+v"(value.raw));
+#endif
+    return value;
+}
+
 HWY_INLINE Vector splat(float value) { return hn::Set(Floats(), value); }
 HWY_INLINE Vector swap_parts(Vector z) { return hn::Reverse2(Floats(), z); }
 HWY_INLINE Vector conjugate(Vector z) { return hn::OddEven(hn::Neg(z), z); }

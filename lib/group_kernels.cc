@@ -18,9 +18,7 @@ constexpr size_t most_width = HWY_MAX_BYTES / sizeof(Complex);
 // The sum of one window's products, kept as sums by the weights' real and imaginary parts.
 HWY_INLINE void add_products(Vector samples, Vector real, Vector imag, Vector& by_real,
                              Vector& by_imag) {
-#if HWY_ARCH_X86 && HWY_TARGET != HWY_EMU128
-    asm("" : "+v"(samples.raw));  // or GCC loads them once for each product
-#endif
+    samples = in_register(samples);
     by_real = hn::MulAdd(samples, real, by_real);
     by_imag = hn::MulAdd(samples, imag, by_imag);
 }

@@ -20,7 +20,7 @@ log = logging.getLogger("gnuradio.jpdf")
 
 # A call into Python costs tens of microseconds, so each should get many items, yet fit the cache.
 _CALL_BYTES = 1 << 21
-_CALL_ITEMS = 1 << 14
+_CALL_ITEMS = 1 << 15
 
 _WORK_DONE = -1
 _WORK_CALLED_PRODUCE = -2

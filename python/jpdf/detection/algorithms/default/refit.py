@@ -88,8 +88,11 @@ class Refitter:
         memory = drift.memory * (KERNEL_PATIENCE if self._loop.criterion.kernel_width else 1)
         if memory > len(history) / 3:
             found = self._refined(found, regression.rows, sent, history)
-        self._load(shape, found, fit.solver.leverage)
         outcome = self._judge(found, sent, variances, history, rows)
+        if self._has_rested:
+            self._tuned_step = self._loop.step
+        if not (self._has_rested and outcome.progress > 1):  # a probe that found nothing better
+            self._load(shape, found, fit.solver.leverage)
         return replace(outcome, memory=min(outcome.memory, memory))
 
     def rest(self, memory: float) -> None:
@@ -157,9 +160,7 @@ class Refitter:
         return found
 
     def _load(self, shape: Shape, found: Filter, leverage: float) -> None:
-        if self._has_rested:
-            self._tuned_step, self._has_rested = self._loop.step, False
-        self.shape = shape
+        self.shape, self._has_rested = shape, False
         slope = None if found.slope is None else shape.expand(found.slope)
         self._loop.load(shape.expand(found.weights), slope, shape.branches(found.weights))
         misfit = self._alphabet.misfit(found.symbols) if found.kernel_width else 0
