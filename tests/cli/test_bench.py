@@ -35,9 +35,9 @@ def test_each_target_is_a_ratio_to_a_stock_block_that_really_decodes(table):
     [
         ("antennas", 7),
         ("vectors", len(vector_targets())),
-        ("cores", 2),
+        ("cores", 4),
         ("users", 6),
-        ("ofdm", 6),
+        ("ofdm", 8),
         ("memory", 3),
         ("soak", 5),
     ],

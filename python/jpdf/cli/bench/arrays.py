@@ -1,14 +1,21 @@
 """The sections that time the NumPy interface."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
 
 from ...bindings import common
+from ...detection.detector import Detector, detect
 from .measure import (
     BURST,
     SIGNAL,
     SLOW,
+    TRAINING,
     Effort,
     Report,
+    Speed,
     Uplink,
     figure,
     millions,
@@ -61,3 +68,24 @@ def emulator_rate(effort: Effort, link: Uplink) -> float:
     chunks = np.array_split(sent, len(sent) // _CHUNK + 1)
     seconds, rows = effort.fastest(lambda: sum(len(link.channel.process(c)) for c in chunks))
     return rows / seconds
+
+
+def steady_rate(link: Uplink) -> float:
+    detector, rates = Detector(link.samples.shape[1], "qpsk"), []
+    detector.train(link.sent[0, :TRAINING])
+    for chunk in np.array_split(link.samples, 25):
+        start = time.perf_counter()
+        detector.process(chunk)
+        rates.append(len(chunk) / (time.perf_counter() - start))
+    return float(np.median(rates))
+
+
+def threaded_speed(effort: Effort, link: Uplink, threads: int) -> Speed:
+    """Of each of so many calls to `detect` at once, by the clock."""
+    work, times = partial(detect, link.samples, link.sent[0, :TRAINING]), []
+    with ThreadPoolExecutor(threads) as pool:
+        for _ in range(effort.repeats):
+            start = time.perf_counter()
+            found = list(pool.map(work, ["qpsk"] * threads))
+            times.append(time.perf_counter() - start)
+    return Speed(len(link.samples) / min(times), link.ser(found[0].symbols))

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from ...blocks import timing
-from .arrays import emulator_rate
+from .arrays import emulator_rate, steady_rate, threaded_speed
 from .measure import BURST, SIGNAL, SLOW, TRAINING, Effort, Report, Speed, Uplink, figure, millions
 
 _SIZES = (4, 8, 16, 40, 64, 128, 256)
@@ -60,10 +60,11 @@ def targets(effort: Effort) -> Report:
 def antennas(effort: Effort) -> Report:
     method = (
         f"a user for every 4 antennas, up to 6, {SIGNAL}, fd Ts {SLOW:g}. Rates are in Msym/s, "
-        "the training included. The SER is the same for all three."
+        "the training included. Steady is the median over chunks, which leaves the fits out."
     )
-    columns = ["Antennas", "Symbols", "detect", "ns a weight", "Vector port", "Separate ports"]
-    return Report(method, [*columns, "SER"], [_array_row(effort, size) for size in _SIZES])
+    columns = ["Antennas", "Symbols", "detect", "Vector port", "Separate ports", "Steady"]
+    rows = [_array_row(effort, size) for size in _SIZES]
+    return Report(method, [*columns, "ns a weight", "SER"], rows)
 
 
 def stall(effort: Effort) -> Report:
@@ -83,8 +84,13 @@ def cores(effort: Effort) -> Report:
     with _playback(link) as playback:
         one = _speed(effort, link, playback.receive)
         two = _speed(effort, link, lambda: playback.receive(receivers=2))
-    rows = [("1", *one.cells(), "1"), ("2", *two.cells(), figure(2 * two.rate / one.rate))]
-    method = "receivers of 40 antennas in one flowgraph. Each has a File Source, which is busy too."
+    threads = threaded_speed(effort, link, 1), threaded_speed(effort, link, 2)
+    rows = [
+        (f"{count}, {how}", *speed.cells(), figure(count * speed.rate / speeds[0].rate))
+        for how, speeds in (("in a flowgraph", (one, two)), ("detect in threads", threads))
+        for count, speed in enumerate(speeds, 1)
+    ]
+    method = "receivers of 40 antennas. In a flowgraph each has a File Source, which is busy too."
     return Report(method, ["Receivers", "Msym/s each", "SER", "Total, against 1"], rows)
 
 
@@ -95,9 +101,10 @@ def _array_row(effort: Effort, size: int) -> list[str]:
         vector = _speed(effort, link, playback.receive)
         ports = _speed(effort, link, lambda: playback.receive(vector_input=False))
     rate, ser = alone.cells()
-    cost = figure(1e9 / alone.rate / (size * timing.WINDOW))
+    steady = steady_rate(link)
+    cost = figure(1e9 / steady / (size * timing.WINDOW))
     rates = millions(vector.rate), millions(ports.rate)
-    return [str(size), str(len(link.samples)), rate, cost, *rates, ser]
+    return [str(size), str(len(link.samples)), rate, *rates, millions(steady), cost, ser]
 
 
 @contextmanager

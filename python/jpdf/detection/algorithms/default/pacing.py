@@ -19,9 +19,15 @@ TRIAL = 1024  # symbols at rest in which rows are still kept, in case gradient s
 PATIENCE = 400  # symbols at rest for each weight, before a probe without an alarm
 SLOW_DEPTH = 8  # symbols of memory for each weight, above which gradient steps keep up
 PROBE_DEPTH = 6  # rows for each weight
+LARGE = 120  # weights
 WORTHWHILE = 0.93  # of the error, after a probe
 LEAST_RISE, MOST_RISE = 1.25, 2.0  # of the error, for an alarm at rest
 WAKING_RISE = 1.35  # for one between refits
+
+
+def _rows(depth: float, size: int) -> int:
+    """So many for each weight. A large array needs fewer: its signals fill few dimensions."""
+    return round(depth * min(size, LARGE * (size / LARGE) ** (1 / 3)))
 
 
 class Pace(Enum):
@@ -35,7 +41,9 @@ class Pacing:
         self.pace = Pace.REFITTING
         self.due: float = math.inf  # the position of the next refit, or at rest of a probe
         self._size, self._may_rest = size, may_rest
-        self._spell = self._shortest_spell = max(SPELL_DEPTH * size, min(2048, 100_000 // size))
+        self._spell = self._shortest_spell = max(
+            _rows(SPELL_DEPTH, size), min(2048, 100_000 // size)
+        )
         self._since = self._trial_end = 0
         self._resting_rise = LEAST_RISE
         self._patience = self._least_patience = PATIENCE * max(size, 64)
@@ -69,7 +77,7 @@ class Pacing:
 
     def refitted(self, now: int, rows: int, memory: float, progress: float, is_clean: bool) -> None:
         """`progress` is the new filter's error over the old one's."""
-        is_slow = self._may_rest and memory > max(500, SLOW_DEPTH * self._size)
+        is_slow = self._may_rest and memory > max(500, _rows(SLOW_DEPTH, self._size))
         if self.pace == Pace.PROBING:
             if is_slow and progress > WORTHWHILE:
                 self._resting_rise = min(self._resting_rise**2, MOST_RISE)
@@ -90,7 +98,7 @@ class Pacing:
     def probe(self, now: int) -> None:
         """Also without an alarm: the error may hold while a better filter becomes possible."""
         self.pace, self._spell, self._since = Pace.PROBING, self._shortest_spell, now
-        self._set_due(now, max(256, PROBE_DEPTH * self._size))
+        self._set_due(now, max(256, _rows(PROBE_DEPTH, self._size)))
 
     def _wait(self, rows: float, growth: tuple[float, float, float]) -> float:
         """How many new rows make a fit to so many worth doing again."""
