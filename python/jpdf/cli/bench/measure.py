@@ -89,7 +89,7 @@ def random_symbols(shape: tuple[int, ...], seed: int = 0) -> np.ndarray:
 
 
 def ser(found: np.ndarray, sent: np.ndarray) -> float:
-    return float(np.mean(QPSK.points[QPSK.nearest(found)] != sent))
+    return float(np.mean(QPSK.decide(found) != sent))
 
 
 def figure(value: float) -> str:
