@@ -90,9 +90,31 @@ void factor(Factors& f) {
     }
 }
 
+// One vector would fill only one lane, so this runs along the factors' rows, on its conjugate.
+void solve_one(const Factors& f, size_t size, const Complex* vector, bool adjoint, Complex* x) {
+    const auto row = [&](size_t i) { return &f.values[i * f.stride]; };
+    const auto conjugated = [](Complex z) { return std::conj(z); };
+    std::transform(vector, vector + size, x, conjugated);
+    if (adjoint) {
+        for (size_t i = 0; i < size; ++i) {
+            x[i] *= f.inverse_pivots[i];
+            add_scaled(-x[i], row(i) + i + 1, x + i + 1, size - i - 1);
+        }
+        for (size_t i = size; i-- > 0;) add_scaled(-x[i], row(i), x, i);
+    } else {
+        for (size_t i = 0; i < size; ++i) x[i] -= inner(row(i), x, i);
+        for (size_t i = size; i-- > 0;) {
+            x[i] -= inner(row(i) + i + 1, x + i + 1, size - i - 1);
+            x[i] *= std::conj(f.inverse_pivots[i]);
+        }
+    }
+    std::transform(x, x + size, x, conjugated);
+}
+
 // Each lane solves for one vector. The adjoint is the transpose between two conjugations.
 void solve(const Factors& f, size_t size, const Complex* vectors, size_t count, bool adjoint,
            Complex* results) {
+    if (count == 1) return solve_one(f, size, vectors, adjoint, results);
     const auto stride = static_cast<ptrdiff_t>(f.stride);
     const ptrdiff_t down = adjoint ? 1 : stride, across = adjoint ? stride : 1;
     const Complex* pivots = f.inverse_pivots.data();
@@ -143,6 +165,8 @@ LoadedInverse::LoadedInverse(const Complex* gram, const float* loading, size_t s
     [[maybe_unused]] const FlushDenormals flush{};
     HWY_DYNAMIC_DISPATCH(factor)(factors_);
 }
+
+LoadedInverse::~LoadedInverse() = default;
 
 void LoadedInverse::apply(const Complex* vectors, size_t count, bool adjoint,
                           Complex* results) const {

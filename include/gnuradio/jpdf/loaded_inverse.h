@@ -12,6 +12,7 @@ class LoadedInverse {
 public:
     // `gram` is size by size, row by row.
     LoadedInverse(const Complex* gram, const float* loading, size_t size);
+    ~LoadedInverse();  // not inline: the bindings' -O1 would visit every entry
 
     size_t size() const { return size_; }
 

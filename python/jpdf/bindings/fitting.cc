@@ -3,16 +3,19 @@
 #include <gnuradio/jpdf/group_kernels.h>
 #include <gnuradio/jpdf/loaded_inverse.h>
 
+#include <algorithm>
+#include <memory>
+
 using namespace gr::jpdf;
 
 namespace {
 
-LoadedInverse invert(const Input<Complex>& gram, const Input<float>& loading) {
+std::unique_ptr<LoadedInverse> invert(const Input<Complex>& gram, const Input<float>& loading) {
     require_shape(loading, {any_size}, "loading");
     const size_t size = loading.size();
     require_shape(gram, {size, size}, "gram");
     const py::gil_scoped_release unlocked;
-    return {gram.data(), loading.data(), size};
+    return std::make_unique<LoadedInverse>(gram.data(), loading.data(), size);
 }
 
 Output<Complex> apply(const LoadedInverse& inverse, const Input<Complex>& vectors, bool adjoint) {
@@ -43,6 +46,25 @@ Output<float> powers(const Input<Complex>& windows) {
     return results;
 }
 
+// Row k of the result is the sum of factors[i] * windows[i] over the i whose group is k.
+Output<Complex> group_sums(const Input<Complex>& windows, const Input<Complex>& factors,
+                           const Input<size_t>& groups) {
+    require_shape(windows, {any_size, any_size}, "windows");
+    const size_t count = windows.shape(0), size = windows.shape(1);
+    require_shape(factors, {count}, "factors");
+    require_shape(groups, {count}, "groups");
+    const size_t* group = groups.data();
+    const size_t last = count > 0 ? *std::max_element(group, group + count) : 0;
+    if (last >= count) throw std::invalid_argument("groups must be below the number of windows");
+    Output<Complex> sums({last + 1, size});
+    Complex* to = sums.mutable_data();
+    std::fill_n(to, sums.size(), 0);
+    for (size_t i = 0; i < count; ++i) {
+        accumulate(factors.data()[i], windows.data() + i * size, to + group[i] * size, size);
+    }
+    return sums;
+}
+
 void complete(Output<Complex>& matrix) {
     require_shape(matrix, {any_size, any_size}, "matrix");
     const size_t size = matrix.shape(0);
@@ -54,6 +76,7 @@ void complete(Output<Complex>& matrix) {
 
 PYBIND11_MODULE(fitting, module) {
     module.def("powers", &powers);
+    module.def("group_sums", &group_sums);
     module.def("make_hermitian", &complete, py::arg("matrix").noconvert());
     py::class_<LoadedInverse>(module, "LoadedInverse").def(py::init(&invert)).def("apply", &apply);
 }

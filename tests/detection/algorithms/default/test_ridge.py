@@ -34,5 +34,19 @@ def test_the_loaded_inverse(vector_target, rng, size, level):
     windows, vectors = noise(rng, size // 2 + 1, size), noise(rng, 19, size)
     gram, loading = level * windows.conj().T @ windows, level * rng.uniform(0.1, 1, size)
     matrix, inverse = gram + 1j * np.diag(loading), fitting.LoadedInverse(gram, loading)
-    assert np.allclose(inverse.apply(vectors, False) @ matrix.T, vectors, atol=1e-3)
-    assert np.allclose(matrix.conj().T @ inverse.apply(vectors[0], True), vectors[0], atol=1e-3)
+    for some in (vectors, vectors[0]):
+        assert np.allclose(inverse.apply(some, False) @ matrix.T, some, atol=1e-3)
+        assert np.allclose(inverse.apply(some, True) @ matrix.conj(), some, atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [1, 3, 9, 120])
+def test_the_group_sums(vector_target, rng, size):
+    windows, factors, groups = noise(rng, 40, size), noise(rng, 40), rng.integers(5, size=40)
+    literal_sums = [(factors * (groups == k)) @ windows for k in range(groups.max() + 1)]
+    assert np.allclose(fitting.group_sums(windows, factors, groups), literal_sums, atol=1e-4)
+
+
+@pytest.mark.parametrize("group", [-1, 2])
+def test_a_group_out_of_range_is_refused(rng, group):
+    with pytest.raises(ValueError, match="groups"):
+        fitting.group_sums(noise(rng, 2, 3), noise(rng, 2), np.array([0, group]))

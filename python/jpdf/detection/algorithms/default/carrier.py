@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....bindings import fitting
 from .rows import Rows, Solver
 
 SHORT_BLOCK, LONG_BLOCK = 8, 16  # symbols summed before the search
@@ -52,7 +53,9 @@ def _peak(
 ) -> tuple[Offset, float]:
     turned = rows.shares * symbols * np.exp(1j * centre * times).astype(np.complex64)
     block = _block(times)
-    blocks, sums = _block_sums(rows.windows, turned, (times - times[0]) // block, block)
+    places = (times - times[0]) // block
+    blocks = np.bincount(places).nonzero()[0]  # those that hold rows
+    sums = fitting.group_sums(rows.windows, turned.conj(), blocks.searchsorted(places)).conj()
     lags = (blocks[:, None] - blocks).ravel()
     length = 1 << (16 * int(blocks[-1] + 1)).bit_length()
     products, slots = (solver.half(sums) @ sums.conj().T).ravel(), lags % length
@@ -74,14 +77,3 @@ def _peak(
     variance = min(frequencies[1] ** 2 * least / (bend * rows.count), UNSURE)
     offset = Offset(centre + frequencies[peak] + shift * frequencies[1], variance)
     return offset, rows.count * math.log(left[0] / least)
-
-
-def _block_sums(
-    windows: np.ndarray, symbols: np.ndarray, places: np.ndarray, block: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The blocks that hold rows, and the sum of `conj(window) * symbol` over each."""
-    starts = np.append(0, 1 + np.flatnonzero(places[1:] != places[:-1]))
-    members = np.minimum(starts[:, None] + np.arange(block), len(places) - 1)
-    is_member = np.arange(block) < np.diff(starts, append=len(places))[:, None]
-    factors = (symbols.conj()[members] * is_member)[:, None]
-    return places[starts], (factors @ windows[members])[:, 0].conj()
