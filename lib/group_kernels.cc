@@ -1,6 +1,7 @@
 #include <gnuradio/jpdf/group_kernels.h>
 
 #include <algorithm>
+#include <type_traits>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "group_kernels.cc"
@@ -15,6 +16,10 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 
 constexpr size_t most_width = HWY_MAX_BYTES / sizeof(Complex);
+
+template <size_t count>
+using Count = std::integral_constant<size_t, count>;
+
 // The sum of one window's products, kept as sums by the weights' real and imaginary parts.
 HWY_INLINE void add_products(Vector samples, Vector real, Vector imag, Vector& by_real,
                              Vector& by_imag) {
@@ -95,6 +100,25 @@ void filter_group(const Windows& windows, const Complex* weights, const Complex*
     }
 }
 
+// `count` vectors of the gradient. Several at once hide the multiplier's latency, and six fill
+// AVX2's registers.
+template <size_t count>
+HWY_INLINE void correlate_vectors(const Complex* x, size_t stride, const GroupValues& errors,
+                                  const Complex* ahead, size_t pace, Complex* gradient) {
+    Vector by_real[count], by_imag[count];
+    for (size_t k = 0; k < count; ++k) by_real[k] = by_imag[k] = splat(0);
+    for (size_t i = 0; i < group_size; ++i, x += stride, ahead += pace) {
+        hwy::Prefetch(ahead);
+        const Vector real = splat(errors.real[i]), imag = splat(errors.imag[i]);
+        for (size_t k = 0; k < count; ++k) {
+            add_products(load(x + k * width()), real, imag, by_real[k], by_imag[k]);
+        }
+    }
+    for (size_t k = 0; k < count; ++k) {
+        store(hn::Add(conjugate(by_real[k]), swap_parts(by_imag[k])), gradient + k * width());
+    }
+}
+
 void correlate_group(const Windows& windows, const GroupValues& errors, const Complex* ahead,
                      Complex* gradient) {
     if (windows.size < width()) {
@@ -107,31 +131,20 @@ void correlate_group(const Windows& windows, const GroupValues& errors, const Co
         }
         return;
     }
-    // Four vectors at once keep enough sums in flight to hide the multiplier's latency.
-    const size_t last = windows.size - width();
-    const size_t passes = last / (4 * width()) + 1;
-    const size_t pace = (windows.stride / 2 + passes - 1) / passes;
-    ahead = ahead == nullptr ? windows.samples : ahead + group_size / 2 * windows.stride;
-    for (size_t done = 0; done < windows.size; done += 4 * width()) {
-        // Vectors past the end step back, and write some entries a second time.
-        const auto place = [=](size_t k) { return std::min(done + k * width(), last); };
-        const size_t a = place(0), b = place(1), c = place(2), d = place(3);
-        Vector r0 = splat(0), r1 = r0, r2 = r0, r3 = r0, i0 = r0, i1 = r0, i2 = r0, i3 = r0;
-        const Complex* x = windows.samples;
-        for (size_t i = 0; i < group_size; ++i, x += windows.stride, ahead += pace) {
-            hwy::Prefetch(ahead);
-            const Vector real = splat(errors.real[i]);
-            const Vector imag = splat(errors.imag[i]);
-            add_products(load(x + a), real, imag, r0, i0);
-            add_products(load(x + b), real, imag, r1, i1);
-            add_products(load(x + c), real, imag, r2, i2);
-            add_products(load(x + d), real, imag, r3, i3);
-        }
-        store(hn::Add(conjugate(r0), swap_parts(i0)), gradient + a);
-        store(hn::Add(conjugate(r1), swap_parts(i1)), gradient + b);
-        store(hn::Add(conjugate(r2), swap_parts(i2)), gradient + c);
-        store(hn::Add(conjugate(r3), swap_parts(i3)), gradient + d);
-    }
+    const size_t size = windows.size, stride = windows.stride;
+    const size_t pace = stride / 2 / ((size - 1) / (6 * width()) + 1) + 1;
+    ahead = ahead == nullptr ? windows.samples : ahead + group_size / 2 * stride;
+    size_t done = 0;
+    const auto take = [&](auto count) HWY_ATTR {
+        // The last pass steps back to stay in bounds, and writes some entries a second time.
+        const size_t at = std::min(done, size - count * width());
+        correlate_vectors<count>(windows.samples + at, stride, errors, ahead, pace, gradient + at);
+        done = at + count * width();
+        ahead += group_size * pace;
+    };
+    while (size >= 6 * width() && size - done > 3 * width()) take(Count<6>());
+    while (size >= 3 * width() && size - done > width()) take(Count<3>());
+    while (done < size) take(Count<1>());
 }
 
 // `value(i)` gives the vector at i, and `rest(i)` the number there.
@@ -161,16 +174,18 @@ float energy_of(const Complex* x, size_t size) {
 }
 
 float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size) {
-    const auto value = [=](size_t i) HWY_ATTR {
-        const Vector centred =
-            centre == nullptr ? load(from + i) : hn::Sub(load(from + i), load(centre + i));
-        store(centred, to + i);
-        return centred;
+    const auto keep = [=](Vector value, size_t i) HWY_ATTR {
+        store(value, to + i);
+        return value;
     };
-    const auto rest = [=](size_t i) {
-        return to[i] = from[i] - (centre == nullptr ? 0 : centre[i]);
-    };
-    return sum_of_squares(size, value, rest);
+    if (centre == nullptr) {
+        return sum_of_squares(
+            size, [=](size_t i) HWY_ATTR { return keep(load(from + i), i); },
+            [=](size_t i) { return to[i] = from[i]; });
+    }
+    return sum_of_squares(
+        size, [=](size_t i) HWY_ATTR { return keep(load(from + i) - load(centre + i), i); },
+        [=](size_t i) { return to[i] = from[i] - centre[i]; });
 }
 
 void phase_ramp(uint32_t start, uint32_t step, GroupValues& out) {
@@ -185,18 +200,22 @@ void phase_ramp(uint32_t start, uint32_t step, GroupValues& out) {
 
 Overlap descend(const Complex* gradient, Descent by, Complex* weights, Complex* trail,
                 size_t size) {
-    Vector between = splat(0), energy = between;
-    size_t i = 0;
-    for (; i + width() <= size; i += width()) {
-        const Vector slope = load(gradient + i);
-        const Vector past = load(trail + i);
+    Vector between0 = splat(0), between1 = between0, energy0 = between0, energy1 = between0;
+    const auto take = [&](size_t at, Vector& between, Vector& energy) HWY_ATTR {
+        const Vector slope = load(gradient + at), past = load(trail + at);
         between = hn::MulAdd(past, slope, between);
         energy = hn::MulAdd(past, past, energy);
         const Vector move = hn::MulAdd(splat(by.momentum), past, slope);
-        store(hn::MulAdd(splat(by.step), move, load(weights + i)), weights + i);
-        store(hn::MulAdd(splat(by.keep), past, slope), trail + i);
+        store(hn::MulAdd(splat(by.step), move, load(weights + at)), weights + at);
+        store(hn::MulAdd(splat(by.keep), past, slope), trail + at);
+    };
+    size_t i = 0;
+    for (; i + 2 * width() <= size; i += 2 * width()) {
+        take(i, between0, energy0);
+        take(i + width(), between1, energy1);
     }
-    Overlap overlap{total(between), total(energy)};
+    for (; i + width() <= size; i += width()) take(i, between0, energy0);
+    Overlap overlap{total(between0 + between1), total(energy0 + energy1)};
     for (; i < size; ++i) {
         overlap.between += (std::conj(trail[i]) * gradient[i]).real();
         overlap.trail += std::norm(trail[i]);

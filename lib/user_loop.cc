@@ -24,7 +24,6 @@ float limited(float value, float limit) { return std::min(limit, std::max(-limit
 
 // Sums over the symbols of a group that teach.
 struct UserLoop::Errors {
-    GroupValues pushes;  // target - symbol, weighted by the criterion
     float squared = 0;
     float misfit = 0;
     float output_energy = 0;
@@ -41,14 +40,13 @@ UserLoop::UserLoop(const Alphabet& alphabet, size_t size)
 
 JPDF_WIDE_LOOPS void UserLoop::detect(const GroupInput& input) {
     carrier.derotations(derotations);
-    GroupValues raw;
-    filter_group(input.windows, filter.weights().data(), input.ahead, raw);
+    filter_group(input.windows, filter.weights().data(), input.ahead, symbols);
     const float limit = output_limit * std::sqrt(alphabet_.energy());
     const float gain = gain_;
 #pragma omp simd
     for (size_t i = 0; i < group_size; ++i) {
-        const float real = gain * raw.real[i];
-        const float imag = gain * raw.imag[i];
+        const float real = gain * symbols.real[i];
+        const float imag = gain * symbols.imag[i];
         symbols.real[i] = limited(real * derotations.real[i] - imag * derotations.imag[i], limit);
         symbols.imag[i] = limited(real * derotations.imag[i] + imag * derotations.real[i], limit);
     }
@@ -62,11 +60,15 @@ JPDF_WIDE_LOOPS bool UserLoop::learn(const GroupInput& input, const Lesson& less
     const float count = take_lesson(lesson, taught);
 
     // A held symbol does not teach, but it still shows how the reception is going.
-    std::array<float, group_size> all;
-    all.fill(1);
     const bool judge_all = before != Condition::learning && count < group_size;
-    const Errors errors = measure(taught);
-    const Errors& seen = judge_all ? measure(all) : errors;
+    Errors of_all;
+    if (judge_all) {
+        std::array<float, group_size> all;
+        all.fill(1);
+        of_all = measure(all);
+    }
+    const Errors errors = measure(taught);  // last, because `adapt` uses its pushes
+    const Errors& seen = judge_all ? of_all : errors;
     const float judged = judge_all ? group_size : count;
     if (judged > 0) {
         const float level = seen.target_energy > 0 ? seen.output_energy / seen.target_energy : 1;
@@ -116,13 +118,11 @@ JPDF_WIDE_LOOPS float UserLoop::take_lesson(const Lesson& lesson,
     return count;
 }
 
-JPDF_WIDE_LOOPS UserLoop::Errors UserLoop::measure(
-    const std::array<float, group_size>& taught) const {
+JPDF_WIDE_LOOPS UserLoop::Errors UserLoop::measure(const std::array<float, group_size>& taught) {
     const float limit = error_limit * std::sqrt(alphabet_.energy());
     const float judged = alphabet_.is_real() ? 0 : 1;  // of the imaginary part
     const float quadrature = criterion.quadrature;
     const float shrinkage = squared_error_shrinkage();
-    Errors errors;
     float squared = 0, misfit = 0, output = 0, target = 0, along = 0, across = 0, stiffness = 0;
 #pragma omp simd reduction(+ : squared, misfit, output, target, along, across, stiffness)
     for (size_t i = 0; i < group_size; ++i) {
@@ -131,8 +131,8 @@ JPDF_WIDE_LOOPS UserLoop::Errors UserLoop::measure(
         const float real = limited(d_real - y_real, limit);
         const float imag = limited(d_imag - y_imag, limit);
         const float error = real * real + judged * imag * imag;
-        errors.pushes.real[i] = real;
-        errors.pushes.imag[i] = quadrature * imag;
+        pushes_.real[i] = real;
+        pushes_.imag[i] = quadrature * imag;
         squared += error;
         misfit += alphabet_.misfit(error);
         output += y_real * y_real + judged * y_imag * y_imag;
@@ -144,17 +144,16 @@ JPDF_WIDE_LOOPS UserLoop::Errors UserLoop::measure(
             quadrature * (d_real * d_real + d_imag * d_imag) + (1 - quadrature) * y_imag * y_imag;
     }
     misfit *= criterion.misfit_scale;
-    return {errors.pushes, squared, misfit, output, target, along, across, stiffness};
+    return {squared, misfit, output, target, along, across, stiffness};
 }
 
 JPDF_WIDE_LOOPS void UserLoop::adapt(const GroupInput& input, const Errors& errors,
                                      const std::array<float, group_size>& taught) {
-    GroupValues pushes = errors.pushes;
     for (size_t i = 0; criterion.kernel_width > 0 && i < group_size; ++i) {
         const int32_t sent = alphabet_.slicer().nearest(targets_[i]);
         const Complex push = taught[i] * criterion.kernel_scale *
                              alphabet_.risk(symbols[i], sent, criterion.kernel_width).push;
-        pushes.set(i, {push.real(), alphabet_.is_real() ? pushes.imag[i] : push.imag()});
+        pushes_.set(i, {push.real(), alphabet_.is_real() ? pushes_.imag[i] : push.imag()});
     }
     // The cost is that of the output y at unit gain. So the part of the push that would only change
     // the gain is replaced by one that restores it:
@@ -165,17 +164,17 @@ JPDF_WIDE_LOOPS void UserLoop::adapt(const GroupInput& input, const Errors& erro
     float pull = 0, energy = 0;
 #pragma omp simd reduction(+ : pull, energy)
     for (size_t i = 0; i < group_size; ++i) {
-        pull += pushes.real[i] * symbols.real[i] + pushes.imag[i] * symbols.imag[i];
-        const float real = per_gain * (pushes.real[i] - shrinkage * taught[i] * targets_.real[i]);
-        const float imag = per_gain * (pushes.imag[i] - shrinkage * taught[i] * targets_.imag[i]);
-        pushes.real[i] = real * derotations.real[i] + imag * derotations.imag[i];
-        pushes.imag[i] = imag * derotations.real[i] - real * derotations.imag[i];
+        pull += pushes_.real[i] * symbols.real[i] + pushes_.imag[i] * symbols.imag[i];
+        const float real = per_gain * (pushes_.real[i] - shrinkage * taught[i] * targets_.real[i]);
+        const float imag = per_gain * (pushes_.imag[i] - shrinkage * taught[i] * targets_.imag[i]);
+        pushes_.real[i] = real * derotations.real[i] + imag * derotations.imag[i];
+        pushes_.imag[i] = imag * derotations.real[i] - real * derotations.imag[i];
         energy += real * real + imag * imag;
     }
     const float surplus = pull - errors.along - shrinkage_ * errors.target_energy;
     shrinkage_ += gain_rate * limited(surplus / (group_size * alphabet_.energy()), 1);
 
-    correlate_group(input.windows, pushes, input.ahead, gradient_.data());
+    correlate_group(input.windows, pushes_, input.ahead, gradient_.data());
     filter.adapt(gradient_.data(), energy, input.energy);
 }
 

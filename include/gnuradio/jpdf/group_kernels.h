@@ -11,7 +11,7 @@ namespace gr::jpdf {
 constexpr size_t group_size = 16;
 
 // One complex number for each symbol of a group, split so that loops over it vectorise.
-struct GroupValues {
+struct alignas(64) GroupValues {
     std::array<float, group_size> real{};
     std::array<float, group_size> imag{};
 

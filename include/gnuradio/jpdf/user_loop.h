@@ -69,7 +69,7 @@ private:
     };
 
     float take_lesson(const Lesson& lesson, std::array<float, group_size>& taught);
-    Errors measure(const std::array<float, group_size>& taught) const;
+    Errors measure(const std::array<float, group_size>& taught);  // and sets `pushes_`
     void adapt(const GroupInput& input, const Errors& errors,
                const std::array<float, group_size>& taught);
     void follow_gain_and_phase(const Errors& errors, float count);
@@ -80,6 +80,7 @@ private:
 
     const Alphabet& alphabet_;
     GroupValues targets_;
+    GroupValues pushes_;  // target - symbol, weighted by the criterion
     AlignedVector gradient_;
     std::array<Snapshot, 2> snapshots_;  // older, newer
     float gain_ = 1;
