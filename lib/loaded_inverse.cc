@@ -1,7 +1,10 @@
 #include <gnuradio/jpdf/loaded_inverse.h>
 
+#include <gnuradio/jpdf/group_kernels.h>
+
 #include <algorithm>
 #include <array>
+#include <numeric>
 
 #include "flush_denormals.h"
 
@@ -172,6 +175,33 @@ void LoadedInverse::apply(const Complex* vectors, size_t count, bool adjoint,
                           Complex* results) const {
     [[maybe_unused]] const FlushDenormals flush{};
     HWY_DYNAMIC_DISPATCH(solve)(factors_, size_, vectors, count, adjoint, results);
+}
+
+Complex LoadedInverse::novelty(const Complex* windows, const float* shares, size_t count) const {
+    constexpr size_t most_probes = 16;
+    const auto rows = static_cast<size_t>(std::min(
+        static_cast<double>(count), std::max(0.0, std::reduce(shares, shares + count, 0.0))));
+    const size_t stride = std::max<size_t>(rows / most_probes, 1);
+    const size_t probes = std::min((count + stride - 1) / stride, most_probes);
+    const auto row = [=](size_t k) { return count - 1 - k * stride; };
+
+    AlignedVector crosses(probes * size_), solved(crosses.size());
+    for (size_t k = 0; k < probes; ++k) {
+        const Complex* window = windows + row(k) * size_;
+        std::transform(window, window + size_, &crosses[k * size_],
+                       [](Complex z) { return std::conj(z); });
+    }
+    apply(crosses.data(), probes, false, solved.data());
+
+    Complex seen = 0, unseen = 0;
+    for (size_t k = 0; k < probes; ++k) {
+        const float share = shares[row(k)];
+        const Complex leverage =
+            share * inner_product(&crosses[k * size_], &solved[k * size_], size_);
+        seen += leverage;
+        unseen += share * (1.F - leverage);
+    }
+    return seen / (std::abs(unseen) > 1e-4F ? unseen : 1e-4F);
 }
 
 void make_hermitian(Complex* matrix, size_t size) {

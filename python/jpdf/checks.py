@@ -55,5 +55,7 @@ def complex_array(name: str, value: object) -> np.ndarray:
         raise ValueError(f"{name} must be an array of numbers with rows of one length") from error
     if array.dtype.kind not in "iufc":
         raise ValueError(f"{name} must be an array of numbers, not of {array.dtype}")
+    if array.dtype == np.complex64 and array.flags.c_contiguous and array.flags.aligned:
+        return array
     with np.errstate(over="ignore"):
         return np.require(array, np.complex64, ("C", "A"))

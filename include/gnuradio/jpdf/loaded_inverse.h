@@ -19,6 +19,10 @@ public:
     // Applies the inverse of A, or of its adjoint, to `count` vectors that lie end to end.
     void apply(const Complex* vectors, size_t count, bool adjoint, Complex* results) const;
 
+    // Leaving a row out of a fit inflates its residual by 1 + share * novelty. `windows` and
+    // `shares` are the `count` rows that made the Gram matrix; a few of them stand for all.
+    Complex novelty(const Complex* windows, const float* shares, size_t count) const;
+
     struct Factors {
         size_t rows;    // a multiple of four; those added hold an identity
         size_t stride;  // leaves room for a whole vector after the last column

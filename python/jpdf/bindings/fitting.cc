@@ -1,6 +1,7 @@
 #include "arrays.h"
 
 #include <gnuradio/jpdf/group_kernels.h>
+#include <gnuradio/jpdf/levels.h>
 #include <gnuradio/jpdf/loaded_inverse.h>
 
 #include <algorithm>
@@ -34,6 +35,31 @@ Output<Complex> apply(const LoadedInverse& inverse, const Input<Complex>& vector
         inverse.apply(vectors.data(), count, adjoint, to);
     }
     return results;
+}
+
+Complex novelty(const LoadedInverse& inverse, const Input<Complex>& windows,
+                const Input<float>& shares) {
+    require_shape(shares, {any_size}, "shares");
+    const size_t count = shares.size();
+    require_shape(windows, {count, inverse.size()}, "windows");
+    const py::gil_scoped_release unlocked;
+    return inverse.novelty(windows.data(), shares.data(), count);
+}
+
+Output<float> shares_of(const Input<float>& powers) {
+    require_shape(powers, {any_size}, "powers");
+    Output<float> shares(powers.size());
+    impulse_shares(powers.data(), powers.size(), shares.mutable_data());
+    return shares;
+}
+
+Output<float> evened(const Input<Complex>& gram, float rows) {
+    require_shape(gram, {any_size, any_size}, "gram");
+    const size_t size = gram.shape(0);
+    require_shape(gram, {size, size}, "gram");
+    Output<float> powers(gram.shape(0));
+    even_powers(gram.data(), size, rows, powers.mutable_data());
+    return powers;
 }
 
 Output<float> powers(const Input<Complex>& windows) {
@@ -76,7 +102,12 @@ void complete(Output<Complex>& matrix) {
 
 PYBIND11_MODULE(fitting, module) {
     module.def("powers", &powers);
+    module.def("impulse_shares", &shares_of);
+    module.def("even_powers", &evened);
     module.def("group_sums", &group_sums);
     module.def("make_hermitian", &complete, py::arg("matrix").noconvert());
-    py::class_<LoadedInverse>(module, "LoadedInverse").def(py::init(&invert)).def("apply", &apply);
+    py::class_<LoadedInverse>(module, "LoadedInverse")
+        .def(py::init(&invert))
+        .def("apply", &apply)
+        .def("novelty", &novelty);
 }

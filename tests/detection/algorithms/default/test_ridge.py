@@ -50,3 +50,12 @@ def test_the_group_sums(vector_target, rng, size):
 def test_a_group_out_of_range_is_refused(rng, group):
     with pytest.raises(ValueError, match="groups"):
         fitting.group_sums(noise(rng, 2, 3), noise(rng, 2), np.array([0, group]))
+
+
+@pytest.mark.parametrize(("count", "size"), [(1, 1), (9, 3), (16, 33)])
+def test_the_novelty_of_a_few_rows(vector_target, rng, count, size):
+    windows, shares = noise(rng, count, size), rng.uniform(0.5, 1, count)
+    gram = windows.conj().T * shares @ windows
+    seen = shares * np.diag(windows @ np.linalg.inv(gram + 2j * np.eye(size)) @ windows.conj().T)
+    found = fitting.LoadedInverse(gram, np.full(size, 2)).novelty(windows, shares)
+    assert found == pytest.approx(seen.sum() / (shares @ (1 - seen)), rel=1e-3)

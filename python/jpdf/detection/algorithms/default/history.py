@@ -6,7 +6,7 @@ import numpy as np
 
 from ....bindings import fitting, tracking
 from ..base import Layout
-from .rows import Rows, gram_of, impulse_shares
+from .rows import Rows, gram_of
 
 MOST_SAMPLES = 1 << 22  # 32 MB
 LEAST_SHARE = 0.02
@@ -110,7 +110,7 @@ class History:
             return False
         newest = self.windows[part, -self._layout.antennas :]
         powers = fitting.powers(newest)
-        shares = impulse_shares(powers) ** 2
+        shares = fitting.impulse_shares(powers) ** 2
         count = float(shares.sum())
         mean = shares @ newest / count
         level = float(np.vdot(mean, mean).real)
@@ -135,7 +135,7 @@ class History:
         judged = self._powers[max(min(new.start, new.stop - LEVEL_ROWS), 0) : new.stop]
         fading = np.exp(np.arange(-count, 1, dtype=np.float32) / np.float32(memory))
         self._shares[: new.start] *= fading[0]
-        self._shares[new] = impulse_shares(judged)[-count:] * fading[1:]
+        self._shares[new] = fitting.impulse_shares(judged)[-count:] * fading[1:]
         gram = gram_of(self._windows[new], self._shares[new])
         if self._folded:
             gram += fading[0] * self._gram

@@ -10,8 +10,6 @@ from ....bindings import fitting
 LOADING_STEP = math.sqrt(10)
 LEAST_LOADING = 1e-5  # for each row: single precision can resolve no less
 MOST_LOADING = 1e3  # for each row
-PROBES = 16
-IMPULSE = 8  # times the power of most rows
 
 
 def gram_of(windows: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -21,15 +19,6 @@ def gram_of(windows: np.ndarray, shares: np.ndarray) -> np.ndarray:
     gram = blas.cherk(1.0, windows.T, lower=1).T
     fitting.make_hermitian(gram)
     return gram
-
-
-def impulse_shares(powers: np.ndarray) -> np.ndarray:
-    """1 for most rows. An impulse counts as no more than a few of them."""
-    if powers.max() <= IMPULSE * powers.min():
-        return np.ones(len(powers), np.float32)
-    heard = np.sort(powers[powers > 0])
-    most = IMPULSE * heard[3 * (len(heard) - 1) // 4]
-    return most / np.maximum(powers, most)
 
 
 class Rows:
@@ -46,10 +35,10 @@ class Rows:
         penalty: np.ndarray | None = None,
     ) -> None:
         self.windows = windows
-        self.shares = impulse_shares(fitting.powers(windows)) if shares is None else shares
+        self.shares = fitting.impulse_shares(fitting.powers(windows)) if shares is None else shares
         self.gram = gram_of(windows, self.shares) if gram is None else gram
         self.count = float(self.shares.sum())
-        self.penalty = self._even_powers() if penalty is None else penalty
+        self.penalty = fitting.even_powers(self.gram, self.count) if penalty is None else penalty
         self._solvers: dict[float, Solver] = {}
 
     def solver(self, loading: float) -> "Solver":
@@ -74,13 +63,6 @@ class Rows:
         """The mean of `|values|^2`, by the shares."""
         return float(np.vdot(values, self.shares * values).real) / self.count
 
-    def _even_powers(self) -> np.ndarray:
-        """Small differences between antennas are fading, and large ones the front end's gain."""
-        powers = self.gram.diagonal().real / np.float32(self.count)
-        ranked = np.sort(powers)
-        typical = max(ranked[len(powers) // 2], 1e-4 * ranked[-1], 1e-30)
-        return np.maximum(np.minimum(2 * powers, np.maximum(powers / 2, typical)), 1e-3 * typical)
-
 
 class Solver:
     """The inverse of the Gram matrix G, with the directions weaker than the loading left out:
@@ -95,14 +77,10 @@ class Solver:
         self.loading = loading
         self._inverse = fitting.LoadedInverse(rows.gram, loading * rows.penalty)
 
-        # Leaving a row out inflates its residual by 1 + share * novelty. A few rows stand for all.
-        stride = max(int(rows.count) // PROBES, 1)
-        probes, shares = rows.windows[::-stride][:PROBES], rows.shares[::-stride][:PROBES]
-        seen = shares * np.einsum("ij,ij->i", probes, self.half(probes.conj()))
-        unseen = complex(shares @ (1 - seen))
-        self.novelty = complex(seen.sum()) / (unseen if abs(unseen) > 1e-4 else 1e-4)
-        self.inflation = 1 + np.complex64(self.novelty) * rows.shares
-        self.leverage = max((self.novelty / (1 + self.novelty)).real, 0.0)  # of the newest row
+        # Leaving a row out multiplies its residual by its inflation.
+        novelty = self._inverse.novelty(rows.windows, rows.shares)
+        self.inflation = 1 + np.complex64(novelty) * rows.shares
+        self.leverage = max((novelty / (1 + novelty)).real, 0.0)  # of the newest row
 
     def half(self, crosses: np.ndarray) -> np.ndarray:
         """inverse(G + j * loading), applied to a vector or to each row."""
