@@ -1,5 +1,7 @@
 #include <gnuradio/jpdf/ofdm_array.h>
 
+#include <gnuradio/jpdf/levels.h>
+
 #include <algorithm>
 #include <vector>
 
@@ -15,17 +17,6 @@ constexpr float least_share = 0.01F;  // an impulse 20 dB over that is lost
 constexpr float absurd = 1e10F;       // times the usual power; a stronger element is lost
 
 double power_of(Complex value) { return std::norm(std::complex<double>(value)); }
-
-// The upper quartile of the values that are positive and finite, or 0.
-double usual(std::vector<double>& values) {
-    const auto end = std::remove_if(values.begin(), values.end(), [](double value) {
-        return !(value > 0 && std::isfinite(value));
-    });
-    if (end == values.begin()) return 0;
-    const auto quartile = values.begin() + 3 * (end - values.begin() - 1) / 4;
-    std::nth_element(values.begin(), quartile, end);
-    return *quartile;
-}
 
 // The i-th of `count` places, scattered so that no period of a frame lines up with them.
 size_t probe(size_t i, size_t count, size_t size) {
