@@ -25,7 +25,7 @@ if(NOT hwy_FOUND)
   message(FATAL_ERROR "gr-jpdf needs the Highway library. On Debian: apt install libhwy-dev")
 endif()
 
-file(GLOB kernel_sources CONFIGURE_DEPENDS lib/*.cc)
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS lib/*.cc)
 add_library(jpdf_kernels STATIC ${kernel_sources})
 target_include_directories(jpdf_kernels PUBLIC include PRIVATE lib)
 target_link_libraries(jpdf_kernels PRIVATE hwy::hwy)
@@ -39,7 +39,7 @@ target_compile_options(jpdf_kernels PRIVATE
   $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
 
 # Lets the sums over a group be added as a tree, which shortens the wait between groups.
-set_source_files_properties(lib/user_loop.cc PROPERTIES
+set_source_files_properties(lib/equalizer/user_loop.cc PROPERTIES
   COMPILE_OPTIONS "-fassociative-math;-fno-signed-zeros")
 
 # Each file in bindings/ is an extension module of the same name.

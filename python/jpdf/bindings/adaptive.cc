@@ -1,6 +1,6 @@
 #include "arrays.h"
 
-#include <gnuradio/jpdf/filter_runner.h>
+#include <gnuradio/jpdf/baselines/filter_runner.h>
 
 #include <optional>
 

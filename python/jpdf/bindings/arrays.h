@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/jpdf/types.h>
+#include <gnuradio/jpdf/math/types.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>

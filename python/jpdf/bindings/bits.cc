@@ -1,6 +1,6 @@
 #include "arrays.h"
 
-#include <gnuradio/jpdf/soft_bits.h>
+#include <gnuradio/jpdf/math/soft_bits.h>
 
 #include <utility>
 

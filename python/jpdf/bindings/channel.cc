@@ -1,6 +1,6 @@
 #include "arrays.h"
 
-#include <gnuradio/jpdf/channel.h>
+#include <gnuradio/jpdf/channel/channel.h>
 
 using namespace gr::jpdf;
 

@@ -1,9 +1,9 @@
 #include "arrays.h"
 
-#include <gnuradio/jpdf/interleave.h>
-#include <gnuradio/jpdf/resampler.h>
-#include <gnuradio/jpdf/slicer.h>
-#include <gnuradio/jpdf/vector_targets.h>
+#include <gnuradio/jpdf/frontend/interleave.h>
+#include <gnuradio/jpdf/frontend/resampler.h>
+#include <gnuradio/jpdf/math/slicer.h>
+#include <gnuradio/jpdf/math/vector_targets.h>
 
 using namespace gr::jpdf;
 

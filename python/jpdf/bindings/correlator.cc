@@ -1,6 +1,6 @@
 #include "arrays.h"
 
-#include <gnuradio/jpdf/correlator.h>
+#include <gnuradio/jpdf/sync/correlator.h>
 
 using namespace gr::jpdf;
 

@@ -1,8 +1,8 @@
 #include "arrays.h"
 
-#include <gnuradio/jpdf/group_kernels.h>
-#include <gnuradio/jpdf/levels.h>
-#include <gnuradio/jpdf/loaded_inverse.h>
+#include <gnuradio/jpdf/equalizer/group_kernels.h>
+#include <gnuradio/jpdf/equalizer/levels.h>
+#include <gnuradio/jpdf/math/loaded_inverse.h>
 
 #include <algorithm>
 #include <memory>

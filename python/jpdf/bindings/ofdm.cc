@@ -1,8 +1,8 @@
 #include "arrays.h"
 
-#include <gnuradio/jpdf/ofdm_array.h>
-#include <gnuradio/jpdf/ofdm_decisions.h>
-#include <gnuradio/jpdf/ofdm_smoothing.h>
+#include <gnuradio/jpdf/ofdm/array.h>
+#include <gnuradio/jpdf/ofdm/decisions.h>
+#include <gnuradio/jpdf/ofdm/smoothing.h>
 
 #include <algorithm>
 #include <tuple>

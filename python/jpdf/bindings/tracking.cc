@@ -1,6 +1,6 @@
 #include "arrays.h"
 
-#include <gnuradio/jpdf/tracker.h>
+#include <gnuradio/jpdf/equalizer/tracker.h>
 
 #include <optional>
 

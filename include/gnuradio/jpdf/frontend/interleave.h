@@ -1,0 +1,13 @@
+#pragma once
+
+#include <gnuradio/jpdf/math/types.h>
+
+#include <cstddef>
+#include <vector>
+
+namespace gr::jpdf {
+
+// rows[i][s] = streams[s][i], for `count` rows.
+void interleave(const std::vector<const Complex*>& streams, size_t count, Complex* rows);
+
+}  // namespace gr::jpdf

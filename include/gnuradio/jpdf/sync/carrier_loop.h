@@ -1,0 +1,34 @@
+#pragma once
+
+#include <gnuradio/jpdf/equalizer/group_kernels.h>
+#include <gnuradio/jpdf/sync/phase_trend.h>
+
+namespace gr::jpdf {
+
+// Follows a carrier's phase and frequency with a Kalman filter that is stepped once a group.
+// It finds the oscillator's phase noise itself, from the correlation of its innovations.
+class CarrierLoop {
+public:
+    // In radians and symbols. The phase is that of the next symbol.
+    using Estimate = PhaseTrend;
+
+    const Estimate& estimate() const { return estimate_; }
+    void set(const Estimate& estimate) { estimate_ = estimate; }
+
+    // exp(-j phase) for each symbol of the next group.
+    void derotations(GroupValues& out) const;
+
+    // Takes the mean phase error over the group, and the variance of that measurement.
+    void correct(double error, double variance);
+    void advance(double symbols);
+
+    // Before a gap: an offset too small to tell from none would only add drift, so it is dropped.
+    void settle();
+
+private:
+    Estimate estimate_;
+    double agility_ = 1e-3;  // phase noise per group, over the measurement's variance
+    double recent_error_ = 0;
+};
+
+}  // namespace gr::jpdf

@@ -1,0 +1,105 @@
+#include <gnuradio/jpdf/channel/channel.h>
+
+#include <algorithm>
+#include <stdexcept>
+#include <utility>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "channel/channel.cc"
+#include <hwy/foreach_target.h>
+
+#include "math/complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+namespace {
+
+// The sum over paths, for `count` vectors of antennas.
+template <size_t count>
+HWY_INLINE void mix_vectors(Taps::Line taps, size_t first, size_t antennas,
+                            const Complex* waveforms, size_t paths, Complex* samples) {
+    const Vector weight = splat(taps.weight);
+    Vector by_real[count], by_imag[count];
+    for (size_t k = 0; k < count; ++k) by_real[k] = by_imag[k] = splat(0);
+    for (size_t path = 0, link = first; path < paths; ++path, link += antennas) {
+        const Vector real = splat(waveforms[path].real()), imag = splat(waveforms[path].imag());
+        for (size_t k = 0, at = link; k < count; ++k, at += width()) {
+            const Vector before = in_register(load(taps.before + at));
+            const Vector tap = hn::MulAdd(weight, hn::Sub(load(taps.after + at), before), before);
+            by_real[k] = hn::MulAdd(tap, real, by_real[k]);
+            by_imag[k] = hn::MulAdd(tap, imag, by_imag[k]);
+        }
+    }
+    for (size_t k = 0; k < count; ++k) {
+        store(hn::Add(by_real[k], times_j(by_imag[k])), samples + k * width());
+    }
+}
+
+void mix_paths(const Taps::Line& taps, size_t antennas, const Complex* waveforms, size_t paths,
+               Complex* samples) {
+    constexpr size_t many = 5;  // as many as AVX2 has registers for
+    size_t first = 0;
+    for (; first + many * width() <= antennas; first += many * width()) {
+        mix_vectors<many>(taps, first, antennas, waveforms, paths, samples + first);
+    }
+    for (; first < antennas; first += width()) {
+        Complex some[hn::MaxLanes(Floats()) / 2];
+        mix_vectors<1>(taps, first, antennas, waveforms, paths, some);
+        std::copy_n(some, std::min(width(), antennas - first), samples + first);
+    }
+}
+
+}  // namespace
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(mix_paths);
+
+Channel::Channel(DelayLine line, std::shared_ptr<Taps> taps,
+                 const std::vector<double>& carrier_offsets, const Noise::State& seed)
+    : noise_(seed),
+      line_(std::move(line)),
+      taps_(std::move(taps)),
+      waveforms_(line_.users() * line_.paths()) {
+    if (!taps_ || taps_->links() % waveforms_.size() != 0 || carrier_offsets.size() != users()) {
+        throw std::invalid_argument("the taps, delays and carrier offsets do not match");
+    }
+    antennas_ = taps_->links() / waveforms_.size();
+    for (size_t user = 0; user < users(); ++user) {
+        const double angle = 2 * M_PI * carrier_offsets[user];
+        if (angle != 0) carriers_.push_back({user, std::polar(1.0, angle), 1.0});
+    }
+}
+
+void Channel::process(const Complex* inputs, size_t count, Clock clock, float noise_amplitude,
+                      Complex* samples) {
+    constexpr size_t batch = 64;  // inputs at a time, so that the noise is added in cache
+    for (size_t done = 0; done < count; done += batch) {
+        line_.push(inputs + done * users(), std::min(batch, count - done), row_);
+        const size_t rows = rows_from(0);
+        for (size_t row = 0; row < rows; ++row) emit_row(clock, samples + row * antennas_);
+        if (noise_amplitude > 0) noise_.add(noise_amplitude, samples, rows * antennas_);
+        samples += rows * antennas_;
+    }
+}
+
+void Channel::emit_row(Clock clock, Complex* samples) {
+    line_.read(row_, waveforms_.data());
+    const size_t paths = line_.paths();
+    for (Carrier& carrier : carriers_) {
+        const Complex phasor(carrier.phasor);
+        for (size_t path = 0; path < paths; ++path) {
+            waveforms_[carrier.user * paths + path] *= phasor;
+        }
+        carrier.phasor *= carrier.step;
+    }
+    const double elapsed = static_cast<double>(row_++) - static_cast<double>(clock.row);
+    const Taps::Line taps = taps_->at(clock.time + clock.rate * elapsed);
+    HWY_DYNAMIC_DISPATCH(mix_paths)(taps, antennas_, waveforms_.data(), waveforms_.size(), samples);
+}
+
+}  // namespace gr::jpdf
+#endif

@@ -1,0 +1,75 @@
+// Vector arithmetic on interleaved complex floats. Compiled once per Highway target.
+
+#if defined(JPDF_COMPLEX_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef JPDF_COMPLEX_INL_H
+#undef JPDF_COMPLEX_INL_H
+#else
+#define JPDF_COMPLEX_INL_H
+#endif
+
+#include <gnuradio/jpdf/math/types.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+using Floats = hn::ScalableTag<float>;
+using Vector = hn::Vec<Floats>;
+
+// Complex numbers in a vector.
+HWY_INLINE size_t width() { return hn::Lanes(Floats()) / 2; }
+
+HWY_INLINE Vector load(const Complex* from) {
+    return hn::LoadU(Floats(), reinterpret_cast<const float*>(from));
+}
+
+HWY_INLINE void store(Vector value, Complex* to) {
+    hn::StoreU(value, Floats(), reinterpret_cast<float*>(to));
+}
+
+// Stops GCC from loading a vector again for each use.
+HWY_INLINE Vector in_register(Vector value) {
+#if HWY_ARCH_X86 && HWY_TARGET != HWY_EMU128
+    asm("" : "+v"(value.raw));
+#endif
+    return value;
+}
+
+HWY_INLINE Vector splat(float value) { return hn::Set(Floats(), value); }
+HWY_INLINE Vector swap_parts(Vector z) { return hn::Reverse2(Floats(), z); }
+HWY_INLINE Vector conjugate(Vector z) { return hn::OddEven(hn::Neg(z), z); }
+HWY_INLINE Vector times_j(Vector z) { return swap_parts(conjugate(z)); }
+HWY_INLINE float total(Vector v) { return hn::GetLane(hn::SumOfLanes(Floats(), v)); }
+
+// sum(conj(a) * b)
+HWY_INLINE Complex inner(const Complex* a, const Complex* b, size_t size) {
+    Vector real = splat(0);
+    Vector imag = splat(0);
+    size_t i = 0;
+    for (; i + width() <= size; i += width()) {
+        real = hn::MulAdd(load(a + i), load(b + i), real);
+        imag = hn::MulAdd(load(a + i), swap_parts(load(b + i)), imag);
+    }
+    Complex sum(total(real), total(conjugate(imag)));
+    for (; i < size; ++i) sum += std::conj(a[i]) * b[i];
+    return sum;
+}
+
+// y += scale * x
+HWY_INLINE void add_scaled(Complex scale, const Complex* x, Complex* y, size_t size) {
+    const Vector real = splat(scale.real());
+    const Vector imag = conjugate(splat(-scale.imag()));
+    size_t i = 0;
+    for (; i + width() <= size; i += width()) {
+        const Vector value = load(x + i);
+        store(hn::MulAdd(imag, swap_parts(value), hn::MulAdd(real, value, load(y + i))), y + i);
+    }
+    for (; i < size; ++i) y[i] += scale * x[i];
+}
+
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

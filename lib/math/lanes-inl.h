@@ -1,0 +1,101 @@
+// Complex numbers, one to a lane, with the parts in separate vectors. Compiled once per target.
+
+#if defined(JPDF_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef JPDF_LANES_INL_H
+#undef JPDF_LANES_INL_H
+#else
+#define JPDF_LANES_INL_H
+#endif
+
+#include "math/complex-inl.h"
+
+#include <hwy/aligned_allocator.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+
+constexpr size_t lanes = hn::MaxLanes(Floats());
+
+struct Pack {
+    Vector real;
+    Vector imag;
+};
+
+HWY_INLINE Vector load(const float* from) { return hn::LoadU(Floats(), from); }
+HWY_INLINE void store(Vector value, float* to) { hn::StoreU(value, Floats(), to); }
+
+HWY_INLINE Pack load_pack(const Complex* from) {
+    Pack z;
+    hn::LoadInterleaved2(Floats(), reinterpret_cast<const float*>(from), z.real, z.imag);
+    return z;
+}
+
+HWY_INLINE void store(const Pack& z, Complex* to) {
+    hn::StoreInterleaved2(z.real, z.imag, Floats(), reinterpret_cast<float*>(to));
+}
+
+HWY_INLINE Pack real_pack(Vector real) { return {real, splat(0)}; }
+HWY_INLINE Pack zero_pack() { return real_pack(splat(0)); }
+HWY_INLINE Pack conj(const Pack& z) { return {z.real, hn::Neg(z.imag)}; }
+HWY_INLINE Vector norm(const Pack& z) { return z.real * z.real + z.imag * z.imag; }
+HWY_INLINE Pack plus(const Pack& a, const Pack& b) { return {a.real + b.real, a.imag + b.imag}; }
+HWY_INLINE Pack minus(const Pack& a, const Pack& b) { return {a.real - b.real, a.imag - b.imag}; }
+HWY_INLINE Pack times(const Pack& z, Vector scale) { return {z.real * scale, z.imag * scale}; }
+
+// sum + a b
+HWY_INLINE Pack add_product(const Pack& sum, const Pack& a, const Pack& b) {
+    return {hn::NegMulAdd(a.imag, b.imag, hn::MulAdd(a.real, b.real, sum.real)),
+            hn::MulAdd(a.imag, b.real, hn::MulAdd(a.real, b.imag, sum.imag))};
+}
+
+// sum - a b
+HWY_INLINE Pack subtract_product(const Pack& sum, const Pack& a, const Pack& b) {
+    return {hn::MulAdd(a.imag, b.imag, hn::NegMulAdd(a.real, b.real, sum.real)),
+            hn::NegMulAdd(a.imag, b.real, hn::NegMulAdd(a.real, b.imag, sum.imag))};
+}
+
+HWY_INLINE Pack times(const Pack& a, const Pack& b) { return add_product(zero_pack(), a, b); }
+
+// Working memory.
+class Packs {
+public:
+    explicit Packs(size_t count) : parts_(hwy::AllocateAligned<float>(2 * lanes * (count + 1))) {
+        if (!parts_) throw std::bad_alloc();
+    }
+
+    HWY_INLINE Pack operator[](size_t i) const {
+        return {load(&parts_[2 * lanes * i]), load(&parts_[2 * lanes * i + lanes])};
+    }
+
+    HWY_INLINE void set(size_t i, const Pack& z) {
+        store(z.real, &parts_[2 * lanes * i]);
+        store(z.imag, &parts_[2 * lanes * i + lanes]);
+    }
+
+    // Takes `count` packs that lie `stride` apart.
+    HWY_INLINE void fill(const Complex* from, size_t count, size_t stride) {
+        for (size_t i = 0; i < count; ++i) set(i, load_pack(from + i * stride));
+    }
+
+private:
+    hwy::AlignedFreeUniquePtr<float[]> parts_;
+};
+
+// sum over i below `count` of a[first_a + i] conj(b[first_b + i])
+HWY_INLINE Pack correlate(const Packs& a, size_t first_a, const Packs& b, size_t first_b,
+                          size_t count) {
+    Pack even = zero_pack();
+    Pack odd = zero_pack();
+    size_t i = 0;
+    for (; i + 1 < count; i += 2) {
+        even = add_product(even, a[first_a + i], conj(b[first_b + i]));
+        odd = add_product(odd, a[first_a + i + 1], conj(b[first_b + i + 1]));
+    }
+    if (i < count) even = add_product(even, a[first_a + i], conj(b[first_b + i]));
+    return plus(even, odd);
+}
+
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,98 @@
+#include "math/matrix_ops.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "math/matrix_ops.cc"
+#include <hwy/foreach_target.h>
+
+#include "math/complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+namespace {
+
+Complex dot_on(const Complex* a, const Complex* b, size_t size) { return inner(a, b, size); }
+
+void accumulate_on(Complex scale, const Complex* x, Complex* y, size_t size) {
+    add_scaled(scale, x, y, size);
+}
+
+void multiply_on(Complex scale, Complex* y, size_t size) {
+    size_t i = 0;
+    for (; i + width() <= size; i += width()) {
+        const Vector value = load(y + i);
+        const Vector turned = hn::Mul(splat(scale.imag()), times_j(value));
+        store(hn::MulAdd(splat(scale.real()), value, turned), y + i);
+    }
+    for (; i < size; ++i) y[i] *= scale;
+}
+
+void project_on(const Complex* x, const adaptive::Rows& rows, Complex* out) {
+    for (size_t k = 0; k < rows.count; ++k) {
+        out[k] = inner(x, rows.base + rows.starts[k], rows.length);
+    }
+}
+
+// The sums of two vectors of columns at a time stay in registers.
+void combine_on(const Complex* weights, const adaptive::Rows& rows, Complex* out) {
+    size_t i = 0;
+    while (i + width() <= rows.length) {
+        const size_t next = i + 2 * width() <= rows.length ? i + width() : i;
+        Vector first = load(out + i);
+        Vector second = load(out + next);
+        Vector first_turned = splat(0);
+        Vector second_turned = splat(0);
+        for (size_t k = 0; k < rows.count; ++k) {
+            const Complex* row = rows.base + rows.starts[k];
+            const Vector real = splat(weights[k].real());
+            const Vector imag = splat(weights[k].imag());
+            first = hn::MulAdd(real, load(row + i), first);
+            second = hn::MulAdd(real, load(row + next), second);
+            first_turned = hn::MulAdd(imag, load(row + i), first_turned);
+            second_turned = hn::MulAdd(imag, load(row + next), second_turned);
+        }
+        store(hn::Sub(first, times_j(first_turned)), out + i);
+        store(hn::Sub(second, times_j(second_turned)), out + next);
+        i = next + width();
+    }
+    for (; i < rows.length; ++i) {
+        for (size_t k = 0; k < rows.count; ++k) {
+            out[i] += std::conj(weights[k]) * rows.base[rows.starts[k] + i];
+        }
+    }
+}
+
+}  // namespace
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(dot_on);
+HWY_EXPORT(accumulate_on);
+HWY_EXPORT(multiply_on);
+HWY_EXPORT(project_on);
+HWY_EXPORT(combine_on);
+
+Complex adaptive::dot(const Complex* a, const Complex* b, size_t size) {
+    return HWY_DYNAMIC_DISPATCH(dot_on)(a, b, size);
+}
+
+void adaptive::accumulate(Complex scale, const Complex* x, Complex* y, size_t size) {
+    HWY_DYNAMIC_DISPATCH(accumulate_on)(scale, x, y, size);
+}
+
+void adaptive::multiply(Complex scale, Complex* y, size_t size) {
+    HWY_DYNAMIC_DISPATCH(multiply_on)(scale, y, size);
+}
+
+void adaptive::project(const Complex* x, const Rows& rows, Complex* out) {
+    HWY_DYNAMIC_DISPATCH(project_on)(x, rows, out);
+}
+
+void adaptive::combine(const Complex* weights, const Rows& rows, Complex* out) {
+    HWY_DYNAMIC_DISPATCH(combine_on)(weights, rows, out);
+}
+
+}  // namespace gr::jpdf
+#endif

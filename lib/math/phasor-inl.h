@@ -1,0 +1,39 @@
+// Cosine and sine of fixed-point phases. Compiled once per Highway target.
+
+#if defined(JPDF_PHASOR_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef JPDF_PHASOR_INL_H
+#undef JPDF_PHASOR_INL_H
+#else
+#define JPDF_PHASOR_INL_H
+#endif
+
+#include "math/complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+
+using Words = hn::RebindToUnsigned<Floats>;
+using WordVector = hn::Vec<Words>;
+
+// scale * exp(2 pi j phase / 2^32), good to about 1e-6.
+HWY_INLINE void phasor(WordVector phase, Vector scale, Vector& real, Vector& imag) {
+    // Doubling drops whole half turns, which only flip the sign, and leaves |x| <= pi / 2.
+    const auto rest = hn::BitCast(hn::RebindToSigned<Floats>(), hn::Add(phase, phase));
+    const Vector x = hn::Mul(hn::ConvertTo(Floats(), rest), splat(3.14159265F / 4294967296.0F));
+    const WordVector odd = hn::Add(phase, hn::Set(Words(), 1U << 30));
+    scale = hn::Xor(scale, hn::And(hn::BitCast(Floats(), odd), hn::SignBit(Floats())));
+
+    const Vector square = hn::Mul(x, x);
+    Vector cosine = hn::MulAdd(square, splat(2.3153932e-5F), splat(-1.3853704e-3F));
+    cosine = hn::MulAdd(square, cosine, splat(4.1663585e-2F));
+    cosine = hn::MulAdd(square, cosine, splat(-0.49999905F));
+    real = hn::Mul(scale, hn::MulAdd(square, cosine, splat(0.99999995F)));
+    Vector sine = hn::MulAdd(square, splat(-1.8363654e-4F), splat(8.3063252e-3F));
+    sine = hn::MulAdd(square, sine, splat(-0.16664828F));
+    imag = hn::Mul(hn::Mul(scale, x), hn::MulAdd(square, sine, splat(0.99999662F)));
+}
+
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

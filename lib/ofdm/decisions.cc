@@ -1,0 +1,241 @@
+#include <gnuradio/jpdf/ofdm/decisions.h>
+
+#include <algorithm>
+#include <limits>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "ofdm/decisions.cc"
+#include <hwy/foreach_target.h>
+// These must follow foreach_target.h.
+#include "math/lanes-inl.h"
+#include "math/phasor-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+
+struct Posterior {
+    Pack mean;
+    Vector variance;
+    Vector distance;  // squared, to the nearest point
+};
+
+// Relative to the nearest point's, good to 1e-4, and kept clear of denormal numbers.
+HWY_INLINE Vector likelihood(Vector distance, Vector nearest, Vector precision) {
+    const Vector bits = (nearest - distance) * (precision * splat(1.44269504F));
+    const Vector bounded = hn::Min(hn::Max(bits, splat(-43)), splat(0));
+    const Vector whole = hn::Floor(bounded);
+    const Vector part = bounded - whole;
+    Vector power = hn::MulAdd(part, splat(0.07706704F), splat(0.22764499F));
+    power = hn::MulAdd(part, hn::MulAdd(part, power, splat(0.69511679F)), splat(1));
+    return power * hn::BitCast(Floats(), hn::ConvertTo(hn::RebindToSigned<Floats>(),
+                                                       (whole + splat(127)) * splat(0x1p23F)));
+}
+
+// One axis of QPSK, whose levels are at plus and minus `level`.
+HWY_INLINE Posterior on_sign(Vector level, Vector value, Vector precision) {
+    const Vector near = (hn::Abs(value) - level) * (hn::Abs(value) - level);
+    const Vector odds = likelihood(hn::Abs(value) * level * splat(4), splat(0), precision);
+    const Vector share = level / (splat(1) + odds);
+    return {real_pack(hn::CopySign(share - share * odds, value)), share * share * odds * splat(4),
+            near};
+}
+
+// One axis of a square constellation. Levels further than three from the nearest are left out.
+HWY_INLINE Posterior on_axis(const Slicer::Grid& grid, Vector value, Vector precision) {
+    if (grid.side == 2) return on_sign(splat(grid.spacing / 2), value, precision);
+    const Vector spacing = splat(grid.spacing);
+    const Vector centre = splat(static_cast<float>(grid.side - 1) / 2);
+    const int count = std::min(grid.side, 7);
+    const Vector place = hn::Round(hn::MulAdd(value, splat(1 / grid.spacing), centre));
+    const Vector index = hn::Min(hn::Max(place, splat(0)), centre + centre);
+    const Vector lowest =
+        hn::Min(hn::Max(index - splat(3), splat(0)), splat(static_cast<float>(grid.side - count)));
+    const Vector nearest = (index - centre) * spacing;
+    const Vector error = value - nearest;
+    Vector step = (lowest - index) * spacing;
+    Vector all = splat(0);
+    Vector first = splat(0);
+    Vector second = splat(0);
+    for (int level = 0; level < count; ++level, step = step + spacing) {
+        const Vector chance = likelihood((error - step) * (error - step), error * error, precision);
+        all = all + chance;
+        first = hn::MulAdd(chance, step, first);
+        second = hn::MulAdd(chance * step, step, second);
+    }
+    const Vector share = splat(1) / all;
+    first = first * share;
+    return {real_pack(nearest + first), second * share - first * first, error * error};
+}
+
+HWY_INLINE Posterior on_points(const std::vector<Complex>& points, const Pack& z,
+                               Vector precision) {
+    Vector nearest = splat(std::numeric_limits<float>::max());
+    for (const Complex point : points) {
+        nearest = hn::Min(nearest, norm(minus(z, {splat(point.real()), splat(point.imag())})));
+    }
+    Vector all = splat(0);
+    Pack first = zero_pack();
+    Vector second = splat(0);
+    for (const Complex point : points) {
+        const Pack x{splat(point.real()), splat(point.imag())};
+        const Vector chance = likelihood(norm(minus(z, x)), nearest, precision);
+        all = all + chance;
+        first = plus(first, times(x, chance));
+        second = hn::MulAdd(chance, splat(std::norm(point)), second);
+    }
+    const Vector share = splat(1) / all;
+    first = times(first, share);
+    return {first, second * share - norm(first), nearest};
+}
+
+HWY_INLINE Posterior posterior(const Slicer& slicer, const Pack& z, Vector precision,
+                               const Pack& known) {
+    Posterior x;
+    if (slicer.grid().side > 0) {
+        const Posterior across = on_axis(slicer.grid(), z.real, precision);
+        const Posterior up = on_axis(slicer.grid(), z.imag, precision);
+        x = {{across.mean.real, up.mean.real},
+             across.variance + up.variance,
+             across.distance + up.distance};
+    } else {
+        x = on_points(slicer.points(), z, precision);
+    }
+    const auto is_known = hn::Eq(known.real, known.real);
+    return {{hn::IfThenElse(is_known, known.real, x.mean.real),
+             hn::IfThenElse(is_known, known.imag, x.mean.imag)},
+            hn::IfThenZeroElse(is_known, hn::Max(x.variance, splat(0))),
+            hn::IfThenElse(is_known, norm(minus(z, known)), x.distance)};
+}
+
+HWY_INLINE Vector one_if_heard(Vector precision) {
+    return hn::IfThenElseZero(hn::Gt(precision, splat(0)), splat(1));
+}
+
+ofdm::Agreement decide(const Alphabet& alphabet, const ofdm::Outputs& row, Complex* mean,
+                       float* variance) {
+    Vector count = splat(0);
+    Vector error = count;
+    Vector correlation = count;
+    Vector energy = count;
+    Vector doubt = count;
+    Vector pilots = count;
+    Vector pilot_error = count;
+    Vector data = count;
+    Vector data_error = count;
+    std::vector<float> distances(row.columns);
+    for (size_t c = 0; c < row.columns; c += lanes) {
+        const Pack z = load_pack(row.values + c);
+        const Vector precision = load(row.precision + c);
+        const Pack known = load_pack(row.known + c);
+        const Posterior x = posterior(alphabet.slicer(), z, precision, known);
+        const Vector miss = norm(minus(z, x.mean)) + x.variance;
+        store(x.mean, mean + c);
+        store(x.variance, variance + c);
+        const Vector heard = one_if_heard(precision);
+        count = count + heard;
+        error = hn::MulAdd(precision, miss, error);
+        correlation = hn::MulAdd(precision, times(z, conj(x.mean)).real, correlation);
+        energy = hn::MulAdd(precision, norm(x.mean) + x.variance, energy);
+        doubt = hn::MulAdd(heard, x.variance, doubt);
+        const Vector is_pilot = hn::IfThenElseZero(hn::Gt(norm(known), splat(0)), heard);
+        const Vector is_data = hn::IfThenZeroElse(hn::Eq(known.real, known.real), heard);
+        pilots = pilots + is_pilot;
+        pilot_error = hn::MulAdd(is_pilot, hn::Min(miss, splat(2)), pilot_error);
+        data = data + is_data;
+        data_error = hn::MulAdd(is_data, miss, data_error);
+        // A real constellation's decisions are not harmed by the imaginary part.
+        const Vector aside = z.imag - x.mean.imag;
+        store(heard * (alphabet.is_real() ? x.distance - aside * aside : x.distance),
+              &distances[c]);
+    }
+    float misfit = 0;
+#pragma omp simd reduction(+ : misfit)
+    for (size_t c = 0; c < row.columns; ++c) misfit += alphabet.misfit(distances[c]);
+    return {total(count), total(error),  total(correlation), total(energy), total(doubt),
+            misfit,       total(pilots), total(pilot_error), total(data),   total(data_error)};
+}
+
+HWY_INLINE Pack turn(const ofdm::Phase& phase, const float* positions) {
+    constexpr double per_radian = 0.15915494309189535;
+    const auto common =
+        static_cast<float>(phase.common * per_radian - std::floor(phase.common * per_radian));
+    Vector cycles = hn::MulAdd(load(positions), splat(static_cast<float>(phase.slope * per_radian)),
+                               splat(common));
+    cycles = cycles - hn::Round(cycles);
+    const auto half = hn::ConvertTo(hn::RebindToSigned<Floats>(), cycles * splat(2147483648.0F));
+    Pack result;
+    phasor(hn::BitCast(Words(), hn::Add(half, half)), splat(1), result.real, result.imag);
+    return result;
+}
+
+void phasors(const ofdm::Phase& phase, const float* positions, size_t columns, Complex* out) {
+    for (size_t c = 0; c < columns; c += lanes) store(turn(phase, positions + c), out + c);
+}
+
+ofdm::Evidence weigh(const Slicer& slicer, const ofdm::Outputs& row, const float* positions,
+                     const ofdm::Phase& phase) {
+    Pack correlation = zero_pack();
+    Pack known_correlation = zero_pack();
+    Vector count = splat(0);
+    Vector misfit = count;
+    Vector lost = count;
+    Vector slope_score = count;
+    Vector moment = count;
+    Vector slope_energy = count;
+    Vector energy = count;
+    for (size_t c = 0; c < row.columns; c += lanes) {
+        const Pack z = times(load_pack(row.values + c), conj(turn(phase, positions + c)));
+        const Vector precision = load(row.precision + c);
+        const Vector position = load(positions + c);
+        const Pack known = load_pack(row.known + c);
+        const Posterior x = posterior(slicer, z, precision, known);
+        const Pack product = times(times(z, conj(x.mean)), precision);
+        const Vector power = precision * norm(x.mean);
+        const Vector is_known = hn::IfThenElseZero(hn::Eq(known.real, known.real), splat(1));
+        correlation = plus(correlation, product);
+        known_correlation = plus(known_correlation, times(product, is_known));
+        count = count + one_if_heard(precision);
+        misfit = hn::MulAdd(precision, x.distance, misfit);
+        lost = hn::MulAdd(precision * norm(z), precision * x.variance, lost);
+        slope_score = hn::MulAdd(position, product.imag, slope_score);
+        moment = hn::MulAdd(position, power, moment);
+        slope_energy = hn::MulAdd(position * position, power, slope_energy);
+        energy = energy + power;
+    }
+    return {total(count),
+            total(misfit),
+            {total(correlation.real), total(correlation.imag)},
+            2 * total(correlation.real - lost),
+            total(slope_score),
+            total(moment),
+            total(slope_energy),
+            total(energy),
+            {total(known_correlation.real), total(known_correlation.imag)}};
+}
+
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(decide);
+HWY_EXPORT(phasors);
+HWY_EXPORT(weigh);
+
+ofdm::Agreement ofdm::decide(const Alphabet& alphabet, const Outputs& row, Complex* mean,
+                             float* variance) {
+    return HWY_DYNAMIC_DISPATCH(decide)(alphabet, row, mean, variance);
+}
+
+void ofdm::phasors(const Phase& phase, const float* positions, size_t columns, Complex* out) {
+    HWY_DYNAMIC_DISPATCH(phasors)(phase, positions, columns, out);
+}
+
+ofdm::Evidence ofdm::weigh(const Slicer& slicer, const Outputs& row, const float* positions,
+                           const Phase& phase) {
+    return HWY_DYNAMIC_DISPATCH(weigh)(slicer, row, positions, phase);
+}
+
+}  // namespace gr::jpdf
+#endif
