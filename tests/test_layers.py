@@ -53,7 +53,7 @@ def test_imports_point_one_way():
         part = path.parts[0].removesuffix(".py")
         allowed = {part, "checks", "installation", "__version__", *MAY_IMPORT.get(part, ())}
         if path.as_posix().startswith(RUN_FLOWGRAPHS):
-            allowed.add("blocks")
+            allowed |= {"blocks", "GNU Radio"}
         package = ".".join(["gnuradio", "jpdf", *path.parent.parts])
         found = set(parts_imported((PACKAGE / path).read_text(), package))
         wrong += [f"{path} imports {name}" for name in found - allowed]

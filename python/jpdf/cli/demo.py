@@ -16,7 +16,7 @@ from ..detection.constellation import NAMES
 from .demo_picture import draw
 
 if TYPE_CHECKING:
-    from ..blocks.demo import Burst
+    from .demo_flowgraph import Burst
 
 LABELS = {"jpdf": "MSER-JPDF", "nlms": "NLMS", "matched": "Matched filter"}
 MAX_BURSTS = 1000
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..blocks.demo import Uplink, run_burst  # here, so that --help needs no GNU Radio
+    from .demo_flowgraph import Uplink, run_burst  # here, so that --help needs no GNU Radio
 
     count = checks.whole("--bursts", arguments.bursts, 1, MAX_BURSTS)
     seed = checks.whole("--seed", arguments.seed, 0)

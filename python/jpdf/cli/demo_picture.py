@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 if TYPE_CHECKING:
-    from ..blocks.demo import Burst
+    from .demo_flowgraph import Burst
 
 _COLOURS = ("#0b63ce", "#e08214", "#7a7a7a")
 _SMOOTHING = 15  # symbols to a point of the learning curve

@@ -48,7 +48,7 @@ def soak(effort: Effort) -> Report:
 
 
 def _flowgraph_row(symbols: int) -> list[str]:
-    from ...blocks.timing import live_ser  # here, so that the soak needs no GNU Radio
+    from .timing import live_ser  # here, so that the soak needs no GNU Radio
 
     sent = random_symbols((20_011, 6))
     rate = live_ser(sent, TRAINING, symbols, antennas=40, snr_db=SNR_DB, doppler=SLOW)

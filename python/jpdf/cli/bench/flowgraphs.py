@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ...blocks import timing
+from . import timing
 from .arrays import emulator_rate, steady_rate, threaded_speed
 from .measure import BURST, SIGNAL, SLOW, TRAINING, Effort, Report, Speed, Uplink, figure, millions
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from gnuradio import blocks, gr
 
+from ..blocks.base import Block
+from ..blocks.channel_emulator import channel_emulator
+from ..blocks.error_rate import error_rate
+from ..blocks.ownership import run_to_end
+from ..blocks.receiver import receiver
+from ..blocks.training_switch import training_switch
 from ..detection.constellation import constellation_points
-from .base import Block
-from .channel_emulator import channel_emulator
-from .error_rate import error_rate
-from .ownership import run_to_end
-from .receiver import receiver
-from .training_switch import training_switch
 
 _FLUSH = 16  # symbols sent after the burst, to push its last ones through the receivers
 

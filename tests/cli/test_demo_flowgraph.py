@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gnuradio.jpdf.blocks.demo import Uplink, run_burst
+from gnuradio.jpdf.cli.demo_flowgraph import Uplink, run_burst
 
 
 @pytest.mark.parametrize("uplink", [Uplink(40, 6, "bpsk", 10), Uplink(40, 3, "16qam", 22)])

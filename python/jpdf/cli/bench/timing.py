@@ -8,11 +8,11 @@ import numpy as np
 import pmt
 from gnuradio import blocks, channels, digital, gr
 
-from ..detection.constellation import constellation_points
-from .channel_emulator import channel_emulator
-from .error_rate import error_rate
-from .ownership import run_to_end
-from .receiver import receiver
+from ...blocks.channel_emulator import channel_emulator
+from ...blocks.error_rate import error_rate
+from ...blocks.ownership import run_to_end
+from ...blocks.receiver import receiver
+from ...detection.constellation import constellation_points
 
 WINDOW = 3  # the receiver's default
 NLMS_STEP = 0.1
