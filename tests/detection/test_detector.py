@@ -118,3 +118,12 @@ def test_the_largest_array():
 def test_bad_input_is_named(samples, training, options, cause):
     with pytest.raises(ValueError, match=cause):
         jpdf.detect(samples, training, "qpsk", **options)
+
+
+@pytest.mark.parametrize("offset", [-0.45, 0.06])
+def test_starts_from_a_rough_carrier_offset(offset):
+    link = Uplink(1000)
+    link.samples *= np.exp(2j * np.pi * offset * np.arange(1000))[:, None]
+    found = link.detect(carrier_offset=offset + 2e-3)
+    assert link.ser(found) == 0
+    assert found.status.carrier_offset == pytest.approx(offset, abs=1e-4)

@@ -18,6 +18,7 @@ from .schedule import Schedule, Span, known_symbols, training_symbols
 
 MAX_WINDOW = 64
 MAX_WEIGHTS = 4096
+LARGEST_OFFSET = 1.0  # cycles a symbol: a search out to 0.5 may answer a little beyond it
 
 
 class Detector:
@@ -120,14 +121,20 @@ class Detector:
         """The input row that belongs to an output near the present."""
         return self._framer.row_at(symbol)
 
-    def train(self, training: ArrayLike, at: int | None = None) -> None:
-        """Start a training: `training[i]` was sent i symbols after `at`; NaN is not known."""
+    def train(
+        self, training: ArrayLike, at: int | None = None, carrier_offset: float = 0.0
+    ) -> None:
+        """Start a training: `training[i]` was sent i symbols after `at`; NaN is not known.
+
+        `carrier_offset` is a rough one to start from, in cycles a symbol, as a search gives it.
+        """
+        offset = checks.real("carrier_offset", carrier_offset, -LARGEST_OFFSET, LARGEST_OFFSET)
         known = self._for_each_user(known_symbols("training", training))
         self._schedule.check_fits(known)
 
         def start(row: int) -> None:
             self._framer.mark_training(row, self._schedule.is_idle)
-            self._schedule.train(self.symbol_at(row), known)
+            self._schedule.train(self.symbol_at(row), known, offset)
 
         self._when(at, start)
 
@@ -237,12 +244,18 @@ class Detector:
 
 
 def detect(
-    samples: ArrayLike, training: ArrayLike, constellation: object, **options: Any
+    samples: ArrayLike,
+    training: ArrayLike,
+    constellation: object,
+    *,
+    carrier_offset: float = 0.0,
+    **options: Any,
 ) -> Detection:
     """Recover the symbols in `samples`, shaped (n, antennas).
 
     `training[i]` was sent as symbol i, and NaN marks a symbol that is not known. Training shaped
-    (users, t) detects several users at once. The options are those of `Detector`.
+    (users, t) detects several users at once. `carrier_offset` is as in `Detector.train`, and the
+    options are those of `Detector`.
     """
     rows, known = _sample_rows(samples), training_symbols("training", training)
     if rows.shape[1] > checks.MAX_ANTENNAS:
@@ -252,7 +265,7 @@ def detect(
         )
     options.setdefault("users", len(known) if np.ndim(training) == 2 else None)
     detector = Detector(rows.shape[1], constellation, **options)
-    detector.train(known)
+    detector.train(known, carrier_offset=carrier_offset)
     return detector.finish(rows)
 
 

@@ -1,7 +1,7 @@
 """When to train, on what, and what to do in between. Positions count symbols."""
 
 import bisect
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Span:
     state: State  # of the symbols that are not known
     known: np.ndarray | None = None  # (users, length); None when nothing is known
     starts_training: bool = False
+    carrier_offset: float = 0.0  # cycles a symbol: the rough one given with the last training
 
 
 @dataclass(order=True)
@@ -45,6 +46,7 @@ class _Event:
     known: np.ndarray | None = field(default=None, compare=False)
     starts_training: bool = field(default=False, compare=False)
     state: State | None = field(default=None, compare=False)
+    carrier_offset: float = field(default=0.0, compare=False)
 
 
 class Schedule:
@@ -93,9 +95,10 @@ class Schedule:
                     f"not {limit}"
                 )
 
-    def train(self, at: int, known: np.ndarray) -> None:
+    def train(self, at: int, known: np.ndarray, carrier_offset: float = 0.0) -> None:
         """Start a training. If `at` has passed, what is left of it is used."""
-        bisect.insort(self._events, _Event(at, known, starts_training=True))
+        event = _Event(at, known, starts_training=True, carrier_offset=carrier_offset)
+        bisect.insort(self._events, event)
 
     def extend(self, at: int, known: np.ndarray) -> None:
         """Give more known symbols, without starting a new training."""
@@ -122,12 +125,13 @@ class Schedule:
         state = self._state
         if state == State.TRAINING:
             state = State.TRACKING if self.adapt_after_training else State.HOLDING
-        return Span(first, self.position - first, state, known, starts_training)
+        offset = self._training.carrier_offset if self._training else 0.0
+        return Span(first, self.position - first, state, known, starts_training, offset)
 
     def _apply_due(self) -> bool:
         last = self._training
         if last and self.period and self.position >= last.at + self.period:
-            self._events.insert(0, _Event(last.at + self.period, last.known, True))
+            self._events.insert(0, replace(last, at=last.at + self.period))
         if last and self.burst_length and self.position == last.at + self.burst_length:
             self._state, self._known = State.IDLE, None
         while self._events and self._events[0].at <= self.position:

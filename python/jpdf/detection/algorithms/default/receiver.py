@@ -86,6 +86,8 @@ class Jpdf(Algorithm):
                 user.lesson = None
                 if span.starts_training:
                     user.open_lesson(self._now, self._now + self._history.capacity // 2)
+                    if user.lesson and span.carrier_offset:
+                        user.lesson.frequency = 2 * np.pi * span.carrier_offset
 
     def _wait(self, known: np.ndarray | None, most: int) -> int:
         """How many symbols the loops can run alone."""
