@@ -38,7 +38,7 @@ parameters:
   category: Algorithm
   dtype: string
   default: jpdf
-  options: [jpdf, jpdf-paper, jpdf-paper-auto, matched, lms, nlms, rls, mser, mser-jio, mser-mswf, mser-eig]
+  options: [jpdf, mser-jpdf, jpdf-paper, jpdf-paper-auto, matched, lms, nlms, rls, mser, mser-jio, mser-mswf, mser-eig]
 - {id: window, label: Window, category: Algorithm, dtype: int, default: '3', hide: part}
 - {id: delay, label: Delay, category: Algorithm, dtype: raw, default: None, hide: part}
 - {id: branches, label: Branches, category: Algorithm, dtype: raw, default: None, hide: part}
@@ -147,6 +147,7 @@ documentation: |-
     Adapt After Training: track the channel on decisions, or hold the weights.
     Samples a Symbol: above 1, the receiver follows the sender's clock. It needs no matched filter.
     Report Period: symbols between weights, and at most between status messages.
+    Algorithm: jpdf is the default, an adaptive least-squares equalizer with nothing to tune. mser-jpdf is the paper's receiver with its branches summed, and jpdf-paper is that receiver as printed; both take BPSK or square QAM. The rest are baselines.
     Window: the filter's length in symbols. Delay: of the decision, in symbols.
     Branches, Rank, Prefilter Length, Step, Loading, Memory: None chooses them from the data.
     Minimum SER: whether to minimise the error rate after the least-squares fit.

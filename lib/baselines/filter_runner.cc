@@ -55,7 +55,10 @@ FilterRunner::FilterRunner(std::shared_ptr<Filter> filter, Slicer slicer, size_t
 
 void FilterRunner::run(const Run& run, Complex* symbols, int32_t* indices) {
     for (size_t i = 0; i < run.length; ++i) {
-        if (run.signatures) std::copy_n(run.signatures + i * size(), size(), signature_.begin());
+        if (run.signatures) {
+            std::copy_n(run.signatures + i * size(), size(), signature_.begin());
+            multiply(input_gain_, signature_.data(), size());
+        }
         const Observation now{samples_.data(), signature_.data(),
                               run.oracle ? run.oracle[i] : unknown};
         symbols[i] = load(run.rows + i * run.hop)

@@ -1,7 +1,5 @@
 // The paper's Tables I and II, and its automatic selection of the two filters' lengths.
-#include <gnuradio/jpdf/baselines/adaptive_filters.h>
-
-#include "math/matrix_ops.h"
+#include "baselines/branch.h"
 
 #include <algorithm>
 #include <limits>
@@ -13,15 +11,12 @@ namespace {
 
 constexpr float score_memory = 64;  // known symbols
 
-// Rows of T R(i), the decimated Hankel matrix, are read at a whole number of vectors' length.
-size_t padded(size_t length) { return (length + spare_zeros - 1) / spare_zeros * spare_zeros; }
+// Each branch is a receiver of its own.
+struct LoneBranch : Branch {
+    explicit LoneBranch(Branch branch) : Branch(std::move(branch)), folded(folded_length()) {}
 
-struct Branch {
-    std::vector<size_t> pattern;  // v
-    Vector prefilter;             // p
-    Vector filter;                // w
-    Vector folded;                // D^H r: the samples as the prefilter sees them
-    float gain = 1;               // omega
+    Vector folded;   // D^H r: the samples as the prefilter sees them
+    float gain = 1;  // omega
 };
 
 // A branch with its two filters cut to these lengths.
@@ -34,35 +29,34 @@ struct Candidate {
 
 class PaperJpdf : public Filter {
 public:
-    PaperJpdf(size_t size, ErrorKernel kernel, const JpdfDesign& design)
-        : Filter(size),
-          kernel_(std::move(kernel)),
-          design_(design),
-          rank_(design.patterns[0].size()),
-          folded_signature_(padded(design.prefilter_length)),
-          padded_prefilter_(folded_signature_.size()),
-          decimated_(rank_),
-          decimated_signature_(rank_) {
-        for (std::vector<size_t> pattern : design.patterns) {
-            for (size_t& start : pattern) start = std::min(start, size);  // zeros from there on
-            for (size_t rank = design.min_rank; rank <= rank_; ++rank) {
-                for (size_t n = design.min_prefilter_length; n <= design.prefilter_length; ++n) {
-                    candidates_.push_back({branches_.size(), rank, n});
+    PaperJpdf(size_t size, ErrorKernel kernel, const BranchDesign& design,
+              const Selection& selection)
+        : Filter(size), kernel_(std::move(kernel)), design_(design), selection_(selection) {
+        for (Branch& branch : make_branches(size, design))
+            branches_.emplace_back(std::move(branch));
+        rank_ = branches_[0].filter.size();
+        if (selection.min_rank == 0 || selection.min_rank > rank_ ||
+            selection.min_prefilter_length == 0 ||
+            selection.min_prefilter_length > design.prefilter_length) {
+            throw std::invalid_argument("the shortest lengths are out of range");
+        }
+        for (size_t l = 0; l < branches_.size(); ++l) {
+            for (size_t rank = selection.min_rank; rank <= rank_; ++rank) {
+                for (size_t n = selection.min_prefilter_length; n <= design.prefilter_length; ++n) {
+                    candidates_.push_back({l, rank, n});
                 }
             }
-            branches_.push_back(
-                {pattern, Vector(design.prefilter_length), Vector(rank_), folded_signature_});
         }
         outputs_.resize(candidates_.size());
         gains_.resize(candidates_.size(), 1);
+        folded_signature_.resize(branches_[0].folded_length());
+        decimated_.resize(rank_);
+        decimated_signature_.resize(rank_);
     }
 
-    // w = T h, p = [1, 0, ..., 0]
     void start(const Complex* signature) override {
-        for (Branch& branch : branches_) {
-            clear(branch.prefilter);
-            branch.prefilter[0] = 1;
-            for (size_t d = 0; d < rank_; ++d) branch.filter[d] = signature[branch.pattern[d]];
+        for (LoneBranch& branch : branches_) {
+            branch.start(signature);
             branch.gain = kernel_.is_qam() ? energy(branch.filter.data(), rank_) : 1;
         }
         for (Candidate& candidate : candidates_) candidate.score = 0;
@@ -73,7 +67,7 @@ public:
         evaluate(now);
         if (is_known(now.oracle)) {
             chosen_ = least([&](size_t c) { return distance(c, now.oracle); });
-        } else if (design_.selects_by_decisions) {
+        } else if (selection_.by_decisions) {
             chosen_ = least([&](size_t c) { return distance(c, decision(c)); });
         } else {
             chosen_ = best_;
@@ -83,7 +77,7 @@ public:
 
     void adapt(const Observation& now, Complex target, bool target_is_known) override {
         if (target_is_known && !is_known(now.oracle)) score(target);
-        for (Branch& branch : branches_) adapt_branch(branch, now, target);
+        for (LoneBranch& branch : branches_) adapt_branch(branch, now, target);
     }
 
     // The tables select, and take the output, after the update.
@@ -93,13 +87,10 @@ public:
 
     Vector weights() const override {
         const Candidate& chosen = candidates_[chosen_];
-        const Branch& branch = branches_[chosen.branch];
+        const LoneBranch& branch = branches_[chosen.branch];
         const Complex gain = per_branch() == 1 ? branch.gain : gains_[chosen_];
         Vector weights(2 * size());
-        for (size_t d = 0; d < chosen.rank; ++d) {
-            accumulate(branch.filter[d] * std::conj(inverse(gain)), branch.prefilter.data(),
-                       &weights[branch.pattern[d]], chosen.prefilter_length);
-        }
+        branch.add_weights(std::conj(inverse(gain)), chosen.rank, chosen.prefilter_length, weights);
         weights.resize(size());
         return weights;
     }
@@ -116,33 +107,21 @@ public:
 private:
     size_t per_branch() const { return candidates_.size() / branches_.size(); }
 
-    Rows hankel(const Complex* vector, const Branch& branch, size_t first, size_t count) const {
-        return {vector, &branch.pattern[first], count, padded_prefilter_.size()};
-    }
-
     // Each filter steps with the other's latest value: the prefilter first.
-    void adapt_branch(Branch& branch, const Observation& now, Complex target) {
-        if (kernel_.is_qam()) {
-            clear(folded_signature_);
-            combine(branch.filter.data(), hankel(now.signature, branch, 0, rank_),
-                    folded_signature_.data());
-        }
+    void adapt_branch(LoneBranch& branch, const Observation& now, Complex target) {
+        if (kernel_.is_qam()) branch.fold(now.signature, folded_signature_);
         branch.gain =
             kernel_.descend(branch.prefilter, branch.folded.data(), folded_signature_.data(),
                             branch.gain, target, design_.prefilter_step);
-        std::copy(branch.prefilter.begin(), branch.prefilter.end(), padded_prefilter_.begin());
-        project(padded_prefilter_.data(), hankel(now.samples, branch, 0, rank_), decimated_.data());
-        if (kernel_.is_qam()) {
-            project(padded_prefilter_.data(), hankel(now.signature, branch, 0, rank_),
-                    decimated_signature_.data());
-        }
+        branch.decimate(now.samples, decimated_);
+        if (kernel_.is_qam()) branch.decimate(now.signature, decimated_signature_);
         branch.gain = kernel_.descend(branch.filter, decimated_.data(), decimated_signature_.data(),
                                       branch.gain, target, design_.filter_step);
     }
 
     void evaluate(const Observation& now) {
         for (size_t l = 0; l < branches_.size(); ++l) {
-            Branch& branch = branches_[l];
+            LoneBranch& branch = branches_[l];
             respond(branch, now.samples, branch.folded, &outputs_[l * per_branch()]);
             if (per_branch() == 1) {
                 gains_[l] = branch.gain;
@@ -155,9 +134,9 @@ private:
     // The response of each of a branch's candidates is a partial sum of the whole branch's.
     void respond(const Branch& branch, const Complex* vector, Vector& folded, Complex* out) const {
         clear(folded);
-        const size_t shortest = design_.min_prefilter_length;
-        for (size_t done = 0, rank = design_.min_rank; rank <= rank_; done = rank++) {
-            combine(&branch.filter[done], hankel(vector, branch, done, rank - done), folded.data());
+        const size_t shortest = selection_.min_prefilter_length;
+        for (size_t done = 0, rank = selection_.min_rank; rank <= rank_; done = rank++) {
+            branch.add_folded(vector, done, rank - done, folded);
             Complex sum = *out++ = dot(branch.prefilter.data(), folded.data(), shortest);
             for (size_t j = shortest; j < design_.prefilter_length; ++j) {
                 *out++ = sum += std::conj(branch.prefilter[j]) * folded[j];
@@ -173,7 +152,7 @@ private:
     Complex decision(size_t c) const { return kernel_.slicer().decide(symbol(c)); }
 
     float distance(size_t c, Complex target) const {
-        return std::norm(target - (design_.unit_gain_distance ? symbol(c) : outputs_[c]));
+        return std::norm(target - (selection_.unit_gain_distance ? symbol(c) : outputs_[c]));
     }
 
     void score(Complex target) {
@@ -199,32 +178,25 @@ private:
     }
 
     ErrorKernel kernel_;
-    JpdfDesign design_;
-    size_t rank_;
-    std::vector<Branch> branches_;
+    BranchDesign design_;
+    Selection selection_;
+    size_t rank_ = 0;
+    std::vector<LoneBranch> branches_;
     std::vector<Candidate> candidates_;
     Vector outputs_;  // of each candidate, as are the gains
     Vector gains_;
     size_t chosen_ = 0;
     size_t best_ = 0;
     Vector folded_signature_;
-    Vector padded_prefilter_;
     Vector decimated_;
     Vector decimated_signature_;
 };
 
 }  // namespace
 
-std::shared_ptr<Filter> make_jpdf(size_t size, const ErrorKernel& kernel,
-                                  const JpdfDesign& design) {
-    const size_t rank = design.patterns.empty() ? 0 : design.patterns[0].size();
-    const auto has_rank = [&](const auto& pattern) { return pattern.size() == rank; };
-    if (design.min_rank == 0 || design.min_rank > rank || design.min_prefilter_length == 0 ||
-        design.min_prefilter_length > design.prefilter_length || design.prefilter_length > size ||
-        !std::all_of(design.patterns.begin(), design.patterns.end(), has_rank)) {
-        throw std::invalid_argument("the filters' lengths are out of range");
-    }
-    return std::make_shared<PaperJpdf>(size, kernel, design);
+std::shared_ptr<Filter> make_paper_jpdf(size_t size, const ErrorKernel& kernel,
+                                        const BranchDesign& design, const Selection& selection) {
+    return std::make_shared<PaperJpdf>(size, kernel, design, selection);
 }
 
 }  // namespace gr::jpdf::adaptive

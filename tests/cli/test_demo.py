@@ -10,11 +10,20 @@ def test_the_demo_beats_the_classic_receivers_and_draws_it(tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     assert main(["demo", "--bursts", "3"]) == 0
     text = capsys.readouterr().out
-    ours, nlms, matched = (float(ser) for ser in re.findall(r"\d\.\de[-+]\d\d", text))
-    assert ours < 1e-3
-    assert ours < nlms < matched
+    ser = {name: float(ser) for name, ser in re.findall(r"([a-z-]+) +\S +(\d\.\de[-+]\d\d)", text)}
+    assert ser["jpdf"] < 1e-3
+    assert ser["jpdf"] < ser["nlms"] < ser["matched"]
+    assert ser["mser-jpdf"] < min(ser["matched"], ser["jpdf-paper"]) / 2
     assert "6 users on 40 antennas" in text
     assert imread(tmp_path / "jpdf-demo.png").std() > 0.05
+
+
+def test_8psk_leaves_out_the_receivers_that_have_no_cost_for_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["demo", "--bursts", "1", "--constellation", "8psk", "--antennas", "8"]) == 0
+    text = capsys.readouterr().out
+    assert "nlms" in text
+    assert "mser-jpdf" not in text
 
 
 @pytest.mark.parametrize(

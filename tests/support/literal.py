@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from gnuradio import jpdf
-from scipy.linalg import toeplitz
+from scipy.linalg import hankel, toeplitz
 from scipy.stats import norm
 
 BPSK = np.array([-1.0, 1.0], complex)
@@ -139,12 +139,14 @@ class Branch:
     def S(self, length=None):
         return convolution(self.p[:length], self.LP, self.LP) @ H(self.T)
 
+    def D(self):
+        return convolution(H(self.T) @ self.w, self.LP, len(self.p))
+
     def output(self, r, rank=None, length=None):
         return H(self.w[:rank]) @ H(self.S(length)[:, :rank]) @ r
 
     def prefilter_gradient(self, r, h, b):
-        D = convolution(H(self.T) @ self.w, self.LP, len(self.p))
-        return H(D) @ self.kernel.gradient(self.output(r), self.omega, b, r, h)
+        return H(self.D()) @ self.kernel.gradient(self.output(r), self.omega, b, r, h)
 
     def filter_gradient(self, r, h, b):
         return H(self.S()) @ self.kernel.gradient(self.output(r), self.omega, b, r, h)
@@ -154,6 +156,37 @@ class Branch:
         self.p, self.omega = self.kernel.rotate(self.p, self.output(h))
         self.w = self.w - mu_w * self.filter_gradient(r, h, b)
         self.w, self.omega = self.kernel.rotate(self.w, self.output(h))
+
+
+class Summed:
+    """Branches whose sum is the output. Each steps down the gradient of the sum's cost."""
+
+    def __init__(self, kernel, patterns, length, h):
+        self.kernel, self.branches = kernel, [Branch(kernel, v, length, h) for v in patterns]
+        for branch in self.branches:
+            U, s, Vh = np.linalg.svd(branch.T @ hankel(h, np.zeros(length)))
+            branch.w, branch.p = s[0] * U[:, 0], Vh[0]
+            f = branch.S() @ branch.w
+            branch.w = branch.w * (H(f) @ h) / (H(f) @ f)
+            h = h - branch.S() @ branch.w
+
+    def output(self, r):
+        return sum(branch.output(r) for branch in self.branches)
+
+    def align(self, h):
+        gain = self.output(h)
+        for branch in self.branches:
+            branch.w, self.omega = self.kernel.rotate(branch.w, gain)
+
+    def gradients(self, part, r, h, b):
+        shared = self.kernel.gradient(self.output(r), self.omega, b, r, h)
+        return [H(each.S() if part == "w" else each.D()) @ shared for each in self.branches]
+
+    def adapt(self, r, h, b, mu_w, mu_p):
+        for part, mu in (("p", mu_p), ("w", mu_w)):
+            for branch, gradient in zip(self.branches, self.gradients(part, r, h, b), strict=True):
+                setattr(branch, part, getattr(branch, part) - mu * gradient)
+            self.align(h)
 
 
 class Projected:

@@ -60,9 +60,9 @@ PYBIND11_MODULE(adaptive, module) {
         .def(py::init(
             [](const Points& points, float width) { return ErrorKernel(Slicer(points), width); }))
         .def_property_readonly("is_qam", &ErrorKernel::is_qam);
-    py::class_<JpdfDesign>(module, "JpdfDesign")
-        .def(py::init<std::vector<std::vector<size_t>>, size_t, size_t, size_t, float, float, bool,
-                      bool>());
+    py::class_<BranchDesign>(module, "BranchDesign")
+        .def(py::init<std::vector<std::vector<size_t>>, size_t, float, float>());
+    py::class_<Selection>(module, "Selection").def(py::init<size_t, size_t, bool, bool>());
 
     py::class_<Filter, std::shared_ptr<Filter>>(module, "Filter").def("size", &Filter::size);
     module.def("matched", &make_matched);
@@ -71,7 +71,8 @@ PYBIND11_MODULE(adaptive, module) {
     module.def("mser", &make_mser);
     module.def("jio", &make_jio);
     module.def("subspace", &make_subspace);
-    module.def("jpdf", &make_jpdf);
+    module.def("summed_jpdf", &make_summed_jpdf);
+    module.def("paper_jpdf", &make_paper_jpdf);
 
     py::class_<FilterRunner>(module, "FilterRunner")
         .def(py::init([](std::shared_ptr<Filter> filter, const Points& points, size_t antennas,

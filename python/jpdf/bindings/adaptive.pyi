@@ -16,16 +16,22 @@ class ErrorKernel:
     @property
     def is_qam(self) -> bool: ...
 
-class JpdfDesign:
+class BranchDesign:
     def __init__(
         self,
         patterns: list[list[int]],
         prefilter_length: int,
-        min_rank: int,
-        min_prefilter_length: int,
         filter_step: float,
         prefilter_step: float,
-        selects_by_decisions: bool,
+        /,
+    ) -> None: ...
+
+class Selection:
+    def __init__(
+        self,
+        min_rank: int,
+        min_prefilter_length: int,
+        by_decisions: bool,
         unit_gain_distance: bool,
         /,
     ) -> None: ...
@@ -43,7 +49,10 @@ def jio(
 def subspace(
     size: int, kernel: ErrorKernel, rank: int, step: float, basis: Basis, memory: float, /
 ) -> Filter: ...
-def jpdf(size: int, kernel: ErrorKernel, design: JpdfDesign, /) -> Filter: ...
+def summed_jpdf(size: int, kernel: ErrorKernel, design: BranchDesign, /) -> Filter: ...
+def paper_jpdf(
+    size: int, kernel: ErrorKernel, design: BranchDesign, selection: Selection, /
+) -> Filter: ...
 
 class FilterRunner:
     def __init__(

@@ -1,4 +1,4 @@
-"""`jpdf demo`: decodes a simulated uplink in a flowgraph, beside two classic receivers."""
+"""`jpdf demo`: decodes a simulated uplink in a flowgraph, with each of five receivers."""
 
 from __future__ import annotations
 
@@ -18,7 +18,14 @@ from .demo_picture import draw
 if TYPE_CHECKING:
     from .demo_flowgraph import Burst
 
-LABELS = {"jpdf": "MSER-JPDF", "nlms": "NLMS", "matched": "Matched filter"}
+RECEIVERS = {
+    "jpdf": "The default: least squares, with reduced rank and minimum SER where they help",
+    "mser-jpdf": "The paper's branches and minimum-SER steps, with the branches summed",
+    "jpdf-paper": "The paper as printed, but without the true symbol to pick its branch",
+    "nlms": "Normalised LMS",
+    "matched": "Matched filter",
+}
+PAPER_RECEIVERS = ("mser-jpdf", "jpdf-paper")
 MAX_BURSTS = 1000
 
 
@@ -57,10 +64,12 @@ def run(arguments: argparse.Namespace) -> int:
     numbers = track(
         range(count), "Decoding", console=console, transient=True, disable=not console.is_terminal
     )
-    bursts = [run_burst(uplink, list(LABELS), (seed, number)) for number in numbers]
+    # The paper has no SER cost for 8PSK.
+    names = [n for n in RECEIVERS if uplink.constellation != "8psk" or n not in PAPER_RECEIVERS]
+    bursts = [run_burst(uplink, names, (seed, number)) for number in numbers]
     console.print(title)
     console.print(_table(bursts, count * (uplink.burst_length - uplink.training_length)))
-    draw(bursts, uplink.training_length, LABELS, title).savefig(output)
+    draw(bursts, uplink.training_length, title).savefig(output)
     console.print(f"The constellations and the learning curves are in {output}", soft_wrap=True)
     return 0
 
@@ -68,7 +77,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _table(bursts: list[Burst], symbols: int) -> Table:
     table = Table("Receiver", "SER")
     table.add_column(f"Errors in {symbols}", justify="right")
-    for name, label in LABELS.items():
+    table.add_column("What it is")
+    for name in bursts[0].ser:
         ser = np.mean([burst.ser[name] for burst in bursts])
-        table.add_row(label, f"{ser:.1e}", str(round(ser * symbols)))
+        table.add_row(name, f"{ser:.1e}", str(round(ser * symbols)), RECEIVERS[name])
     return table

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,24 +12,28 @@ from matplotlib.figure import Figure
 if TYPE_CHECKING:
     from .demo_flowgraph import Burst
 
-_COLOURS = ("#0b63ce", "#e08214", "#7a7a7a")
+_CURVES = {  # algorithm: label, colour
+    "jpdf": ("jpdf, the default", "#0b63ce"),
+    "mser-jpdf": ("mser-jpdf, branches summed", "#1b9e77"),
+    "jpdf-paper": ("jpdf-paper, one branch, no oracle", "#c0392b"),
+    "nlms": ("NLMS", "#e08214"),
+    "matched": ("Matched filter", "#7a7a7a"),
+}
 _SMOOTHING = 15  # symbols to a point of the learning curve
 _BURSTS_SHOWN = 3
 
 
-def draw(
-    bursts: Sequence[Burst], training_length: int, labels: Mapping[str, str], title: str
-) -> Figure:
-    """`labels` names the algorithms. The first one's constellation is shown."""
-    figure = Figure(figsize=(11, 3.7), dpi=110, layout="constrained")
+def draw(bursts: Sequence[Burst], training_length: int, title: str) -> Figure:
+    figure = Figure(figsize=(11, 4.1), dpi=110, layout="constrained")
     figure.suptitle(title, fontweight="bold")
     before, after, curves = figure.subplots(1, 3, width_ratios=[1, 1, 1.7])
-    ours, shown = next(iter(labels)), bursts[:_BURSTS_SHOWN]
+    shown = bursts[:_BURSTS_SHOWN]
     samples = [burst.first_antenna[training_length:] for burst in shown]
-    _scatter(before, "Before: one antenna", [x / x.std() for x in samples], _COLOURS[2])
-    symbols = [burst.symbols[ours][training_length:] for burst in shown]
-    _scatter(after, f"After: {labels[ours]}", symbols, _COLOURS[0])
-    _learning_curves(curves, bursts, training_length, labels)
+    _scatter(before, "Before: one antenna", [x / x.std() for x in samples], "#7a7a7a")
+    symbols = [burst.symbols["jpdf"][training_length:] for burst in shown]
+    label, colour = _CURVES["jpdf"]
+    _scatter(after, f"After: {label}", symbols, colour)
+    _learning_curves(curves, bursts, training_length)
     return figure
 
 
@@ -41,13 +45,12 @@ def _scatter(axes: Axes, title: str, parts: list[np.ndarray], colour: str) -> No
     axes.grid(alpha=0.25)
 
 
-def _learning_curves(
-    axes: Axes, bursts: Sequence[Burst], training_length: int, labels: Mapping[str, str]
-) -> None:
+def _learning_curves(axes: Axes, bursts: Sequence[Burst], training_length: int) -> None:
     length = len(bursts[0].sent)
     starts = np.arange(0, length, _SMOOTHING)
     sizes = np.diff(starts, append=length)
-    for (name, label), colour in zip(labels.items(), _COLOURS, strict=True):
+    for name in bursts[0].ser:
+        label, colour = _CURVES[name]
         error = np.mean([abs(burst.symbols[name] - burst.sent) ** 2 for burst in bursts], axis=0)
         decibels = 10 * np.log10(np.add.reduceat(error, starts) / sizes + 1e-12)
         ser = np.mean([burst.ser[name] for burst in bursts])
@@ -59,6 +62,6 @@ def _learning_curves(
     )
     axes.set(title=f"Learning curve, mean of {len(bursts)} bursts", xlim=(0, length))
     axes.set(xlabel="Symbol", ylabel="Mean squared error (dB)")
-    axes.set_ylim(top=min(axes.get_ylim()[1], 6))
-    axes.legend(loc="upper right", frameon=False)
+    axes.set_ylim(top=12)  # with room for the legend
+    axes.legend(loc="upper right", frameon=False, fontsize="small", labelspacing=0.25)
     axes.grid(alpha=0.25)

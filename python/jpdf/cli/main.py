@@ -20,7 +20,7 @@ COMMANDS = {
 
 def make_parser(wanted: str) -> argparse.ArgumentParser:
     """Only the command wanted is imported: some need GNU Radio, and some are slow to load."""
-    parser = argparse.ArgumentParser(prog="jpdf", description="MSER-JPDF receiver for arrays.")
+    parser = argparse.ArgumentParser(prog="jpdf", description="Receivers for antenna arrays.")
     parser.add_argument("--version", action="version", version=f"gr-jpdf {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():

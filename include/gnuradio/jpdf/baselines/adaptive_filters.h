@@ -96,16 +96,25 @@ enum class Basis { krylov, eigenvectors };
 std::shared_ptr<Filter> make_subspace(size_t size, const ErrorKernel& kernel, size_t rank,
                                       float step, Basis basis, float memory);
 
-struct JpdfDesign {
+struct BranchDesign {
     std::vector<std::vector<size_t>> patterns;  // for each branch, the samples that it keeps
     size_t prefilter_length;
-    size_t min_rank;  // these two are below the full lengths for automatic selection
-    size_t min_prefilter_length;
     float filter_step;
     float prefilter_step;
-    bool selects_by_decisions;  // otherwise by the known symbols so far; an oracle overrides both
-    bool unit_gain_distance;    // QAM outputs are divided by their gain before they are compared
 };
-std::shared_ptr<Filter> make_jpdf(size_t size, const ErrorKernel& kernel, const JpdfDesign& design);
+
+// The output is the sum of the branches.
+std::shared_ptr<Filter> make_summed_jpdf(size_t size, const ErrorKernel& kernel,
+                                         const BranchDesign& design);
+
+// The output is one branch's, as in the paper.
+struct Selection {
+    size_t min_rank;  // these two are below the full lengths for automatic selection
+    size_t min_prefilter_length;
+    bool by_decisions;        // otherwise by the known symbols so far; an oracle overrides both
+    bool unit_gain_distance;  // QAM outputs are divided by their gain before they are compared
+};
+std::shared_ptr<Filter> make_paper_jpdf(size_t size, const ErrorKernel& kernel,
+                                        const BranchDesign& design, const Selection& selection);
 
 }  // namespace gr::jpdf::adaptive

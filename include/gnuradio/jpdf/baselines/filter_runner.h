@@ -21,7 +21,8 @@ struct Run {
 class FilterRunner {
 public:
     // The signature is followed only if `signature_evidence`, the energy of the symbols that it
-    // was estimated from, is not negative. Samples are multiplied by `input_gain`.
+    // was estimated from, is not negative. A run's samples and signatures are multiplied by
+    // `input_gain`.
     FilterRunner(std::shared_ptr<Filter> filter, Slicer slicer, size_t antennas,
                  const std::vector<Complex>& signature, float signature_evidence, float input_gain);
 

@@ -8,10 +8,11 @@ from typing import Any
 from ... import checks
 from .base import Algorithm, Layout
 from .default import Jpdf
-from .single_user import classic, mser, paper
+from .single_user import classic, mser, paper, summed
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     "jpdf": Jpdf,
+    "mser-jpdf": summed.MserJpdf,
     "jpdf-paper": paper.JpdfPaper,
     "jpdf-paper-auto": paper.JpdfPaperAuto,
     "matched": classic.Matched,

@@ -141,6 +141,13 @@ def variants(case: Case, **options: Any) -> list[Contender]:
     return found
 
 
+def summed(name: str = "mser-jpdf", **options: Any) -> Contender:
+    """The paper's receiver with its branches summed, and its own default lengths and step."""
+    entry = {"algorithm": "mser-jpdf", "branches": 4, **_AS_IN_THE_PAPER, **options}
+    style = {"color": "darkgreen", "marker": "v", "linewidth": entry["branches"] / 2}
+    return Contender(name, entry, style)
+
+
 def rivals(case: Case) -> list[Contender]:
     """Those that have a step in the paper's tables run with it, and with a retuned one."""
     found = []

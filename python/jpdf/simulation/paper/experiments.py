@@ -73,7 +73,8 @@ def _branches(case: Case) -> Experiment:
         for count in range(1, 6)
         for reading in cast.readings(case)
     ]
-    return Experiment(case, _OVER_TIME, {"": [*curves, cast.DEFAULT]})
+    sums = [cast.summed(f"mser-jpdf B={count}", branches=count) for count in (2, 4)]
+    return Experiment(case, _OVER_TIME, {"": [*curves, *sums, cast.DEFAULT]})
 
 
 def _each_branch(case: Case, **settings: Any) -> Experiment:
@@ -84,9 +85,10 @@ def _each_branch(case: Case, **settings: Any) -> Experiment:
 def _comparison(case: Case, vary: Mapping[str, Any], **options: Any) -> Experiment:
     variants = cast.variants(case, **options)
     claimed = [each for each in variants if each.label.startswith("jpdf-paper-auto B=2")]
+    ours = [cast.summed(), *cast.REFERENCES]
     panels = {
-        "the paper's receivers": [*variants, *cast.REFERENCES],
-        "the rivals": [*cast.rivals(case), *claimed, *cast.REFERENCES],
+        "the paper's receivers": [*variants, *ours],
+        "the rivals": [*cast.rivals(case), *claimed, *ours],
     }
     return Experiment(case, vary, panels)
 

@@ -9,7 +9,7 @@ from support.literal import Record, gaussian
 from gnuradio.jpdf.bindings import adaptive
 from gnuradio.jpdf.detection.algorithms.single_user.lesson import noise_floor
 
-RIVALS = ["matched", "lms", "nlms", "rls", "mser", "mser-jio", "mser-mswf", "mser-eig"]
+RIVALS = ["matched", "lms", "nlms", "rls", "mser", "mser-jio", "mser-mswf", "mser-eig", "mser-jpdf"]
 PAPER = ["jpdf-paper", "jpdf-paper-auto"]
 each_algorithm = pytest.mark.parametrize("algorithm", RIVALS + PAPER)
 

@@ -12,7 +12,7 @@ from ...results import State, Status
 from ...schedule import Span
 from ..base import Algorithm, Layout
 from .given import Given
-from .lesson import Lesson
+from .lesson import Estimate, Lesson
 from .quality import QualityMeter
 
 
@@ -127,18 +127,30 @@ class _User:
     ) -> None:
         assert self._runner is not None
         signatures, oracle = self._given.during(positions, self._index)
-        oracle = None if oracle is None else oracle / self._algorithm.unit
+        unit = self._algorithm.unit
+        signatures = None if signatures is None else signatures * unit
+        oracle = None if oracle is None else oracle / unit
         self._runner.run(rows, known, signatures, oracle, adapts, symbols, indices)
 
+    def _signature_at(self, position: int) -> np.ndarray | None:
+        """The given signature, for symbols on the filter's scale."""
+        signature = self._given.signature_at(position)
+        return None if signature is None else signature * self._algorithm.unit
+
     def _start(self, position: int) -> None:
-        algorithm, signature = self._algorithm, self._given.signature_at(position)
-        self._stands_in = algorithm.needs_estimates
+        self._stands_in = self._algorithm.needs_estimates
+        given = self._as_given(position)
         if self._stands_in:
             self._lesson = Lesson(self._layout, must_restart=True)
-            first = adaptive.matched(self._layout.size, signature is not None)
+            self._install(adaptive.matched(self._layout.size, self._given.has_signature), given)
         else:
-            first = algorithm.make_filter(self._given.noise_power)
-        self._install(first, signature, evidence=0.0, input_gain=1.0)
+            self._install(self._algorithm.make_filter(given.noise_power), given)
+
+    def _as_given(self, position: int) -> Estimate:
+        signature = self._signature_at(position)
+        signature = np.zeros(self._layout.size) if signature is None else signature
+        given = Estimate(signature, self._given.noise_power)
+        return given.normalised() if self._algorithm.normalises else given
 
     def _review(self, lesson: Lesson) -> None:
         if lesson.calls_for_restart():
@@ -150,28 +162,24 @@ class _User:
         algorithm, (windows, known, positions) = self._algorithm, lesson.usable()
         if not len(known):
             return
-        signature = self._given.signature_at(positions[0])
+        found: Estimate | None = self._as_given(positions[0])
         if algorithm.needs_estimates:
+            signature = self._signature_at(positions[0])
             found = lesson.estimate(signature, self._given.noise_power, algorithm.normalises)
-            if found is None:
-                return
-            new = algorithm.make_filter(found.noise_power)
-            self._install(new, found.signature, found.evidence, found.input_gain)
-            self._stands_in = False
-        else:
-            self._install(algorithm.make_filter(self._given.noise_power), signature, 0.0, 1.0)
+        if found is None:
+            return
+        self._install(algorithm.make_filter(found.noise_power), found)
+        self._stands_in = False
         unused = np.empty(len(known), np.complex64), np.empty(len(known), np.int32)
         self._filter(windows, known, positions, False, *unused)
 
-    def _install(
-        self, new: adaptive.Filter, signature: np.ndarray | None, evidence: float, input_gain: float
-    ) -> None:
+    def _install(self, new: adaptive.Filter, start: Estimate) -> None:
         follows = self._algorithm.follows_signature and not self._given.has_signature
         self._runner = adaptive.FilterRunner(
             new,
             self._algorithm.points,
             self._layout.antennas,
-            np.zeros(self._layout.size) if signature is None else signature,
-            evidence if follows else -1.0,
-            input_gain,
+            start.signature,
+            start.evidence if follows else -1.0,
+            start.input_gain,
         )

@@ -1,6 +1,6 @@
 """The first known symbols of a training, kept to estimate the channel and to go over again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigvalsh
@@ -21,9 +21,23 @@ class Estimate:
     """The channel as the filter will see it, after the samples are multiplied by `input_gain`."""
 
     signature: np.ndarray
-    noise_power: float
-    evidence: float  # the energy of the symbols behind the signature
-    input_gain: float
+    noise_power: float | None
+    evidence: float = 0.0  # the energy of the symbols behind the signature
+    input_gain: float = 1.0
+
+    @property
+    def energy(self) -> float:
+        return float(np.sum(abs(self.signature.astype(complex)) ** 2))
+
+    @property
+    def is_heard(self) -> bool:
+        return 1e-30 < self.energy < 1e30
+
+    def normalised(self) -> "Estimate":
+        """With the gain that gives the signature unit energy, as in the paper."""
+        gain = self.energy**-0.5 if self.is_heard else 1.0
+        noise_power = self.noise_power and gain**2 * self.noise_power
+        return Estimate(gain * self.signature, noise_power, self.evidence, gain)
 
 
 class Lesson:
@@ -77,17 +91,15 @@ class Lesson:
         samples = windows[:, ::-1].swapaxes(1, 2).reshape(len(known), -1).astype(complex)
         evidence = float(np.sum(abs(known) ** 2))
         fitted = known.conj() @ samples / evidence
-        signature = fitted if signature is None else signature
-        energy = float(np.sum(abs(signature) ** 2))
-        if not 1e-30 < energy < 1e30:
+        found = Estimate(fitted if signature is None else signature, noise_power, evidence)
+        if not found.is_heard:
             return None
         if noise_power is None:
             margin = self._layout.constellation.spacing / 2 if not normalises else 1.0
-            noise_power = max(
-                noise_floor(samples - np.outer(known, fitted)), LEAST_NOISE * energy * margin**2
-            )
-        gain = energy**-0.5 if normalises else 1.0
-        return Estimate(gain * signature, gain**2 * noise_power, evidence, gain)
+            least = LEAST_NOISE * found.energy * margin**2
+            measured = noise_floor(samples - np.outer(known, fitted))
+            found = replace(found, noise_power=max(measured, least))
+        return found.normalised() if normalises else found
 
     def _joined(self) -> tuple[np.ndarray, ...]:
         self._parts = [tuple(map(np.concatenate, zip(*self._parts, strict=True)))]

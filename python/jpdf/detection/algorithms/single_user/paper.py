@@ -11,6 +11,7 @@ from ...results import Status
 from ..base import Layout
 from .mser import MinimumSer, positive_or
 
+PREFILTER_LENGTH = 12
 MAX_BRANCHES = 64
 MAX_CANDIDATES = 2**16
 DECIMATIONS = ("prestored", "uniform", "random")
@@ -56,7 +57,7 @@ class JpdfPaper(MinimumSer):
             self._patterns = self._patterns[[self._first_branch]]
         self._lengths = self._shortest = (
             self._patterns.shape[1],
-            self.length("prefilter_length", prefilter_length, 12),
+            self.length("prefilter_length", prefilter_length, PREFILTER_LENGTH),
         )
         self._prefilter_step = positive_or("prefilter_step", prefilter_step, self.step)
         self._by_decisions = checks.one_of("selection", selection, SELECTIONS) == "decisions"
@@ -76,16 +77,13 @@ class JpdfPaper(MinimumSer):
         return replace(status, choices={**status.choices, "branch": branch})
 
     def filter_on(self, kernel: adaptive.ErrorKernel) -> adaptive.Filter:
-        design = adaptive.JpdfDesign(
-            self._patterns.tolist(),
-            self._lengths[1],
-            *self._shortest,
-            self.step,
-            self._prefilter_step,
-            self._by_decisions,
-            self._unit_gain_distance,
+        design = adaptive.BranchDesign(
+            self._patterns.tolist(), self._lengths[1], self.step, self._prefilter_step
         )
-        return adaptive.jpdf(self.layout.size, kernel, design)
+        selection = adaptive.Selection(
+            *self._shortest, self._by_decisions, self._unit_gain_distance
+        )
+        return adaptive.paper_jpdf(self.layout.size, kernel, design, selection)
 
 
 class JpdfPaperAuto(JpdfPaper):
