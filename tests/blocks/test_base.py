@@ -1,10 +1,7 @@
-import gc
-import weakref
-
 import numpy as np
 import pytest
 from gnuradio import blocks, gr
-from support.flowgraphs import antenna_sources, post, run, source
+from support.flowgraphs import Nested, antenna_sources, post, run, source
 
 from gnuradio.jpdf.blocks.base import Block
 from gnuradio.jpdf.blocks.ports import Ports
@@ -25,34 +22,12 @@ class Repeater(Block):
         return [np.repeat(self.ports.rows(inputs).sum(axis=1), self.times)]
 
 
-class Wrapper(gr.hier_block2):
-    def __init__(self):
-        super().__init__("wrapper", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 8))
-        self.connect(self, Repeater(), self)
-
-
-@pytest.mark.parametrize("make", [Repeater, Wrapper])
-def test_a_block_that_nobody_refers_to_keeps_working(make):
-    graph, sink = gr.top_block(), blocks.vector_sink_c()
-    graph.connect(source([1, 2, 3]), make(), sink)
-    gc.collect()
-    graph.run()
-    assert sink.data() == [1, 2, 3]
-
-
-def test_a_block_goes_with_its_flowgraph():
-    block = Repeater()
-    run(block, [source([1])])
-    watch = weakref.ref(block)
-    del block
-    gc.collect()
-    assert watch() is None
-
-
-def test_an_error_ends_the_whole_flowgraph_with_a_message(caplog):
+@pytest.mark.parametrize("depth", [0, 2])
+def test_an_error_ends_the_whole_flowgraph_with_a_message(depth, caplog):
     graph, endless, block = gr.top_block(), source([1], repeat=True), Repeater(times=-1)
     graph.connect(endless, blocks.null_sink(8))
-    run(block, [endless], graph=graph)
+    graph.connect(endless, Nested(Nested(block)) if depth else block, blocks.null_sink(8))
+    graph.run()
     assert isinstance(block.error, ValueError)
     assert "repeater stopped" in caplog.text
 

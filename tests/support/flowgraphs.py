@@ -1,5 +1,6 @@
 """Runs one block between vector sources and sinks."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,40 @@ class Stream:
 
     def offsets(self, key):
         return [offset for offset, name, _ in self.tags if name == key]
+
+
+class Nested(gr.hier_block2):
+    def __init__(self, block):
+        super().__init__("nested", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 8))
+        self.connect(self, block, self)
+
+
+class Paced(gr.sync_block):
+    """A source that pauses at row `pause` until told to go on, and then skips `lost` rows."""
+
+    def __init__(self, rows, pause, lost=0):
+        super().__init__("paced", [], [(np.complex64, rows.shape[1])])
+        self._rows, self._rest = rows[:pause], rows[pause + lost :]
+        self._may_go_on = False
+
+    def go_on(self):
+        self._may_go_on = True
+
+    def work(self, _, outputs):
+        if not len(self._rows) and self._may_go_on:
+            if self._rest is None:
+                return -1
+            self._rows, self._rest = self._rest, None
+        count = min(len(self._rows), len(outputs[0]))
+        outputs[0][:count], self._rows = self._rows[:count], self._rows[count:]
+        return count
+
+
+def wait_until(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
 
 
 def source(items, tags=(), repeat=False):

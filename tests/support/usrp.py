@@ -14,7 +14,7 @@ def time_of(sample):
     return START[0] + int(carry), fraction
 
 
-def usrp_sources(samples, overflows=(), repeats=(), retunes=()):
+def usrp_sources(samples, overflows=(), repeats=(), retunes=(), hertz_apart=0):
     """Each event is at a sample as it was on the air. An overflow is (first, number lost)."""
     kept = np.ones(len(samples), bool)
     for first, lost in overflows:
@@ -31,4 +31,7 @@ def usrp_sources(samples, overflows=(), repeats=(), retunes=()):
             (offset, "rx_rate", RATE),
             (offset, "rx_freq", 915e6 + 1e6 * sum(retune <= sample for retune in retunes)),
         ]
-    return [source(column, tags) for column in samples[kept].T]
+    return [
+        source(column, [(at, k, v + n * hertz_apart if k == "rx_freq" else v) for at, k, v in tags])
+        for n, column in enumerate(samples[kept].T)
+    ]

@@ -1,10 +1,8 @@
-"""What all the blocks share: buffers, tags, messages, errors and lifetime."""
+"""What all the blocks share: buffers, tags, messages, pauses, restarts and errors."""
 
-import ctypes
 import logging
-import sys
 import threading
-import weakref
+import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -13,7 +11,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike
 
-from .ownership import adopt
+from .internals import WORK_CALLED_PRODUCE, WORK_DONE, Gateway, kept_blocks
 from .tags import Tag
 
 log = logging.getLogger("gnuradio.jpdf")
@@ -22,23 +20,22 @@ log = logging.getLogger("gnuradio.jpdf")
 _CALL_BYTES = 1 << 21
 _CALL_ITEMS = 1 << 15
 
-_WORK_DONE = -1
-_WORK_CALLED_PRODUCE = -2
-
-_Memory: Any = ctypes.c_char * (sys.maxsize // 2)
-_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
+# Seconds without input before a block gives up what it holds back. The longer is for blocks
+# whose output a flush can change a little, so that a busy machine seldom causes one.
+SHORT_PAUSE = 0.05
+LONG_PAUSE = 0.25
+_SHORTEST_NAP, _LONGEST_NAP = 2e-4, 5e-3  # seconds between looks at the input meanwhile
 
 
-class Block(gr.basic_block):
+class Block(Gateway):
     """A block that is written as one method, `process`, which takes all that it is given.
 
     What does not fit the output buffers is kept for later calls, so `process` may return any
-    number of items. No tag passes unless `process` gives it to `put_tags`. `process` and the
-    message handlers run under `self._lock`, which setters must take too.
+    number of items. No tag passes unless `process` gives it to `put_tags`. `process`, `flush`,
+    `restart` and the message handlers run under `self._lock`, which setters must take too.
 
-    If `process` raises, the error is logged and kept as `error`, and the flowgraph stops.
+    If one of the first three raises, the error is logged and kept as `error`, and the flowgraph
+    stops.
     """
 
     def __init__(
@@ -50,24 +47,35 @@ class Block(gr.basic_block):
         optional_outputs: int = 0,
         steps: Sequence[int] | None = None,
         expansion: float = 1.0,
+        longest_packet: int = 0,
+        pause: float = SHORT_PAUSE,
     ) -> None:
-        """Input i is taken in multiples of `steps[i]`; one step makes about `expansion` outputs."""
-        self._input_types = [np.dtype(kind) for kind in inputs]
-        self._outlets = [_Outlet(np.dtype(kind)) for kind in outputs]
+        """Input i is taken in multiples of `steps[i]`; one step makes about `expansion` outputs.
+
+        A tagged-stream block downstream stalls unless the `longest_packet` fits the buffer.
+        """
         required = len(outputs) - optional_outputs
         super().__init__(name, list(inputs), gr.py_io_signature(required, len(outputs), outputs))
         self.error: Exception | None = None
         self._lock = threading.RLock()
+        self._outlets = [_Outlet(np.dtype(kind)) for kind in outputs]
+        self._handlers: dict[str, Callable[[Any], None]] = {}
         self._steps = list(steps or [1] * len(inputs))
+        self._items_wanted = max([_items_a_call(inputs), *self._steps])
         self._expansion = expansion
+        self._pause = pause
         self._taken = 0  # steps before the present call to `process`
+        # The scheduler ends a block unannounced once its input is used up. So while anything is
+        # held back, the last step stays in the buffer, although it has been processed.
+        self._unconsumed = 0
+        self._paused_since: float | None = None
         self._connected_outputs = 0
         self._is_backed_up = False
-        self._stop_flowgraph: Callable[[], Callable[[], None] | None] = lambda: None
+        self._has_run = self._is_restarted = False
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self._ask_for_large_inputs()
-        for port, outlet in enumerate(self._outlets):
-            self.gateway.set_min_output_buffer(port, 2 * _items_a_call([outlet.kind]))
+        for port, kind in enumerate(outputs):
+            self.gateway.set_min_output_buffer(port, 2 * max(_items_a_call([kind]), longest_packet))
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> Sequence[np.ndarray]:
         """Return an array for each connected output. Copy whatever is kept of `inputs`.
@@ -75,6 +83,17 @@ class Block(gr.basic_block):
         `tags` are those on all the inputs, in order of offset and then of port.
         """
         raise NotImplementedError
+
+    def holds_back(self) -> bool:
+        """Whether `flush` may have something to give."""
+        return False
+
+    def flush(self) -> Sequence[np.ndarray]:
+        """As `process`, when no input has come for a while. More may still come, or never."""
+        raise NotImplementedError
+
+    def restart(self) -> None:
+        """The flowgraph was stopped or locked, and unknown numbers of items have been lost."""
 
     def put_tags(self, ports: Iterable[int], tags: Sequence[Tag]) -> None:
         """Tag output items that `process` has yet to return. Offsets count from the first."""
@@ -97,94 +116,146 @@ class Block(gr.basic_block):
         # GNU Radio finds a handler by its name, as an attribute of the block.
         receive.__name__ = f"_receive_{port}"
         setattr(self, receive.__name__, receive)
+        self._handlers[port] = receive
         self.gateway.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), receive)
 
-    def to_basic_block(self) -> Any:
-        if flowgraph := adopt(self):
-            self._stop_flowgraph = weakref.WeakMethod(flowgraph.stop)
-        return super().to_basic_block()
+    def read_messages(self) -> None:
+        """Handle those that wait. The scheduler may end a block just after its last one came."""
+        for port, handler in self._handlers.items():
+            while self.gateway.nmsgs(pmt.intern(port)):
+                handler(self.gateway.delete_head_nowait(pmt.intern(port)))
+
+    def fail(self, error: Exception) -> None:
+        """Log the error, and stop the flowgraph: ending this block would leave other branches."""
+        self.error = error
+        is_explained = isinstance(error, ValueError | OSError)
+        log.error("%s stopped: %s", self.gateway.name(), error, exc_info=not is_explained)
+        for graph in self.flowgraphs():
+            kept_blocks(graph).add(self)
+            # `stop` takes a lock that may be held by someone waiting for this thread.
+            threading.Thread(target=graph.stop, daemon=True).start()
 
     def start(self) -> bool:
         self.gateway.set_relative_rate(1.0)  # or a sink would wait for a full buffer
+        self._is_restarted, self._is_backed_up = self._has_run, False
         return True
 
     def stop(self) -> bool:
         self._ask_for_large_inputs()
+        self.keep_buffer_sizes(self.gateway.detail().noutputs())
         return True
 
-    def handle_forecast(self, room: int, inputs: int) -> list[int]:
+    def forecast(self, room: int, inputs: int) -> list[int]:
         return [0] * inputs if self._is_backed_up else self._steps
 
-    def handle_general_work(
-        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
-    ) -> int:
-        """Replaces GNU Radio's own, which defines a new class for every port on every call."""
+    def work_on(self, room: int, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         try:
-            self._connected_outputs = len(outputs)
-            count = 0 if self._is_backed_up else self._take(room, available, inputs)
-            self._give(room, outputs)
+            if self._is_restarted:
+                self._start_again(len(outputs))
+            self._has_run, self._connected_outputs = True, len(outputs)
+            if not self._is_backed_up:
+                self._take(room, inputs)
+            self._give(outputs)
         except Exception as error:
-            self._fail(error)
-            return _WORK_DONE
-        for port, step in enumerate(self._steps):
-            self.gateway.consume(port, count * step)
-        return _WORK_CALLED_PRODUCE
+            self.fail(error)
+            return WORK_DONE
+        return WORK_CALLED_PRODUCE
 
-    def _take(self, room: int, available: list[int], buffers: list[Any]) -> int:
-        count = min(items // step for items, step in zip(available, self._steps, strict=True))
+    def _start_again(self, outputs: int) -> None:
+        """Output that waited goes the way of the buffers: it may be the second half of a packet."""
+        with self._lock:
+            self._discard_output()
+            if self._unconsumed:
+                self._send(self.flush())
+                self._discard_output()
+            self._is_restarted, self._unconsumed, self._connected_outputs = False, 0, outputs
+            self.restart()
+
+    def _discard_output(self) -> None:
+        for outlet in self._outlets:
+            outlet.discard()
+
+    def _take(self, room: int, buffers: list[np.ndarray]) -> None:
+        ports = list(zip(buffers, self._steps, strict=True))
+        old = self._unconsumed
+        count = min((len(buffer) // step - old for buffer, step in ports), default=0)
         if self._connected_outputs:
             count = min(count, max(int(room / self._expansion), 1))
-        ports = zip(buffers, self._input_types, self._steps, strict=True)
-        inputs = [_view(buffer, kind, count * step) for buffer, kind, step in ports]
-        with self._lock:
-            results = self.process(inputs, self._input_tags(count))
-            self._taken += count
-        for outlet, items in zip(self._outlets[: self._connected_outputs], results, strict=False):
+        if old and not count:
+            if not self._has_paused():
+                return
+            with self._lock:
+                self._send(self.flush())
+            self._unconsumed = 0
+        else:
+            inputs = [buffer[old * step : (old + count) * step] for buffer, step in ports]
+            with self._lock:
+                results = self.process(inputs, self._input_tags(old, count))
+                self._taken += count
+                self._unconsumed = int(self.holds_back())
             # What outlasts this call must not be a view of an input buffer.
-            outlet.waiting = items.copy() if len(items) > room else items
-        return count
+            self._send([items.copy() if len(items) > room else items for items in results])
+        self._paused_since = None
+        for port, step in enumerate(self._steps):
+            self.gateway.consume(port, (old + count - self._unconsumed) * step)
 
-    def _input_tags(self, count: int) -> list[Tag]:
+    def _has_paused(self) -> bool:
+        """Whether the input has been still for long enough. If not, waits a little."""
+        now = time.monotonic()
+        self._paused_since = self._paused_since or now
+        waited = now - self._paused_since
+        if waited < self._pause:
+            time.sleep(min(max(waited / 2, _SHORTEST_NAP), _LONGEST_NAP))
+        return waited >= self._pause
+
+    def _input_tags(self, skipped: int, count: int) -> list[Tag]:
         tags = []
         for port, step in enumerate(self._steps):
-            first = self.gateway.nitems_read(port)
+            first = self.gateway.nitems_read(port) + skipped * step
             shift = self._taken * step - first
             for tag in self.gateway.get_tags_in_range(port, first, first + count * step):
                 key = pmt.write_string(tag.key)
                 tags.append(Tag(tag.offset + shift, key, tag.value, tag.srcid, port))
         return sorted(tags, key=lambda tag: tag.offset)
 
-    def _give(self, room: int, buffers: list[Any]) -> None:
+    def _send(self, results: Sequence[np.ndarray]) -> None:
+        for outlet, items in zip(self._outlets[: self._connected_outputs], results, strict=False):
+            outlet.waiting = items
+
+    def _give(self, buffers: list[np.ndarray]) -> None:
         self._is_backed_up = False
         for port, (outlet, buffer) in enumerate(zip(self._outlets, buffers, strict=False)):
             first = outlet.written
-            outlet.write(_view(buffer, outlet.kind, room))
+            outlet.write(buffer)
             for tag in outlet.due_tags():
                 offset = self.gateway.nitems_written(port) + max(tag.offset - first, 0)
                 self.gateway.add_item_tag(port, offset, pmt.intern(tag.key), tag.value, tag.source)
             self.gateway.produce(port, outlet.written - first)
             self._is_backed_up |= len(outlet.waiting) > 0
 
-    def _fail(self, error: Exception) -> None:
-        self.error = error
-        is_explained = isinstance(error, ValueError)
-        log.error("%s stopped: %s", self.gateway.name(), error, exc_info=not is_explained)
-        # Ending this block would leave the other branches running. `stop` takes a lock that
-        # may be held by someone waiting for this thread, so it is called from another.
-        if stop := self._stop_flowgraph():
-            threading.Thread(target=stop, daemon=True).start()
-
     def _ask_for_large_inputs(self) -> None:
         """Buffers are allocated before `start`, and are made larger in front of a decimator."""
-        self.gateway.set_relative_rate(1, max(_items_a_call(self._input_types), *self._steps))
+        self.gateway.set_relative_rate(1, self._items_wanted)
+
+
+def run_to_end(graph: gr.top_block) -> None:
+    """As `graph.run()`, but raises Ctrl-C, and whatever stopped any of our blocks."""
+    graph.handle_sigint = False
+    try:
+        graph.run()
+    finally:
+        graph.stop()
+        graph.wait()
+    for block in kept_blocks(graph):
+        if block.error:
+            raise block.error
 
 
 class _Outlet:
     """The items and tags that wait for room in one output buffer."""
 
     def __init__(self, kind: np.dtype) -> None:
-        self.kind = kind
         self.written = 0
         self.waiting = np.empty(0, kind)
         self.tags: list[Tag] = []
@@ -196,6 +267,10 @@ class _Outlet:
             self.waiting = self.waiting[count:]
             self.written += count
 
+    def discard(self) -> None:
+        self.written += len(self.waiting)
+        self.waiting, self.tags = self.waiting[:0], []
+
     def due_tags(self) -> list[Tag]:
         due = [tag for tag in self.tags if tag.offset < self.written]
         if due:
@@ -203,9 +278,5 @@ class _Outlet:
         return due
 
 
-def _items_a_call(kinds: Sequence[np.dtype]) -> int:
-    return min(_CALL_BYTES // sum(kind.itemsize for kind in kinds), _CALL_ITEMS)
-
-
-def _view(capsule: Any, kind: np.dtype, count: int) -> np.ndarray:
-    return np.frombuffer(_Memory.from_address(_address_in(capsule, None)), kind, count)
+def _items_a_call(kinds: Sequence[DTypeLike]) -> int:
+    return min(_CALL_BYTES // (sum(np.dtype(kind).itemsize for kind in kinds) or 1), _CALL_ITEMS)

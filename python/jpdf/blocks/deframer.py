@@ -10,14 +10,14 @@ from .arguments import UnusedMarks, tag_key
 from .base import Block
 from .burst import burst_template
 from .instruction import Instruction
-from .tags import GAP, SWITCH, Tag
+from .tags import GAP, SWITCH, Tag, training_start
 
 
 class deframer(Block):
     """Gives each burst's payload, without training or pilots, as a packet with a `length_tag`.
 
     Its arguments mean what the receiver's do, and should be the same. A burst that is cut short,
-    by the next one or by an overflow, is dropped whole. Tags on a payload symbol stay on it, those
+    by the next one or by a gap, is dropped whole. Tags on a payload symbol stay on it, those
     on a known symbol go to the next payload symbol, and those outside a packet are dropped. So is
     `rx_time`, since the packets do not follow one another evenly in time.
     """
@@ -38,13 +38,19 @@ class deframer(Block):
         self._start_key = tag_key("training_start_tag", training_start_tag)
         self._marks = UnusedMarks("jpdf.deframer", self._start_key)
         self._length_key = tag_key("length_tag", length_tag)
-        if not self._start_key:
-            self._schedule.train(0, self._template)
+        self._begin()
         self._burst = np.zeros(self._template.size, np.complex64)
         self._start = 0  # the symbol on which the present burst began
         self._tags: list[Tag] = []  # since then
+        self._missed = 0  # symbols of the next burst that passed before its mark came
         self._packets = 0
-        super().__init__("jpdf.deframer", [np.complex64], [np.complex64])
+        super().__init__(
+            "jpdf.deframer", [np.complex64], [np.complex64], longest_packet=len(self._slots)
+        )
+
+    def restart(self) -> None:
+        self._schedule.clear()
+        self._begin()
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
         symbols = inputs[0]
@@ -57,9 +63,19 @@ class deframer(Block):
                 payloads += self._collect(symbols, tag.offset)
                 self._schedule.clear()
             elif self._starts_burst(tag):
-                self._schedule.train(tag.offset, self._template)
+                self._train(tag)
         payloads += self._collect(symbols, self._taken + len(symbols))
         return [np.concatenate(payloads)]
+
+    def _begin(self) -> None:
+        if not self._start_key:
+            self._schedule.train(self._schedule.position, self._template)
+
+    def _train(self, tag: Tag) -> None:
+        start = training_start(tag)
+        if tag.offset - start <= self._slots[0]:  # or else some of the payload has passed
+            self._missed = max(self._schedule.position - start, self._missed)
+            self._schedule.train(start, self._template)
 
     def _starts_burst(self, tag: Tag) -> bool:
         if tag.key == SWITCH:
@@ -73,6 +89,7 @@ class deframer(Block):
             span = self._schedule.take(end - self._schedule.position)
             if span.starts_training or span.state == State.IDLE:
                 self._start = span.first if span.starts_training else self._schedule.position
+                self._start, self._missed = self._start - self._missed, 0
                 self._tags = [tag for tag in self._tags if tag.offset >= self._start]
             if span.state != State.IDLE and self._fill(span, symbols):
                 payloads.append(self._packet())

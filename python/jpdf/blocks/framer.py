@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from .arguments import tag_key
-from .base import Block
+from .base import Block, log
 from .burst import MAX_BURST_LENGTH, burst_template
 from .tags import Tag
 
@@ -19,7 +19,8 @@ class framer(Block):
 
     The first symbol gets `training_start_tag`, if one is named, and `length_tag`, which counts the
     gap too. A `length_tag` on the input must match the payload's length. Other tags stay on their
-    symbol, but those on a payload's first, such as `tx_time`, go to the burst's first.
+    symbol, but those on a payload's first, such as `tx_time`, go to the burst's first, and
+    `tx_eob` goes to the end of the gap, so that a USRP Sink sends the last pulses whole.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class framer(Block):
     ) -> None:
         burst = burst_template(training_sequence, burst_length)
         self._template = np.pad(burst, (0, checks.whole("gap", gap, 0, MAX_BURST_LENGTH)))
+        self._has_gap = gap > 0
         self._slots = np.flatnonzero(np.isnan(burst))
         self._length_key = tag_key("length_tag", length_tag)
         marks = {
@@ -46,6 +48,7 @@ class framer(Block):
             [np.complex64],
             steps=[len(self._slots)],
             expansion=len(self._template),
+            longest_packet=len(self._template),
         )
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
@@ -58,10 +61,21 @@ class framer(Block):
             burst, place = divmod(tag.offset, len(self._slots))
             if tag.key == self._length_key:
                 self._check_packet(tag, place)
+            elif tag.key == "tx_eob":
+                self.put_tags([0], [tag._replace(offset=(burst + 1) * len(self._template) - 1)])
+                self._check_gap()
             else:
                 offset = burst * len(self._template) + (int(self._slots[place]) if place else 0)
                 self.put_tags([0], [tag._replace(offset=offset)])
         return [bursts.ravel()]
+
+    def _check_gap(self) -> None:
+        if not self._has_gap:
+            self._has_gap = True  # one warning will do
+            log.warning(
+                "jpdf.framer: tx_eob will cut the last pulses short; set gap to at least the "
+                "pulse filter's delay, in symbols"
+            )
 
     def _check_packet(self, tag: Tag, place: int) -> None:
         length = pmt.to_python(tag.value)

@@ -20,11 +20,15 @@ class Instruction:
     known: np.ndarray | None = None  # (users, length)
     starts_training: bool = False
 
-    def to_pmt(self) -> Any:
-        fields = {"state": self.state.name.lower(), "starts_training": self.starts_training}
+    def to_pmt(self, late: int = 0) -> Any:
+        """`late` symbols of a training have passed before the tagged one."""
+        fields: dict[str, Any] = {
+            "state": self.state.name.lower(),
+            "starts_training": self.starts_training,
+        }
         if self.known is not None:
             fields["known"] = tuple(np.ascontiguousarray(self.known, np.complex64))
-        return pmt.to_pmt(fields)
+        return pmt.to_pmt(fields | ({"late": late} if late else {}))
 
     @classmethod
     def from_pmt(cls, value: Any) -> "Instruction":

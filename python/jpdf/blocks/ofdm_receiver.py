@@ -85,6 +85,9 @@ class ofdm_receiver(Block):
         self._gather(grid, self._taken + len(grid))
         return list(np.concatenate(self._frames, axis=1))
 
+    def restart(self) -> None:
+        self._begin(self._usual)
+
     def _begin_tagged(self, tag: Tag) -> None:
         if self._parts:
             log.warning("jpdf.ofdm_receiver: dropped the cut-off frame at symbol %d", self._start)

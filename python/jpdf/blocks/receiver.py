@@ -1,7 +1,7 @@
 """The receiver block: a Detector, told when to train by its arguments and by tags."""
 
+import math
 from collections.abc import Sequence
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,19 @@ import pmt
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..detection.detector import Detector
+from ..detection.detector import LARGEST_OFFSET, Detector
+from ..detection.preamble import Burst
 from ..detection.results import Detection, State, Status
 from ..detection.schedule import Schedule, training_symbols
 from . import status
 from .arguments import UnusedMarks, is_given, tag_key
-from .base import Block, log
+from .backlog import Backlog
+from .base import LONG_PAUSE, Block, log
 from .instruction import Instruction
 from .ports import Ports
 from .radio import Gap, RadioMonitor
-from .tags import GAP, SWITCH, Tag, once
+from .tags import GAP, SWITCH, Tag, once, tag_field, training_start
+from .trainer import Trainer
 
 DIAGNOSTICS = ("decisions", "state", "weights")
 
@@ -52,11 +55,11 @@ class receiver(Block):
             period=options.get("training_period"), burst_length=options.get("burst_length")
         )
         is_empty = not is_given(training_sequence)
-        self._training = None if is_empty else self._fitting(training_sequence)
+        training = None if is_empty else self._fitting(training_sequence)
         if options.get("users") is None:
-            options["users"] = 1 if self._training is None else len(self._training)
+            options["users"] = 1 if training is None else len(training)
         self._detector = Detector(antennas, constellation, **options)
-        self._check_users(self._training)
+        self._check_users(training)
         self._start_key = tag_key("training_start_tag", training_start_tag)
         if self._start_key and is_empty:
             raise ValueError("training_start_tag needs a training_sequence to train on")
@@ -64,12 +67,12 @@ class receiver(Block):
         self._ports = Ports(self._detector.antennas, "vector_input", vector_input)
         self._streams = self._stream_names(diagnostics)
         period = checks.whole("report_period", report_period, 1)
-        self._reports = status.ReportTimes(period * self._detector.sps)
+        self._reports = status.ReportTimes(round(period * self._detector.sps))
         self._is_watched = False
         self._radio = RadioMonitor()
-        self._row = 0  # input rows given to the detector
-        self._symbol = 0  # symbols that it has given back
-        self._last_start: int | None = None  # the symbol on which a training was last started
+        self._backlog = Backlog(self._ports)
+        self._symbol = 0  # symbols that the detector has given back
+        self._trainer = Trainer(self._detector, self._backlog, self._limits, training)
         self._starts_now = not self._start_key
         self._found: list[Detection] = []
         self._weights: list[np.ndarray] = []
@@ -85,6 +88,7 @@ class receiver(Block):
             [np.dtype(kinds[name]) for name, _ in self._streams],  # type: ignore[call-overload]
             optional_outputs=len(self._streams) - self._detector.users,
             expansion=1 / self._detector.sps,
+            pause=LONG_PAUSE,
         )
         self.message_port_register_out(status.PORT)
         self.listen("reset", lambda _: self.reset())
@@ -96,18 +100,18 @@ class receiver(Block):
         """
         with self._lock:
             self._detector.reset()
-            if not self._train_at_next_period():
+            if not self._trainer.train_at_next_period() and not self._backlog.is_searching:
                 self._starts_now = not self._start_key
 
     def set_training_sequence(self, training_sequence: ArrayLike) -> None:
         """Use another sequence from the next training on."""
-        if self._training is None and not is_given(training_sequence):
+        if self._trainer.training is None and not is_given(training_sequence):
             return  # as GRC does behind a training switch
         training = self._fitting(training_sequence)
         self._check_users(training)
         with self._lock:
-            self._training = training
-            self._train_at_next_period()
+            self._trainer.training = training
+            self._trainer.train_at_next_period()
 
     def set_adapt_after_training(self, adapt_after_training: bool) -> None:
         with self._lock:
@@ -124,46 +128,90 @@ class receiver(Block):
         return super().start()
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
-        rows = self._ports.rows(inputs)
         self._marks.watch(tags)
-        self._found, self._weights = [], []
-        if self._starts_now and self._training is not None:
+        self._backlog.add(inputs, tags)
+        if self._starts_now and self._trainer.training is not None:
             self._train(self._row)
         self._starts_now = False
-        for row, group in groupby(tags, lambda tag: tag.offset):
-            together = list(group)
-            gap = self._radio.read(together)
-            # Where the sender's clock is followed, a row's symbol is known only once it is reached.
-            if gap or self._detector.sps > 1:
-                self._detect(rows, row)
-            if gap:
-                self._reacquire(gap)
-            elif self._ends_unreported_burst(together):
-                self._detect(rows, row)
-                status.publish(self, self._detector.statuses, self._symbol)
-            self._obey([tag for tag in once(together) if not self._radio.is_copy(tag)])
-        self._detect(rows, self._taken + len(rows))
-        return [self._output(*stream) for stream in self._streams[: self._connected_outputs]]
+        self._advance(is_flushing=False)
+        return self._outputs()
 
-    def _detect(self, rows: np.ndarray, end: int) -> None:
-        """Run the detector up to row `end`, stopping on the way for any reports."""
-        gives_weights = ("weights", 0) in self._streams[: self._connected_outputs]
-        while self._row < end:
-            due = self._reports.next_after(self._row)
-            stop = min(due, end) if self._is_watched or gives_weights else end
-            found = self._detector.process(rows[self._row - self._taken : stop - self._taken])
-            self._found.append(found)
-            self._row, self._symbol = stop, self._symbol + len(found.states)
-            if gives_weights and stop % self._reports.period == 0:
-                self._weights.append(self._detector.weights.ravel())
-            if self._is_watched and (self._reports.has_changed(found.statuses) or stop == due):
-                status.publish(self, found.statuses, self._symbol)
+    def holds_back(self) -> bool:
+        return len(self._backlog) > 0 or self._trainer.symbols_owed(self._symbol) > 0
+
+    def flush(self) -> list[np.ndarray]:
+        self._advance(is_flushing=True)
+        while owed := self._trainer.symbols_owed(self._symbol):
+            silence = np.zeros((math.ceil(owed * self._detector.sps), self._detector.antennas), "F")
+            self._backlog.skip(len(silence))
+            self._detect(silence)
+        return self._outputs()
+
+    def restart(self) -> None:
+        self._backlog.restart()
+        self._taken, self._radio = self._row, RadioMonitor()
+        self._reacquire(Gap("restart"))
+
+    @property
+    def _row(self) -> int:
+        """How many the detector has been given."""
+        return self._backlog.row
+
+    def _advance(self, is_flushing: bool) -> None:
+        """Run the detector as far as it can go, stopping on the row of every event."""
+        while True:
+            while tags := self._backlog.due_tags():
+                self._read(tags)
+            if found := self._backlog.due_training(is_flushing):
+                self._count_from(found)
+            if self._row >= self._trainer.check_row:
+                self._trainer.check(self._symbol)
+            reports = self._is_watched or self._gives_weights()
+            due = self._reports.next_after(self._row) if reports else math.inf
+            streams = self._backlog.take(min(due, self._trainer.check_row), is_flushing)
+            if not len(streams[0]):
+                break
+            self._detect(self._ports.rows(streams), due)
+        self._backlog.keep()
+
+    def _detect(self, rows: np.ndarray, report_row: float = math.inf) -> None:
+        found = self._detector.process(rows)
+        self._found.append(found)
+        self._trainer.watch(found.symbols[0], self._symbol)
+        self._symbol += len(found.states)
+        if self._gives_weights() and self._row % self._reports.period == 0:
+            self._weights.append(self._detector.weights.ravel())
+        is_due = self._row == report_row
+        if self._is_watched and (self._reports.has_changed(found.statuses) or is_due):
+            status.publish(self, found.statuses, self._symbol)
+
+    def _gives_weights(self) -> bool:
+        return ("weights", 0) in self._streams[: self._connected_outputs]
+
+    def _read(self, tags: list[Tag]) -> None:
+        """Takes all the tags on one row."""
+        if gap := self._radio.read(tags):
+            self._reacquire(gap)
+        elif self._ends_unreported_burst(tags):
+            status.publish(self, self._detector.statuses, self._symbol)
+        for tag in self._radio.without_copies(once(tags)):
+            if tag.key == self._start_key:
+                offset = np.clip(tag_field(tag, "carrier_offset"), -LARGEST_OFFSET, LARGEST_OFFSET)
+                self._train(training_start(tag), offset)
+            elif tag.key == SWITCH:
+                self._follow(Instruction.from_pmt(tag.value), tag.offset)
+            self._tag_symbol(self._on_its_symbol(tag))
 
     def _ends_unreported_burst(self, tags: list[Tag]) -> bool:
         """A burst of no stated length ends where the next begins."""
-        if not self._is_watched or self._limits.burst_length or self._last_start is None:
+        if not self._is_watched or self._limits.burst_length or self._trainer.last_start is None:
             return False
         return any(tag.key == self._start_key for tag in tags)
+
+    def _outputs(self) -> list[np.ndarray]:
+        outputs = [self._output(*stream) for stream in self._streams[: self._connected_outputs]]
+        self._found, self._weights = [], []
+        return outputs
 
     def _output(self, name: str, user: int) -> np.ndarray:
         if name == "weights":
@@ -174,28 +222,21 @@ class receiver(Block):
             else (found.symbols if name == "symbols" else found.indices)[user]
             for found in self._found
         ]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts or [[]])
 
-    def _obey(self, tags: list[Tag]) -> None:
-        sps = self._detector.sps
-        for tag in tags:
-            if tag.key == self._start_key:
-                self._train(tag.offset)
-            elif tag.key == SWITCH:
-                self._follow(Instruction.from_pmt(tag.value), tag.offset)
-            symbol, value = self._detector.symbol_at(tag.offset), tag.value
-            if sps > 1:
-                value = self._radio.for_symbols(
-                    tag, self._detector.row_at(symbol) - tag.offset, sps
-                )
-            self._tag_symbol(tag._replace(offset=symbol, value=value))
+    def _on_its_symbol(self, tag: Tag) -> Tag:
+        symbol, value, sps = self._detector.symbol_at(tag.offset), tag.value, self._detector.sps
+        if sps > 1:
+            value = self._radio.for_symbols(tag, self._detector.row_at(symbol), sps)
+        if tag.key == self._start_key and tag_field(tag, "late"):
+            late = symbol - self._detector.symbol_at(training_start(tag))
+            value = pmt.dict_add(value, pmt.intern("late"), pmt.from_long(late))
+        return tag._replace(offset=symbol, value=value)
 
-    def _train(self, row: int) -> None:
-        assert self._training is not None
-        self._detector.train(self._training, row)
-        self._last_start = self._detector.symbol_at(row)
+    def _train(self, row: int, carrier_offset: float = 0.0) -> None:
+        self._trainer.train(row, carrier_offset)
         if self._limits.burst_length:
-            self._reports.ask(row + self._limits.burst_length * self._detector.sps)
+            self._reports.ask(row + round(self._limits.burst_length * self._detector.sps))
 
     def _follow(self, instruction: Instruction, row: int) -> None:
         if instruction.known is not None and instruction.starts_training:
@@ -205,31 +246,46 @@ class receiver(Block):
             self._detector.extend_training(instruction.known, row)
 
     def _reacquire(self, gap: Gap) -> None:
-        log.warning("jpdf.receiver: %s at sample %d, %d lost", gap.cause, self._row, gap.lost)
-        self._tag_symbol(Tag(self._symbol, GAP, pmt.intern(gap.cause)))
-        # If no training will ever come again, what was learnt is better than nothing.
-        if self._start_key or self._limits.period or self._training is None:
-            self._detector.reset()
-            if self._train_at_next_period(gap.lost):
-                self._tag_next_training()
-        statuses = self._detector.statuses
-        status.publish(self, statuses, self._symbol, event=gap.cause, samples_lost=gap.lost)
+        trainer = self._trainer
+        if self._limits.period and trainer.training is not None:
+            is_counted = gap.lost is not None and trainer.last_start is not None
+            if not is_counted and trainer.search():
+                trainer.forget()
+            else:
+                self._detector.reset()
+                trainer.train_at_next_period(gap.lost or 0)
+        elif self._start_key or (trainer.training is None and gap.cause != "restart"):
+            trainer.forget()
+        elif gap.cause == "restart":
+            # What was learnt is better than nothing, unless a file is being played again.
+            trainer.search(within=self._detector.window)
+        self._announce(gap)
+        if self._limits.period and trainer.last_start is not None:
+            self._tag_next_training()
 
-    def _train_at_next_period(self, lost: int = 0) -> bool:
-        """Whether a period says when the next training comes, `lost` samples notwithstanding."""
-        period = self._limits.period
-        if not period or self._last_start is None:
-            return False
-        now = self._detector.symbol_at(self._row)
-        due = round(self._detector.row_at(now + (self._last_start - now) % period)) - lost
-        self._train(self._row + (due - self._row) % (period * self._detector.sps))
-        return True
+    def _count_from(self, found: Burst) -> None:
+        if self._trainer.is_expected(found.start):
+            return
+        has_slipped = self._limits.period and self._trainer.last_start is not None
+        self._trainer.forget()
+        if has_slipped:
+            self._announce(Gap("slip"))
+        self._train(found.start, found.carrier_offset)
+        self._tag_next_training()
+
+    def _announce(self, gap: Gap) -> None:
+        log.warning("jpdf.receiver: %s", gap.describe(self._row))
+        self._tag_symbol(Tag(self._symbol, GAP, pmt.intern(gap.cause)))
+        lost = {} if gap.lost is None else {"samples_lost": gap.lost}
+        status.publish(self, self._detector.statuses, self._symbol, event=gap.cause, **lost)
 
     def _tag_next_training(self) -> None:
         """Tells a deframer, which counts periods too, where they now begin."""
-        assert self._last_start is not None
-        instruction = Instruction(State.TRACKING, self._training, starts_training=True)
-        self._tag_symbol(Tag(self._last_start, SWITCH, instruction.to_pmt()))
+        start = self._trainer.last_start
+        assert start is not None
+        instruction = Instruction(State.TRACKING, self._trainer.training, starts_training=True)
+        late = max(self._detector.symbol_at(self._row) - start, 0)
+        self._tag_symbol(Tag(start + late, SWITCH, instruction.to_pmt(late)))
 
     def _tag_symbol(self, tag: Tag) -> None:
         ports = [port for port, (name, _) in enumerate(self._streams) if name != "weights"]

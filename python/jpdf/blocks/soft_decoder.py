@@ -17,7 +17,7 @@ class soft_decoder(Block):
     """Gives `soft_bits` of each symbol, times `scale` and clipped to plus or minus `limit`.
 
     Unless `noise_power` is given, it is estimated from each packet that `length_tag` marks, and
-    elsewhere from the last 512 symbols, the first of which wait until 512 have come. Tags go to
+    elsewhere from the last 512 symbols, the first of which wait for 512 or a pause. Tags go to
     their symbol's first bit, and `length_tag` then counts bits.
     """
 
@@ -46,6 +46,22 @@ class soft_decoder(Block):
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
         self.put_tags([0], [self._for_bits(tag) for tag in tags])
         self._held = np.concatenate([self._held, inputs[0]])
+        return self._decode()
+
+    def holds_back(self) -> bool:
+        return len(self._held) > self._given and self._first not in self._packets
+
+    def flush(self) -> list[np.ndarray]:
+        self._noise = self._demapper.noise_power(self._held)
+        return self._decode()
+
+    def restart(self) -> None:
+        """The rest of the present packet has been lost."""
+        self._taken = self._first + self._given
+        self._held, self._first, self._given = self._held[:0], self._taken, 0
+        self._packets.clear()
+
+    def _decode(self) -> list[np.ndarray]:
         parts = [np.zeros((0, self._demapper.bits), np.float32)]
         while (part := self._decode_next()) is not None:
             parts.append(part)

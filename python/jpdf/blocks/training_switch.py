@@ -1,5 +1,6 @@
 """The training switch: tells the receiver, by tags, what to do with each symbol."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ from .. import checks
 from ..detection.results import State
 from ..detection.schedule import Schedule, Span, training_symbols
 from .arguments import is_given, tag_key
-from .base import Block
+from .backlog import Backlog
+from .base import LONG_PAUSE, Block
 from .instruction import STATE_NAMES, Instruction
 from .ports import Ports
-from .tags import SWITCH, Tag, once
+from .radio import RadioMonitor
+from .recount import finder_of
+from .tags import SWITCH, Tag, tag_field
 
 MAX_TRAINING_LENGTH = 1 << 20
 
@@ -28,6 +32,8 @@ class training_switch(Block):
     A training starts at each `training_start_tag`; without one at the first sample, unless
     `train_at_start` is False; every `training_period` symbols after that; and on `switch`.
     A message on `command` is a state's name, or a dictionary of `switch`'s arguments.
+
+    After a restart or a radio's gap it waits for the next tag, or searches for a periodic training.
     """
 
     def __init__(
@@ -45,8 +51,8 @@ class training_switch(Block):
         train_at_start: bool = True,
         sps: int = 1,
     ) -> None:
-        antennas = checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS)
-        self._ports = Ports(antennas, "vector_input", vector_input)
+        self._antennas = checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS)
+        self._ports = Ports(self._antennas, "vector_input", vector_input)
         self._sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
         self._start_key = tag_key("training_start_tag", training_start_tag)
         self._is_stored = is_given(training_sequence)
@@ -67,6 +73,8 @@ class training_switch(Block):
         self._phase = 0
         self._start = 0  # of the present training
         self._told = (State.IDLE, 0)  # the receiver's state, and where its known symbols end
+        self._backlog = Backlog(self._ports)
+        self._radio = RadioMonitor()
         references = 0 if self._is_stored else len(self._training)
         super().__init__(
             "jpdf.training_switch",
@@ -74,6 +82,7 @@ class training_switch(Block):
             self._ports.types,
             steps=[self._sps] * len(self._ports) + [1] * references,
             expansion=self._sps,
+            pause=LONG_PAUSE,
         )
         self.listen("command", self._command)
 
@@ -96,19 +105,67 @@ class training_switch(Block):
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
         antennas, references = inputs[: len(self._ports)], inputs[len(self._ports) :]
-        tags = [tag for tag in tags if tag.port < len(antennas)]
+        # A training whose start has passed cannot be announced.
+        tags = [tag for tag in tags if tag.port < len(antennas) and not tag_field(tag, "late")]
         for tag in tags:
             self.put_tags([tag.port], [tag])
-        for tag in once(tags):
-            if tag.key == self._start_key:
-                symbol, phase = divmod(tag.offset, self._sps)
-                self._phases.setdefault(symbol, phase)
-                self._schedule.train(symbol, self._training)
-        end = self._taken + len(antennas[0]) // self._sps
+        self._backlog.add(antennas, tags)
+        return self._advance(references, is_flushing=False)
+
+    def holds_back(self) -> bool:
+        return len(self._backlog) > 0
+
+    def flush(self) -> list[np.ndarray]:
+        return self._advance([], is_flushing=True)
+
+    def restart(self) -> None:
+        self._radio = RadioMonitor()
+        self._lose_count()
+
+    def _advance(self, references: list[np.ndarray], is_flushing: bool) -> list[np.ndarray]:
+        parts = []
+        while True:
+            tags = self._backlog.due_tags()
+            if self._radio.read(tags):
+                self._announce_passed(references)
+                self._lose_count()
+            if any(tag.key == self._start_key for tag in tags):
+                self._train(self._backlog.row)
+            found = self._backlog.due_training(is_flushing)
+            if found and found.start == self._backlog.row:
+                self._train(found.start)
+            elif found:
+                self._lose_count()  # it began before a pause, so the next will have to do
+                continue
+            parts.append(self._backlog.take(math.inf, is_flushing))
+            if not len(parts[-1][0]):
+                break
+        self._backlog.keep()
+        self._announce_passed(references)
+        if len(parts) <= 2:  # the last is empty
+            return parts[0]
+        return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
+
+    def _train(self, row: int) -> None:
+        self._backlog.stop_search()
+        symbol, phase = divmod(row, self._sps)
+        self._phases.setdefault(symbol, phase)
+        self._schedule.train(symbol, self._training)
+
+    def _lose_count(self) -> None:
+        finder = None
+        if self._is_stored and self._schedule.period:
+            finder = finder_of(self._training, self._antennas, self._sps)
+        if finder:
+            self._backlog.search(finder, self._sps)
+        if finder or self._start_key:
+            self._schedule.clear()
+
+    def _announce_passed(self, references: list[np.ndarray]) -> None:
+        end = self._backlog.row // self._sps
         while self._schedule.position < end:
             self._announce(self._schedule.take(end - self._schedule.position), references)
-        self._phases.clear()
-        return antennas
+        self._phases = {symbol: phase for symbol, phase in self._phases.items() if symbol >= end}
 
     def _command(self, message: Any) -> None:
         command = pmt.to_python(message)

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.base import Block
+from ..blocks.base import Block, run_to_end
 from ..blocks.channel_emulator import channel_emulator
 from ..blocks.error_rate import error_rate
-from ..blocks.ownership import run_to_end
 from ..blocks.receiver import receiver
 from ..blocks.training_switch import training_switch
 from ..detection.constellation import constellation_points

@@ -8,9 +8,9 @@ import numpy as np
 import pmt
 from gnuradio import blocks, channels, digital, gr
 
+from ...blocks.base import run_to_end
 from ...blocks.channel_emulator import channel_emulator
 from ...blocks.error_rate import error_rate
-from ...blocks.ownership import run_to_end
 from ...blocks.receiver import receiver
 from ...detection.constellation import constellation_points
 

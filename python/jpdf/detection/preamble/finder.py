@@ -1,5 +1,6 @@
 """The streaming burst finder, and `find_bursts` for a whole array of samples."""
 
+import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -87,6 +88,14 @@ class BurstFinder:
             if self._filled == len(self._block):
                 self._search()
                 bursts += self._winners(self._searched - self._radius)
+        return bursts
+
+    def flush(self) -> list[Burst]:
+        """The bursts that the rows so far show. The stream may go on, and will not repeat them."""
+        ended = copy.copy(self)
+        ended._block, ended._sightings = self._block.copy(), list(self._sightings)
+        bursts = ended.finish()
+        self._next_start = ended._next_start
         return bursts
 
     def finish(self) -> list[Burst]:

@@ -1,0 +1,77 @@
+"""Each test pins something that GNU Radio does not promise. If one fails on a new version, mend
+blocks/internals.py.
+"""
+
+import gc
+import inspect
+import weakref
+
+import numpy as np
+import pytest
+from gnuradio import blocks, gr
+from support.flowgraphs import Nested, run, source
+
+from gnuradio.jpdf.blocks.base import Block
+from gnuradio.jpdf.blocks.internals import WORK_CALLED_PRODUCE, WORK_DONE, kept_blocks
+
+
+class Copy(Block):
+    def __init__(self):
+        super().__init__("copy", [np.complex64], [np.complex64])
+        self.most_room = 0
+
+    def work_on(self, room, inputs, outputs):
+        self.most_room = max(self.most_room, room)
+        return super().work_on(room, inputs, outputs)
+
+    def process(self, inputs, tags):
+        return inputs
+
+
+def test_the_work_handler_that_we_replace_has_the_same_arguments_and_codes():
+    names = list(inspect.signature(gr.basic_block.handle_general_work).parameters)
+    assert names == ["self", "noutput_items", "ninput_items", "input_items", "output_items"]
+    assert (int(gr.WORK_DONE), int(gr.WORK_CALLED_PRODUCE)) == (WORK_DONE, WORK_CALLED_PRODUCE)
+
+
+def test_the_call_stack_shows_whose_connect_was_called():
+    graph, block = gr.top_block(), Copy()
+    graph.connect(source([1]), (block, 0))
+    assert kept_blocks(graph) == {block}
+
+
+@pytest.mark.parametrize("make", [Copy, lambda: Nested(Copy())])
+def test_a_block_that_nobody_refers_to_keeps_working(make):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(source([1, 2, 3]), make(), sink)
+    gc.collect()
+    graph.run()
+    assert sink.data() == [1, 2, 3]
+
+
+def test_a_block_goes_with_its_flowgraph():
+    block = Copy()
+    run(block, [source([1])])
+    watch = weakref.ref(block)
+    del block
+    gc.collect()
+    assert watch() is None
+
+
+def test_a_flowgraph_lists_the_blocks_inside_its_hierarchical_ones():
+    graph, other, block = gr.top_block(), gr.top_block(), Copy()
+    graph.connect(source([1]), Nested(Nested(block)), blocks.null_sink(8))
+    graph.run()
+    run(Copy(), [source([1])], graph=other)
+    assert block.flowgraphs() == [graph]
+
+
+def test_buffers_are_as_large_after_a_restart():
+    graph, feed, block, sizes = gr.top_block(), source([1]), Copy(), []
+    graph.connect(feed, block, blocks.null_sink(8))
+    for _ in range(2):
+        graph.run()
+        sizes.append(block.most_room)
+        block.most_room = 0
+        feed.rewind()
+    assert sizes[1] == sizes[0] > 30_000
