@@ -7,7 +7,7 @@
 #define JPDF_PHASOR_INL_H
 #endif
 
-#include "math/complex-inl.h"
+#include "math/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
@@ -31,6 +31,22 @@ HWY_INLINE void phasor(WordVector phase, Vector scale, Vector& real, Vector& ima
     Vector sine = hn::MulAdd(square, splat(-1.8363654e-4F), splat(8.3063252e-3F));
     sine = hn::MulAdd(square, sine, splat(-0.16664828F));
     imag = hn::Mul(hn::Mul(scale, x), hn::MulAdd(square, sine, splat(0.99999662F)));
+}
+
+// exp(2 pi j cycles)
+HWY_INLINE Pack phasor(Vector cycles) {
+    const Vector fixed = (cycles - hn::Round(cycles)) * splat(4294967296.0F);
+    Pack z;
+    phasor(hn::BitCast(Words(), hn::ConvertTo(hn::RebindToSigned<Floats>(), fixed)), splat(1),
+           z.real, z.imag);
+    return z;
+}
+
+// The oscillator exp(2 pi j frequency n), from n = `first` on. It stays exact over any length.
+HWY_INLINE Pack tone(double frequency, size_t first) {
+    const double cycles = frequency * static_cast<double>(first);
+    return phasor(hn::MulAdd(hn::Iota(Floats(), 0), splat(static_cast<float>(frequency)),
+                             splat(static_cast<float>(cycles - std::floor(cycles)))));
 }
 
 }  // namespace gr::jpdf::HWY_NAMESPACE

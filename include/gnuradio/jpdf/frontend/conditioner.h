@@ -1,0 +1,30 @@
+#pragma once
+
+#include <gnuradio/jpdf/math/aligned.h>
+
+namespace gr::jpdf {
+
+// One stream an antenna, with zeros before and after.
+struct PaddedStreams {
+    size_t count;
+    size_t length;
+    size_t padding;
+    size_t stride = round_up(length + 2 * padding, 16);
+    AlignedVector values = AlignedVector(count * stride + 16);
+
+    Complex* operator[](size_t stream) { return &values[stream * stride + padding]; }
+    const Complex* operator[](size_t stream) const { return &values[stream * stride + padding]; }
+};
+
+struct Conditioning {
+    size_t cell;          // rows over which a level is measured; an impulse spans under three
+    float impulse_ratio;  // the energy over the local level at which a row is blanked
+    double frequency;     // that is mixed down to zero, in cycles a row
+};
+
+// Turns (length, antennas) rows into streams of unit mean power, without DC offset or impulses.
+// A sample that is not finite, or is above 1e15, becomes zero.
+PaddedStreams condition(const Complex* rows, size_t length, size_t antennas, size_t padding,
+                        const Conditioning& settings);
+
+}  // namespace gr::jpdf

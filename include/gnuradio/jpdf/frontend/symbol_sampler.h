@@ -1,0 +1,32 @@
+#pragma once
+
+#include <gnuradio/jpdf/frontend/conditioner.h>
+
+namespace gr::jpdf {
+
+// Filters streams and samples them at a few phases of each symbol, for any real rate.
+class SymbolSampler {
+public:
+    // `table` is (fractions, taps). Row p is the filter for an instant p / fractions of a row after
+    // the sample under tap (taps - 1) / 2.
+    SymbolSampler(const float* table, size_t fractions, size_t taps, size_t phases);
+
+    size_t phases() const { return phases_; }
+
+    // The zeros that the streams need on each side.
+    size_t padding() const { return stride_; }
+
+    // out[phase][stream][i] is taken at row start + (i + phase / phases) period, for i below
+    // `count`. Instants beyond the streams give zeros.
+    void sample(const PaddedStreams& streams, double start, double period, size_t count,
+                Complex* out) const;
+
+private:
+    size_t fractions_;
+    size_t taps_;
+    size_t phases_;
+    size_t stride_;
+    AlignedVector table_;  // each tap twice, for the two parts of a sample
+};
+
+}  // namespace gr::jpdf

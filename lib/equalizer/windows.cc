@@ -1,0 +1,96 @@
+#include <gnuradio/jpdf/equalizer/windows.h>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "equalizer/windows.cc"
+#include <hwy/foreach_target.h>
+
+#include "math/fir-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+namespace {
+
+// Two taps that are each one lag after the taps before them have those taps' sum, but for the rows
+// at its ends. So only the rows and columns of the taps that start a run need whole sums.
+void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, size_t first_new,
+               Complex* gram) {
+    const auto [samples, taps, size] = windows;
+    std::vector<char> starts_run(size);
+    for (size_t k = 0; k < size; ++k) {
+        starts_run[k] = static_cast<char>(k == 0 || k == first_new || taps[k] != taps[k - 1] + 1);
+    }
+
+    std::vector<size_t> partners(size);
+    std::vector<Tap> partner_taps(size);
+    std::vector<Complex> sums(size);
+    for (size_t i = 0; i < size; ++i) {
+        if (!starts_run[i]) continue;
+        size_t count = 0;
+        for (size_t j = i < first_new ? first_new : 0; j < size; ++j) {
+            if (starts_run[j] && j < i) continue;
+            partners[count] = j;
+            partner_taps[count++] = taps[j];
+        }
+        std::fill_n(sums.begin(), count, 0);
+        for (const auto& [start, stop] : rows) {
+            add_correlations(samples + taps[i] + start, samples + start, partner_taps.data(), count,
+                             stop - start, sums.data());
+        }
+        for (size_t k = 0; k < count; ++k) {
+            gram[partners[k] * size + i] = std::conj(sums[k]);
+            gram[i * size + partners[k]] = sums[k];
+        }
+    }
+
+    // For each range: the last row's window, which enters, then the one before it, which leaves.
+    std::vector<Complex> ends(2 * rows.size() * size), factors(2 * rows.size());
+    std::vector<Tap> end_taps;
+    for (const auto& [start, stop] : rows) {
+        for (const size_t row : {stop, start}) {
+            const size_t at = end_taps.size() * size;
+            end_taps.push_back(static_cast<Tap>(at));
+            for (size_t k = 0; k < size; ++k) {
+                if (!starts_run[k]) ends[at + k] = samples[taps[k] - 1 + row];
+            }
+        }
+    }
+    for (size_t i = first_new; i < size; ++i) {
+        if (starts_run[i]) continue;
+        for (size_t e = 0; e < factors.size(); ++e) {
+            factors[e] = std::conj(ends[e * size + i]) * (e % 2 == 0 ? 1.F : -1.F);
+        }
+        fir(ends.data(), end_taps.data(), factors.data(), factors.size(), i + 1, sums.data());
+        for (size_t j = 1; j <= i; ++j) {
+            if (starts_run[j]) continue;
+            const Complex sum = gram[(i - 1) * size + j - 1] + sums[j];
+            gram[j * size + i] = std::conj(sum);
+            gram[i * size + j] = sum;
+        }
+    }
+}
+
+void filter(const Windows& windows, const Complex* weights, size_t length, Complex* out) {
+    fir(windows.samples, windows.taps, weights, windows.size, length, out);
+}
+
+}  // namespace
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(fill_gram);
+HWY_EXPORT(filter);
+
+void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, size_t first_new,
+               Complex* gram) {
+    HWY_DYNAMIC_DISPATCH(fill_gram)(windows, rows, first_new, gram);
+}
+
+void filter(const Windows& windows, const Complex* weights, size_t length, Complex* out) {
+    HWY_DYNAMIC_DISPATCH(filter)(windows, weights, length, out);
+}
+
+}  // namespace gr::jpdf
+#endif

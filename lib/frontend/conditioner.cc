@@ -1,0 +1,162 @@
+#include <gnuradio/jpdf/frontend/conditioner.h>
+
+#include <algorithm>
+#include <numeric>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "frontend/conditioner.cc"
+#include <hwy/foreach_target.h>
+
+#include "math/phasor-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+namespace {
+
+constexpr float largest_energy = 1e30F;  // whose sums still fit single precision
+constexpr int most_passes = 4;           // each finds impulses that larger ones had hidden
+
+using Mask = hn::Mask<Floats>;
+
+HWY_INLINE Mask is_valid(const Pack& sample) { return norm(sample) < splat(largest_energy); }
+
+HWY_INLINE Pack centred(const Pack& sample, Complex offset) {
+    const Mask valid = is_valid(sample);
+    return {hn::IfThenElseZero(valid, sample.real - splat(offset.real())),
+            hn::IfThenElseZero(valid, sample.imag - splat(offset.imag()))};
+}
+
+void refine_offsets(const PaddedStreams& streams, const std::vector<float>& weights,
+                    std::vector<Complex>& offsets) {
+    for (size_t antenna = 0; antenna < streams.count; ++antenna) {
+        Pack sum = zero_pack();
+        Vector weight_sum = splat(0);
+        for (size_t n = 0; n < streams.length; n += lanes) {
+            const Pack sample = load_pack(streams[antenna] + n);
+            const Vector weight = hn::IfThenElseZero(is_valid(sample), load(&weights[n]));
+            sum = plus(sum, times(centred(sample, offsets[antenna]), weight));
+            weight_sum = weight_sum + weight;
+        }
+        if (total(weight_sum) > 0) {
+            offsets[antenna] += Complex(total(sum.real), total(sum.imag)) / total(weight_sum);
+        }
+    }
+}
+
+std::vector<float> row_energies(const PaddedStreams& streams, const std::vector<Complex>& offsets) {
+    std::vector<float> energies(round_up(streams.length, lanes));
+    for (size_t antenna = 0; antenna < streams.count; ++antenna) {
+        for (size_t n = 0; n < streams.length; n += lanes) {
+            const Pack sample = centred(load_pack(streams[antenna] + n), offsets[antenna]);
+            store(load(&energies[n]) + norm(sample), &energies[n]);
+        }
+    }
+    return energies;
+}
+
+// For each cell, the highest level that three cells in a row sustain nearby. An impulse does not
+// raise it, and the edge of a burst does.
+std::vector<float> sustained_levels(const std::vector<float>& energies, size_t length,
+                                    size_t cell) {
+    constexpr size_t reach = 4;
+    const size_t cells = (length + cell - 1) / cell;
+    std::vector<float> means(cells), sustained(cells + 2 * reach), levels(cells);
+    for (size_t c = 0; c < cells; ++c) {
+        const size_t count = std::min(cell, length - c * cell);
+        const float* first = &energies[c * cell];
+        means[c] = std::accumulate(first, first + count, 0.F) / static_cast<float>(count);
+    }
+    if (cells < 3) return means;
+    for (size_t c = 1; c + 1 < cells; ++c) {
+        sustained[c + reach] = std::min(means[c - 1], std::min(means[c], means[c + 1]));
+    }
+    for (size_t shift = 0; shift <= 2 * reach; ++shift) {
+        for (size_t c = 0; c < cells; ++c) levels[c] = std::max(levels[c], sustained[c + shift]);
+    }
+    return levels;
+}
+
+struct RowSummary {
+    size_t impulses = 0;
+    double mean_energy = 0;
+};
+
+// Quiet rows weigh most in the DC offset, or a strong burst's own mean would swamp a weak one.
+// Impulses get a weight of zero.
+RowSummary weigh_rows(const std::vector<float>& energies, size_t length,
+                      const Conditioning& settings, std::vector<float>& weights) {
+    const std::vector<float> levels = sustained_levels(energies, length, settings.cell);
+    const float floor = 1e-9F * *std::max_element(levels.begin(), levels.end()) + 1e-36F;
+    RowSummary summary;
+    for (size_t c = 0; c < levels.size(); ++c) {
+        const float weight = floor / (levels[c] + floor);
+        const float limit = settings.impulse_ratio * (levels[c] + floor);
+        float sum = 0;
+        for (size_t n = c * settings.cell; n < std::min((c + 1) * settings.cell, length); ++n) {
+            const bool is_impulse = energies[n] > limit;
+            weights[n] = is_impulse ? 0 : weight;
+            sum += is_impulse ? 0 : energies[n];
+            summary.impulses += static_cast<size_t>(is_impulse);
+        }
+        summary.mean_energy += sum;
+    }
+    summary.mean_energy /= static_cast<double>(length);
+    return summary;
+}
+
+void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
+    const size_t length = streams.length;
+    std::vector<float> weights(round_up(length, lanes));
+    std::vector<Complex> offsets(streams.count);
+    std::fill_n(weights.begin(), length, 1);
+    refine_offsets(streams, weights, offsets);
+    RowSummary summary;
+    for (int pass = 0; pass < most_passes; ++pass) {
+        const size_t impulses_before = summary.impulses;
+        summary = weigh_rows(row_energies(streams, offsets), length, settings, weights);
+        refine_offsets(streams, weights, offsets);
+        if (summary.impulses == impulses_before) break;
+    }
+
+    const double power = summary.mean_energy / static_cast<double>(streams.count);
+    const auto scale = static_cast<float>(power > 0 ? 1 / std::sqrt(power) : 0);
+    AlignedVector mixer(weights.size());
+    for (size_t n = 0; n < length; n += lanes) {
+        const Vector gain = hn::IfThenElseZero(load(&weights[n]) > splat(0), splat(scale));
+        store(times(tone(-settings.frequency, n), gain), &mixer[n]);
+    }
+    for (size_t antenna = 0; antenna < streams.count; ++antenna) {
+        for (size_t n = 0; n < length; n += lanes) {
+            const Pack sample = centred(load_pack(streams[antenna] + n), offsets[antenna]);
+            store(times(sample, load_pack(&mixer[n])), streams[antenna] + n);
+        }
+    }
+}
+
+}  // namespace
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(condition_streams);
+
+PaddedStreams condition(const Complex* rows, size_t length, size_t antennas, size_t padding,
+                        const Conditioning& settings) {
+    constexpr size_t tile = 64;  // rows that stay in the cache while their columns are copied
+    PaddedStreams streams{antennas, length, round_up(padding + 1, 16)};
+    for (size_t first = 0; first < length; first += tile) {
+        for (size_t antenna = 0; antenna < antennas; ++antenna) {
+            Complex* to = streams[antenna];
+            for (size_t n = first; n < std::min(first + tile, length); ++n) {
+                to[n] = rows[n * antennas + antenna];
+            }
+        }
+    }
+    if (length > 0) HWY_DYNAMIC_DISPATCH(condition_streams)(streams, settings);
+    return streams;
+}
+
+}  // namespace gr::jpdf
+#endif

@@ -1,0 +1,98 @@
+#include <gnuradio/jpdf/frontend/symbol_sampler.h>
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "frontend/symbol_sampler.cc"
+#include <hwy/foreach_target.h>
+
+#include "math/complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+namespace {
+
+// The complex sums of the lanes of `a` and of `b`, in the result's first two places.
+template <typename Tag>
+HWY_INLINE auto fold(Tag tag, hn::Vec<Tag> a, hn::Vec<Tag> b) {
+    if constexpr (hn::MaxLanes(Tag()) == 4) {
+        return hn::ConcatLowerLower(tag, b, a) + hn::ConcatUpperUpper(tag, b, a);
+    } else {
+        const hn::Half<Tag> half;
+        return fold(half, hn::LowerHalf(half, a) + hn::UpperHalf(half, a),
+                    hn::LowerHalf(half, b) + hn::UpperHalf(half, b));
+    }
+}
+
+// out[i] = sum over k of table[filters[i] + k] stream[firsts[i] + k], for an even `count`.
+void interpolate(const Complex* stream, const Complex* table, size_t taps, const Tap* firsts,
+                 const Tap* filters, size_t count, Complex* out) {
+    for (size_t i = 0; i < count; i += 2) {
+        const Complex *from = stream + firsts[i], *next_from = stream + firsts[i + 1];
+        const Complex *filter = table + filters[i], *next_filter = table + filters[i + 1];
+        Vector sum = splat(0), next_sum = splat(0);
+        for (size_t k = 0; k < taps; k += width()) {
+            sum = hn::MulAdd(load(filter + k), load(from + k), sum);
+            next_sum = hn::MulAdd(load(next_filter + k), load(next_from + k), next_sum);
+        }
+        hn::StoreU(fold(Floats(), sum, next_sum), hn::Full128<float>(),
+                   reinterpret_cast<float*>(out + i));
+    }
+}
+
+}  // namespace
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(interpolate);
+
+SymbolSampler::SymbolSampler(const float* table, size_t fractions, size_t taps, size_t phases)
+    : fractions_(fractions),
+      taps_(taps),
+      phases_(phases),
+      stride_(round_up(taps, 8)),
+      table_(fractions * stride_) {
+    for (size_t p = 0; p < fractions; ++p) {
+        for (size_t k = 0; k < taps; ++k) {
+            table_[p * stride_ + k] = {table[p * taps + k], table[p * taps + k]};
+        }
+    }
+}
+
+void SymbolSampler::sample(const PaddedStreams& streams, double start, double period, size_t count,
+                           Complex* out) const {
+    const auto fractions = static_cast<double>(fractions_), stride = static_cast<double>(stride_);
+    const size_t middle = (taps_ - 1) / 2;
+    // Counted from the start of the padding, so that truncation rounds down.
+    const double origin = start + stride - static_cast<double>(middle) + 0.5 / fractions;
+    const double latest = static_cast<double>(streams.length) + stride;
+    std::vector<Tap> firsts(round_up(count, 2)), filters(firsts.size());
+    std::vector<Complex> samples(firsts.size());
+    for (size_t phase = 0; phase < phases_; ++phase) {
+        double symbol = static_cast<double>(phase) / static_cast<double>(phases_);
+        for (size_t i = 0; i < count; ++i, ++symbol) {
+            const double row = std::clamp(origin + symbol * period, 0.0, latest);
+            firsts[i] = static_cast<Tap>(row);
+            const auto fraction =
+                static_cast<Tap>((row - static_cast<double>(firsts[i])) * fractions);
+            filters[i] = fraction * static_cast<Tap>(stride_);
+        }
+        for (size_t stream = 0; stream < streams.count; ++stream, out += count) {
+            const Complex* from = streams[stream] - stride_;
+            if (taps_ == 1) {
+                for (size_t i = 0; i < count; ++i) out[i] = from[firsts[i]];
+                continue;
+            }
+            HWY_DYNAMIC_DISPATCH(interpolate)
+            (from, table_.data(), stride_, firsts.data(), filters.data(), firsts.size(),
+             samples.data());
+            std::copy_n(samples.begin(), count, out);
+        }
+    }
+}
+
+}  // namespace gr::jpdf
+#endif

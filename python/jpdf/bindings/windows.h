@@ -1,0 +1,26 @@
+#pragma once
+
+#include "arrays.h"
+
+#include <gnuradio/jpdf/equalizer/windows.h>
+
+#include <algorithm>
+
+namespace gr::jpdf {
+
+// The windows from row `start` on, after a check that those before `stop` lie within the streams.
+inline Windows windows_of(const Input<Complex>& streams, const Input<Tap>& taps, size_t start,
+                          size_t stop) {
+    require_shape(taps, {any_size}, "taps");
+    const auto size = static_cast<size_t>(streams.size());
+    const auto is_inside = [&](Tap tap) {
+        return tap >= 0 && static_cast<size_t>(tap) <= size - stop;
+    };
+    if (start > stop || stop > size ||
+        !std::all_of(taps.data(), taps.data() + taps.size(), is_inside)) {
+        throw std::invalid_argument("the taps reach beyond the streams");
+    }
+    return {streams.data() + start, taps.data(), static_cast<size_t>(taps.size())};
+}
+
+}  // namespace gr::jpdf

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from support.uplinks import noise
+
+from gnuradio.jpdf.bindings.core import Cholesky
+
+
+@pytest.mark.parametrize("size", [1, 7, 40, 133])
+def test_it_agrees_with_lapack(rng, size, vector_target):
+    streams, loading = noise(rng, size + 1, 300), rng.random(size)
+    gram = streams.conj() @ streams.T
+    loaded = gram[:size, :size] + np.diag(loading)
+    upper = np.linalg.cholesky(loaded).conj().T
+    factor = Cholesky(gram, loading)
+    weights = np.linalg.solve(loaded, gram[:size, -1])
+    assert factor.solve(gram[:size, -1]) == pytest.approx(weights, abs=1e-4)
+    white = np.linalg.solve(upper.T, streams[:size])
+    assert factor.whiten(streams[:size]) == pytest.approx(white, abs=1e-4)
+    assert factor.pivots() == pytest.approx(upper.diagonal().real ** 2, rel=1e-4)
+    assert factor.inverse_diagonal() == pytest.approx(np.linalg.inv(loaded).diagonal(), rel=1e-3)
+
+
+def test_a_column_that_adds_nothing_gets_no_weight(rng):
+    streams = noise(rng, 4, 100)
+    streams[1], streams[2] = 0, streams[0]
+    gram = streams.conj() @ streams.T
+    weights = Cholesky(gram, np.zeros(4)).solve(gram @ [2, 0, 0, 1j])
+    assert weights == pytest.approx([2, 0, 0, 1j], abs=1e-4)
