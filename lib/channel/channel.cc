@@ -1,6 +1,8 @@
 #include <gnuradio/jpdf/channel/channel.h>
 
 #include <algorithm>
+#include <array>
+#include <limits>
 #include <stdexcept>
 #include <utility>
 
@@ -35,17 +37,24 @@ HWY_INLINE void mix_vectors(Taps::Line taps, size_t first, size_t antennas,
     }
 }
 
-void mix_paths(const Taps::Line& taps, size_t antennas, const Complex* waveforms, size_t paths,
-               Complex* samples) {
+// Writes whole vectors, so `samples` must be followed by `Taps::padding` spare values.
+void mix_rows(Taps& taps, const double* times, size_t rows, size_t antennas,
+              const Complex* waveforms, Complex* samples) {
     constexpr size_t many = 5;  // as many as AVX2 has registers for
-    size_t first = 0;
-    for (; first + many * width() <= antennas; first += many * width()) {
-        mix_vectors<many>(taps, first, antennas, waveforms, paths, samples + first);
-    }
-    for (; first < antennas; first += width()) {
-        Complex some[hn::MaxLanes(Floats()) / 2];
-        mix_vectors<1>(taps, first, antennas, waveforms, paths, some);
-        std::copy_n(some, std::min(width(), antennas - first), samples + first);
+    const size_t paths = taps.links() / antennas;
+    Taps::Line line{};
+    double point = std::numeric_limits<double>::quiet_NaN();
+    for (size_t row = 0; row < rows; ++row, waveforms += paths, samples += antennas) {
+        if (std::floor(times[row]) != point) line = taps.at(times[row]);
+        point = std::floor(times[row]);
+        line.weight = static_cast<float>(times[row] - point);
+        size_t first = 0;
+        for (; first + many * width() <= antennas; first += many * width()) {
+            mix_vectors<many>(line, first, antennas, waveforms, paths, samples + first);
+        }
+        for (; first < antennas; first += width()) {
+            mix_vectors<1>(line, first, antennas, waveforms, paths, samples + first);
+        }
     }
 }
 
@@ -56,18 +65,18 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::jpdf {
 
-HWY_EXPORT(mix_paths);
+HWY_EXPORT(mix_rows);
 
 Channel::Channel(DelayLine line, std::shared_ptr<Taps> taps,
                  const std::vector<double>& carrier_offsets, const Noise::State& seed)
-    : noise_(seed),
-      line_(std::move(line)),
-      taps_(std::move(taps)),
-      waveforms_(line_.users() * line_.paths()) {
-    if (!taps_ || taps_->links() % waveforms_.size() != 0 || carrier_offsets.size() != users()) {
+    : noise_(seed), line_(std::move(line)), taps_(std::move(taps)) {
+    const size_t paths = users() * line_.paths();
+    if (!taps_ || taps_->links() % paths != 0 || carrier_offsets.size() != users()) {
         throw std::invalid_argument("the taps, delays and carrier offsets do not match");
     }
-    antennas_ = taps_->links() / waveforms_.size();
+    antennas_ = taps_->links() / paths;
+    waveforms_.resize(DelayLine::most_rows * paths);
+    mixed_.resize(DelayLine::most_rows * antennas_ + Taps::padding);
     for (size_t user = 0; user < users(); ++user) {
         const double angle = 2 * M_PI * carrier_offsets[user];
         if (angle != 0) carriers_.push_back({user, std::polar(1.0, angle), 1.0});
@@ -76,29 +85,37 @@ Channel::Channel(DelayLine line, std::shared_ptr<Taps> taps,
 
 void Channel::process(const Complex* inputs, size_t count, Clock clock, float noise_amplitude,
                       Complex* samples) {
-    constexpr size_t batch = 64;  // inputs at a time, so that the noise is added in cache
+    constexpr size_t batch = 256;  // inputs at a time, so that they stay in cache
     for (size_t done = 0; done < count; done += batch) {
         line_.push(inputs + done * users(), std::min(batch, count - done), row_);
-        const size_t rows = rows_from(0);
-        for (size_t row = 0; row < rows; ++row) emit_row(clock, samples + row * antennas_);
-        if (noise_amplitude > 0) noise_.add(noise_amplitude, samples, rows * antennas_);
-        samples += rows * antennas_;
+        for (size_t left = rows_from(0); left > 0;) {
+            const size_t rows = std::min(left, DelayLine::most_rows);
+            emit_rows(clock, rows);
+            if (noise_amplitude > 0) noise_.add(noise_amplitude, mixed_.data(), rows * antennas_);
+            samples = std::copy_n(mixed_.begin(), rows * antennas_, samples);
+            left -= rows;
+        }
     }
 }
 
-void Channel::emit_row(Clock clock, Complex* samples) {
-    line_.read(row_, waveforms_.data());
+void Channel::emit_rows(Clock clock, size_t rows) {
+    line_.read(row_, rows, waveforms_.data());
     const size_t paths = line_.paths();
-    for (Carrier& carrier : carriers_) {
-        const Complex phasor(carrier.phasor);
-        for (size_t path = 0; path < paths; ++path) {
-            waveforms_[carrier.user * paths + path] *= phasor;
+    for (size_t row = 0; row < rows && !carriers_.empty(); ++row) {
+        for (Carrier& carrier : carriers_) {
+            const Complex phasor(carrier.phasor);
+            Complex* own = &waveforms_[(row * users() + carrier.user) * paths];
+            for (size_t path = 0; path < paths; ++path) own[path] *= phasor;
+            carrier.phasor *= carrier.step;
         }
-        carrier.phasor *= carrier.step;
     }
-    const double elapsed = static_cast<double>(row_++) - static_cast<double>(clock.row);
-    const Taps::Line taps = taps_->at(clock.time + clock.rate * elapsed);
-    HWY_DYNAMIC_DISPATCH(mix_paths)(taps, antennas_, waveforms_.data(), waveforms_.size(), samples);
+    std::array<double, DelayLine::most_rows> times{};
+    for (size_t row = 0; row < rows; ++row) {
+        const double elapsed = static_cast<double>(row_++) - static_cast<double>(clock.row);
+        times[row] = clock.time + clock.rate * elapsed;
+    }
+    HWY_DYNAMIC_DISPATCH(mix_rows)
+    (*taps_, times.data(), rows, antennas_, waveforms_.data(), mixed_.data());
 }
 
 }  // namespace gr::jpdf

@@ -35,7 +35,7 @@ Output<Complex> taps_at(Taps& taps, const Input<double>& times) {
 }
 
 DelayLine delay_line(const Input<double>& delays, double speed, size_t rows_per_input,
-                     const Input<Complex>& pulse) {
+                     const Input<float>& pulse) {
     require_shape(delays, {any_size, any_size}, "delays");
     require_shape(pulse, {any_size, any_size}, "pulse");
     return DelayLine({static_cast<size_t>(delays.shape(0)),

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-NO_PULSE = np.empty((0, 1), np.complex64)
+NO_PULSE = np.empty((0, 1), np.float32)
 _PHASES = 128  # table rows per input; the kernel draws straight lines between them
 
 
@@ -29,8 +29,8 @@ def symbol_pulse(sps: int, rolloff: float) -> np.ndarray:
     """The table that turns symbols into `sps` samples each, keeping their energy."""
     times = _table_times(reach=4 * math.ceil(min(0.7 / rolloff, 8)) + 4)
     if sps == 1:
-        return raised_cosine(times, rolloff).astype(np.complex64)
-    return (root_raised_cosine(times, rolloff) / math.sqrt(sps)).astype(np.complex64)
+        return raised_cosine(times, rolloff).astype(np.float32)
+    return (root_raised_cosine(times, rolloff) / math.sqrt(sps)).astype(np.float32)
 
 
 @lru_cache(maxsize=1)
@@ -39,7 +39,7 @@ def interpolating_pulse() -> np.ndarray:
     reach = 12
     times = _table_times(reach)
     kaiser = np.i0(7 * np.sqrt(1 - (times / reach) ** 2)) / np.i0(7)
-    return (np.sinc(times) * kaiser).astype(np.complex64)
+    return (np.sinc(times) * kaiser).astype(np.float32)
 
 
 def _table_times(reach: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/jpdf/equalizer/delay_line.h>
+#include <gnuradio/jpdf/channel/delay_line.h>
 #include <gnuradio/jpdf/channel/noise.h>
 #include <gnuradio/jpdf/channel/taps.h>
 
@@ -38,14 +38,15 @@ private:
         std::complex<double> phasor;
     };
 
-    void emit_row(Clock clock, Complex* samples);
+    void emit_rows(Clock clock, size_t rows);  // into `mixed_`
 
     Noise noise_;
     DelayLine line_;
     std::shared_ptr<Taps> taps_;
     size_t antennas_;
-    std::vector<Carrier> carriers_;  // of the users that have an offset
-    std::vector<Complex> waveforms_;
+    std::vector<Carrier> carriers_;   // of the users that have an offset
+    std::vector<Complex> waveforms_;  // (rows, users, paths)
+    AlignedVector mixed_;             // (rows, antennas)
     int64_t row_ = 0;
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/jpdf/math/types.h>
+#include <gnuradio/jpdf/math/aligned.h>
 
 #include <cstdint>
 #include <vector>
@@ -18,7 +18,7 @@ public:
         size_t rows_per_input;
         // (phases + 1, span): row k weighs the inputs around a time k / phases past a whole one,
         // of which span / 2 are later than it. Empty if rows and delays fall on whole inputs.
-        std::vector<Complex> pulse;
+        std::vector<float> pulse;
         size_t span;
     };
 
@@ -33,14 +33,19 @@ public:
     // Takes (count, users) inputs, and forgets those before `next_row`'s. NaN and Inf are silence.
     void push(const Complex* inputs, size_t count, int64_t next_row);
 
-    // Fills (users, paths) for a row from `next_row` up to `rows_ready`.
-    void read(int64_t row, Complex* waveforms) const;
+    // Fills (count, users, paths) for rows between `next_row` and `rows_ready`.
+    void read(int64_t first_row, size_t count, Complex* waveforms) const;
+
+    static constexpr size_t most_rows = 64;  // in one `read`
 
 private:
     double time_of(int64_t row) const;
     int64_t newest_input(double time) const;
 
     Settings settings_;
+    // (phases, 2, span): each row of the pulse, then its step to the next. A value stands in both
+    // parts of a complex number, to weigh both parts of an input.
+    AlignedVector table_;
     double least_delay_;
     double most_delay_;
     std::vector<std::vector<Complex>> inputs_;  // of each user, from input `first_` on

@@ -1,11 +1,12 @@
-#include <gnuradio/jpdf/equalizer/delay_line.h>
+#include <gnuradio/jpdf/channel/delay_line.h>
 
 #include <algorithm>
+#include <array>
 #include <stdexcept>
 #include <utility>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "equalizer/delay_line.cc"
+#define HWY_TARGET_INCLUDE "channel/delay_line.cc"
 #include <hwy/foreach_target.h>
 
 #include "math/complex-inl.h"
@@ -14,10 +15,40 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-// Weighs `inputs` by a pulse that lies between two consecutive rows of its table.
-Complex shape_pulse(const Complex* rows, float weight, const Complex* inputs, size_t span) {
-    const Complex before = inner(rows, inputs, span);
-    return before + weight * (inner(rows + span, inputs, span) - before);
+// Weighs `inputs` by the pulse `row + weight * slope`.
+HWY_INLINE Complex weigh(const Complex* row, float weight, const Complex* inputs, size_t span) {
+    const Complex* slope = row + span;
+    Vector sums = splat(0);
+    size_t i = 0;
+    for (; i + width() <= span; i += width()) {
+        const Vector pulse = hn::MulAdd(splat(weight), load(slope + i), load(row + i));
+        sums = hn::MulAdd(pulse, load(inputs + i), sums);
+    }
+    Complex sum = complex_total(sums);
+    for (; i < span; ++i) sum += (row[i].real() + weight * slope[i].real()) * inputs[i];
+    return sum;
+}
+
+// One path's waveform at `times`. `inputs[0]` is the first that the pulse covers at time `origin`.
+void shape_pulses(const AlignedVector& table, size_t span, const Complex* inputs, int64_t origin,
+                  const double* times, size_t count, double delay, size_t stride,
+                  Complex* waveform) {
+    const auto phases = static_cast<int32_t>(table.size() / (2 * span));
+    // Finding the places first lets this loop vectorise.
+    int32_t starts[DelayLine::most_rows], rows[DelayLine::most_rows];
+    float weights[DelayLine::most_rows];
+    for (size_t i = 0; i < count; ++i) {
+        const double time = times[i] - delay;
+        const double whole = std::floor(time);
+        const double place = (time - whole) * phases;
+        starts[i] = static_cast<int32_t>(whole - static_cast<double>(origin));
+        rows[i] = std::min(static_cast<int32_t>(place), phases - 1);
+        weights[i] = static_cast<float>(place - rows[i]);
+    }
+    for (size_t i = 0; i < count; ++i) {
+        waveform[i * stride] =
+            weigh(&table[2 * span * rows[i]], weights[i], inputs + starts[i], span);
+    }
 }
 
 }  // namespace
@@ -41,9 +72,20 @@ bool is_valid(const DelayLine::Settings& settings) {
                            rows_per_input > 0 && rows_per_input <= 1024);
 }
 
+AlignedVector with_slopes(const std::vector<float>& pulse, size_t span) {
+    AlignedVector table;
+    for (size_t row = 0; row + 2 * span <= pulse.size(); row += span) {
+        for (size_t i = row; i < row + span; ++i) table.emplace_back(pulse[i], pulse[i]);
+        for (size_t i = row; i < row + span; ++i) {
+            table.push_back(Complex(1, 1) * (pulse[i + span] - pulse[i]));
+        }
+    }
+    return table;
+}
+
 }  // namespace
 
-HWY_EXPORT(shape_pulse);
+HWY_EXPORT(shape_pulses);
 
 DelayLine::DelayLine(Settings settings) : settings_(std::move(settings)) {
     if (!is_valid(settings_)) throw std::invalid_argument("the delays or the pulse are not valid");
@@ -52,6 +94,7 @@ DelayLine::DelayLine(Settings settings) : settings_(std::move(settings)) {
     first_ =
         std::min<int64_t>(newest_input(-most_delay_) - static_cast<int64_t>(settings_.span), 0);
     inputs_.assign(users(), std::vector<Complex>(-first_));
+    table_ = with_slopes(settings_.pulse, settings_.span);
 }
 
 double DelayLine::time_of(int64_t row) const {
@@ -90,29 +133,26 @@ void DelayLine::push(const Complex* inputs, size_t count, int64_t next_row) {
     taken_ += static_cast<int64_t>(count);
 }
 
-void DelayLine::read(int64_t row, Complex* waveforms) const {
-    const size_t paths = this->paths();
+void DelayLine::read(int64_t first_row, size_t count, Complex* waveforms) const {
+    const size_t stride = settings_.delays.size();
     const double* delay = settings_.delays.data();
-    if (settings_.pulse.empty()) {
+    if (table_.empty()) {
         for (const std::vector<Complex>& held : inputs_) {
-            for (size_t path = 0; path < paths; ++path) {
-                *waveforms++ = held[row - first_ - static_cast<int64_t>(*delay++)];
+            for (size_t path = paths(); path > 0; --path, ++waveforms) {
+                const Complex* from = &held[first_row - first_ - static_cast<int64_t>(*delay++)];
+                for (size_t i = 0; i < count; ++i) waveforms[i * stride] = from[i];
             }
         }
         return;
     }
-    const size_t span = settings_.span;
-    const size_t phases = settings_.pulse.size() / span - 1;
-    const double now = time_of(row);
+    std::array<double, most_rows> times{};
+    for (size_t i = 0; i < count; ++i) times[i] = time_of(first_row + static_cast<int64_t>(i));
+    const int64_t origin = first_ + static_cast<int64_t>(settings_.span) - 1 - newest_input(0);
     for (const std::vector<Complex>& held : inputs_) {
-        for (size_t path = 0; path < paths; ++path) {
-            const double time = now - *delay++;
-            const double place = (time - std::floor(time)) * static_cast<double>(phases);
-            const size_t phase = std::min(static_cast<size_t>(place), phases - 1);
-            const auto weight = static_cast<float>(place - static_cast<double>(phase));
-            *waveforms++ = HWY_DYNAMIC_DISPATCH(shape_pulse)(
-                &settings_.pulse[phase * span], weight,
-                &held[newest_input(time) - first_ + 1 - span], span);
+        for (size_t path = paths(); path > 0; --path) {
+            HWY_DYNAMIC_DISPATCH(shape_pulses)
+            (table_, settings_.span, held.data(), origin, times.data(), count, *delay++, stride,
+             waveforms++);
         }
     }
 }
