@@ -28,7 +28,7 @@ endif()
 if(NOT SKBUILD)
   execute_process(COMMAND ${Python_EXECUTABLE} -c [[
 from importlib.util import find_spec
-needed = "numpy scipy threadpoolctl matplotlib rich sigmf h5py loky".split()
+needed = "numpy scipy threadpoolctl matplotlib rich sigmf h5py soundfile loky".split()
 print(*(name for name in needed if not find_spec(name)))
 ]] OUTPUT_VARIABLE missing OUTPUT_STRIP_TRAILING_WHITESPACE)
   if(missing)

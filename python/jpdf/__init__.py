@@ -20,6 +20,7 @@ _HOMES = {
     "detect_ofdm": "detection.ofdm",
     "find_bursts": "detection.preamble",
     "training_sequence": "detection.sequences",
+    "symbols_from_bits": "detection.sequences",
     "soft_bits": "detection.bits",
     "Channel": "channel.emulator",
     "sweep": "simulation.runner",

@@ -38,3 +38,29 @@ def test_every_point_of_a_constellation_is_used_evenly():
 def test_a_bad_argument_is_refused_by_name(name, value):
     with pytest.raises(ValueError, match=name):
         jpdf.training_sequence(**{"length": 10, name: value})
+
+
+@pytest.mark.parametrize(
+    "bits", ["0x0B1E", "0b0000_1011_0001_1110", "0b 1e", "0xB, 0x1E", b"\x0b\x1e"]
+)
+def test_bits_index_the_points_most_significant_first(bits):
+    points = jpdf.constellation_points("16qam")
+    assert np.array_equal(jpdf.symbols_from_bits(bits, "16qam"), points[[0, 11, 1, 14]])
+    assert list(jpdf.symbols_from_bits([1, 0, 0], "bpsk")) == [1, -1, -1]
+
+
+@pytest.mark.parametrize(
+    ("bits", "constellation", "cause"),
+    [
+        (0x1ACF, "qpsk", "must be a string"),
+        ([0, 2], "qpsk", "zeros and ones"),
+        ("0x1G", "qpsk", "neither hex nor binary"),
+        ("0b01012", "qpsk", "digits other than 0 and 1"),
+        ("", "qpsk", "no bits"),
+        ("0x1A", "8psk", "8 bits do not fill symbols of 3"),
+        ("0x1A", [-1, 0, 1], "power of two"),
+    ],
+)
+def test_bits_that_make_no_symbols_are_refused(bits, constellation, cause):
+    with pytest.raises(ValueError, match=cause):
+        jpdf.symbols_from_bits(bits, constellation)

@@ -7,13 +7,11 @@ import pytest
 import sigmf
 from hypothesis import given, strategies
 from support import recordings as saved
-from support.recordings import FORMS, edit_json
+from support.recordings import FORMS, SAMPLES, edit_json, read
 
-from gnuradio.jpdf.recordings import binary, reading
+from gnuradio.jpdf.recordings import blobs, reading, symbols
 from gnuradio.jpdf.recordings.source import Hints
 
-# Steps of 1/128 survive every datatype exactly.
-SAMPLES = np.random.default_rng(0).integers(-128, 128, (700, 3, 2)) / 128 @ [1, 1j]
 DATATYPES = [
     *(
         f"c{kind}_{end}"
@@ -22,17 +20,6 @@ DATATYPES = [
     ),
     *("ci8", "cu8"),
 ]
-
-
-@pytest.fixture(autouse=True)
-def small_chunks(monkeypatch):
-    monkeypatch.setattr(reading, "_CHUNK_SAMPLES", 500)
-    monkeypatch.setattr(binary, "_BLOCK_BYTES", 999)
-
-
-def read(paths, **hints):
-    recording = reading.Recording([str(path) for path in paths], Hints(**hints))
-    return np.concatenate(list(recording.chunks()))
 
 
 def shorten(path, count):
@@ -79,7 +66,7 @@ def test_holes_are_cut_wherever_the_blocks_end(cuts, edges):
     blocks = [data[start:end] for start, end in zip([0, *cuts], [*cuts, 40], strict=True)]
     holes = [range(*pair) for pair in zip(edges[::2], edges[1::2], strict=False)]
     kept = bytes(byte for byte in data if not any(byte in hole for hole in holes))
-    assert b"".join(binary.without(blocks, holes)) == kept
+    assert b"".join(blobs.without(blocks, holes)) == kept
 
 
 def test_an_archive_without_a_collection_gives_its_recordings_in_counting_order(tmp_path):
@@ -173,10 +160,64 @@ def test_samples_lost_between_captures_are_reported(tmp_path, caplog):
     assert "lost, or a retune, at sample 300:" in caplog.text
 
 
-@pytest.mark.parametrize("form", ["npy", "mat"])
-def test_real_valued_arrays_are_refused(form, tmp_path):
-    with pytest.raises(ValueError, match="real-valued"):
-        read(FORMS[form](tmp_path, SAMPLES.real))
+@pytest.mark.parametrize("form", ["npy", "npy, antennas first, Fortran order", "mat", "hdf5"])
+def test_real_valued_arrays_need_a_center_frequency(form, tmp_path):
+    paths = FORMS[form](tmp_path, SAMPLES.real)
+    with pytest.raises(ValueError, match=r"real-valued.*--center-frequency"):
+        read(paths)
+    assert np.array_equal(read(paths, has_center=True), SAMPLES.real)
+
+
+@pytest.mark.parametrize("datatype", ["rf32_le", "ri16_be", "ru8"])
+def test_real_sigmf_and_raw_channels_stay_apart_unless_called_iq(datatype, tmp_path):
+    (path,) = saved.save_sigmf(tmp_path, SAMPLES[:, :1], f"c{datatype[1:]}")
+    changes = {"core:datatype": datatype, "core:num_channels": 2}
+    edit_json(path, lambda fields: fields["global"].update(changes))
+    assert np.array_equal(read([path], has_center=True), saved.parts(SAMPLES[:, 0]))
+    assert np.array_equal(read([path], is_iq=True), SAMPLES[:, :1])
+    raw = path.with_suffix(".sigmf-data").rename(tmp_path / f"r.{datatype.upper()}")
+    assert np.array_equal(read([raw], antennas=2, has_center=True), saved.parts(SAMPLES[:, 0]))
+
+
+def test_a_gqrx_recording_states_its_rate_in_its_name(tmp_path):
+    path = tmp_path / "gqrx_20240131_120000_437500000_1800000_fc.raw"
+    SAMPLES.astype("<c8").tofile(path)
+    recording = reading.Recording([str(path)], Hints())
+    assert (recording.sample_rate, recording.frequency) == (1.8e6, 437.5e6)
+
+
+def test_pipes_and_files_go_side_by_side(tmp_path):
+    first, second, third = saved.save_file_sinks(tmp_path, SAMPLES)
+    pipes = [saved.piped(tmp_path, path.read_bytes(), path.stem) for path in (first, third)]
+    assert np.array_equal(read([pipes[0], second, pipes[1]]), SAMPLES)
+
+
+@pytest.mark.parametrize("form", ["npy", "mat", "hdf5"])
+def test_the_header_of_a_piped_array_is_not_taken_for_samples(form, tmp_path):
+    (path,) = FORMS[form](tmp_path, SAMPLES)
+    with pytest.raises(ValueError, match="name the file"):
+        read([saved.piped(tmp_path, path.read_bytes())])
+
+
+@pytest.mark.parametrize(
+    ("later", "is_lost"),
+    [
+        ("2024-05-01T00:00:00.000200Z", False),
+        ("2024-05-01T02:00:00.0002+02:00", False),
+        ("2024-05-01T00:00:00.000201Z", False),  # within the rounding
+        ("2024-05-01T00:00:00.000205Z", True),
+        ("2024-05-01T00:00:07Z", True),
+    ],
+)
+def test_a_time_that_the_samples_do_not_account_for_is_a_loss(later, is_lost, tmp_path, caplog):
+    (path,) = saved.save_sigmf(tmp_path, SAMPLES)
+    captures = [
+        {"core:sample_start": 0, "core:datetime": "2024-04-30T23:59:59.999900Z"},
+        {"core:sample_start": 300, "core:datetime": later},
+    ]
+    edit_json(path, lambda fields: fields.update(captures=captures))
+    read([path], sample_rate=1e6)
+    assert ("lost, or a retune, at sample 300:" in caplog.text) == is_lost
 
 
 @pytest.mark.parametrize(
@@ -210,7 +251,7 @@ def test_one_of_several_matlab_variables_must_be_named(tmp_path):
     with pytest.raises(ValueError, match=r"several arrays \(rx \(700, 3\), pilots"):
         read([path])
     assert np.array_equal(read([f"{path}:rx"]), SAMPLES)
-    assert np.array_equal(reading.load_symbols(f"{path}:pilots")[0], SAMPLES[:10, 0])
+    assert np.array_equal(symbols.load_symbols(f"{path}:pilots")[0], SAMPLES[:10, 0])
 
 
 def test_samples_that_are_not_finite_are_counted_and_zeroed(tmp_path, caplog):

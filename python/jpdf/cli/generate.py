@@ -15,9 +15,10 @@ from ..detection.constellation import NAMES, constellation_points
 from ..detection.preamble.template import LEAST_KNOWN
 from ..detection.sequences import MAX_LENGTH, training_sequence
 from ..recordings import sigmf_files
-from ..recordings.reading import load_symbols
+from ..recordings.array_writers import ArrayWriter, writer_for
+from ..recordings.symbols import load_symbols
 from ..recordings.uplink import Bursts
-from ..recordings.writing import ArrayWriter, SigmfWriter, check_outputs, whole_files
+from ..recordings.writing import SigmfWriter, check_outputs, whole_files
 from .terminal import terminal, tracked
 
 _SYMBOL_RATE = 1e6  # nominal: SigMF viewers want a sample rate
@@ -74,14 +75,14 @@ def run(arguments: argparse.Namespace) -> int:
             raise ValueError(f"{path} exists: choose another name, or give --force to replace it")
 
     with terminal() as progress, whole_files(paths.values()) as files:
-        writer = ArrayWriter(paths["training"], files[paths["training"]], np.complex64)
+        writer = writer_for(paths["training"])(files[paths["training"]], np.complex64)
         writer.write(training)
         writer.finish()
         if arguments.recording:
             bursts, channel = _bursts(arguments, training), _channel(arguments)
             rows = channel.row_of(bursts.symbols)
             _check_room(paths["recording"], 8 * (rows * channel.antennas + bursts.symbols))
-            sent = ArrayWriter(paths["symbols sent"], files[paths["symbols sent"]], np.complex64)
+            sent = writer_for(paths["symbols sent"])(files[paths["symbols sent"]], np.complex64)
             samples = _sample_writer(arguments, paths, files)
             chunks = bursts.through(channel, arguments.seed, sent.write)
             for chunk in tracked(progress, "Generating", chunks, rows):
@@ -98,16 +99,16 @@ def run(arguments: argparse.Namespace) -> int:
 def _paths(arguments: argparse.Namespace) -> dict[str, Path]:
     recording = arguments.recording
     training = arguments.training or (recording.parent if recording else Path()) / "training.npy"
-    checks.one_of("the suffix of --training", training.suffix, (".npy", *_RAW_SUFFIXES))
+    checks.one_of("the suffix of --training", training.suffix.lower(), (".npy", *_RAW_SUFFIXES))
     if not recording:
         return {"training": training}
     paths = {"training": training, "recording": recording}
-    if recording.suffix in ("", sigmf_files.META, sigmf_files.DATA):
+    if recording.suffix.lower() in ("", sigmf_files.META, sigmf_files.DATA):
         paths["recording"] = recording.with_suffix(sigmf_files.DATA)
         paths["metadata"] = recording.with_suffix(sigmf_files.META)
     else:
         allowed = (sigmf_files.META, ".npy", *_RAW_SUFFIXES)
-        checks.one_of("the recording's suffix", recording.suffix, allowed)
+        checks.one_of("the recording's suffix", recording.suffix.lower(), allowed)
     return paths | {"symbols sent": recording.with_name(f"{recording.stem}-sent.npy")}
 
 
@@ -155,7 +156,7 @@ def _sample_writer(
 ) -> ArrayWriter | SigmfWriter:
     path = paths["recording"]
     if "metadata" not in paths:
-        return ArrayWriter(path, files[path], np.complex64, arguments.antennas)
+        return writer_for(path)(files[path], np.complex64, arguments.antennas)
     flags = ["--constellation", *(flag for flag, _, _ in _NUMBERS)]
     recipe = " ".join(f"{flag}={vars(arguments)[flag[2:].replace('-', '_')]}" for flag in flags)
     fields = {
@@ -172,7 +173,7 @@ def _decode_command(arguments: argparse.Namespace, paths: Mapping[str, Path]) ->
     words += ["--constellation", arguments.constellation, "--burst-length", arguments.burst_length]
     if arguments.sps > 1:
         words += ["--sps", arguments.sps]
-    if recording.suffix in _RAW_SUFFIXES:
+    if recording.suffix.lower() in _RAW_SUFFIXES:
         words += ["--antennas", arguments.antennas]
     if abs(arguments.carrier_offset) > 0.01:
         words += ["--max-carrier-offset", abs(arguments.carrier_offset)]

@@ -4,7 +4,7 @@ import logging
 import signal
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from rich.console import Console
@@ -13,9 +13,14 @@ from rich.progress import Progress
 from ..recordings.source import log
 
 
+class _StreamEnded(BaseException):
+    pass
+
+
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"jpdf: warning: {record.getMessage()}", file=sys.stderr)
+        kind = "warning" if record.levelno >= logging.WARNING else "note"
+        print(f"jpdf: {kind}: {record.getMessage()}", file=sys.stderr)
 
 
 @contextmanager
@@ -24,6 +29,7 @@ def terminal() -> Iterator[Progress]:
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
     handler = _Warnings()
     log.addHandler(handler)
+    log.setLevel(logging.INFO)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with Progress(
@@ -36,10 +42,40 @@ def terminal() -> Iterator[Progress]:
     finally:
         signal.signal(signal.SIGTERM, previous)
         log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
+
+
+@contextmanager
+def ended_by_ctrl_c(chunks: Iterator[np.ndarray]) -> Iterator[Iterator[np.ndarray]]:
+    """A live stream has no other end, so the first Ctrl-C ends it and keeps what was decoded."""
+    is_waiting = has_ended = False
+
+    def end(*_: object) -> None:
+        nonlocal has_ended
+        has_ended = True
+        signal.signal(signal.SIGINT, previous)
+        if is_waiting:
+            raise _StreamEnded
+
+    def until_then() -> Iterator[np.ndarray]:
+        nonlocal is_waiting
+        with suppress(_StreamEnded):
+            is_waiting = True
+            while not has_ended and (chunk := next(chunks, None)) is not None:
+                is_waiting = False
+                yield chunk
+                is_waiting = True
+            is_waiting = False
+
+    previous = signal.signal(signal.SIGINT, end)
+    try:
+        yield until_then()
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def tracked(
-    progress: Progress, label: str, chunks: Iterable[np.ndarray], rows: int
+    progress: Progress, label: str, chunks: Iterable[np.ndarray], rows: int | None
 ) -> Iterator[np.ndarray]:
     task = progress.add_task(label, total=rows)
     for chunk in chunks:

@@ -1,4 +1,4 @@
-"""Lists the files in a SigMF archive, without unpacking it.
+"""Lists the files in a SigMF archive or a .npz file, without unpacking it.
 
 The sigmf library's own reader loads a compressed archive whole, and reads only one recording.
 """
@@ -14,13 +14,13 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from .binary import DECOMPRESSION_ERRORS, Blob
+from .blobs import DECOMPRESSION_ERRORS, Blob
 from .source import log
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7": lzma.open}
 
 
-def members(path: Path) -> dict[str, Blob]:
+def members(path: Path, kind: str) -> dict[str, Blob]:
     """By their paths in the archive."""
     with path.open("rb") as file:
         magic = file.read(2)
@@ -33,7 +33,7 @@ def members(path: Path) -> dict[str, Blob]:
                 found[posixpath.normpath(name)] = blob
     except (tarfile.TarError, *DECOMPRESSION_ERRORS) as error:
         if not found:
-            raise ValueError(f"{path} is truncated, or is not a SigMF archive: {error}") from error
+            raise ValueError(f"{path} is truncated, or is not {kind}: {error}") from error
         log.warning("%s is truncated or damaged: %s", path, error)
     return found
 

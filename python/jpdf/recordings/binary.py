@@ -1,151 +1,130 @@
-"""Interleaved I/Q numbers in a run of bytes: raw files, and the insides of SigMF and .npy."""
+"""Interleaved numbers in a run of bytes: raw files, and the insides of most other formats."""
 
-import hashlib
-import lzma
 import re
-import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from gzip import BadGzipFile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 from sigmf.sigmffile import dtype_info
 
-from .source import Hints, Source, log, real_valued
+from .blobs import Blob
+from .pipes import Pipe
+from .source import Hints, Source, log, stated_rate
 
-DECOMPRESSION_ERRORS = (EOFError, BadGzipFile, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_BLOCK_BYTES = 1 << 18
 _DATATYPE = re.compile(r"[cr](f32|f64|[iu](8|16|32))(_[lb]e)?")
-_DATATYPE_BY_SUFFIX = {
-    suffix: datatype
-    for datatype, suffixes in {
-        "cf64_le": (".cf64", ".fc64"),
-        "ci16_le": (".ci16", ".cs16", ".sc16"),
-        "ci8": (".ci8", ".cs8", ".sc8"),
-        "cu8": (".cu8",),
-        "rf32_le": (".f32", ".rf32"),
+# What UHD, SoapySDR and Inspectrum call them, as suffixes or as --datatype.
+_ALIASES = {
+    alias: datatype
+    for datatype, aliases in {
+        "cf32_le": ("fc32",),
+        "cf64_le": ("fc64",),
+        "ci32_le": ("cs32", "sc32"),
+        "ci16_le": ("cs16", "sc16"),
+        "ci8": ("cs8", "sc8"),
+        "rf32_le": ("f32",),
+        "rf64_le": ("f64",),
+        "ri16_le": ("s16",),
+        "ri8": ("s8",),
+        "ru8": ("u8",),
     }.items()
-    for suffix in suffixes
+    for alias in aliases
 }
+_GQRX_NAME = re.compile(r"_\d{8}_\d{6}_(?P<frequency>\d+)_(?P<rate>\d+)_fc\.raw$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Blob:
-    """A file, or a part of one. `open` gives a stream whose `offset` is the blob's start."""
-
-    name: str
-    size: int
-    open: Callable[[], AbstractContextManager[IO[bytes]]]
-    offset: int = 0
+class Datatype:
+    number: np.dtype  # of each real sample, or of each I and each Q
+    is_real: bool
 
     @classmethod
-    def of_file(cls, path: Path) -> "Blob":
-        return cls(str(path), path.stat().st_size, lambda: path.open("rb"))
+    def named(cls, owner: str, name: object) -> "Datatype":
+        """From SigMF's name, such as ci16_le."""
+        text = str(name).strip().lower()
+        text = _ALIASES.get(text, text)
+        if not _DATATYPE.fullmatch(text):
+            raise ValueError(
+                f"{owner} has the unknown datatype {name!r}: use cf32, cf64, ci16, ci32, cu16 or "
+                "cu32 with _le or _be, or ci8 or cu8; real samples have r in place of c"
+            )
+        info = dtype_info(text)
+        return cls(info["component_dtype"], not info["is_complex"])
 
-    def blocks(self) -> Iterator[bytes]:
-        left = self.size
-        with self.open() as stream:
-            try:
-                stream.seek(self.offset)
-                while left and (block := stream.read(min(left, _BLOCK_BYTES))):
-                    left -= len(block)
-                    yield block
-            except DECOMPRESSION_ERRORS as error:
-                log.warning("%s is truncated or damaged: %s", self.name, error)
-                return
-        if left:
-            log.warning("%s is truncated: its last %d bytes are missing", self.name, left)
+    @property
+    def size(self) -> int:
+        """Of a sample, in bytes."""
+        return self.number.itemsize * (1 if self.is_real else 2)
+
+    def whole_rows(self, name: str, size: int, antennas: int) -> int:
+        rows, spare = divmod(size, self.size * antennas)
+        if spare:
+            log.warning(
+                "%s is truncated, or its datatype or number of antennas is wrong: "
+                "it ends %d bytes into a sample of %d, which is left out",
+                *(name, spare, self.size * antennas),
+            )
+        return rows
+
+    def chunks(self, blocks: Iterable[bytes], antennas: int, rows: int) -> Iterator[np.ndarray]:
+        for data in in_rows(blocks, self.size * antennas, rows):
+            numbers = scaled(np.frombuffer(data, self.number))
+            yield (numbers if self.is_real else numbers.view(np.complex64)).reshape(-1, antennas)
 
 
-def number_type(name: str, datatype: object) -> np.dtype:
-    """The type of each I and Q, for a SigMF datatype such as ci16_le."""
-    text = str(datatype).strip().lower()
-    if not _DATATYPE.fullmatch(text):
-        raise ValueError(
-            f"{name} has the unknown datatype {datatype!r}: "
-            "use cf32, cf64, ci16, ci32, cu16 or cu32 with _le or _be, or ci8 or cu8"
-        )
-    info = dtype_info(text)
-    if not info["is_complex"]:
-        raise real_valued(name, text)
-    return info["component_dtype"]
-
-
-def open_raw(path: Path, hints: Hints) -> list[Source]:
-    datatype = hints.datatype or _DATATYPE_BY_SUFFIX.get(path.suffix.lower(), "cf32_le")
+def open_raw(path: Path, hints: Hints) -> Source:
     blob, antennas = Blob.of_file(path), hints.antennas or 1
-    kind = number_type(blob.name, datatype)
-    rows = whole_rows(blob.name, blob.size, kind, antennas)
-    return [
-        Source(
-            blob.name, (path,), rows, antennas, lambda n: chunks(blob.blocks(), kind, antennas, n)
-        )
-    ]
+    datatype, gqrx = _raw_datatype(path, hints), _GQRX_NAME.search(path.name)
+    return Source(
+        blob.name,
+        (path,),
+        datatype.whole_rows(blob.name, blob.size, antennas),
+        antennas,
+        lambda size: datatype.chunks(blob.blocks(), antennas, size),
+        datatype.is_real,
+        sample_rate=stated_rate(blob.name, float(gqrx["rate"])) if gqrx else None,
+        frequency=float(gqrx["frequency"]) if gqrx else None,
+    )
 
 
-def whole_rows(name: str, size: int, kind: np.dtype, antennas: int) -> int:
-    row_bytes = 2 * kind.itemsize * antennas
-    rows, spare = divmod(size, row_bytes)
-    if spare:
-        log.warning(
-            "%s is truncated, or its datatype or number of antennas is wrong: "
-            "it ends %d bytes into a sample of %d, which is left out",
-            *(name, spare, row_bytes),
-        )
-    return rows
+def open_raw_pipe(pipe: Pipe, hints: Hints) -> Source:
+    datatype, antennas = _raw_datatype(pipe.path, hints), hints.antennas or 1
+
+    def chunks(_: int) -> Iterator[np.ndarray]:
+        return datatype.chunks(pipe.blocks(), antennas, 1)
+
+    return Source(pipe.name, (pipe.path,), None, antennas, chunks, datatype.is_real)
 
 
-def checked(blob: Blob, sha512: object) -> Iterator[bytes]:
-    """The blob's blocks. A checksum, if there is one, is compared once all have been read."""
-    digest = hashlib.sha512()
-    for block in blob.blocks():
-        if sha512:
-            digest.update(block)
-        yield block
-    if sha512 and digest.hexdigest() != str(sha512).strip().lower():
-        log.warning(
-            "%s has the wrong checksum (SHA-512): it was changed, damaged or truncated", blob.name
-        )
-
-
-def without(blocks: Iterable[bytes], holes: Sequence[range]) -> Iterator[bytes]:
-    """Leaves out the bytes at the positions in `holes`, which are in order."""
-    left, end = list(reversed(holes)), 0
-    for block in blocks:
-        start, end = end, end + len(block)
-        kept = start
-        while left and left[-1].start < end:
-            yield block[kept - start : max(left[-1].start, kept) - start]
-            kept = max(kept, left[-1].stop)
-            if kept > end:
-                break
-            left.pop()
-        yield block[kept - start :]
-
-
-def chunks(
-    blocks: Iterable[bytes], kind: np.dtype, antennas: int, rows: int
-) -> Iterator[np.ndarray]:
-    row_bytes = 2 * kind.itemsize * antennas
-    size, pending = rows * row_bytes, bytearray()
+def in_rows(blocks: Iterable[bytes], row_bytes: int, least_rows: int) -> Iterator[bytearray]:
+    """Regroups the blocks into whole rows. Only the last group has fewer than `least_rows`."""
+    pending = bytearray()
     for block in blocks:
         pending += block
-        while len(pending) >= size:
-            yield _samples(pending[:size], kind, antennas)
-            del pending[:size]
-    if whole := len(pending) // row_bytes * row_bytes:
-        yield _samples(pending[:whole], kind, antennas)
+        if len(pending) >= least_rows * row_bytes:
+            whole, pending = pending, pending[len(pending) // row_bytes * row_bytes :]
+            del whole[len(whole) - len(pending) :]
+            yield whole
+    if len(pending) >= row_bytes:
+        yield pending[: len(pending) // row_bytes * row_bytes]
 
 
-def _samples(data: bytearray, kind: np.dtype, antennas: int) -> np.ndarray:
-    """Integers are scaled to between -1 and 1, as the sigmf library scales them."""
-    numbers = np.frombuffer(data, kind)
-    if kind.kind != "f":
-        half = 2.0 ** (8 * kind.itemsize - 1)
-        numbers = numbers / half - (kind.kind == "u")
+def scaled(numbers: np.ndarray) -> np.ndarray:
+    """As float32. Integers come to lie between -1 and 1, as the sigmf library scales them.
+
+    No converter has 64 bits: those are NumPy's default type, and would scale to nothing.
+    """
     with np.errstate(all="ignore"):
-        return numbers.astype(np.float32, copy=False).view(np.complex64).reshape(-1, antennas)
+        if numbers.dtype.kind == "f" or numbers.itemsize == 8:
+            return numbers.astype(np.float32, copy=False)
+        exact = numbers.astype(np.float32 if numbers.itemsize < 4 else float)
+    exact *= 2.0 ** (1 - 8 * numbers.itemsize)
+    exact -= numbers.dtype.kind == "u"
+    return exact.astype(np.float32, copy=False)
+
+
+def _raw_datatype(path: Path, hints: Hints) -> Datatype:
+    suffix = path.suffix[1:].lower()
+    by_suffix = suffix if suffix in _ALIASES or _DATATYPE.fullmatch(suffix) else "cf32_le"
+    datatype = Datatype.named(str(path), hints.datatype or by_suffix)
+    return datatype if hints.is_iq is None else replace(datatype, is_real=not hints.is_iq)

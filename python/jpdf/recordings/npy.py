@@ -1,68 +1,97 @@
-"""NumPy's .npy files. They are read, not mapped, so memory stays flat."""
+"""NumPy's .npy and .npz files. They are read, not mapped, so memory stays flat."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tokenize import TokenError
 
 import numpy as np
 from numpy.lib import format as npy
 
-from . import binary
-from .binary import Blob
-from .source import Hints, Source, antenna_layout, log, real_valued
+from . import archives
+from .arrays import Stored, choose, find_axes, is_complex
+from .binary import Datatype
+from .blobs import DECOMPRESSION_ERRORS, Blob
+from .source import Hints, Source, as_iq, log, side_by_side
 
-MAGIC = npy.MAGIC_PREFIX
+
+@dataclass(frozen=True)
+class _Array(Stored):
+    data: Blob
+    is_fortran: bool
+
+    @classmethod
+    def of(cls, blob: Blob) -> "_Array":
+        with blob.open() as file:
+            try:
+                is_first = npy.read_magic(file) == (1, 0)
+                read = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+                shape, is_fortran, dtype = read(file)
+            except (ValueError, SyntaxError, TypeError, TokenError, *DECOMPRESSION_ERRORS) as error:
+                cause = str(error).partition("\n")[0]
+                raise ValueError(
+                    f"{blob.name} is truncated, or is not a .npy file: {cause}"
+                ) from error
+            data = replace(blob, offset=file.tell(), size=blob.size - file.tell())
+        return cls(shape, dtype, data, is_fortran)
 
 
-def open_npy(path: Path, hints: Hints) -> list[Source]:
-    blob = Blob.of_file(path)
-    shape, is_fortran, dtype, offset = _header(path)
-    if dtype.kind in "iuf":
-        raise real_valued(blob.name, f"{dtype}, shaped {shape}")
-    if dtype.kind != "c":
-        raise ValueError(f"{path} holds {dtype}, but complex I/Q samples are needed")
-    rows, antennas, antennas_first = antenna_layout(blob.name, shape, hints)
-    stored = (blob.size - offset) // dtype.itemsize
-    is_interleaved = antennas == 1 or antennas_first == is_fortran
-    stride = rows * dtype.itemsize
-    if stored < rows * antennas:
-        kept = (stored // antennas, antennas) if is_interleaved else _salvage(stored, rows)
+def open_npy(path: Path, variable: str | None, hints: Hints) -> Source:
+    array = _find(path, variable, for_samples=True)
+    name, dtype, is_real = array.data.name, array.dtype, not is_complex(array.dtype)
+    axes = find_axes(name, array.shape, is_real, hints)
+    datatype = Datatype(dtype[0] if dtype.names else np.empty(0, dtype).real.dtype, is_real)
+    # The file holds planes one after another, each of which is rows of `width` numbers.
+    slower = array.shape[axes.time + 1 :] if array.is_fortran else array.shape[: axes.time]
+    rows, planes = axes.rows, math.prod(slower)
+    width = axes.channels // planes
+    plane_bytes = rows * width * dtype.itemsize
+    is_q_apart = axes.ends_in_iq and array.is_fortran
+    if array.data.size < planes * plane_bytes:
+        if is_q_apart:
+            raise ValueError(f"{name} is truncated, and has lost its Q values")
+        rows, planes = _salvage(array.data.size // (width * dtype.itemsize), rows)
         log.warning(
-            "%s is truncated: %d of its %d samples are left, on %d of its %d antennas",
-            *(path, kept[0], rows, kept[1], antennas),
+            "%s is truncated: %d of its %d samples are left, on %d of its %d channels",
+            *(name, rows, axes.rows, planes * width, axes.channels),
         )
-        rows, antennas = kept
 
-    def chunks(offset: int, width: int, size: int) -> Iterator[np.ndarray]:
-        part = replace(blob, offset=offset, size=rows * width * dtype.itemsize)
-        return binary.chunks(part.blocks(), np.empty(0, dtype).real.dtype, width, size)
+    def plane(number: int, size: int) -> Iterator[np.ndarray]:
+        offset = array.data.offset + number * plane_bytes
+        part = replace(array.data, offset=offset, size=rows * width * dtype.itemsize)
+        return datatype.chunks(part.blocks(), width, size)
 
-    def side_by_side(size: int) -> Iterator[np.ndarray]:
-        columns = (chunks(offset + antenna * stride, 1, size) for antenna in range(antennas))
-        return map(np.hstack, zip(*columns, strict=True))
+    def chunks(size: int) -> Iterator[np.ndarray]:
+        for part in side_by_side([plane(number, size) for number in range(planes)], size):
+            yield np.stack(np.hsplit(part, 2), -1).reshape(part.shape) if is_q_apart else part
 
-    read = partial(chunks, offset, antennas) if is_interleaved else side_by_side
-    return [Source(blob.name, (path,), rows, antennas, read)]
-
-
-def load_npy(path: Path) -> np.ndarray:
-    try:
-        return np.load(path, mmap_mode="r")
-    except (ValueError, EOFError, SyntaxError, TokenError) as error:
-        raise ValueError(f"{path} is truncated, or is not an array of numbers: {error}") from error
+    source = Source(name, (path,), rows, planes * width, chunks, is_real)
+    return as_iq(source) if axes.ends_in_iq else source
 
 
-def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
-    with path.open("rb") as file:
-        try:
-            is_first = npy.read_magic(file) == (1, 0)
-            read = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
-            shape, is_fortran, dtype = read(file)
-            return shape, is_fortran, dtype, file.tell()
-        except (ValueError, SyntaxError, TokenError) as error:
-            raise ValueError(f"{path} is truncated, or is not a .npy file: {error}") from error
+def load_npy(path: Path, variable: str | None, most: int) -> np.ndarray:
+    array = _find(path, variable, for_samples=False)
+    count = array.count(array.data.name, most)
+    data = b"".join(
+        replace(array.data, size=min(array.data.size, count * array.dtype.itemsize)).blocks()
+    )
+    if len(data) < count * array.dtype.itemsize:
+        raise ValueError(f"{array.data.name} is truncated")
+    return np.frombuffer(data, array.dtype).reshape(
+        array.shape, order="F" if array.is_fortran else "C"
+    )
+
+
+def _find(path: Path, variable: str | None, for_samples: bool) -> _Array:
+    if path.suffix.lower() == ".npz":
+        members = archives.members(path, "a .npz file").items()
+        arrays = {name[:-4]: _Array.of(blob) for name, blob in members if name.endswith(".npy")}
+        return arrays[choose(path, arrays, variable, for_samples)]
+    array = _Array.of(Blob.of_file(path))
+    if not array.holds_numbers:
+        raise ValueError(f"{path} holds {array.dtype}, not numbers")
+    return array
 
 
 def _salvage(stored: int, rows: int) -> tuple[int, int]:

@@ -12,8 +12,8 @@ _MOST_SYMBOLS = 20_000  # a user
 class BurstPlot:
     """Keeps three figures for each burst, and an even sample of the symbols."""
 
-    def __init__(self, points: np.ndarray, users: int) -> None:
-        self._points = points
+    def __init__(self, points: np.ndarray, users: int, symbol_rate: float | None) -> None:
+        self._points, self._symbol_rate = points, symbol_rate
         self._figures: list[np.ndarray] = []  # each (users, 3)
         self._symbols = [np.empty(0, np.complex64)] * users
         self._stride = 1
@@ -42,9 +42,10 @@ class BurstPlot:
         cloud.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
         cloud.set(title="Payload symbols", xlabel="In phase", ylabel="Quadrature")
 
-        figures = np.array(self._figures)
+        figures = np.array(self._figures) * [1, 1, self._symbol_rate or 1]
+        unit = "Hz" if self._symbol_rate else "cycles a symbol"
         numbers = np.arange(1, len(figures) + 1)
-        labels = ("SINR (dB)", "EVM (%)", "Carrier offset\n(cycles a symbol)")
+        labels = ("SINR (dB)", "EVM (%)", f"Carrier offset\n({unit})")
         for axes, label, values in zip(curves, labels, figures.T, strict=True):
             axes.plot(numbers, values.T, "o", markersize=5 if len(numbers) < 100 else 2)
             axes.set(ylabel=label, xlim=(0.5, len(numbers) + 0.5))

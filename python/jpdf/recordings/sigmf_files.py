@@ -2,15 +2,15 @@
 
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from . import archives, binary
-from .binary import Blob
+from . import archives
+from .blobs import Blob, checked, without
 from .sigmf_metadata import Metadata, collection_streams
-from .source import Source
+from .source import Hints, Source
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")
@@ -22,39 +22,50 @@ class _Folder:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self.members = archives.members(path) if path.name.lower().endswith(ARCHIVES) else None
+        is_archive = path.name.lower().endswith(ARCHIVES)
+        self.members = archives.members(path, "a SigMF archive") if is_archive else None
         self.used = {path}
 
     def find(self, name: str, owner: str) -> Blob:
         if self.members is not None:
-            if blob := self.members.get(posixpath.normpath(name)):
-                return blob
+            if found := _in_any_case(posixpath.normpath(name), self.members):
+                return self.members[found]
             raise ValueError(f"{owner} needs {name}, which is not in the archive")
-        path = self._path.parent / name
-        if not path.is_file():
-            raise ValueError(f"{owner} needs {path}, which is missing")
+        if not (path := find_file(self._path.parent / name)):
+            raise ValueError(f"{owner} needs {self._path.parent / name}, which is missing")
         self.used.add(path)
         return Blob.of_file(path)
 
 
-def open_sigmf(path: Path) -> list[Source]:
+def find_file(path: Path) -> Path | None:
+    """The file, with its suffix in any letter case."""
+    if path.is_file():
+        return path
+    names = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+    found = _in_any_case(path.name, names)
+    return path.with_name(found) if found and path.with_name(found).is_file() else None
+
+
+def open_sigmf(path: Path, hints: Hints) -> list[Source]:
     folder = _Folder(path)
     if folder.members is None:
-        if path.suffix == COLLECTION:
-            return _collection(folder, path.name, Blob.of_file(path))
-        return [_recording(folder, path.stem, str(path))]
-    collections = [name for name in folder.members if name.endswith(COLLECTION)]
+        if path.suffix.lower() == COLLECTION:
+            return _collection(folder, path.name, Blob.of_file(path), hints)
+        return [_recording(folder, path.stem, str(path), hints)]
+    collections = [name for name in folder.members if name.lower().endswith(COLLECTION)]
     if len(collections) > 1:
         raise ValueError(f"{path} holds {len(collections)} collections: unpack it, and name one")
     if collections:
-        return _collection(folder, collections[0], folder.members[collections[0]])
-    stems = [name.removesuffix(META) for name in folder.members if name.endswith(META)]
+        return _collection(folder, collections[0], folder.members[collections[0]], hints)
+    stems = [name[: -len(META)] for name in folder.members if name.lower().endswith(META)]
     if not stems:
         raise ValueError(f"{path} holds no {META} file, so its samples cannot be read")
-    return [_recording(folder, stem, str(path)) for stem in sorted(stems, key=_counting_order)]
+    return [
+        _recording(folder, stem, str(path), hints) for stem in sorted(stems, key=_counting_order)
+    ]
 
 
-def _collection(folder: _Folder, name: str, blob: Blob) -> list[Source]:
+def _collection(folder: _Folder, name: str, blob: Blob, hints: Hints) -> list[Source]:
     sources = []
     for stream in collection_streams(blob):
         stem = posixpath.join(posixpath.dirname(name), stream.name.removesuffix(META))
@@ -63,13 +74,13 @@ def _collection(folder: _Folder, name: str, blob: Blob) -> list[Source]:
             ending = f"/{posixpath.basename(stem)}{META}"
             moved = [member for member in folder.members if member.endswith(ending)]
             stem = moved[0].removesuffix(META) if len(moved) == 1 else stem
-        for _ in binary.checked(folder.find(stem + META, blob.name), stream.sha512):
+        for _ in checked(folder.find(stem + META, blob.name), stream.sha512):
             pass
-        sources.append(_recording(folder, stem, blob.name))
+        sources.append(_recording(folder, stem, blob.name, hints))
     return sources
 
 
-def _recording(folder: _Folder, stem: str, owner: str) -> Source:
+def _recording(folder: _Folder, stem: str, owner: str, hints: Hints) -> Source:
     meta_blob = folder.find(stem + META, owner)
     meta = Metadata(meta_blob)
     name = posixpath.basename(str(meta.dataset or stem + DATA))
@@ -77,13 +88,30 @@ def _recording(folder: _Folder, stem: str, owner: str) -> Source:
     rows, holes = meta.layout(data)
 
     def chunks(size: int) -> Iterator[np.ndarray]:
-        blocks = binary.without(binary.checked(data, meta.sha512), holes)
-        return binary.chunks(blocks, meta.kind, meta.antennas, size)
+        blocks = without(checked(data, meta.sha512), holes)
+        return meta.datatype.chunks(blocks, meta.antennas, size)
 
-    files = tuple(folder.used)
     return Source(
-        data.name, files, rows, meta.antennas, chunks, meta.sample_rate, meta.first_sample
+        data.name,
+        tuple(folder.used),
+        rows,
+        meta.antennas,
+        chunks,
+        meta.datatype.is_real,
+        sample_rate=meta.sample_rate,
+        frequency=meta.frequency,
+        first_sample=meta.first_sample,
+        start_time=meta.start_time(hints.sample_rate or meta.sample_rate),
+        breaks=tuple(meta.breaks(hints.sample_rate or meta.sample_rate)),
     )
+
+
+def _in_any_case(name: str, names: Collection[str]) -> str | None:
+    stem, suffix = posixpath.splitext(name)
+    alike = (
+        n for n in sorted(names) if n.startswith(stem) and n[len(stem) :].lower() == suffix.lower()
+    )
+    return name if name in names else next(alike, None)
 
 
 def _counting_order(name: str) -> list[str]:

@@ -1,7 +1,10 @@
 """Reads SigMF's JSON files, and checks the fields that say where the samples are."""
 
 import json
+import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -9,8 +12,9 @@ import numpy as np
 from sigmf import SigMFCollection, SigMFFile
 
 from .. import checks
-from .binary import Blob, number_type, whole_rows
-from .source import log
+from .binary import Datatype
+from .blobs import Blob
+from .source import log, stated_rate
 
 MAX_METADATA_BYTES = 1 << 28
 
@@ -27,58 +31,76 @@ class Metadata:
         self._global = known = file.get_global_info()
         if "core:datatype" not in known:
             raise ValueError(f"{blob.name} has no core:datatype")
-        self.kind: np.dtype = number_type(blob.name, known["core:datatype"])
+        self.datatype = Datatype.named(blob.name, known["core:datatype"])
         self.antennas = self._whole(known, "core:num_channels", 1, checks.MAX_ANTENNAS)
         self.dataset, self.sha512 = known.get("core:dataset"), known.get("core:sha512")
-        rate = known.get("core:sample_rate")
-        self.sample_rate = rate if isinstance(rate, int | float) and 0 < rate < 1e30 else None
-        if rate is not None and not self.sample_rate:
-            log.warning("%s has the core:sample_rate %r, which is ignored", blob.name, rate)
+        self.sample_rate = stated_rate(blob.name, known.get("core:sample_rate"))
         first = self._captures[0] if self._captures else {}
         self.first_sample = self._lost_before(first) if "core:global_index" in first else None
+        frequency = first.get("core:frequency")
+        is_stated = isinstance(frequency, int | float) and abs(frequency) < 1e12
+        self.frequency = frequency if is_stated else None
+        self._times = [self._time(capture) for capture in self._captures]
+        starts = [self._whole(capture, "core:sample_start") for capture in self._captures]
+        if starts != sorted(starts):
+            raise ValueError(f"{blob.name} has captures that are not in order of core:sample_start")
+        # Writers differ on whether an index counts from core:offset or from the file's start.
+        offset = self._whole(known, "core:offset")
+        self._offset = offset if min(starts, default=offset) >= offset else 0
+        self._starts = [start - self._offset for start in starts]
 
     def layout(self, data: Blob) -> tuple[int, list[range]]:
         """The number of rows in the dataset, and its bytes that are not samples."""
-        starts = [self._whole(capture, "core:sample_start") for capture in self._captures]
-        if starts != sorted(starts):
-            raise ValueError(
-                f"{self._name} has captures that are not in order of core:sample_start"
-            )
-        # Writers differ on whether an index counts from core:offset or from the file's start.
-        offset = self._whole(self._global, "core:offset")
-        offset = offset if min(starts, default=offset) >= offset else 0
         end = max(data.size - self._whole(self._global, "core:trailing_bytes"), 0)
         holes, skipped = [], 0
-        for start, capture in zip(starts, self._captures, strict=True):
-            at = (start - offset) * 2 * self.kind.itemsize * self.antennas + skipped
+        for start, capture in zip(self._starts, self._captures, strict=True):
+            at = start * self.datatype.size * self.antennas + skipped
             if hole := range(at, min(at + self._whole(capture, "core:header_bytes"), end)):
                 holes.append(hole)
                 skipped += len(hole)
-        rows = whole_rows(data.name, end - skipped, self.kind, self.antennas)
-        described = max([*starts, *map(_annotation_end, self._annotations)], default=0) - offset
+        rows = self.datatype.whole_rows(data.name, end - skipped, self.antennas)
+        ends = (_annotation_end(annotation) - self._offset for annotation in self._annotations)
+        described = max([*self._starts, *ends], default=0)
         if described > rows:
             log.warning(
                 "%s is truncated: it has %d samples, and its metadata describes %d",
                 *(data.name, rows, described),
             )
-        self._report_breaks()
         return rows, [*holes, range(end, data.size)]
 
-    def _report_breaks(self) -> None:
-        breaks = [
-            after["core:sample_start"]
-            for before, after in pairwise(self._captures)
-            if "core:sample_start" in after
-            and (
-                self._lost_before(after) != self._lost_before(before)
-                or after.get("core:frequency") != before.get("core:frequency")
-            )
-        ]
-        if breaks:
-            log.warning(
-                "%s has samples lost, or a retune, at sample %s%s: a burst across that is spoilt",
-                *(self._name, breaks[0], f" and {len(breaks) - 1} more" if breaks[1:] else ""),
-            )
+    def start_time(self, rate: float | None) -> Fraction | None:
+        """Of the first sample."""
+        for row, time in zip(self._starts, self._times, strict=True):
+            if time and (rate or not row):
+                return time.seconds - row / Fraction(rate or 1)
+        return None
+
+    def breaks(self, rate: float | None) -> list[int]:
+        """The captures that follow a loss or a retune. The recorder's count outranks its clock."""
+        rows = {
+            row
+            for row, (before, after) in zip(self._starts[1:], pairwise(self._captures), strict=True)
+            if self._lost_before(after) != self._lost_before(before)
+            or after.get("core:frequency") != before.get("core:frequency")
+        }
+        stamps = [(r, t) for r, t in zip(self._starts, self._times, strict=True) if t]
+        if stamps and not all("core:global_index" in capture for capture in self._captures):
+            rounding = min(0.5, *(time.resolution for _, time in stamps))
+            for (row, time), (next_row, next_time) in pairwise(stamps):
+                # Without a rate, any new time may be a loss.
+                due = (next_row - row + np.array([-0.5, 0.5])) / (rate or np.inf)
+                if not due[0] - rounding <= next_time.seconds - time.seconds <= due[1] + rounding:
+                    rows.add(next_row)
+        return sorted(rows)
+
+    def _time(self, capture: dict[str, Any]) -> "_Time | None":
+        if (text := capture.get("core:datetime")) is None:
+            return None
+        try:
+            return _Time.parse(str(text))
+        except (ValueError, OverflowError):
+            log.warning("%s has the core:datetime %r, which is ignored", self._name, text)
+            return None
 
     def _lost_before(self, capture: dict[str, Any]) -> int:
         if "core:global_index" not in capture:
@@ -94,6 +116,23 @@ class Metadata:
         if not isinstance(segments, list) or not all(isinstance(one, dict) for one in segments):
             raise ValueError(f"{self._name} has captures or annotations that are not JSON objects")
         return segments
+
+
+@dataclass(frozen=True)
+class _Time:
+    """Exact, because a sample is often shorter than `datetime`'s microsecond."""
+
+    seconds: Fraction
+    resolution: float
+
+    @classmethod
+    def parse(cls, text: str) -> "_Time":
+        fraction = re.search(r"[.,](\d{1,30})", text)
+        digits = fraction[1] if fraction else ""
+        rest = text.replace(fraction[0], "") if fraction else text
+        moment = datetime.fromisoformat(rest.strip().upper().replace("Z", "+00:00"))
+        whole = int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+        return cls(whole + Fraction(f"0.{digits}0"), 10.0 ** -len(digits))
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,13 @@
 """What every file format is turned into: a stream of sample rows for some of the antennas."""
 
 import logging
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
-
-from ..checks import MAX_ANTENNAS
 
 log = logging.getLogger(__package__)
 
@@ -17,11 +16,15 @@ log = logging.getLogger(__package__)
 class Source:
     name: str
     files: tuple[Path, ...]  # all that it is read from
-    rows: int
+    rows: int | None  # not known of a pipe
     antennas: int
-    chunks: Callable[[int], Iterator[np.ndarray]]  # (so many rows, antennas); the last is shorter
+    chunks: Callable[[int], Iterator[np.ndarray]]  # each (about so many rows, antennas)
+    is_real: bool = False
     sample_rate: float | None = None
+    frequency: float | None = None  # that the radio was tuned to
     first_sample: int | None = None  # by the recorder's own count
+    start_time: Fraction | None = None  # in seconds
+    breaks: tuple[int, ...] = ()  # rows before which samples were lost, or the radio was retuned
 
 
 @dataclass(frozen=True)
@@ -32,31 +35,40 @@ class Hints:
     antenna_axis: int | None = None
     datatype: str | None = None
     least_rows: int = 0  # an axis shorter than this is not time
+    sample_rate: float | None = None
+    is_iq: bool | None = None  # whether real channels pair up as I and Q
+    has_center: bool = False  # the signal's frequency is known, without which real data is no use
+    aligns: bool = True  # the start times that the files state are to be believed
 
 
-def real_valued(name: str, kind: object) -> ValueError:
-    return ValueError(f"{name} holds real-valued data ({kind}), but complex I/Q samples are needed")
+def stated_rate(name: str, value: object) -> float | None:
+    if isinstance(value, Real) and 0 < float(value) < 1e30:
+        return float(value)
+    if value is not None:
+        log.warning("%s states the sample rate %r, which is ignored", name, value)
+    return None
 
 
-def antenna_layout(name: str, shape: tuple[int, ...], hints: Hints) -> tuple[int, int, bool]:
-    """An array's rows and antennas, and whether the antennas' axis comes before time's."""
-    sizes = [size for size in shape if size != 1]
-    if len(sizes) < 2 or 0 in sizes:
-        return math.prod(sizes), 1, False
-    if len(sizes) > 2:
-        raise ValueError(
-            f"{name} is shaped {shape}, so its axes are ambiguous: "
-            "save it with one axis for the samples and one for the antennas"
-        )
-    axes = [axis for axis in (0, 1) if sizes[axis] <= MAX_ANTENNAS]
-    axes = [axis for axis in axes if hints.antenna_axis in (None, axis)]
-    if not axes:
-        raise ValueError(f"{name} is shaped {shape}: its antenna axis is over {MAX_ANTENNAS} long")
-    axes = [axis for axis in axes if sizes[axis] == hints.antennas] or axes
-    axes = [axis for axis in axes if sizes[1 - axis] >= hints.least_rows] or axes
-    if len(axes) > 1:
-        raise ValueError(
-            f"{name} is shaped {shape}, so its axes are ambiguous: "
-            "give --antenna-axis 0 if each row is an antenna, or 1 if each column is"
-        )
-    return sizes[1 - axes[0]], sizes[axes[0]], axes[0] == 0
+def as_iq(source: Source) -> Source:
+    """Takes real channels two by two, as I and Q."""
+    if source.antennas % 2:
+        raise ValueError(f"--iq needs channels in pairs, and {source.name} has {source.antennas}")
+
+    def chunks(size: int) -> Iterator[np.ndarray]:
+        return (np.ascontiguousarray(part).view(np.complex64) for part in source.chunks(size))
+
+    return replace(source, antennas=source.antennas // 2, chunks=chunks, is_real=False)
+
+
+def side_by_side(streams: Sequence[Iterator[np.ndarray]], most_rows: int) -> Iterator[np.ndarray]:
+    """Joins streams, however each is chunked, until the first of them ends."""
+    parts = [np.empty(0)] * len(streams)
+    while True:
+        for place, stream in enumerate(streams):
+            while not len(parts[place]):
+                if (part := next(stream, None)) is None:
+                    return
+                parts[place] = part
+        count = min(most_rows, *map(len, parts))
+        yield np.hstack([part[:count] for part in parts]) if parts[1:] else parts[0][:count]
+        parts = [part[count:] for part in parts]

@@ -5,16 +5,12 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
-from numpy.lib import format as npy
-from numpy.typing import DTypeLike
 from sigmf import SigMFFile
 
 from .. import __version__
-
-_HEADER_BYTES = 128  # of a .npy file; room for any shape of two axes
 
 
 def check_outputs(outputs: Mapping[str, Path], inputs: Iterable[Path] = ()) -> None:
@@ -49,67 +45,37 @@ def whole_files(paths: Iterable[Path]) -> Iterator[dict[Path, IO[bytes]]]:
             draft.unlink(missing_ok=True)
 
 
-class ArrayWriter:
-    """Grows an array by rows: as .npy if `path` ends so, and otherwise as raw numbers.
-
-    With `time_last`, a .npy file is shaped (width, n) rather than (n, width).
-    """
+class SigmfWriter:
+    """Grows a recording of 32-bit floats by rows."""
 
     def __init__(
-        self,
-        path: Path,
-        file: IO[bytes],
-        dtype: DTypeLike,
-        width: int | None = None,
-        time_last: bool = False,
+        self, meta: IO[bytes], data: IO[bytes], fields: Mapping[str, object], is_real: bool = False
     ) -> None:
-        self._file, self._dtype = file, np.dtype(dtype).newbyteorder("<")
-        self._is_npy = path.suffix.lower() == ".npy"
-        self._width, self._time_last = width, time_last
-        self.rows = 0
-        if self._is_npy:
-            file.seek(_HEADER_BYTES)
-
-    def write(self, rows: np.ndarray) -> None:
-        self._file.write(np.asarray(rows, self._dtype).tobytes())
-        self.rows += len(rows)
-
-    def finish(self) -> None:
-        if not self._is_npy:
-            return
-        shape = (self.rows,) if self._width is None else (self.rows, self._width)
-        is_fortran = self._time_last and self._width is not None
-        header = {
-            "descr": self._dtype.str,
-            "fortran_order": is_fortran,
-            "shape": shape[::-1] if is_fortran else shape,
-        }
-        self._file.seek(0)
-        npy.write_array_header_1_0(self._file, header)
-        assert self._file.tell() == _HEADER_BYTES
-
-
-class SigmfWriter:
-    """Grows a cf32_le recording by rows."""
-
-    def __init__(self, meta: IO[bytes], data: IO[bytes], fields: Mapping[str, object]) -> None:
         self._meta, self._data, self._fields = meta, data, fields
-        self._digest = hashlib.sha512()
+        self._is_real, self._digest = is_real, hashlib.sha512()
 
     def write(self, rows: np.ndarray) -> None:
-        data = np.asarray(rows, "<c8").tobytes()
+        data = (
+            np.asarray(rows.real, "<f4") if self._is_real else np.asarray(rows, "<c8")
+        ).tobytes()
         self._digest.update(data)
         self._data.write(data)
 
-    def finish(self) -> None:
+    def finish(
+        self,
+        capture: Mapping[str, object] | None = None,
+        annotations: Iterable[Mapping[str, Any]] = (),
+    ) -> None:
         file = SigMFFile(
             global_info={
-                "core:datatype": "cf32_le",
+                "core:datatype": "rf32_le" if self._is_real else "cf32_le",
                 "core:recorder": f"gr-jpdf {__version__}",
                 "core:sha512": self._digest.hexdigest(),
                 **self._fields,
             }
         )
-        file.add_capture(0)
+        file.add_capture(0, dict(capture or {}))
         file.validate()
+        # The library's add_annotation sorts them all at every call.
+        file.get_annotations().extend(sorted(annotations, key=lambda a: a["core:sample_start"]))
         self._meta.write(f"{file.dumps()}\n".encode())

@@ -1,0 +1,115 @@
+"""Turns the flags of `jpdf decode` into a training, a recording and a tuning."""
+
+import argparse
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .. import checks
+from ..detection.constellation import constellation_points
+from ..detection.schedule import training_symbols
+from ..recordings.reading import Recording
+from ..recordings.source import Hints, log
+from ..recordings.symbols import load_symbols, load_training
+from ..recordings.tuning import Tuning
+
+
+@dataclass(frozen=True)
+class Signal:
+    training: np.ndarray  # (users, length)
+    points: np.ndarray
+    files: list[Path]  # that they came from
+
+
+def read_signal(arguments: argparse.Namespace) -> Signal:
+    points, files = _constellation(arguments.constellation)
+    sync_points, sync_files = _constellation(
+        arguments.sync_constellation or arguments.constellation
+    )
+    symbols, training_files = load_training(arguments.training, sync_points)
+    name = training_files[0] if training_files else "--training"
+    if symbols.ndim == 2 and len(symbols) > symbols.shape[1]:
+        raise ValueError(
+            f"{name} is shaped {symbols.shape}, but a training has one row a user: transpose it"
+        )
+    training = training_symbols(f"the training in {name}", symbols)
+    sent = abs(training[np.nan_to_num(training) != 0].astype(complex))
+    ratio = np.sqrt(np.mean(sent**2) / np.mean(abs(points) ** 2))
+    if not 0.75 < ratio < 1.33:
+        log.warning(
+            "the training is %.3g times as large as the constellation: unless it was sent so, "
+            "scale it, or give --constellation a file of the points that were sent",
+            ratio,
+        )
+    return Signal(training, points, [*files, *sync_files, *training_files])
+
+
+def open_recording(arguments: argparse.Namespace, least_rows: int) -> Recording:
+    if arguments.antennas is not None:
+        checks.whole("--antennas", arguments.antennas, 1, checks.MAX_ANTENNAS)
+    for flag in ("sample_rate", "symbol_rate"):
+        if (rate := vars(arguments)[flag]) is not None:
+            checks.real(f"--{flag.replace('_', '-')}", rate, 1e-6, 1e12)
+    hints = Hints(
+        arguments.antennas,
+        arguments.antenna_axis,
+        arguments.datatype,
+        least_rows,
+        sample_rate=arguments.sample_rate,
+        is_iq=arguments.is_iq,
+        has_center=arguments.center_frequency is not None,
+        aligns=not arguments.no_align,
+    )
+    return Recording(arguments.files, hints)
+
+
+def find_tuning(arguments: argparse.Namespace, recording: Recording, default_sps: int) -> Tuning:
+    sps, rate = _rates(arguments, recording, default_sps)
+    center = arguments.center_frequency or 0.0
+    if center:
+        nyquist = _needed(rate, "--center-frequency", recording) / 2
+        if abs(center) > nyquist:
+            within = center - (recording.frequency or 0)
+            raise ValueError(
+                f"--center-frequency counts from the file's zero, so it must be within "
+                f"{nyquist:.10g} Hz of 0, not {center:.10g}"
+                + f": the signal is at {within:.10g}"
+                * (abs(within) <= nyquist)
+            )
+        center /= 2 * nyquist
+    size, is_in_hertz = arguments.max_carrier_offset
+    if is_in_hertz:
+        baud = _needed(rate, "--max-carrier-offset in Hz", recording) / sps
+        size = checks.real("--max-carrier-offset in Hz", size, 0, baud / 2) / baud
+    checks.real("--max-carrier-offset, in cycles a symbol unless it ends in Hz,", size, 0, 0.5)
+    return Tuning(sps, rate, center, size, arguments.swap_iq, recording.is_real)
+
+
+def _rates(
+    arguments: argparse.Namespace, recording: Recording, default_sps: int
+) -> tuple[float, float | None]:
+    """Samples a symbol, and samples a second if that is known."""
+    sps, baud, rate = arguments.sps, arguments.symbol_rate, recording.sample_rate
+    if sps is not None:
+        checks.real("--sps", sps, 1, checks.MAX_SPS)
+    if not baud:
+        return sps or default_sps, rate
+    rate = _needed(rate or (sps and sps * baud), "--symbol-rate", recording)
+    quotient = f"{rate:.10g} samples a second over --symbol-rate {baud:.10g}"
+    if sps and abs(rate / baud / sps - 1) > 1e-6:
+        raise ValueError(f"--sps is {sps:g}, but {quotient} is {rate / baud:g}: give only one")
+    return checks.real(f"sps, which is {quotient},", rate / baud, 1, checks.MAX_SPS), rate
+
+
+def _needed(rate: float | None, flag: str, recording: Recording) -> float:
+    if not rate:
+        raise ValueError(f"{flag} needs --sample-rate, because {recording.name} states none")
+    return rate
+
+
+def _constellation(name: str) -> tuple[np.ndarray, list[Path]]:
+    if "." in name or Path(name).is_file():
+        points, path = load_symbols(name)
+        return constellation_points(points), [path]
+    return constellation_points(name), []

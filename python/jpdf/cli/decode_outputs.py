@@ -1,0 +1,127 @@
+"""The files that `jpdf decode` writes, or standard output in place of one."""
+
+import argparse
+import csv
+import io
+import json
+import math
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from .. import checks
+from ..detection.bits import Demapper
+from ..recordings.annotations import annotation_files
+from ..recordings.array_writers import writer_for
+from ..recordings.pipes import STANDARD_STREAM
+from ..recordings.writing import check_outputs, whole_files
+
+TABLE_VERSION = 1
+_SUFFIXES = {"--plot": (".png", ".pdf", ".svg"), "--table": (".csv", ".json")}
+
+
+@contextmanager
+def open_outputs(
+    arguments: argparse.Namespace, inputs: Iterable[Path]
+) -> Iterator[dict[str, IO[bytes]]]:
+    """By their flags. While one of them is standard output, what is printed goes to the other."""
+    names = {f"--{flag}": vars(arguments)[flag] for flag in ("output", "table", "plot")}
+    piped = [flag for flag, name in names.items() if name == STANDARD_STREAM]
+    paths = {flag: Path(name) for flag, name in names.items() if name and flag not in piped}
+    for flag in paths.keys() & _SUFFIXES:
+        checks.one_of(f"the suffix of {flag}", paths[flag].suffix.lower(), _SUFFIXES[flag])
+    if arguments.annotations:
+        paths |= annotation_files(arguments.annotations)
+    check_outputs(paths, inputs)
+    if len(piped) > 1:
+        raise ValueError(f"{' and '.join(piped)} cannot share standard output")
+    if piped == ["--output"] and sys.stdout.isatty():
+        raise ValueError("--output - writes raw numbers, so pipe or redirect standard output")
+    with ExitStack() as stack:
+        drafts = stack.enter_context(whole_files(paths.values()))
+        files = {flag: drafts[path] for flag, path in paths.items()}
+        if piped:
+            files[piped[0]] = stack.enter_context(_standard_output())
+        yield files
+
+
+@contextmanager
+def _standard_output() -> Iterator[IO[bytes]]:
+    stream = sys.stdout.buffer
+    try:
+        with redirect_stdout(sys.stderr):
+            yield stream
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # for the flush at exit
+        raise OSError("the program that read standard output has closed it") from None
+
+
+class SymbolFile:
+    """Writes what was asked for of the symbols, if anything."""
+
+    def __init__(
+        self, arguments: argparse.Namespace, file: IO[bytes] | None, points: np.ndarray, users: int
+    ) -> None:
+        self._name, self._payload_only = arguments.output, arguments.payload_only
+        self._shifts = np.arange(Demapper(points).bits)[::-1, None] if arguments.bits else None
+        kind, width = np.uint8 if arguments.bits else np.complex64, users if users > 1 else None
+        self._writer = file and writer_for(Path(self._name))(file, kind, width, time_last=True)
+
+    def write(self, symbols: np.ndarray, indices: np.ndarray, is_payload: np.ndarray) -> None:
+        if not self._writer:
+            return
+        rows = (symbols if self._shifts is None else indices).T
+        rows = rows[is_payload] if self._payload_only else rows
+        if self._shifts is not None:
+            rows = (rows[:, None] >> self._shifts & 1).reshape(-1, len(symbols))
+        self._writer.write(rows)
+
+    def finish(self) -> str:
+        if not self._writer:
+            return "Give --output to keep the symbols."
+        self._writer.finish()
+        unit = "symbols" if self._shifts is None else "bits"
+        return f"Wrote {self._writer.rows} {unit} to {shown(self._name)}."
+
+
+class TableFile:
+    """Writes each row as it comes. What is not known is empty in CSV, and null in JSON."""
+
+    def __init__(self, name: str, file: IO[bytes], key: str) -> None:
+        self._file, self._key, self._rows = file, key, 0
+        self._is_json = name.lower().endswith(".json")
+
+    def add(self, row: Mapping[str, object]) -> None:
+        cells = {name: _plain(value) for name, value in row.items()}
+        text = io.StringIO()
+        if self._is_json:
+            text.write("," if self._rows else f'{{"version": {TABLE_VERSION}, "{self._key}": [')
+            text.write(f"\n  {json.dumps(cells)}")
+        else:
+            values = (int(value) if isinstance(value, bool) else value for value in cells.values())
+            csv.writer(text, lineterminator="\n").writerows(
+                [values] if self._rows else [cells, values]
+            )
+        self._file.write(text.getvalue().encode())
+        self._rows += 1
+
+    def finish(self) -> None:
+        if self._is_json:
+            self._file.write(b"\n]}\n")
+
+
+def shown(name: str) -> str:
+    return "standard output" if name == STANDARD_STREAM else name
+
+
+def _plain(value: object) -> object:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float):
+        return float(f"{value:.12g}") if math.isfinite(value) else None
+    return value

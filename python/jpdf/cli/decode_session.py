@@ -1,0 +1,103 @@
+"""One pass of `jpdf decode` over a recording, whether it is after bursts or packets."""
+
+import argparse
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import IO, Any
+
+import numpy as np
+from rich.progress import Progress
+
+from ..recordings.annotations import DATASET, Annotations
+from ..recordings.excerpt import Excerpt
+from ..recordings.reading import Recording
+from ..recordings.tuning import Tuning
+from .decode_outputs import TableFile
+from .terminal import ended_by_ctrl_c, tracked
+
+
+class Session:
+    """Feeds a receiver, and lists what it finds: each a `noun`. If that is nothing, says why."""
+
+    def __init__(
+        self,
+        noun: str,
+        arguments: argparse.Namespace,
+        files: Mapping[str, IO[bytes]],
+        recording: Recording,
+        tuning: Tuning,
+        training: np.ndarray,
+    ) -> None:
+        self._noun, self._files, self._recording = noun, files, recording
+        self._tuning, self._training = tuning, training
+        self._training_rows = round(training.shape[1] * tuning.sps)
+        self._excerpt = Excerpt(recording.antennas, 2 * self._training_rows)
+        self._table = self._annotations = None
+        if arguments.table:
+            self._table = TableFile(arguments.table, files["--table"], f"{noun}s")
+        if arguments.annotations:
+            self._annotations = Annotations(
+                files["--annotations"], files[DATASET], recording, tuning
+            )
+        self.count = 0
+
+    @contextmanager
+    def baseband(self, progress: Progress) -> Iterator[Iterator[np.ndarray]]:
+        chunks = self._recording.chunks()
+        with ended_by_ctrl_c(chunks) if self._recording.is_live else nullcontext(chunks) as chunks:
+            shown = tracked(progress, "Decoding", map(self._note, chunks), self._recording.rows)
+            yield self._tuning.to_baseband(shown)
+
+    def add(self, rows: Sequence[Mapping[str, Any]], symbols: int) -> None:
+        """One more, with a row of the table for each user."""
+        self.count += 1
+        if self._table:
+            for row in rows:
+                self._table.add({self._noun: self.count, **row})
+        if self._annotations:
+            first = rows[0]
+            label = f"{self._noun} {self.count}{'' if first.get('locked', True) else ', no lock'}"
+            comment = ", ".join(
+                f"{key} {value}" for key, value in first.items() if value is not None
+            )
+            self._annotations.add(
+                first["start_sample"], symbols, first["carrier_offset"], label, comment
+            )
+        for file in self._files.values() if self._recording.is_live else ():
+            file.flush()
+
+    def finish(self) -> str:
+        """A sentence on what was decoded."""
+        recording = self._recording
+        extent = f"{recording.rows_read} samples of {_counted(recording.antennas, 'antenna')}"
+        if not self.count:
+            raise ValueError(
+                f"no {self._noun} was found in {recording.name} ({extent}): {self._cause()}"
+            )
+        for writer in (self._table, self._annotations):
+            if writer:
+                writer.finish()
+        return f"Decoded {_counted(self.count, self._noun)} in {extent}."
+
+    def _note(self, rows: np.ndarray) -> np.ndarray:
+        if not self.count:
+            self._excerpt.add(rows)
+        if self._annotations:
+            self._annotations.copy(rows)
+        return rows
+
+    def _cause(self) -> str:
+        from ..recordings.diagnosis import diagnose  # here, because scipy.signal is slow to load
+
+        tuning = self._tuning
+        if self._recording.rows_read < self._training_rows:
+            return f"it is shorter than the training, at {tuning.sps:g} samples a symbol"
+        return diagnose(self._excerpt.rows(), self._training, tuning) or (
+            f"a quick look found none at other rates or frequencies, or with I and Q swapped. "
+            f"Check --training, --constellation, --sps ({tuning.sps:g}) and --max-carrier-offset "
+            f"({tuning.max_offset:g}), and for raw files --antennas and --datatype"
+        )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,131 @@
+"""Says why no burst was found, by searching an excerpt again as if a setting had been wrong."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from .. import checks
+from ..detection.preamble import find_bursts
+from .tuning import Tuning
+
+_WIDEST_OFFSET = 0.1  # cycles a symbol
+_CLIPPED = 0.05  # of the numbers at the largest value; noise puts next to none there
+_LINE_HEIGHT = 4  # of a spectral line over its surroundings, in amplitude
+
+
+def diagnose(rows: np.ndarray, training: np.ndarray, tuning: Tuning) -> str | None:
+    """The cause, with the flags that mend it. `rows` are as the file holds them."""
+    numbers = rows.real.ravel() if tuning.is_real else rows.view(np.float32).ravel()
+    if (rows == rows[0]).all():
+        return f"it is silent, with every sample {'the same' if rows.any() else 'zero'}"
+    smallest, usual, largest = np.percentile(abs(numbers[numbers != 0]), [10, 50, 100])
+    if largest > 1e20 * smallest or usual < 1e-30:
+        return "its numbers are of wildly different sizes, so --datatype is probably wrong"
+    rows = rows / np.float32(largest)
+    for guess in _guesses(rows - rows.mean(axis=0), tuning):
+        offset = _offset_found(rows, training, guess)
+        if offset is not None and (cause := _cause(tuning, guess, offset)):
+            return cause
+    levels = len(np.unique(numbers))
+    if levels <= 4 and np.ptp(numbers) < 0.05:
+        return f"it is all but silent, with only {levels} levels: record with more gain"
+    clipped = np.mean((numbers == numbers.max()) | (numbers == numbers.min()))
+    if clipped > _CLIPPED and np.ptp(numbers) > largest:
+        return (
+            f"it is clipped, with {clipped:.0%} of its numbers at the limits: record with less gain"
+        )
+    return None
+
+
+def _guesses(rows: np.ndarray, given: Tuning) -> Iterator[Tuning]:
+    """The likeliest come first. Each is tried with I and Q both ways round."""
+    spectrum = _spectrum(rows, given.is_real)
+    for sps in dict.fromkeys([given.sps, *_rates(rows, spectrum), 1, given.sps / 2, 2 * given.sps]):
+        if not 1 <= sps <= checks.MAX_SPS:
+            continue
+        same = replace(given, sps=sps)
+        yield from (same, replace(same, is_swapped=not same.is_swapped))
+        for band in _bands(spectrum, sps)[: 3 if sps == given.sps else 1]:
+            for is_swapped in (given.is_swapped, not given.is_swapped):
+                center = -band if is_swapped and not given.is_real else band
+                if abs(center - given.center) * sps > _WIDEST_OFFSET / 2:
+                    yield replace(same, center=center, is_swapped=is_swapped)
+
+
+def _spectrum(rows: np.ndarray, is_real: bool) -> np.ndarray:
+    """The power above the noise, in the order of an FFT, with narrow tones left out."""
+    size = min(1 << 13, 1 << max(len(rows).bit_length() - 4, 1))
+    _, power = signal.welch(rows, nperseg=size, return_onesided=False, detrend=False, axis=0)
+    power = ndimage.median_filter(power.sum(axis=1), 9, mode="wrap")
+    excess = np.maximum(power - 1.5 * np.percentile(power, 25), 0)
+    return excess * (fft.fftfreq(size) > 0) if is_real else excess
+
+
+def _bands(spectrum: np.ndarray, sps: float) -> list[float]:
+    """Where a signal of this rate may lie, in cycles a sample, the strongest first."""
+    width = len(spectrum) / sps
+    smooth = fft.ifft(ndimage.fourier_gaussian(fft.fft(spectrum), width / 3)).real
+    peaks = np.flatnonzero((smooth > np.roll(smooth, 1)) & (smooth >= np.roll(smooth, -1)))
+    return list(fft.fftfreq(len(spectrum))[peaks[np.argsort(-smooth[peaks])]])
+
+
+def _rates(rows: np.ndarray, spectrum: np.ndarray) -> list[float]:
+    """Samples a symbol, from the lines that shaped pulses put in the spectrum of the power."""
+    size = fft.next_fast_len(len(rows))
+    is_signal = fft.fftshift(spectrum > 0.02 * spectrum.max())
+    kept = fft.ifftshift(is_signal[np.arange(size) * len(spectrum) // size])
+    power = (abs(fft.ifft(fft.fft(rows, size, axis=0) * kept[:, None], axis=0)) ** 2).sum(axis=1)
+    lines = abs(fft.rfft(power - power.mean()))
+    floors = [np.median(part) for part in np.array_split(lines, max(len(lines) // 128, 1))]
+    floor = np.interp(np.linspace(0, len(floors) - 1, len(lines)), range(len(floors)), floors)
+    heights = np.append(lines / (floor + 1e-4 * lines.max() + 1e-30), 0)
+    peaks, _ = signal.find_peaks(heights, _LINE_HEIGHT, distance=max(size // 1024, 1))
+    rates = peaks[np.argsort(-heights[peaks])][:2] / size
+    # Below two samples a symbol the line is aliased.
+    return [*(1 / rates), *(1 / (1 - rates[rates > 0.25]))]
+
+
+def _offset_found(rows: np.ndarray, training: np.ndarray, guess: Tuning) -> float | None:
+    (baseband,) = guess.to_baseband([rows])
+    bursts = find_bursts(
+        baseband, training, sps=round(guess.sps), max_carrier_offset=_WIDEST_OFFSET
+    )
+    return max(bursts, key=lambda burst: burst.fit).carrier_offset if bursts else None
+
+
+def _cause(given: Tuning, found: Tuning, offset: float) -> str | None:
+    causes, flags, rate = [], [], given.sample_rate
+    if found.is_swapped != given.is_swapped:
+        causes.append("the spectrum is mirrored" if given.is_real else "I and Q are swapped")
+        flags += ["--swap-iq"] * found.is_swapped
+    if found.sps != given.sps:
+        sps = _rounded(found.sps, 2e-5)
+        baud = rate and _rounded(rate / found.sps, 2e-5)
+        causes.append(f"the rate is {baud} Bd" if rate else f"there are {sps} samples a symbol")
+        flags.append(f"--symbol-rate {baud}" if rate else f"--sps {sps}")
+    center = found.carrier(offset)
+    away = (center - given.center) * found.sps
+    if given.max_offset < abs(away) <= 0.4:
+        in_hertz = f" ({away / found.sps * rate:+.0f} Hz)" if rate else ""
+        causes.append(f"the carrier is {away:+.3f} cycles a symbol{in_hertz} off")
+        flags.append(f"--max-carrier-offset {math.ceil(120 * abs(away)) / 100:g}")
+    elif given.max_offset < abs(away):
+        place = (
+            f"{center * (rate or 1):.{3 + max(int(math.log10(abs(center) * found.sps + 1)), 1)}g}"
+        )
+        causes.append(
+            f"the signal lies at {float(place):.10g} {'Hz' if rate else 'cycles a sample'}"
+        )
+        flags.append(f"{'' if rate else '--sample-rate 1 '}--center-frequency {float(place):.10g}")
+    mends = [f"give {' '.join(flags)}"] * bool(flags)
+    mends += ["leave out --swap-iq"] * (given.is_swapped and not found.is_swapped)
+    return f"{', and '.join(causes)}: {', and '.join(mends)}" if causes else None
+
+
+def _rounded(value: float, tolerance: float) -> str:
+    """To as few digits as the tolerance allows."""
+    roundings = (float(f"{value:.{digits}g}") for digits in range(1, 17))
+    return f"{next(r for r in roundings if abs(r - value) <= tolerance * value):.10g}"

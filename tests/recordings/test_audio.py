@@ -1,0 +1,84 @@
+import logging
+import struct
+
+import numpy as np
+import pytest
+from hypothesis import given
+from support.recordings import SAMPLES, damaged, damages, parts, piped, read, save_wav
+
+PAIR = SAMPLES[:, :1]
+
+
+@pytest.mark.parametrize("container", ["WAV", "WAVEX", "RF64"])
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"])
+def test_iq_of_every_width_reads_alike_from_a_file_and_a_pipe(subtype, container, tmp_path, caplog):
+    (path,) = save_wav(tmp_path, PAIR, subtype, "r.WAV", format=container)
+    assert np.array_equal(read([path]), PAIR)
+    assert np.array_equal(read([piped(tmp_path, path.read_bytes())]), PAIR)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("name", ["r.flac", "r.w64"])
+def test_other_lossless_sound_files_are_read(name, tmp_path):
+    assert np.array_equal(read(save_wav(tmp_path, PAIR, name=name)), PAIR)
+
+
+def test_what_is_assumed_of_two_channels_is_said_and_can_be_undone(tmp_path, caplog):
+    caplog.set_level(logging.INFO)
+    paths = save_wav(tmp_path, PAIR)
+    for hint in ({"is_iq": False}, {"antennas": 2}):
+        assert np.array_equal(read(paths, has_center=True, **hint), parts(PAIR[:, 0]))
+    assert not caplog.text
+    assert np.array_equal(read(paths, has_center=True), PAIR)
+    assert "taken as I and Q: give --real" in caplog.text
+
+
+def test_more_channels_are_antennas_unless_called_pairs(tmp_path):
+    paths = save_wav(tmp_path, SAMPLES)
+    assert np.array_equal(read(paths, has_center=True), parts(SAMPLES).reshape(-1, 6))
+    assert np.array_equal(read(paths, is_iq=True), SAMPLES)
+    assert np.array_equal(read(paths, antennas=3), SAMPLES)
+    with pytest.raises(ValueError, match="in pairs"):
+        read(save_wav(tmp_path, SAMPLES.real), is_iq=True)
+
+
+@pytest.mark.parametrize("length", [0, 400, 0x7FFFF000, 0xFFFFFFFF])
+def test_a_length_that_the_recorder_left_wrong_loses_no_sample(length, tmp_path):
+    (path,) = save_wav(tmp_path, PAIR)
+    data = bytearray(path.read_bytes())
+    struct.pack_into("<I", data, 4, min(length + 36, 0xFFFFFFFF))
+    struct.pack_into("<I", data, 40, length)
+    path.write_bytes(data)
+    assert np.array_equal(read([path]), PAIR)
+    assert np.array_equal(read([piped(tmp_path, data)]), PAIR)
+
+
+def test_chunks_around_the_samples_are_not_samples(tmp_path, caplog):
+    (path,) = save_wav(tmp_path, PAIR)
+    data, chunk = path.read_bytes(), b"auxi" + struct.pack("<I", 9000) + b"data" * 2250
+    body = data[8:36] + chunk + data[36:] + chunk
+    path.write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
+    assert np.array_equal(read([path]), PAIR)
+    assert np.array_equal(read([piped(tmp_path, path.read_bytes())]), PAIR)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("container", ["WAV", "RF64"])
+def test_a_truncated_file_is_read_as_far_as_it_goes(container, tmp_path, caplog):
+    (path,) = save_wav(tmp_path, PAIR, format=container)
+    path.write_bytes(path.read_bytes()[:-401])
+    assert np.array_equal(read([path]), PAIR[:599])
+    assert "truncated: it has 599 of its 700" in caplog.text
+
+
+@given(damage=damages(110))
+def test_a_damaged_header_gives_samples_or_names_the_file(damage, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wav")
+    for container in ("WAV", "RF64"):
+        (path,) = save_wav(folder, PAIR, "PCM_24", format=container)
+        path.write_bytes(damaged(path.read_bytes(), damage))
+        for name in (path, piped(folder, path.read_bytes(), container)):
+            try:
+                assert np.isfinite(read([name], has_center=True)).all()
+            except ValueError as error:
+                assert name.name in str(error)
