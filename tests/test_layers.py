@@ -14,7 +14,8 @@ CORE = {"detection", "channel", "bindings"}
 # Any part may also import itself, `checks`, `installation` and the version.
 MAY_IMPORT = {
     "cli": {"simulation", "recordings", *CORE},
-    "blocks": {"GNU Radio", *CORE},
+    "blocks": {"GNU Radio", "packets", *CORE},
+    "packets": CORE,
     "simulation": CORE,
     "recordings": CORE,
     "detection": {"bindings"},

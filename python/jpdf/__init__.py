@@ -37,6 +37,11 @@ _HOMES = {
             "framer",
             "deframer",
             "soft_decoder",
+            "packet_transmitter",
+            "packet_file_source",
+            "packet_file_sink",
+            "beam_pattern",
+            "throttle",
         )
     },
 }

@@ -15,6 +15,7 @@ from gnuradio import jpdf
 
 from gnuradio.jpdf import bindings
 from gnuradio.jpdf.detection.algorithms import ALGORITHMS
+from gnuradio.jpdf.packets import coding
 
 MODULES = [
     import_module(f"{bindings.__name__}.{found.name}")
@@ -31,7 +32,7 @@ def work():
     jpdf.detect(samples, sent[:100].T, "16qam", branches=2, minimum_ser=True)
     jpdf.detect(samples, sent[:100].T, "16qam", cancel_users=True)
     jpdf.find_bursts(samples, sent[:100, 0])
-    jpdf.soft_bits(sent[:, 0], "16qam")
+    coding.decode(jpdf.soft_bits(sent[:, 0], "16qam"), 20, b"")
     stored = jpdf.Channel(taps=np.ones((1, 3, 2)), sps=2, clock_offset_ppm=50)
     jpdf.detect(stored.process(sent[:, 0]), sent[:100, 0], "16qam", sps=2)
     grid = sent[:, 0].reshape(45, 20)

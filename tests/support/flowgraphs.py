@@ -110,6 +110,15 @@ def post(block, port, message):
     block._post(pmt.intern(port), _as_pmt(message))
 
 
+def send(block, packets):
+    """Posts bytes as PDUs on `in`, and then says that no more will come."""
+    for packet in packets:
+        if isinstance(packet, bytes):
+            packet = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(packet), list(packet)))
+        post(block, "in", packet)
+    post(block, "system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+
+
 def _sink(kind):
     make = getattr(blocks, f"vector_sink_{_SUFFIXES[kind.base.name]}")
     return make(kind.itemsize // kind.base.itemsize)

@@ -1,6 +1,7 @@
 #include "arrays.h"
 
 #include <gnuradio/jpdf/math/soft_bits.h>
+#include <gnuradio/jpdf/math/viterbi.h>
 
 #include <utility>
 
@@ -28,6 +29,22 @@ std::pair<Output<float>, double> weigh(const Input<Complex>& symbols,
     return {ratios, error};
 }
 
+Output<uint8_t> viterbi(const Input<float>& ratios) {
+    require_shape(ratios, {any_size, 2}, "ratios");
+    const py::ssize_t count = ratios.shape(0);
+    Output<uint8_t> bits(count);
+    const float* from = ratios.data();
+    uint8_t* to = bits.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        viterbi_decode(from, static_cast<size_t>(count), to);
+    }
+    return bits;
+}
+
 }  // namespace
 
-PYBIND11_MODULE(bits, module) { module.def("weigh", &weigh); }
+PYBIND11_MODULE(bits, module) {
+    module.def("weigh", &weigh);
+    module.def("viterbi", &viterbi);
+}

@@ -1,0 +1,40 @@
+id: jpdf_packet_file_source
+label: JPDF Packet File Source
+category: '[JPDF]'
+flags: [python]
+
+parameters:
+- {id: path, label: File, dtype: file_open, default: ''}
+- {id: packet_bytes, label: Bytes a Packet, dtype: int, default: '1000'}
+- {id: passes, label: Passes, dtype: int, default: '1', hide: "${ 'part' if passes == 1 else 'none' }"}
+
+inputs: []
+
+outputs:
+- {domain: message, id: out}
+
+asserts:
+- ${ 1 <= packet_bytes <= 16369 }
+- ${ 1 <= passes <= 1000 }
+
+templates:
+  imports: from gnuradio import jpdf
+  make: |-
+    jpdf.packet_file_source(
+        path=${path},
+        packet_bytes=${packet_bytes},
+        passes=${passes})
+
+documentation: |-
+  Cuts a file of up to 256 MiB into PDUs for a JPDF Packet File Sink, and then ends.
+
+  Input:
+    None.
+
+  Output:
+    out: PDUs, each with 15 bytes that say where the rest belongs.
+
+  Parameters:
+    Passes: how often the file is sent. A later pass fills in what an earlier one lost.
+
+file_format: 1

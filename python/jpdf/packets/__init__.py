@@ -1,0 +1,1 @@
+"""The packet link, without a flowgraph. docs/packets.md gives the format."""

@@ -1,0 +1,49 @@
+"""From bytes to the samples of a burst."""
+
+import numpy as np
+
+from .. import checks
+from ..channel.pulses import root_raised_cosine
+from .format import CONSTELLATIONS, MAX_SENDERS, MAX_SIZE, ROLLOFF, SEQUENCES, Header
+
+LEAD = 8  # symbols from a burst's first sample to its first symbol's peak: half a pulse
+_SILENCE = 8  # symbols after the last pulse, to empty the filters of a radio or an emulator
+
+
+class PacketTransmitter:
+    """Numbers each packet, codes it, and shapes its pulses. `amplitude` is the samples' RMS."""
+
+    def __init__(
+        self, *, sps: int = 2, sender: int = 0, constellation: str = "qpsk", amplitude: float = 0.5
+    ) -> None:
+        self.sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
+        self._sender = checks.whole("sender", sender, 0, MAX_SENDERS - 1)
+        self.constellation = constellation
+        self._sequence = 0
+        times = np.arange(-LEAD * self.sps, (LEAD + 1) * self.sps) / self.sps
+        pulse = root_raised_cosine(times, ROLLOFF) * (times <= LEAD) if sps > 1 else times == 0
+        pulse = pulse * checks.positive("amplitude", amplitude)
+        self._phases = pulse.reshape(-1, self.sps).astype(np.float32)
+
+    @property
+    def constellation(self) -> str:
+        """Of the payload. It may change from one packet to the next."""
+        return self._constellation
+
+    @constellation.setter
+    def constellation(self, name: str) -> None:
+        self._constellation = checks.one_of("constellation", name, CONSTELLATIONS)
+
+    def length(self, size: int) -> int:
+        """Samples in the burst for `size` bytes."""
+        return (self._header(size).length + 2 * LEAD + _SILENCE) * self.sps
+
+    def samples(self, data: bytes) -> np.ndarray:
+        symbols = self._header(len(data)).packet(data)
+        self._sequence = (self._sequence + 1) % SEQUENCES
+        padded = np.pad(symbols, (0, _SILENCE))
+        return np.column_stack([np.convolve(padded, taps) for taps in self._phases.T]).ravel()
+
+    def _header(self, size: int) -> Header:
+        size = checks.whole("a packet's number of bytes", size, 1, MAX_SIZE)
+        return Header(self._sender, self._sequence, size, self._constellation)
