@@ -14,6 +14,10 @@ from .tuning import Tuning
 _WIDEST_OFFSET = 0.1  # cycles a symbol
 _CLIPPED = 0.05  # of the numbers at the largest value; noise puts next to none there
 _LINE_HEIGHT = 4  # of a spectral line over its surroundings, in amplitude
+_RATE_ERROR = 2e-4  # of such a line's frequency, when it comes from a short burst
+_SPARE = 1.2  # of the range of offsets that is offered, over the offset that was found
+
+_Mend = tuple[str, str]  # a cause, and its flags
 
 
 def diagnose(rows: np.ndarray, training: np.ndarray, tuning: Tuning) -> str | None:
@@ -27,7 +31,7 @@ def diagnose(rows: np.ndarray, training: np.ndarray, tuning: Tuning) -> str | No
     rows = rows / np.float32(largest)
     for guess in _guesses(rows - rows.mean(axis=0), tuning):
         offset = _offset_found(rows, training, guess)
-        if offset is not None and (cause := _cause(tuning, guess, offset)):
+        if offset is not None and (cause := _cause(tuning, guess, offset, len(rows))):
             return cause
     levels = len(np.unique(numbers))
     if levels <= 4 and np.ptp(numbers) < 0.05:
@@ -96,36 +100,48 @@ def _offset_found(rows: np.ndarray, training: np.ndarray, guess: Tuning) -> floa
     return max(bursts, key=lambda burst: burst.fit).carrier_offset if bursts else None
 
 
-def _cause(given: Tuning, found: Tuning, offset: float) -> str | None:
-    causes, flags, rate = [], [], given.sample_rate
+def _cause(given: Tuning, found: Tuning, offset: float, rows: int) -> str | None:
+    """None if nothing needs to change."""
+    mends = [*_swap(given, found), *_rate(given, found, rows), *_carrier(given, found, offset)]
+    flags = " ".join(flag for _, flag in mends if flag)
+    advice = [f"give {flags}"] if flags else []
+    advice += ["leave out --swap-iq"] if given.is_swapped and not found.is_swapped else []
+    causes = ", and ".join(cause for cause, _ in mends)
+    return f"{causes}: {', and '.join(advice)}" if mends else None
+
+
+def _swap(given: Tuning, found: Tuning) -> Iterator[_Mend]:
     if found.is_swapped != given.is_swapped:
-        causes.append("the spectrum is mirrored" if given.is_real else "I and Q are swapped")
-        flags += ["--swap-iq"] * found.is_swapped
-    if found.sps != given.sps:
-        sps = _rounded(found.sps, 2e-5)
-        baud = rate and _rounded(rate / found.sps, 2e-5)
-        causes.append(f"the rate is {baud} Bd" if rate else f"there are {sps} samples a symbol")
-        flags.append(f"--symbol-rate {baud}" if rate else f"--sps {sps}")
-    center = found.carrier(offset)
+        cause = "the spectrum is mirrored" if given.is_real else "I and Q are swapped"
+        yield (cause, "--swap-iq") if found.is_swapped else ("nothing is swapped", "")
+
+
+def _rate(given: Tuning, found: Tuning, rows: int) -> Iterator[_Mend]:
+    if found.sps == given.sps:
+        return
+    error = min(max(found.sps / rows, _RATE_ERROR), 5 * _RATE_ERROR)
+    if found.symbol_rate:
+        baud = _rounded(found.symbol_rate, error * found.symbol_rate)
+        yield f"the rate is {baud} Bd", f"--symbol-rate {baud}"
+    else:
+        sps = _rounded(found.sps, error * found.sps)
+        yield f"there are {sps} samples a symbol", f"--sps {sps}"
+
+
+def _carrier(given: Tuning, found: Tuning, offset: float) -> Iterator[_Mend]:
+    rate, center = given.sample_rate, found.carrier(offset)
     away = (center - given.center) * found.sps
-    if given.max_offset < abs(away) <= 0.4:
+    if given.max_offset < abs(away) <= _WIDEST_OFFSET / _SPARE:
         in_hertz = f" ({away / found.sps * rate:+.0f} Hz)" if rate else ""
-        causes.append(f"the carrier is {away:+.3f} cycles a symbol{in_hertz} off")
-        flags.append(f"--max-carrier-offset {math.ceil(120 * abs(away)) / 100:g}")
+        flag = f"--max-carrier-offset {math.ceil(100 * _SPARE * abs(away)) / 100:g}"
+        yield f"the carrier is {away:+.3f} cycles a symbol{in_hertz} off", flag
     elif given.max_offset < abs(away):
-        place = (
-            f"{center * (rate or 1):.{3 + max(int(math.log10(abs(center) * found.sps + 1)), 1)}g}"
-        )
-        causes.append(
-            f"the signal lies at {float(place):.10g} {'Hz' if rate else 'cycles a sample'}"
-        )
-        flags.append(f"{'' if rate else '--sample-rate 1 '}--center-frequency {float(place):.10g}")
-    mends = [f"give {' '.join(flags)}"] * bool(flags)
-    mends += ["leave out --swap-iq"] * (given.is_swapped and not found.is_swapped)
-    return f"{', and '.join(causes)}: {', and '.join(mends)}" if causes else None
+        place = _rounded(center * (rate or 1), given.max_offset / 5 / found.sps * (rate or 1))
+        flag = f"{'' if rate else '--sample-rate 1 '}--center-frequency {place}"
+        yield f"the signal lies at {place} {'Hz' if rate else 'cycles a sample'}", flag
 
 
-def _rounded(value: float, tolerance: float) -> str:
-    """To as few digits as the tolerance allows."""
-    roundings = (float(f"{value:.{digits}g}") for digits in range(1, 17))
-    return f"{next(r for r in roundings if abs(r - value) <= tolerance * value):.10g}"
+def _rounded(value: float, error: float) -> str:
+    """To as few digits as stay within the error."""
+    roundings = (float(f"{value:.{digits}g}") for digits in range(1, 18))
+    return f"{next(near for near in roundings if abs(near - value) <= error):.10g}"
