@@ -21,7 +21,11 @@ from .terminal import terminal
 
 __all__ = ["add_arguments", "run"]
 
-_OWN_FLAGS = ("antennas", "training", "constellation", "sps", "burst_length", "search", "users")
+# The names that --option would give a second time.
+_TAKEN = (
+    *("self", "antennas", "training", "constellation", "users", "sps", "burst_length"),
+    *("search", "false_alarm_rate", "max_carrier_offset", "carrier_offset"),
+)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -71,7 +75,7 @@ def _decoder(
     }
     options = {name: value for name, value in flags.items() if value is not None}
     options |= dict(arguments.option)
-    if taken := [name for name in options if name in _OWN_FLAGS]:
+    if taken := [name for name in options if name in _TAKEN]:
         raise ValueError(f"--option cannot set {taken[0]}, which the other flags decide")
     return Decoder(
         antennas,

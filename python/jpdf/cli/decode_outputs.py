@@ -32,7 +32,9 @@ def open_outputs(
     """By their flags. While one of them is standard output, what is printed goes to the other."""
     names = {f"--{flag}": vars(arguments)[flag] for flag in ("output", "table", "plot")}
     piped = [flag for flag, name in names.items() if name == STANDARD_STREAM]
-    paths = {flag: Path(name) for flag, name in names.items() if name and flag not in piped}
+    paths = {
+        flag: Path(name) for flag, name in names.items() if name not in (None, STANDARD_STREAM)
+    }
     for flag in paths.keys() & _SUFFIXES:
         checks.one_of(f"the suffix of {flag}", paths[flag].suffix.lower(), _SUFFIXES[flag])
     if arguments.annotations:

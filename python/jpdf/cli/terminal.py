@@ -4,7 +4,7 @@ import logging
 import signal
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 import numpy as np
 from rich.console import Console
@@ -31,13 +31,9 @@ def terminal() -> Iterator[Progress]:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    progress = Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty())
     try:
-        with Progress(
-            console=console,
-            transient=True,
-            disable=not console.is_terminal,
-            redirect_stdout=sys.stdout.isatty(),
-        ) as progress:
+        with progress if console.is_terminal else nullcontext():
             yield progress
     finally:
         signal.signal(signal.SIGTERM, previous)

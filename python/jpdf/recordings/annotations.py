@@ -1,7 +1,8 @@
 """Marks bursts in a SigMF recording of their own, for viewers such as Inspectrum and IQEngine.
 
 Those show one antenna, from the dataset named as the metadata is. So the first antenna is copied,
-whatever form it came in, and the input is left as it is.
+whatever form it came in, and the input is left as it is. The copy is complex even if the input is
+real, because Inspectrum draws the marks on a real recording at the wrong frequencies.
 """
 
 from pathlib import Path
@@ -38,7 +39,7 @@ class Annotations:
         fields: dict[str, object] = {"core:description": _DESCRIPTION}
         if tuning.sample_rate:
             fields["core:sample_rate"] = tuning.sample_rate
-        self._writer = SigmfWriter(meta, data, fields, is_real=recording.is_real)
+        self._writer = SigmfWriter(meta, data, fields)
         self._marks: list[dict[str, object]] = []
 
     def copy(self, rows: np.ndarray) -> None:

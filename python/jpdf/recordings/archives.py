@@ -31,7 +31,7 @@ def members(path: Path, kind: str) -> dict[str, Blob]:
             # Archives made on macOS shadow each file with one of attributes.
             if not posixpath.basename(name).startswith("._"):
                 found[posixpath.normpath(name)] = blob
-    except (tarfile.TarError, *DECOMPRESSION_ERRORS) as error:
+    except (tarfile.TarError, NotImplementedError, UnicodeError, *DECOMPRESSION_ERRORS) as error:
         if not found:
             raise ValueError(f"{path} is truncated, or is not {kind}: {error}") from error
         log.warning("%s is truncated or damaged: %s", path, error)
@@ -61,7 +61,7 @@ def _unzipped(path: Path, name: str) -> Iterator[IO[bytes]]:
     with zipfile.ZipFile(path) as archive:
         try:
             stream = archive.open(name)
-        except (RuntimeError, zipfile.BadZipFile) as error:
+        except (RuntimeError, UnicodeError, zipfile.BadZipFile) as error:
             raise ValueError(f"{name} in {path} cannot be unpacked: {error}") from error
         with stream:
             yield stream

@@ -43,6 +43,8 @@ def pipe_format(pipe: Pipe) -> str:
 
 def locate(name: str) -> File:
     """A SigMF name may come without its suffix."""
+    if not name:
+        raise ValueError("a file's name is empty")
     path = Path(name)
     if path.is_file():
         return _identify(path)

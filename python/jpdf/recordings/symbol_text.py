@@ -20,7 +20,9 @@ _SPACED = re.compile(rf"{_BOTH_PARTS}(?= |$)")
 _STARTS_AS_NUMBER = re.compile(r"[\s,;|]*([+-]? ?(\.?\d|nan\b|inf\b)|[+-][ij]\b|j\d)")
 _HAS_FRACTION = re.compile(r"[,;\t|] ?[+-]?\d*\.\d[\de.+ij -]*($|[,;\t|])")
 _COMMENT = re.compile(r"(#(?!n/a|[\w/]+[!?])|//|%|```).*")  # but not a spreadsheet's #REF!
-_REMARK = re.compile(r"(?<=[,;\t|]) ?(?!nan|inf)(?=.*[g-z])[a-z][a-z ]{2,80}$")  # in a last column
+_REMARK = re.compile(
+    r"(?<=[,;\t|]) ?(?!nan|inf)(?=.{0,80}[g-z])[a-z][a-z ]{2,80}$"
+)  # in a last column
 _CODE = re.compile(  # around an array that was pasted from a program
     r"^[^=\n\[(]{0,80}(?<!dtype)(\[\d*\] ?)?= ?(?=[\[{(a-z]|0[xb])"  # an assignment
     r"|\b[a-z_.]{2,20}(64|128)?(?=\()|dtype=[\w.]+"  # a call
@@ -153,8 +155,7 @@ def _number(text: str) -> complex:
 def _arranged(
     name: str, table: list[list[complex | None]], lines: list[int], header: str, is_one_list: bool
 ) -> np.ndarray:
-    width = max(map(len, table))
-    used = [c for c in range(width) if any(c < len(r) and r[c] is not None for r in table)]
+    used = {column for row in table for column, value in enumerate(row) if value is not None}
     counts = [sum(value is not None for value in row) for row in table]
     values = np.array([value for row in table for value in row if value is not None])
     ends_short = len(used) > 3 and not header and counts[-1] < min(counts[:-1], default=0)

@@ -46,18 +46,14 @@ def whole_files(paths: Iterable[Path]) -> Iterator[dict[Path, IO[bytes]]]:
 
 
 class SigmfWriter:
-    """Grows a recording of 32-bit floats by rows."""
+    """Grows a cf32_le recording by rows."""
 
-    def __init__(
-        self, meta: IO[bytes], data: IO[bytes], fields: Mapping[str, object], is_real: bool = False
-    ) -> None:
+    def __init__(self, meta: IO[bytes], data: IO[bytes], fields: Mapping[str, object]) -> None:
         self._meta, self._data, self._fields = meta, data, fields
-        self._is_real, self._digest = is_real, hashlib.sha512()
+        self._digest = hashlib.sha512()
 
     def write(self, rows: np.ndarray) -> None:
-        data = (
-            np.asarray(rows.real, "<f4") if self._is_real else np.asarray(rows, "<c8")
-        ).tobytes()
+        data = np.asarray(rows, "<c8").tobytes()
         self._digest.update(data)
         self._data.write(data)
 
@@ -68,7 +64,7 @@ class SigmfWriter:
     ) -> None:
         file = SigMFFile(
             global_info={
-                "core:datatype": "rf32_le" if self._is_real else "cf32_le",
+                "core:datatype": "cf32_le",
                 "core:recorder": f"gr-jpdf {__version__}",
                 "core:sha512": self._digest.hexdigest(),
                 **self._fields,
