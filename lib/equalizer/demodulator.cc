@@ -63,8 +63,12 @@ void decide_hard(const std::vector<Complex>& points, const Demodulator::Geometry
         if (geometry.is_real) miss.imag = splat(0);
         store(symbol, symbol_at.at(n));
         hn::StoreU(hn::ConvertTo(integers, index), integers, index_at.at(n));
-        store(hn::IfThenElse(given.real == given.real, norm(miss), nearest), error_at.at(n));
-        store(shortfall * shortfall, misfit_at.at(n));
+        // A known symbol may lie off the constellation. Half of its error is taken as inward.
+        const Vector given_misfit =
+            hn::Min(norm(miss) * splat(2 / geometry.spacing_squared), splat(1));
+        const auto is_given = given.real == given.real;
+        store(hn::IfThenElse(is_given, norm(miss), nearest), error_at.at(n));
+        store(hn::IfThenElse(is_given, given_misfit, shortfall * shortfall), misfit_at.at(n));
     }
     symbol_at.write_back(count);
     index_at.write_back(count);

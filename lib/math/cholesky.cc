@@ -88,6 +88,9 @@ Cholesky::Cholesky(const Complex* gram, size_t stride, const float* loading, siz
         upper_[i * stride_ + i] += loading[i];
     }
     HWY_DYNAMIC_DISPATCH(factorise)(upper_.data(), stride_, size, pivots_.data());
+    for (size_t i = 0; i < size; ++i) {
+        if (pivots_[i] > loading[i]) freedom_ += 1 - loading[i] / pivots_[i];
+    }
 }
 
 Cholesky::~Cholesky() = default;

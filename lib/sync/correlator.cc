@@ -1,111 +1,156 @@
 #include <gnuradio/jpdf/sync/correlator.h>
 
+#include <gnuradio/jpdf/math/aligned.h>
+
 #include <algorithm>
-#include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "sync/correlator.cc"
 #include <hwy/foreach_target.h>
 
-#include "math/complex-inl.h"
+#include "math/fir-inl.h"
+#include "math/phasor-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-using Group = Correlator::Group;
-using Part = hn::CappedTag<float, 2 * Group::size>;
-using Values = hn::Vec<Part>;
+constexpr size_t tile = 128;  // places that are scored together, in the first cache
 
-HWY_INLINE Values get(const Group& group, size_t lane) {
-    return hn::Load(Part(), reinterpret_cast<const float*>(&group) + lane);
+// The matched filter of a template, without its zeros.
+struct MatchedFilter {
+    std::vector<Tap> taps;
+    std::vector<Complex> weights;
+    float energy = 0;
+
+    MatchedFilter(const Complex* symbols, size_t first, size_t stop) {
+        for (size_t n = first; n < stop; ++n) {
+            if (symbols[n] == Complex(0)) continue;
+            taps.push_back(static_cast<Tap>(n));
+            weights.push_back(std::conj(symbols[n]));
+            energy += std::norm(symbols[n]);
+        }
+    }
+
+    HWY_INLINE void apply(const Complex* samples, size_t count, Complex* out) const {
+        fir(samples, taps.data(), weights.data(), taps.size(), count, out);
+    }
+};
+
+// powers += |values|^2
+HWY_INLINE void add_powers(const Complex* values, size_t count, float* powers) {
+    size_t n = 0;
+    for (; n + lanes <= count; n += lanes) {
+        store(load(powers + n) + norm(load_pack(values + n)), powers + n);
+    }
+    for (; n < count; ++n) powers[n] += std::norm(values[n]);
 }
 
-HWY_INLINE void put(Values values, Group& group, size_t lane) {
-    hn::Store(values, Part(), reinterpret_cast<float*>(&group) + lane);
+// Divides each score by `energy` and by the mean of `powers` under the template.
+void normalise(const std::vector<float>& powers, size_t span, float energy, float* scores) {
+    std::vector<double> running(powers.size() + 1);
+    for (size_t n = 0; n < powers.size(); ++n) running[n + 1] = running[n] + powers[n];
+    const double floor = 1e-9 * running.back() + 1e-30;
+    const auto scale = static_cast<float>(span) / (energy + 1e-30F);
+    for (size_t n = 0; n + span <= powers.size(); ++n) {
+        scores[n] *= scale / static_cast<float>(running[n + span] - running[n] + floor);
+    }
 }
 
-HWY_INLINE Values turned(Values z) {  // by j
-    return hn::Reverse2(Part(), hn::OddEven(hn::Neg(z), z));
-}
+void coherent_scores(const Streams& streams, const Template& known,
+                     const std::vector<float>& offsets, size_t piece, float* scores) {
+    std::vector<MatchedFilter> pieces;
+    std::vector<Tap> partial_taps;
+    float energy = 0;
+    for (size_t first = 0; first < known.span; first += piece) {
+        partial_taps.push_back(static_cast<Tap>(pieces.size() * tile));
+        energy +=
+            pieces.emplace_back(known.symbols, first, std::min(first + piece, known.span)).energy;
+    }
+    std::vector<Complex> turns;
+    for (const float offset : offsets) {
+        for (size_t first = 0; first < known.span; first += piece) {
+            const auto middle = static_cast<float>(first + std::min(first + piece, known.span)) / 2;
+            turns.push_back(std::polar(1.F, -2 * static_cast<float>(M_PI) * offset * middle));
+        }
+    }
 
-HWY_INLINE Values times(Values z, const Complex& factor) {
-    const Values by_real = hn::Mul(z, hn::Set(Part(), factor.real()));
-    return hn::MulAdd(turned(z), hn::Set(Part(), factor.imag()), by_real);
-}
-
-// Two radix-2 stages at once, on values that have their twiddles already.
-HWY_INLINE void butterfly(Values a, Values b, Values c, Values d, Group* to, size_t stride,
-                          size_t lane) {
-    const Values odd = turned(hn::Sub(d, c));
-    put(hn::Add(hn::Add(a, b), hn::Add(c, d)), to[0], lane);
-    put(hn::Add(hn::Sub(a, b), odd), to[stride], lane);
-    put(hn::Sub(hn::Add(a, b), hn::Add(c, d)), to[2 * stride], lane);
-    put(hn::Sub(hn::Sub(a, b), odd), to[3 * stride], lane);
-}
-
-// Joins each four transforms of `length` into one.
-void join_four(const Correlator::Plan& plan, size_t length, Group* data, size_t size) {
-    const size_t step = plan.size / (4 * length);
-    const Complex* twiddles = plan.twiddles.data();
-    for (Group* run = data; run < data + size; run += 4 * length) {
-        for (size_t k = 0; k < length; ++k) {
-            for (size_t lane = 0; lane < 2 * Group::size; lane += hn::Lanes(Part())) {
-                butterfly(get(run[k], lane),
-                          times(get(run[k + length], lane), twiddles[2 * k * step]),
-                          times(get(run[k + 2 * length], lane), twiddles[k * step]),
-                          times(get(run[k + 3 * length], lane), twiddles[3 * k * step]), run + k,
-                          length, lane);
+    const size_t places = streams.length - known.span + 1;
+    AlignedVector partials(pieces.size() * tile), sums(tile);
+    std::vector<float> by_offset(offsets.size() * tile), powers(streams.length);
+    std::fill_n(scores, places, 0);
+    for (size_t first = 0; first < places; first += tile) {
+        const size_t count = std::min(tile, places - first);
+        std::fill(by_offset.begin(), by_offset.end(), 0);
+        for (size_t stream = 0; stream < streams.count; ++stream) {
+            const Complex* samples = streams.samples + stream * streams.length + first;
+            for (size_t p = 0; p < pieces.size(); ++p)
+                pieces[p].apply(samples, count, &partials[p * tile]);
+            for (size_t f = 0; f < offsets.size(); ++f) {
+                fir(partials.data(), partial_taps.data(), &turns[f * pieces.size()], pieces.size(),
+                    count, sums.data());
+                add_powers(sums.data(), count, &by_offset[f * tile]);
+            }
+        }
+        for (size_t f = 0; f < offsets.size(); ++f) {
+            for (size_t n = 0; n < count; ++n) {
+                scores[first + n] = std::max(scores[first + n], by_offset[f * tile + n]);
             }
         }
     }
+    for (size_t stream = 0; stream < streams.count; ++stream) {
+        add_powers(streams.samples + stream * streams.length, streams.length, powers.data());
+    }
+    normalise(powers, known.span, energy, scores);
 }
 
-// Fills `size` outputs from `first` on. Going depth first keeps the short transforms in cache.
-template <typename Read>
-void transform(const Correlator::Plan& plan, const Read& read, size_t first, size_t size,
-               Group* to) {
-    if (size > 256) {
-        for (size_t part = first; part < first + size; part += size / 4) {
-            transform(plan, read, part, size / 4, to);
+// products[n] = sum over the streams of conj(x[n]) x[n + lag], and zero where that is past the end.
+void lagged_products(const Streams& streams, size_t lag, Complex* products) {
+    std::fill_n(products, streams.length, 0);
+    for (size_t stream = 0; stream < streams.count; ++stream) {
+        const Complex* x = streams.samples + stream * streams.length;
+        size_t n = 0;
+        for (; n + lag + lanes <= streams.length; n += lanes) {
+            store(add_product(load_pack(products + n), conj(load_pack(x + n)),
+                              load_pack(x + n + lag)),
+                  products + n);
         }
-        return join_four(plan, size / 4, to + first, size);
-    }
-    const size_t shortest = (size & 0x155) != 0 ? 4 : 2;
-    for (size_t i = first; i < first + size; i += shortest) {
-        const uint32_t* from = &plan.reversed[i];
-        for (size_t lane = 0; lane < 2 * Group::size; lane += hn::Lanes(Part())) {
-            const Values a = read(from[0], lane);
-            const Values b = read(from[1], lane);
-            if (shortest == 4) {
-                butterfly(a, b, read(from[2], lane), read(from[3], lane), to + i, 1, lane);
-            } else {
-                put(hn::Add(a, b), to[i], lane);
-                put(hn::Sub(a, b), to[i + 1], lane);
-            }
-        }
-    }
-    for (size_t length = shortest; length < size; length *= 4) {
-        join_four(plan, length, to + first, size);
+        for (; n + lag < streams.length; ++n) products[n] += std::conj(x[n]) * x[n + lag];
     }
 }
 
-void forward_transform(const Correlator::Plan& plan, const Group* from, Group* to) {
-    const auto read = [from](size_t i, size_t lane) HWY_ATTR { return get(from[i], lane); };
-    transform(plan, read, 0, plan.size, to);
+void differential_scores(const Streams& streams, const Template& known, size_t lags,
+                         float* scores) {
+    const size_t places = streams.length - known.span + 1;
+    AlignedVector products(streams.length), expected(known.span), sums(places);
+    std::vector<float> powers(streams.length);
+    std::fill_n(scores, places, 0);
+    float energy = 0;
+    for (size_t lag = 1; lag <= lags; ++lag) {
+        lagged_products({known.symbols, 1, known.span}, lag, expected.data());
+        lagged_products(streams, lag, products.data());
+        const MatchedFilter filter(expected.data(), 0, known.span);
+        filter.apply(products.data(), places, sums.data());
+        add_powers(sums.data(), places, scores);
+        add_powers(products.data(), streams.length, powers.data());
+        energy += filter.energy / static_cast<float>(lags);
+    }
+    normalise(powers, known.span, energy, scores);
 }
 
-void add_powers(const Correlator::Plan& plan, const Group* spectrum, const Complex* filter,
-                Group* work, float* sums) {
-    const auto read = [spectrum, filter](size_t i, size_t lane)
-                          HWY_ATTR { return times(get(spectrum[i], lane), filter[i]); };
-    transform(plan, read, 0, plan.size, work);
-    for (size_t i = 0; i < plan.size; ++i) {
-        Values power = hn::Zero(Part());
-        for (size_t lane = 0; lane < 2 * Group::size; lane += hn::Lanes(Part())) {
-            power = hn::MulAdd(get(work[i], lane), get(work[i], lane), power);
+void correlate_at_offsets(const Windows& windows, const Template& known,
+                          const std::vector<double>& offsets, Complex* sums) {
+    AlignedVector symbols(round_up(known.span, lanes)), turned(symbols.size());
+    std::copy_n(known.symbols, known.span, symbols.begin());
+    std::vector<Complex> column(windows.size);
+    for (size_t f = 0; f < offsets.size(); ++f) {
+        for (size_t n = 0; n < known.span; n += lanes) {
+            store(times(load_pack(&symbols[n]), tone(offsets[f], n)), &turned[n]);
         }
-        sums[i] += hn::GetLane(hn::SumOfLanes(Part(), power));
+        std::fill(column.begin(), column.end(), 0);
+        add_correlations(turned.data(), windows.samples, windows.taps, windows.size, known.span,
+                         column.data());
+        for (size_t k = 0; k < windows.size; ++k) sums[k * offsets.size() + f] = column[k];
     }
 }
 
@@ -116,47 +161,23 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::jpdf {
 
-HWY_EXPORT(forward_transform);
-HWY_EXPORT(add_powers);
+HWY_EXPORT(coherent_scores);
+HWY_EXPORT(differential_scores);
+HWY_EXPORT(correlate_at_offsets);
 
-Correlator::Correlator(size_t templates, size_t size, const Complex* spectra)
-    : plan_{size, std::vector<Complex>(size), std::vector<uint32_t>(size)},
-      spectra_(spectra, spectra + templates * size),
-      spectrum_(size),
-      work_(size),
-      sums_(templates * size) {
-    if (size < 2 || (size & (size - 1)) != 0) {
-        throw std::invalid_argument("the size must be a power of two");
-    }
-    for (size_t k = 0; k < size; ++k) {
-        const double turns = static_cast<double>(k) / static_cast<double>(size);
-        plan_.twiddles[k] = std::polar(1.0, -2 * M_PI * turns);
-        plan_.reversed[k] = plan_.reversed[k / 2] / 2 + k % 2 * size / 2;
-    }
+void coherent_scores(const Streams& streams, const Template& known,
+                     const std::vector<float>& offsets, size_t piece, float* scores) {
+    HWY_DYNAMIC_DISPATCH(coherent_scores)(streams, known, offsets, piece, scores);
 }
 
-void Correlator::best_powers(const Complex* samples, size_t streams, float* powers) {
-    const size_t size = plan_.size;
-    std::fill(sums_.begin(), sums_.end(), 0);
-    for (size_t first = 0; first < streams; first += Group::size) {
-        const size_t count = std::min(Group::size, streams - first);
-        for (size_t i = 0; i < size; ++i) {
-            work_[i] = {};
-            std::copy_n(samples + i * streams + first, count, work_[i].streams.begin());
-        }
-        HWY_DYNAMIC_DISPATCH(forward_transform)(plan_, work_.data(), spectrum_.data());
-        for (size_t at = 0; at < sums_.size(); at += size) {
-            HWY_DYNAMIC_DISPATCH(add_powers)
-            (plan_, spectrum_.data(), &spectra_[at], work_.data(), &sums_[at]);
-        }
-    }
-    // The inverse transform was done as a forward one, which leaves the lags negated.
-    for (size_t lag = 0; lag < size; ++lag) {
-        powers[lag] = 0;
-        for (size_t at = (size - lag) & (size - 1); at < sums_.size(); at += size) {
-            powers[lag] = std::max(powers[lag], sums_[at]);
-        }
-    }
+void differential_scores(const Streams& streams, const Template& known, size_t lags,
+                         float* scores) {
+    HWY_DYNAMIC_DISPATCH(differential_scores)(streams, known, lags, scores);
+}
+
+void correlate_at_offsets(const Windows& windows, const Template& known,
+                          const std::vector<double>& offsets, Complex* sums) {
+    HWY_DYNAMIC_DISPATCH(correlate_at_offsets)(windows, known, offsets, sums);
 }
 
 }  // namespace gr::jpdf

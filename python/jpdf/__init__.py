@@ -17,6 +17,8 @@ _HOMES = {
     "State": "detection.results",
     "Status": "detection.results",
     "constellation_points": "detection.constellation",
+    "detect_burst": "detection.burst",
+    "receive_bursts": "detection.burst",
     "detect_ofdm": "detection.ofdm",
     "find_bursts": "detection.preamble",
     "training_sequence": "detection.sequences",

@@ -59,3 +59,17 @@ def complex_array(name: str, value: object) -> np.ndarray:
         return array
     with np.errstate(over="ignore"):
         return np.require(array, np.complex64, ("C", "A"))
+
+
+def sample_rows(samples: object, antennas: int | None = None) -> np.ndarray:
+    """`samples` as (n, antennas) complex64. One antenna needs no second axis."""
+    rows = complex_array("samples", samples)
+    rows = rows[:, None] if rows.ndim == 1 else rows
+    if rows.ndim != 2 or rows.shape[1] != (antennas or rows.shape[1]):
+        raise ValueError(f"samples must be shaped (n, {antennas or 'antennas'}), not {rows.shape}")
+    if not 1 <= rows.shape[1] <= MAX_ANTENNAS:
+        raise ValueError(
+            f"samples must be shaped (n, antennas) with at most {MAX_ANTENNAS} antennas, "
+            f"not {rows.shape}; do they need transposing?"
+        )
+    return rows

@@ -3,6 +3,7 @@
 #include <gnuradio/jpdf/equalizer/demodulator.h>
 #include <gnuradio/jpdf/frontend/symbol_sampler.h>
 #include <gnuradio/jpdf/math/cholesky.h>
+#include <gnuradio/jpdf/math/sliding_means.h>
 #include <gnuradio/jpdf/sync/carrier_smoother.h>
 
 using namespace gr::jpdf;
@@ -37,7 +38,7 @@ Output<Complex> downconvert(const SymbolSampler& sampler, const Input<Complex>& 
 
 void update_gram(const Input<Complex>& streams, const Input<Tap>& taps,
                  const std::vector<RowRange>& rows, size_t first_new, Output<Complex>& gram) {
-    const Windows windows = windows_of(streams, taps, 0, 0);
+    const Windows windows{streams.data(), taps.data(), static_cast<size_t>(taps.size())};
     for (const auto& [start, stop] : rows) windows_of(streams, taps, start, stop);
     require_shape(gram, {windows.size, windows.size}, "gram");
     Complex* to = gram.mutable_data();
@@ -149,6 +150,15 @@ void smooth(const Input<Complex>& outputs, const Input<Complex>& remodulated,
     smooth_carrier(outputs.data(), remodulated.data(), count, models, to);
 }
 
+Output<float> window_means(const Input<float>& values, size_t window, size_t step) {
+    const size_t count = same_length(values, {});
+    if (count == 0 || window == 0 || step == 0) throw std::invalid_argument("a window is empty");
+    window = std::min(window, count);
+    Output<float> means(static_cast<py::ssize_t>((count - window + step - 1) / step + 1));
+    sliding_means(values.data(), count, window, step, means.mutable_data());
+    return means;
+}
+
 }  // namespace
 
 PYBIND11_MODULE(core, module) {
@@ -164,11 +174,13 @@ PYBIND11_MODULE(core, module) {
         .def("solve", &solve)
         .def("whiten", &whiten)
         .def("inverse_diagonal", &inverse_diagonal)
-        .def("pivots", &pivots);
+        .def("pivots", &pivots)
+        .def_property_readonly("freedom", &Cholesky::freedom);
     py::class_<Demodulator>(module, "Demodulator")
         .def(py::init<std::vector<Complex>>())
         .def("demodulate", &demodulate, given, given, given, given, written, written, written,
              written, written, written)
         .def("track_carrier", &tracked);
+    module.def("window_means", &window_means);
     module.def("smooth_carrier", &smooth, given, given, given, written);
 }

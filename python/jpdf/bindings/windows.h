@@ -14,7 +14,7 @@ inline Windows windows_of(const Input<Complex>& streams, const Input<Tap>& taps,
     require_shape(taps, {any_size}, "taps");
     const auto size = static_cast<size_t>(streams.size());
     const auto is_inside = [&](Tap tap) {
-        return tap >= 0 && static_cast<size_t>(tap) <= size - stop;
+        return tap >= -static_cast<Tap>(start) && tap <= static_cast<Tap>(size - stop);
     };
     if (start > stop || stop > size ||
         !std::all_of(taps.data(), taps.data() + taps.size(), is_inside)) {

@@ -12,7 +12,7 @@ import numpy as np
 from .. import checks
 from ..channel.emulator import Channel
 from ..detection.constellation import NAMES, constellation_points
-from ..detection.preamble.template import LEAST_KNOWN
+from ..detection.preamble.finder import LEAST_KNOWN
 from ..detection.sequences import MAX_LENGTH, training_sequence
 from ..recordings import sigmf_files
 from ..recordings.array_writers import ArrayWriter, writer_for

@@ -29,11 +29,15 @@ public:
     // The squares of U's diagonal: each column's energy beyond what the earlier ones explain.
     const std::vector<float>& pivots() const { return pivots_; }
 
+    // About how many weights the data decide, not the loading: the trace of the hat matrix.
+    float freedom() const { return freedom_; }
+
 private:
     size_t size_;
     size_t stride_;
     AlignedVector upper_;  // the diagonal holds its own inverse
     std::vector<float> pivots_;
+    float freedom_ = 0;
 };
 
 }  // namespace gr::jpdf

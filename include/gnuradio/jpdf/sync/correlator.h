@@ -1,43 +1,37 @@
+// Correlations of streams with a template of known symbols, in which zero marks the unknown ones.
 #pragma once
 
-#include <gnuradio/jpdf/math/types.h>
-
-#include <array>
-#include <cstdint>
-#include <vector>
+#include <gnuradio/jpdf/equalizer/windows.h>
 
 namespace gr::jpdf {
 
-// Correlates a block of several streams with a bank of templates, by FFT. The streams lie side by
-// side in the lanes of a vector, which is what makes this faster than a general FFT library.
-class Correlator {
-public:
-    struct alignas(64) Group {
-        static constexpr size_t size = 8;
-        std::array<Complex, size> streams;
-    };
-
-    struct Plan {
-        size_t size;
-        std::vector<Complex> twiddles;   // exp(-2 pi j k / size)
-        std::vector<uint32_t> reversed;  // k with its bits in reverse order
-    };
-
-    // `spectra` is (templates, size): the conjugate of each template's FFT, over `size`.
-    Correlator(size_t templates, size_t size, const Complex* spectra);
-
-    size_t size() const { return plan_.size; }
-
-    // For (size, streams) samples, and each lag of the circular correlation: the power summed over
-    // the streams, of the template that has the most.
-    void best_powers(const Complex* samples, size_t streams, float* powers);
-
-private:
-    Plan plan_;
-    std::vector<Complex> spectra_;
-    std::vector<Group> spectrum_;
-    std::vector<Group> work_;
-    std::vector<float> sums_;  // (templates, size)
+// `count` streams of `length` samples, end to end.
+struct Streams {
+    const Complex* samples;
+    size_t count;
+    size_t length;
 };
+
+struct Template {
+    const Complex* symbols;
+    size_t span;
+};
+
+// Both screens score each of the `length - span + 1` places at which a template may start, on
+// whitened streams. Without a burst, a score is about the mean of so many unit exponentials.
+
+// The correlation's power at the best of the carrier `offsets`, over the streams' local power. The
+// template is cut into pieces of `piece` symbols, within which the carrier is taken as constant.
+void coherent_scores(const Streams& streams, const Template& known,
+                     const std::vector<float>& offsets, size_t piece, float* scores);
+
+// The same for x[n]^H x[n + d] against the template's own products, for d from 1 to `lags`. A
+// carrier offset only turns these, so the cost does not depend on its range.
+void differential_scores(const Streams& streams, const Template& known, size_t lags, float* scores);
+
+// sums[k][f] = sum over n of conj(symbols[n] exp(2 pi j offsets[f] n)) x[k], for the window x of
+// row n.
+void correlate_at_offsets(const Windows& windows, const Template& known,
+                          const std::vector<double>& offsets, Complex* sums);
 
 }  // namespace gr::jpdf

@@ -1,8 +1,10 @@
 """Finds where bursts start, from their training sequence.
 
-`screen` searches every row cheaply, `verdict` tests what it turns up, and `finder` streams.
+`coarse` scores every symbol cheaply, `cfar` tests its candidates and estimates their bursts, and
+`finder` runs the two over a stream.
 """
 
-from .finder import Burst, BurstFinder, find_bursts
+from .cfar import Burst
+from .finder import BurstFinder, find_bursts
 
 __all__ = ["Burst", "BurstFinder", "find_bursts"]

@@ -1,40 +1,28 @@
 """The streaming burst finder, and `find_bursts` for a whole array of samples."""
 
 import copy
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+import math
+from dataclasses import replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
 from ..blas import one_thread
-from .conditioning import FILTER_REACH, matched, without_impulses
-from .screen import Screen
-from .template import Template
-from .verdict import REACH, Judge, Match
+from ..buffer import SampleBuffer
+from ..schedule import training_symbols
+from ..template import Template
+from .cfar import HISTORY, Burst, CfarTest
+from .coarse import Candidate, CoarseDetector
 
-
-@dataclass(frozen=True)
-class Burst:
-    """Where a training sequence was found."""
-
-    start: int  # the row in which the first path of the first training symbol arrives
-    carrier_offset: float  # roughly, in cycles a symbol
-    fit: float  # the share of the training that the antennas reproduce, from 0 to 1
-
-
-class _Sighting(NamedTuple):
-    weakness: tuple[float, float, int]  # the least wins among neighbours
-    row: int
-    burst: Burst
+LEAST_KNOWN = 8
+_GUARD = 8  # symbols within which two marks are the same burst's
 
 
 class BurstFinder:
     """Finds each burst in a stream once, the same however the stream is chunked.
 
     `false_alarm_rate` is the most false bursts to expect per symbol. `max_carrier_offset` is in
-    cycles a symbol, and the work grows with it. Of several users' training, the first is sought.
+    cycles a symbol. Of several users' training, the first is sought.
     """
 
     def __init__(
@@ -42,114 +30,134 @@ class BurstFinder:
         antennas: int,
         training_sequence: ArrayLike,
         *,
-        sps: int = 1,
+        sps: float = 1,
         false_alarm_rate: float = 1e-9,
         max_carrier_offset: float = 0.01,
     ) -> None:
         self.antennas = checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS)
-        self._sps = sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
-        self._rate = checks.real("false_alarm_rate", false_alarm_rate, 1e-30, 1e-2)
-        max_offset = checks.real("max_carrier_offset", max_carrier_offset, 0, 0.1)
-        self._template = template = Template("training_sequence", training_sequence)
-        self._screen = Screen(template, self.antennas, sps, max_offset, self._rate)
-        self._judge = Judge(template, sps, len(self._screen.phases), max_offset)
-        self._radius = max(3 * template.span // 4, REACH) * sps  # of one burst's sightings
-
-        self._margin = (REACH + FILTER_REACH + 1) * sps
-        length = self._screen.size * sps + 2 * self._margin
-        self._block = np.zeros((length, self.antennas), np.complex64)
+        self._sps = sps = checks.real("sps", sps, 1, 1024)
+        rate = checks.real("false_alarm_rate", false_alarm_rate, 1e-30, 1e-2)
+        max_offset = checks.real("max_carrier_offset", max_carrier_offset, 0, 0.5)
+        template = Template(training_symbols("training_sequence", training_sequence)[0])
+        if template.count < LEAST_KNOWN:
+            raise ValueError(
+                f"training_sequence must hold at least {LEAST_KNOWN} known symbols other than "
+                f"zero for a burst to be found, not {template.count}"
+            )
+        self._template = template
+        self._coarse = CoarseDetector(template, self.antennas, sps, max_offset, rate)
+        self._test = CfarTest(template, sps, max_offset, rate)
+        self._overlap = template.span + _GUARD  # symbols within which candidates are rivals
+        # From a candidate to the last row that its test reads, and back to the earliest mark.
+        self._rows_after = (template.span + self._test.reach) * sps + self._test.filter_rows
+        self._rows_before = (self._test.reach + template.lead) * sps
+        self._block_rows = max(self._coarse.rows_needed, self._coarse.hop * sps + self._rows_after)
         # The most rows by which `settled` trails the stream.
-        self.latency = length - self._margin + self._radius + (REACH + template.lead) * sps
-        self._filled = self._margin
-        self._searched = 0  # rows; the block holds them from `_margin` before this one
-        self._taken = 0
-        self._sightings: list[_Sighting] = []
-        self._judged = 0  # how many of those have been reported or dismissed
+        self.latency = math.ceil(self._block_rows + self._overlap * sps + self._rows_before) + 1
+
+        self.buffer = SampleBuffer(self.antennas)
+        self._blocks = 0  # that have been searched
+        self._waiting: list[Candidate] = []
+        self._past: list[Candidate] = []
+        self._tested: dict[Candidate, Burst | None] = {}
         self._next_start = -sps  # the earliest that is a new, whole burst
+        self._flushed: list[int] = []  # the starts that `flush` gave out ahead of their turn
 
     @property
     def settled(self) -> int:
         """Every burst that starts before this row has been reported."""
-        row = min([self._searched, *(seen.row for seen in self._sightings[self._judged :])])
-        return max(row - (REACH + self._template.lead) * self._sps, 0)
+        return max(math.floor(self._next_symbol * self._sps - self._rows_before), 0)
+
+    @property
+    def _next_symbol(self) -> float:
+        return self._waiting[0].symbol if self._waiting else self._blocks * self._coarse.hop
 
     def process(self, samples: ArrayLike) -> list[Burst]:
         """Take (n, antennas) samples, and return the bursts that are now certain."""
-        rows = checks.complex_array("samples", samples)
-        rows = rows[:, None] if rows.ndim == 1 else rows
-        if rows.ndim != 2 or rows.shape[1] != self.antennas:
-            raise ValueError(f"samples must be shaped (n, {self.antennas}), not {rows.shape}")
-        self._taken += len(rows)
-        bursts = []
-        while len(rows):
-            count = min(len(rows), len(self._block) - self._filled)
-            self._block[self._filled : self._filled + count] = rows[:count]
-            self._filled, rows = self._filled + count, rows[count:]
-            if self._filled == len(self._block):
-                self._search()
-                bursts += self._winners(self._searched - self._radius)
+        bursts = self.search(samples)
+        self.discard(self.buffer.stop)
         return bursts
 
-    def flush(self) -> list[Burst]:
-        """The bursts that the rows so far show. The stream may go on, and will not repeat them."""
-        ended = copy.copy(self)
-        ended._block, ended._sightings = self._block.copy(), list(self._sightings)
-        bursts = ended.finish()
-        self._next_start = ended._next_start
-        return bursts
+    def search(self, samples: ArrayLike) -> list[Burst]:
+        """As `process`, for a caller who reads the bursts in `buffer`, then calls `discard`."""
+        self.buffer.append(checks.sample_rows(samples, self.antennas))
+        return self._search_to(self.buffer.stop - self._block_rows)
+
+    def discard(self, before: int) -> None:
+        """Drop the rows before that one, but for those that the search still needs."""
+        symbols = self._next_symbol - self._overlap - self._test.reach - HISTORY
+        self.buffer.discard(min(before, math.floor(symbols * self._sps) - self._test.filter_rows))
 
     def finish(self) -> list[Burst]:
         """End the stream, and return the last bursts."""
-        while self._searched < self._taken:
-            self._block[self._filled :] = 0
-            self._search()
-        return self._winners(self._searched)
+        return self._search_to(self.buffer.stop - 1) + self._decide_before(math.inf)
 
-    @one_thread()
-    def _search(self) -> None:
-        sps, margin = self._sps, self._margin
-        rows = matched(without_impulses(self._block), sps)
-        for row in self._screen.candidates(rows[margin:-margin]):
-            match = self._judge.match(rows[margin + row :])
-            if match.chance < self._rate:
-                around = rows[margin + row - REACH * sps :][
-                    : (self._template.span + 2 * REACH) * sps
-                ]
-                self._note(self._searched + int(row), self._judge.first_path(around, match), match)
-        hop = self._screen.hop * sps
-        self._searched += hop
-        self._filled = len(self._block) - hop
-        self._block[: self._filled] = self._block[hop:]
+    def flush(self, length: int | None = None) -> list[Burst]:
+        """Return the bursts whose training, or `length` symbols, have arrived, without waiting.
 
-    def _note(self, row: int, first_path: int, match: Match) -> None:
-        start = row + first_path - self._template.lead * self._sps
-        burst = Burst(start, match.carrier_offset, match.fit)
-        self._sightings.append(_Sighting((match.chance, -match.fit, row), row, burst))
-
-    def _winners(self, before: int) -> list[Burst]:
-        """Paths, and a training that resembles itself, make several sightings of one burst."""
-        bursts = []
-        for seen in self._sightings[self._judged :]:
-            if seen.row >= before:
-                break
-            self._judged += 1
-            rivals = (
-                other for other in self._sightings if abs(other.row - seen.row) < self._radius
-            )
-            start = seen.burst.start
-            if start >= self._next_start and min(rivals) is seen:
-                self._next_start = start + (self._template.last_echo + REACH) * self._sps
-                bursts.append(replace(seen.burst, start=max(start, 0)))
-        forgotten = sum(seen.row < before - self._radius for seen in self._sightings)
-        self._sightings, self._judged = self._sightings[forgotten:], self._judged - forgotten
+        The stream may go on, and they are not reported again.
+        """
+        ahead = copy.copy(self)
+        ahead._waiting, ahead._past = list(self._waiting), list(self._past)
+        ahead._tested = dict(self._tested)
+        length = length or self._template.lead + self._template.span
+        last_start = self.buffer.stop - (length - 1) * self._sps
+        bursts = [burst for burst in ahead.finish() if burst.start < last_start]
+        self._flushed = [start for start in self._flushed if start > self.settled - self.latency]
+        self._flushed += [burst.start for burst in bursts]
         return bursts
+
+    def _search_to(self, last_row: float) -> list[Burst]:
+        """Searches the blocks that start no later than that row."""
+        bursts, buffer, hop = [], self.buffer, self._coarse.hop
+        if self._blocks * hop * self._sps > last_row:
+            return bursts
+        with one_thread():
+            while self._blocks * hop * self._sps <= last_row:
+                self._waiting += self._coarse.candidates(buffer.rows, buffer.first, self._blocks)
+                self._blocks += 1
+                bursts += self._decide_before(self._blocks * hop - self._overlap)
+        return bursts
+
+    def _decide_before(self, symbol: float) -> list[Burst]:
+        bursts = []
+        while self._waiting and self._waiting[0].symbol < symbol:
+            candidate = self._waiting.pop(0)
+            while self._past and self._past[0].symbol < candidate.symbol - self._overlap:
+                self._tested.pop(self._past.pop(0), None)
+            burst = None if self._is_outdone(candidate) else self._burst_of(candidate)
+            self._past.append(candidate)
+            if burst and burst.start >= self._next_start:
+                self._next_start = burst.start + (self._template.last_repeat + _GUARD) * self._sps
+                if all(abs(burst.start - start) > _GUARD * self._sps for start in self._flushed):
+                    bursts.append(replace(burst, start=max(burst.start, 0)))
+        return bursts
+
+    def _is_outdone(self, candidate: Candidate) -> bool:
+        """Paths, and a training that resembles itself, make several candidates of one burst."""
+        for rival in sorted(self._past + self._waiting, key=lambda rival: -rival.score):
+            if rival.score <= candidate.score:
+                break
+            distance = abs(rival.symbol - candidate.symbol)
+            is_sidelobe = distance < self._overlap and rival.score > 2 * candidate.score
+            if (is_sidelobe or distance < 0.75 * self._template.span) and self._burst_of(rival):
+                return True
+        return False
+
+    def _burst_of(self, candidate: Candidate) -> Burst | None:
+        if candidate not in self._tested:
+            buffer = self.buffer
+            self._tested[candidate] = self._test.burst_at(
+                buffer.rows, buffer.first, candidate.symbol
+            )
+        return self._tested[candidate]
 
 
 def find_bursts(
     samples: ArrayLike,
     training: ArrayLike,
     *,
-    sps: int = 1,
+    sps: float = 1,
     false_alarm_rate: float = 1e-9,
     max_carrier_offset: float = 0.01,
 ) -> list[Burst]:
@@ -158,11 +166,9 @@ def find_bursts(
     `false_alarm_rate` is the most false bursts to expect per symbol. `max_carrier_offset` is in
     cycles a symbol, to either side.
     """
-    rows = checks.complex_array("samples", samples)
-    antennas = rows.shape[1] if rows.ndim == 2 else 1
-    checks.whole("the antennas in samples, shaped (n, antennas),", antennas, 1, checks.MAX_ANTENNAS)
+    rows = checks.sample_rows(samples)
     finder = BurstFinder(
-        antennas,
+        rows.shape[1],
         training,
         sps=sps,
         false_alarm_rate=false_alarm_rate,

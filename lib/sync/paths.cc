@@ -1,0 +1,170 @@
+#include <gnuradio/jpdf/sync/paths.h>
+
+#include <gnuradio/jpdf/math/cholesky.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::jpdf {
+namespace {
+
+constexpr size_t most_paths = 16;
+
+// The normal equations of the channel's taps. Arrays over lags and streams are (lags, streams).
+class ChannelFit {
+public:
+    ChannelFit(const Streams& streams, const Template& known, double carrier_offset)
+        : streams_(streams.count),
+          lags_(streams.length - known.span + 1),
+          correlations_(lags_ * streams_),
+          precisions_(lags_ * streams_),
+          autocorrelation_(lags_) {
+        correlate(streams, known, carrier_offset);
+        measure_noise(streams, known.span);
+        std::vector<Complex> padded(known.span + lags_);
+        std::copy_n(known.symbols, known.span, padded.begin());
+        std::vector<Tap> lags(lags_);
+        std::iota(lags.begin(), lags.end(), 0);
+        correlate_at_offsets({padded.data(), lags.data(), lags_}, known, {0},
+                             autocorrelation_.data());
+    }
+
+    size_t lags() const { return lags_; }
+
+    // Orthogonal least squares: after each choice, the other lags lose what it explains.
+    std::vector<size_t> choose(const float* thresholds) const {
+        const float energy = autocorrelation_[0].real();
+        std::vector<Complex> left = correlations_, basis;
+        std::vector<float> novelties(lags_, energy);
+        std::vector<size_t> chosen;
+        while (chosen.size() < most_paths) {
+            size_t best = lags_;
+            float best_gain = 0;
+            for (size_t lag = 0; lag < lags_; ++lag) {
+                if (!(novelties[lag] > 1e-3F * energy)) continue;
+                const float gain = over_noise(&left[lag * streams_], lag) / novelties[lag];
+                if (gain > thresholds[lag] && gain > best_gain) {
+                    best = lag;
+                    best_gain = gain;
+                }
+            }
+            if (best == lags_) break;
+            const float scale = 1 / std::sqrt(novelties[best]);
+            const Complex* of_best = &left[best * streams_];
+            const std::vector<Complex> explained(of_best, of_best + streams_);
+            for (size_t lag = 0; lag < lags_; ++lag) {
+                Complex overlap = overlap_of(lag, best);
+                for (size_t k = 0; k < chosen.size(); ++k) {
+                    overlap -= basis[k * lags_ + lag] * std::conj(basis[k * lags_ + best]);
+                }
+                basis.push_back(overlap * scale);
+                novelties[lag] -= std::norm(basis.back());
+                const Complex share = basis.back() * scale;
+                for (size_t s = 0; s < streams_; ++s)
+                    left[lag * streams_ + s] -= share * explained[s];
+            }
+            chosen.push_back(best);
+        }
+        return chosen;
+    }
+
+    // Each chosen lag's power, and by how much it exceeds the error of its estimate.
+    void weigh(const std::vector<size_t>& chosen, std::vector<float>& powers,
+               std::vector<float>& gains) const {
+        const size_t size = chosen.size();
+        std::vector<Complex> gram, correlation(size), column(size), taps(size * streams_);
+        for (const size_t lag : chosen) {
+            for (const size_t other : chosen) gram.push_back(overlap_of(lag, other));
+        }
+        powers.assign(size, 0);
+        gains.resize(size);
+        const Cholesky factor(gram.data(), size, powers.data(), size);
+        for (size_t s = 0; s < streams_; ++s) {
+            for (size_t k = 0; k < size; ++k)
+                correlation[k] = correlations_[chosen[k] * streams_ + s];
+            factor.solve(correlation.data(), column.data());
+            for (size_t k = 0; k < size; ++k) taps[k * streams_ + s] = column[k];
+        }
+        factor.inverse_diagonal(gains.data());
+        for (size_t k = 0; k < size; ++k) {
+            for (size_t s = 0; s < streams_; ++s) powers[k] += std::norm(taps[k * streams_ + s]);
+            gains[k] = over_noise(&taps[k * streams_], chosen[k]) / (gains[k] + 1e-30F);
+        }
+    }
+
+private:
+    void correlate(const Streams& streams, const Template& known, double carrier_offset) {
+        std::vector<Tap> taps(lags_ * streams_);
+        for (size_t lag = 0; lag < lags_; ++lag) {
+            for (size_t s = 0; s < streams_; ++s) {
+                taps[lag * streams_ + s] = static_cast<Tap>(s * streams.length + lag);
+            }
+        }
+        correlate_at_offsets({streams.samples, taps.data(), taps.size()}, known, {carrier_offset},
+                             correlations_.data());
+        // Each lag is taken without the turn that the carrier makes up to it.
+        const std::complex<double> step = std::polar(1.0, -2 * M_PI * carrier_offset);
+        std::complex<double> turn = 1;
+        for (size_t lag = 0; lag < lags_; ++lag, turn *= step) {
+            for (size_t s = 0; s < streams_; ++s)
+                correlations_[lag * streams_ + s] *= Complex(turn);
+        }
+    }
+
+    // The power under the template, which differs from lag to lag at a burst's edges.
+    void measure_noise(const Streams& streams, size_t span) {
+        for (size_t s = 0; s < streams_; ++s) {
+            const Complex* samples = streams.samples + s * streams.length;
+            float energy = 0;
+#pragma omp simd reduction(+ : energy)
+            for (size_t n = 0; n < span - 1; ++n) energy += std::norm(samples[n]);
+            const float floor = 0.05F * static_cast<float>(span);  // an empty stream shows nothing
+            for (size_t lag = 0; lag < lags_; ++lag) {
+                energy += std::norm(samples[lag + span - 1]);
+                precisions_[lag * streams_ + s] =
+                    static_cast<float>(span) / std::max(energy, floor);
+                energy -= std::norm(samples[lag]);
+            }
+        }
+    }
+
+    // The mean over the streams of a value's power, over the stream's at that lag.
+    float over_noise(const Complex* values, size_t lag) const {
+        float sum = 0;
+        for (size_t s = 0; s < streams_; ++s)
+            sum += std::norm(values[s]) * precisions_[lag * streams_ + s];
+        return sum / static_cast<float>(streams_);
+    }
+
+    // The inner product of the template at two lags.
+    Complex overlap_of(size_t lag, size_t other) const {
+        return lag >= other ? autocorrelation_[lag - other]
+                            : std::conj(autocorrelation_[other - lag]);
+    }
+
+    size_t streams_;
+    size_t lags_;
+    std::vector<Complex> correlations_;
+    std::vector<float> precisions_;
+    std::vector<Complex> autocorrelation_;
+};
+
+}  // namespace
+
+void delay_profile(const Streams& streams, const Template& known, double carrier_offset,
+                   const float* thresholds, float* powers) {
+    const ChannelFit fit(streams, known, carrier_offset);
+    std::vector<size_t> chosen = fit.choose(thresholds);
+    std::vector<float> path_powers, gains;
+    while (!chosen.empty()) {
+        fit.weigh(chosen, path_powers, gains);
+        for (size_t k = 0; k < chosen.size(); ++k) gains[k] /= thresholds[chosen[k]];
+        const auto weakest = std::min_element(gains.begin(), gains.end());
+        if (*weakest >= 1 || chosen.size() == 1) break;
+        chosen.erase(chosen.begin() + (weakest - gains.begin()));
+    }
+    std::fill_n(powers, fit.lags(), 0);
+    for (size_t k = 0; k < chosen.size(); ++k) powers[chosen[k]] = path_powers[k];
+}
+
+}  // namespace gr::jpdf

@@ -1,6 +1,0 @@
-import numpy as np
-from numpy.typing import ArrayLike
-
-class Correlator:
-    def __init__(self, spectra: ArrayLike) -> None: ...
-    def best_powers(self, samples: ArrayLike) -> np.ndarray: ...

@@ -1,0 +1,44 @@
+"""Beams across the array: the eigenvectors of its spatial covariance."""
+
+import numpy as np
+
+from ..bindings import core
+
+_PRECISION = 1e-7  # of single-precision sums, relative to the strongest beam
+
+
+def spatial_covariance(streams: np.ndarray, rows: list[tuple[int, int]]) -> np.ndarray:
+    """Of (antennas, n) streams, as the mean of conj(x[i]) x[j] over those rows."""
+    taps = np.arange(0, streams.size, streams.shape[1])
+    return core.gram(streams, taps, rows) / np.float32(sum(stop - start for start, stop in rows))
+
+
+def principal_beams(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Their powers, strongest first, and (beams, antennas) weights that give each unit power."""
+    if len(covariance) == 1:
+        powers, vectors = covariance[0].real, np.ones((1, 1))
+    else:
+        powers, vectors = np.linalg.eigh(covariance)
+        powers, vectors = powers[::-1], vectors.T[::-1]
+    powers = np.maximum(powers, _PRECISION * powers[0] + 1e-30)
+    return powers, (vectors / np.sqrt(powers)[:, None]).astype(np.complex64, order="C")
+
+
+def noise_levels(covariance: np.ndarray) -> np.ndarray:
+    """Each antenna's power beyond what the others predict: its noise, if there are enough."""
+    powers = covariance.diagonal().real
+    variances = core.Cholesky(covariance, 1e-6 * powers).inverse_diagonal()
+    # An antenna that is dead, or that another one duplicates, must not be raised without limit.
+    return np.maximum(1 / np.maximum(variances, 1e-30), 1e-3 * powers)
+
+
+def count_above_noise(powers: np.ndarray, rows: int) -> tuple[int, float]:
+    """How many of the beams hold more than noise, and the noise's power.
+
+    The eigenvalues of k antennas' noise end at (1 + sqrt(k / rows))^2 times their mean. So the
+    noise is the longest run of weakest beams whose strongest is within that edge.
+    """
+    weaker = np.arange(len(powers), 0, -1)
+    means = np.cumsum(powers[::-1])[::-1] / weaker
+    count = int(np.argmax(powers <= means * (1 + np.sqrt(weaker / rows)) ** 2))
+    return count, float(means[count])

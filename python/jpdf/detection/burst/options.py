@@ -1,0 +1,49 @@
+"""The choices that a user may take away from the whole-burst receiver."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ..template import MAX_ECHO
+
+
+@dataclass(frozen=True)
+class Options:
+    window: int | None = None
+    delay: int | None = None
+    branches: int | None = None
+    minimum_ser: bool = True
+    cancel_users: bool = True
+
+    @classmethod
+    def checked(cls, given: dict[str, Any]) -> "Options":
+        if unknown := sorted(set(given) - set(NAMES)):
+            raise ValueError(
+                f"the whole-burst receiver has no option {unknown[0]}; it has {', '.join(NAMES)}"
+            )
+        limits = {
+            "window": (1, MAX_ECHO + 1),
+            "delay": (0, MAX_ECHO),
+            "branches": (1, checks.MAX_ANTENNAS),
+        }
+        return cls(
+            **{
+                name: checks.whole(name, value, *limits[name])
+                if name in limits
+                else checks.flag(name, value)
+                for name, value in given.items()
+                if value is not None
+            }
+        )
+
+    def lags(self, phases: int) -> np.ndarray | None:
+        """Those of the streaming receiver's window, if one is given."""
+        if self.window is None:
+            return None
+        last = self.window - 1 if self.delay is None else self.delay
+        return np.arange(last - self.window + 1 - 2 * (phases - 1), last + 1)
+
+
+NAMES = tuple(field.name for field in fields(Options))

@@ -1,0 +1,177 @@
+"""From raw samples to detected bursts: the search, then the whole-burst detector."""
+
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import checks
+from ..blas import one_thread
+from ..preamble import Burst, BurstFinder
+from ..results import Status
+from .detector import BurstDetector, BurstInProgress, Piece, joined
+
+MAX_THREADS = 64
+_MARK_SLACK = 4  # symbols by which a mark on a late path makes a whole burst look cut short
+_CHUNK_SAMPLES = 1 << 20  # searched at a time, so that detection finds them still in the cache
+
+
+@dataclass(frozen=True)
+class ReceivedBurst:
+    """With several users, `symbols` and `indices` gain a leading user axis."""
+
+    start: int  # the row in which the first path of the first training symbol arrives
+    symbols: np.ndarray  # soft and unbiased, from the first training symbol on
+    indices: np.ndarray  # decisions, as indices into the constellation's points
+    statuses: tuple[Status, ...]  # one per user
+
+    @property
+    def status(self) -> Status:
+        """The first user's status."""
+        return self.statuses[0]
+
+
+@dataclass
+class _Pending:
+    mark: int
+    burst: BurstInProgress
+    pieces: list[Piece] = field(default_factory=list)
+    last_piece: Future[Piece] | None = None
+
+
+class BurstReceiver:
+    """Gives the same bursts, in order, at any chunking and with any number of `threads`."""
+
+    def __init__(
+        self,
+        antennas: int,
+        training: ArrayLike,
+        constellation: object,
+        burst_length: int,
+        *,
+        sps: float = 1,
+        max_carrier_offset: float = 0.01,
+        false_alarm_rate: float = 1e-9,
+        threads: int = 1,
+        **options: Any,
+    ) -> None:
+        self._detector = BurstDetector(training, constellation, sps, **options)
+        name = "burst_length, which counts the training,"
+        self._length = checks.whole(name, burst_length, self._detector.training.shape[1])
+        self._finder = BurstFinder(
+            antennas,
+            training,
+            sps=sps,
+            false_alarm_rate=false_alarm_rate,
+            max_carrier_offset=max_carrier_offset,
+        )
+        self.antennas, self._sps = self._finder.antennas, self._detector.front_end.sps
+        self._threads = checks.whole("threads", threads, 1, MAX_THREADS)
+        self._pool = ThreadPoolExecutor(self._threads) if self._threads > 1 else None
+        self._pending: deque[_Pending] = deque()
+
+    def process(self, samples: ArrayLike) -> list[ReceivedBurst]:
+        """Take (n, antennas) samples, and return the bursts that are ready."""
+        buffer = self._finder.buffer
+        self._begin(self._finder.search(samples))
+        received = self._advance(buffer.stop)
+        needed = [
+            p.burst.first_row_needed for p in self._pending if not (p.last_piece or p.burst.is_done)
+        ]
+        self._finder.discard(min(needed, default=buffer.stop))
+        return received
+
+    def flush(self) -> list[ReceivedBurst]:
+        """Return the bursts whose last symbol has arrived, at once. The stream may go on."""
+        self._begin(self._finder.flush(self._length - _MARK_SLACK))
+        stop = self._finder.buffer.stop
+        arrived = [p for p in self._pending if p.burst.symbols_before(stop) >= self._length]
+        return self._advance(stop, len(arrived))
+
+    def finish(self) -> list[ReceivedBurst]:
+        """End the stream. A burst that it cuts short has fewer symbols."""
+        self._begin(self._finder.finish())
+        stop = self._finder.buffer.stop
+        for pending in self._pending:
+            count = pending.burst.symbols_before(stop)
+            if not pending.last_piece and count < self._length - _MARK_SLACK:
+                pending.burst.length = max(count, self._detector.training_stop)
+        return self._advance(stop, len(self._pending))
+
+    def _begin(self, found: list[Burst]) -> None:
+        self._pending.extend(
+            _Pending(
+                mark.start,
+                BurstInProgress(self._detector, mark.start, self._length, mark.carrier_offset),
+            )
+            for mark in found
+        )
+
+    def _advance(self, stop: int, forced: int = 0) -> list[ReceivedBurst]:
+        """Detects the segments that end before row `stop`, and all of the first `forced` bursts."""
+        for number, pending in enumerate(self._pending):
+            burst = pending.burst
+            while not (pending.last_piece or burst.is_done) and (
+                number < forced or burst.rows_needed <= stop
+            ):
+                self._step(pending)
+        received = []
+        while self._pending and self._is_ready(self._pending[0], len(received) < forced):
+            received.append(self._result(self._pending.popleft()))
+        return received
+
+    def _step(self, pending: _Pending) -> None:
+        burst, buffer = pending.burst, self._finder.buffer
+        first = max(burst.first_row_needed, buffer.first)
+        rows = buffer.rows[first - buffer.first : burst.rows_needed - buffer.first]
+        if self._pool and burst.segment_stop == burst.length:
+            running = [
+                p.last_piece for p in self._pending if p.last_piece and not p.last_piece.done()
+            ]
+            if len(running) >= 2 * self._threads:  # each holds a copy of its rows
+                running[0].result()
+            pending.last_piece = self._pool.submit(burst.step, rows.copy(), first)
+        else:
+            pending.pieces.append(burst.step(rows, first))
+
+    @staticmethod
+    def _is_ready(pending: _Pending, wait: bool) -> bool:
+        return (wait or pending.last_piece.done()) if pending.last_piece else pending.burst.is_done
+
+    def _result(self, pending: _Pending) -> ReceivedBurst:
+        last = [pending.last_piece.result()] if pending.last_piece else []
+        burst, start = pending.burst, pending.mark
+        if abs(burst.first_path) > 1:  # the whole burst shows more than its training did
+            start = max(start + round(burst.first_path * self._sps), 0)
+        return ReceivedBurst(start, *joined(pending.pieces + last, self._detector), burst.statuses)
+
+
+def receive_bursts(
+    samples: ArrayLike,
+    training: ArrayLike,
+    constellation: object,
+    burst_length: int,
+    sps: float = 1,
+    max_carrier_offset: float = 0.01,
+    **options: Any,
+) -> list[ReceivedBurst]:
+    """Find and detect the bursts in `samples`, shaped (n, antennas), that begin with `training`.
+
+    `burst_length` is in symbols, with the training. The options are those of `find_bursts` and
+    `detect_burst`, and `threads`.
+    """
+    rows = checks.sample_rows(samples)
+    receiver = BurstReceiver(
+        rows.shape[1],
+        training,
+        constellation,
+        burst_length,
+        sps=sps,
+        max_carrier_offset=max_carrier_offset,
+        **options,
+    )
+    with one_thread():
+        return receiver.process(rows) + receiver.finish()

@@ -1,0 +1,73 @@
+"""Cycle slips: a carrier that is off by a turn under which the constellation looks the same."""
+
+import numpy as np
+
+from ..template import Template
+from . import tuning
+from .tracking import follow_carrier
+from .user import User
+
+
+def mend_slips(user: User, template: Template) -> None:
+    if user.modulation.symmetry > 1:
+        _track_again(user, template)
+        _turn_to_pilots(user, template)
+
+
+def _track_again(user: User, template: Template) -> None:
+    """With the whole burst's filter and frequency, a narrower loop holds than at first."""
+    heard, edge, step = user.heard, template.lead + template.span, tuning.MISFIT_WINDOW
+    before, error = user.phases.copy(), user.errors[heard].sum()
+    coarse = before[heard][:: step // 2]
+    if heard.stop - edge < step or user.misfit(heard) < tuning.SLIPPING_MISFIT:
+        return
+    frequency = float(np.median(np.diff(coarse))) / (step // 2)
+    middle = template.lead + template.span // 2
+    user.phases[template.lead : edge] = before[template.lead : edge].mean() + frequency * (
+        np.arange(template.lead, edge) - middle
+    )
+    follow_carrier(user, edge, heard.stop, frequency, 2 * tuning.SETTLED)
+    if abs(user.phases - before).max() * user.modulation.symmetry < 0.5:
+        user.phases[:] = before
+        return
+    user.demodulate(heard)
+    user.smooth_carrier(heard)
+    user.demodulate(heard)
+    if user.errors[heard].sum() > tuning.SLIP_TOLERANCE * error:
+        user.phases[:] = before
+        user.demodulate(heard)
+
+
+def _turn_to_pilots(user: User, template: Template) -> None:
+    places = np.flatnonzero(abs(user.known[user.heard]) > 0) + user.heard.start
+    if len(places) <= template.count:
+        return
+    symmetry = user.modulation.symmetry
+    agreement = np.convolve(user.symbols[places] * user.known[places].conj(), np.ones(3), "same")
+    turns = np.round(np.angle(agreement) / (2 * np.pi) * symmetry) % symmetry
+    if not turns.any():
+        return
+    # A slip lies where the outputs fit worst, between the pilots that disagree.
+    blurred = np.convolve(user.misfits, np.hanning(tuning.MISFIT_STEP), "same")
+    user.phases[: places[0]] += turns[0] / symmetry
+    start = places[0]
+    for change in np.flatnonzero(np.diff(turns)):
+        stop = places[change] + 1 + int(blurred[places[change] : places[change + 1]].argmax())
+        user.phases[start:stop] += turns[change] / symmetry
+        start = stop
+    user.phases[start:] += turns[-1] / symmetry
+    user.phases[:] = np.unwrap(user.phases, period=1)
+    user.demodulate(user.heard)
+
+
+def has_jumped(user: User, part: slice) -> bool:
+    """Whether the phase stepped so far that it may have gone the other way round."""
+    phases = user.phases[part]
+    for scale in tuning.JUMP_SCALES:
+        coarse = phases[:: scale // 3]
+        if len(coarse) > 9:
+            # The third difference is twice a step, and blind to a frequency and to its drift.
+            jumps = coarse[9:] - coarse[:-9] - 3 * (coarse[6:-3] - coarse[3:-6])
+            if abs(jumps).max() * user.modulation.symmetry > 2 * tuning.DOUBTFUL_JUMP:
+                return True
+    return False

@@ -1,0 +1,40 @@
+"""The sender's symbol clock, from how the channel's delay moves through a segment."""
+
+import numpy as np
+
+from ...bindings import sync
+from ..template import MAX_ECHO
+from . import tuning
+from .segment import MARGIN
+from .user import User
+
+_NO_OFFSET = np.zeros(1)
+
+
+def mean_delay(user: User, stop: int) -> float:
+    """The centroid of the channel's power, in symbols, over the symbols before `stop`."""
+    segment, paths = user.segment, np.flatnonzero(user.profile) - MAX_ECHO
+    lags = np.arange(max(paths[0] - 4, -MARGIN), min(paths[-1] + 4, MARGIN) + 1)
+    start = max(stop - tuning.TIMING_LENGTH, 0)
+    taps = segment.beam_taps(lags)
+    sums = sync.correlate_at_offsets(
+        segment.streams, taps, start, user.remodulated[start:stop], _NO_OFFSET
+    )
+    powers = (abs(sums) ** 2).reshape(segment.phases, segment.branches, -1).sum(axis=1)
+    powers = np.maximum(powers - powers.min() - 0.05 * powers.max(), 0) + 1e-30
+    delays = lags + np.arange(segment.phases)[:, None] / segment.phases
+    return float((powers * delays).sum() / powers.sum())
+
+
+def clock_drift(user: User) -> float:
+    """By how many symbols the delay grows in a symbol, while the decisions are reliable."""
+    first = user.heard.start + tuning.TIMING_LENGTH
+    unreliable = np.flatnonzero(user.local_misfits(user.heard) > tuning.LOCK_MISFIT)
+    last = (
+        user.heard.start + unreliable[0] * tuning.MISFIT_STEP
+        if len(unreliable)
+        else user.heard.stop
+    )
+    if last < first + tuning.TIMING_LENGTH:
+        return 0.0
+    return (mean_delay(user, last) - mean_delay(user, first)) / (last - first)

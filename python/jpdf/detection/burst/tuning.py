@@ -1,0 +1,72 @@
+"""The whole-burst receiver's constants. Lengths are in symbols, and frequencies in cycles a symbol.
+
+A misfit is 0 for outputs on the points and 1 for noise. It is near 0.3 at an SER of 0.01.
+"""
+
+# Segments
+SEGMENT = 4096  # more would gain under 0.1 dB, and would stall a flowgraph for longer
+UNSETTLED_END = 64  # of a segment, left to the next one, which sees both sides of it
+SEEDS = 384  # decisions that train the next segment
+MOST_CLOCK_OFFSET = 2e-3  # between the sender's clock and the radio's
+LEAST_DRIFT = 0.3  # of the timing over a segment, below which the filter's taps absorb it
+TIMING_LENGTH = 192  # over which a delay is measured
+
+# Branches
+SMALL_ARRAY = 8  # antennas, up to which every one is a branch
+LEAST_BRANCHES = 4  # on a larger array, for a user too weak to stand above the noise
+MOST_BRANCHES = 48
+NOISE_IN_WEAKEST_BEAM = 0.7  # its assumed share, where no beam need be noise alone
+LEAST_SIGNAL_SHARE = 0.05  # that the prior grants to any beam
+
+# Filters
+FILTER_REACH = 4  # beyond the paths
+LAG_PRIOR = (0.02, 0.05, 0.12, 0.4, 1, 0.4, 0.12, 0.05, 0.02)  # a weight's power, around a path
+MOST_WEIGHTS = 512  # a fit's work grows with their cube
+TRAINING_ROWS_A_WEIGHT = 4  # for first decisions, which may lose 1 dB
+ROWS_A_WEIGHT = 16  # for the final ones
+WEIGHT_ENERGY = 2.0  # expected of all the weights on white beams, in symbol energies
+DECISION_POWER = 0.25  # expected of the weight on a cancelled symbol
+DC_POWER = 0.03  # expected of the weight on the DC tone, in symbol energies
+KEPT_PRIOR = 0.003  # the share of a weight's expected power that no evidence takes away
+LEAST_LOADING = 1e-5  # of each stream's energy: what single precision can resolve
+MOST_LEVERAGE = 0.7  # of the fitted gain, so that some is left when weights outnumber rows
+WORKING_NOISE = 0.07  # assumed until it is measured, over the points' squared spacing: SER 0.01
+PROFILE_LENGTH = 1024  # decisions from which the paths are measured
+FIRST_PATH_SHARE = 0.1  # of the strongest path's power; a pulse leaks less into the lag before
+
+# Carrier
+CARRIER_RANGE = 0.025  # searched on each side of a rough offset
+LOOP_BANDWIDTHS = (1e-4, 1e-3, 2e-3, 4e-3, 8e-3, 0.015, 0.025, 0.04)
+SETTLED = 128  # past symbols from which a loop takes its frequency
+# Variances of a symbol's step in phase and in frequency: none, a drifting frequency, phase noise.
+PHASE_NOISES = (
+    (0, 0),
+    *((0, 10.0**-power) for power in (15, 13.5, 12, 10.5, 9, 7.5)),
+    *((10.0**-power, 1e-14) for power in (7, 6, 5, 4)),
+)
+SLIPPING_MISFIT = 0.2  # below which noise makes no loop slip
+SLIP_TOLERANCE = 1.05  # the errors that a steadier carrier may add, and still be believed
+JUMP_SCALES = (12, 48)  # over which a step in phase is sought
+DOUBTFUL_JUMP = 0.33  # of the turn under which the constellation looks the same
+
+# Decisions
+NOISE_REACH = 2  # groups of 16 to each side, over which soft decisions measure the noise
+MISFIT_WINDOW, MISFIT_STEP = 64, 16
+RELIABLE_MISFIT = 0.45  # above which the filter is refitted before going on
+HEARD_MISFIT = 0.75
+STRIDE = 64  # by which a refit goes beyond the reliable decisions
+MEMORY = 256  # the least that such a refit looks back
+LONGEST_LOSS = 512  # after which a user is given up, unless known symbols follow
+CLEAN_MISFIT = 0.4  # of the worst symbol, unscaled: 37 % of the way from a boundary to a point
+MOST_PASSES = 4  # with cancellation
+
+# Fading
+STATIC_ERROR = 0.15  # of the working noise, below which fading is not worth following
+SHORTEST_BLOCK = 24
+FINER_GAIN = 0.99  # of the error, which shorter blocks must reach
+
+# Lock
+LOCK_MISFIT = 0.62  # over the burst: an SER near 0.1
+LOST_MISFIT = 0.85  # over any one window
+KNOWN_WINDOW = 8  # known symbols that are judged together
+MISMATCH = 0.9  # their mean squared error, over their energy; a quarter turn gives 2

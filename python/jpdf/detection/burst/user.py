@@ -1,0 +1,79 @@
+"""What is believed of one user's symbols in a segment."""
+
+import numpy as np
+
+from ...bindings import core
+from ..constellation import Constellation
+from . import tuning
+from .segment import Segment
+
+_ALL = slice(None)
+
+
+class Modulation:
+    """A constellation, with the levels by which the receiver judges its outputs."""
+
+    def __init__(self, constellation: Constellation) -> None:
+        self.energy, self.is_real = constellation.energy, constellation.is_real
+        self.points, self.symmetry = constellation.points, constellation.symmetry
+        self.demodulator = core.Demodulator(constellation.points)
+        self.working_noise = tuning.WORKING_NOISE * constellation.spacing**2
+        self.noise_misfit = self._misfit_of_noise()
+
+    def _misfit_of_noise(self) -> float:
+        """On a golden-angle spiral, whose points are spread as Gaussian noise is."""
+        place = np.arange(1024)
+        powers = -np.log((place + 0.5) / len(place)) * self.energy * (2 if self.is_real else 1)
+        noise = np.sqrt(powers) * np.exp(1j * np.pi * (3 - 5**0.5) * place)
+        results = [np.empty(len(place), kind) for kind in ("c8", "i4", "c8", "f4", "f4", "f4")]
+        self.demodulator.demodulate(noise, 0 * place, np.nan * noise, 0, *results)
+        return float(results[-1].mean())
+
+
+class User:
+    """Each array has an entry a symbol; `Demodulator` says what they hold."""
+
+    def __init__(
+        self, segment: Segment, index: int, known: np.ndarray, modulation: Modulation
+    ) -> None:
+        self.segment, self.index, self.known, self.modulation = segment, index, known, modulation
+        self.remodulated = segment.decisions(index)
+        self.outputs, self.symbols = np.zeros((2, segment.length), np.complex64)
+        self.indices = np.zeros(segment.length, np.int32)
+        self.phases, self.variances, self.errors, self.misfits = np.zeros((4, segment.length), "f4")
+        self.profile = np.empty(0, np.float32)  # of the channel's delays
+        self.heard = slice(0, segment.length)  # outside it, the outputs are like noise
+
+    def demodulate(self, part: slice = _ALL) -> None:
+        self.modulation.demodulator.demodulate(
+            self.outputs[part],
+            self.phases[part],
+            self.known[part],
+            tuning.NOISE_REACH,
+            self.symbols[part],
+            self.indices[part],
+            self.remodulated[part],
+            self.variances[part],
+            self.errors[part],
+            self.misfits[part],
+        )
+
+    def smooth_carrier(self, part: slice) -> None:
+        core.smooth_carrier(
+            self.outputs[part], self.remodulated[part], tuning.PHASE_NOISES, self.phases[part]
+        )
+
+    def misfit(self, part: slice) -> float:
+        misfits = self.misfits[part]
+        return float(misfits.sum()) / max(len(misfits), 1) / self.modulation.noise_misfit
+
+    def local_misfits(self, part: slice, way: int = 1) -> np.ndarray:
+        """Over a window that slides by `MISFIT_STEP`, forward or backward."""
+        sums = core.window_means(
+            self.misfits[part][::way], tuning.MISFIT_WINDOW, tuning.MISFIT_STEP
+        )
+        return sums / self.modulation.noise_misfit
+
+    def frequency_at(self, row: int, toward: int) -> float:
+        """The carrier's mean frequency between two symbols."""
+        return (self.phases.item(row) - self.phases.item(toward)) / (row - toward or 1)

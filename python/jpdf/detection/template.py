@@ -1,0 +1,95 @@
+"""The part of a training sequence from which a burst is found and acquired."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+MAX_ECHO = 32  # symbols between a burst's paths
+_ENOUGH_KNOWN = 24  # fewer are too few by themselves, so sparse pilots are added to them
+_MOST_KNOWN = 512  # finds bursts far too weak to decode, and the work grows with the span
+_MOST_SPAN = 4096
+_OFFSETS_PER_CYCLE = 5  # over the span; a parabola through three then finds the peak
+
+
+class Template:
+    """The densest stretch of one user's known symbols: the preamble, or a midamble."""
+
+    def __init__(self, known: np.ndarray) -> None:
+        self._sequence = np.nan_to_num(known)
+        places = _densest(np.flatnonzero(self._sequence))
+        self.lead = int(places[0])  # symbols between the burst's start and the template's
+        self.span = int(places[-1]) + 1 - self.lead
+        self.count = len(places)
+        self.symbols = self._sequence[self.lead :][: self.span]  # zero where not known
+        self.energy = float(np.vdot(self.symbols, self.symbols).real)
+        edges = np.flatnonzero(np.diff(self.symbols != 0, prepend=False, append=False))
+        self._runs = edges.reshape(-1, 2).tolist()
+
+    def rows(self, first: int) -> list[tuple[int, int]]:
+        """The runs of rows whose symbols are known, for a template that starts in row `first`."""
+        return [(first + start, first + stop) for start, stop in self._runs]
+
+    def offsets_within(self, reach: float) -> np.ndarray:
+        """Carrier offsets to try, with one more on each side."""
+        steps = math.ceil(reach * self.span * _OFFSETS_PER_CYCLE)
+        return np.arange(-steps - 1, steps + 2) * (reach / steps if steps else 0.0)
+
+    @cached_property
+    def real_form(self) -> np.ndarray | None:
+        """The symbols turned onto the real axis, if they lie on a line."""
+        turned = self.symbols * (abs(self.symbols[0]) / self.symbols[0])
+        return turned.real if abs(turned.imag).max() < 1e-5 * abs(turned).max() else None
+
+    @cached_property
+    def last_repeat(self) -> int:
+        """The greatest lag at which a training that repeats itself matches the template again."""
+        sequence = self._sequence[self.lead :]
+        size = fft.next_fast_len(len(sequence) + self.span)
+        spectrum = fft.fft(sequence, size) * fft.fft(self.symbols, size).conj()
+        match = abs(fft.ifft(spectrum)[: len(sequence)])
+        return int(np.flatnonzero(match > 0.7 * match[0])[-1])
+
+    @cached_property
+    def aliases(self) -> list[tuple[int, float]]:
+        """Each lag at which the template matches itself again under another carrier offset.
+
+        A chirp, such as Zadoff-Chu, has them: but for its ends, it cannot tell delay from offset.
+        """
+        lags = np.arange(1, min(MAX_ECHO, self.span // 4) + 1)
+        padded = np.pad(self.symbols, (0, MAX_ECHO))
+        products = padded[lags[:, None] + np.arange(self.span)] * self.symbols.conj()
+        matches = abs(fft.fft(products, 4 * self.span))
+        offsets = fft.fftfreq(4 * self.span)[matches.argmax(axis=1)]
+        is_alias = matches.max(axis=1, initial=0) > 0.9 * self.energy * (1 - lags / self.span)
+        is_alias &= (abs(offsets) * self.span > 0.5) & (matches[:, 0] < 0.5 * self.energy)
+        pairs = zip(lags[is_alias].tolist(), offsets[is_alias].tolist(), strict=True)
+        return [(side * lag, side * offset) for lag, offset in pairs for side in (1, -1)]
+
+
+def peak(powers: np.ndarray, offsets: np.ndarray) -> tuple[float, float]:
+    """The highest of `powers` between the ends, and its offset, from a parabola through three."""
+    best = int(powers[1:-1].argmax()) + 1
+    before, middle, after = powers[best - 1 : best + 2].tolist()
+    bend = 2 * middle - before - after
+    shift = min(max((after - before) / (2 * bend), -1), 1) if bend > 0 else 0.0
+    offset = offsets[best] + shift * (offsets[1] - offsets[0])
+    return middle + shift * (after - before) / 4, float(offset)
+
+
+def _densest(places: np.ndarray) -> np.ndarray:
+    """Ends where the known symbols thin out, as they do from a preamble to its pilots."""
+    counts = np.arange(1, _MOST_KNOWN + 1)
+
+    def stretch_from(first: int) -> tuple[float, np.ndarray]:
+        stretch = places[first : first + _MOST_KNOWN]
+        stretch = stretch[stretch < stretch[0] + _MOST_SPAN]
+        worth = counts[: len(stretch)] ** 2 / (stretch - stretch[0] + 1)
+        worth[: min(_ENOUGH_KNOWN, len(stretch)) - 1] = 0
+        return worth.max(), stretch[: worth.argmax() + 1]
+
+    least = min(_ENOUGH_KNOWN, len(places))
+    tightest = int((places[least - 1 :] - places[: len(places) - least + 1]).argmin())
+    (opening_worth, opening), (worth, other) = stretch_from(0), stretch_from(tightest)
+    return other if worth > 2 * opening_worth else opening
