@@ -2,6 +2,8 @@
 
 #include <gnuradio/jpdf/equalizer/levels.h>
 
+#include "math/matrix_ops.h"
+
 #include <algorithm>
 #include <vector>
 
@@ -26,13 +28,20 @@ size_t probe(size_t i, size_t count, size_t size) {
 }
 
 // Each antenna's factor to about unit power, or 0 if it is of no use.
-std::vector<double> scales_of(const Complex* grid, size_t elements, size_t antennas, size_t count) {
+std::vector<double> scales_of(const Grid& grid, const Sizes& sizes, size_t subcarriers,
+                              size_t count) {
+    const size_t antennas = sizes.antennas;
+    std::vector<std::pair<size_t, size_t>> places(count);
+    for (size_t i = 0; i < count; ++i) {
+        const size_t element = probe(i, count, sizes.rows * subcarriers);
+        places[i] = {element / subcarriers, element % subcarriers};
+    }
     std::vector<double> powers(antennas);
     std::vector<size_t> losses(antennas);
     std::vector<double> values(count);
     for (size_t a = 0; a < antennas; ++a) {
         for (size_t i = 0; i < count; ++i) {
-            values[i] = power_of(grid[probe(i, count, elements) * antennas + a]);
+            values[i] = power_of(grid.at(places[i].first, places[i].second, a));
             losses[a] += std::isfinite(values[i]) ? 0 : 1;
         }
         powers[a] = usual(values);
@@ -58,15 +67,16 @@ std::vector<double> scales_of(const Complex* grid, size_t elements, size_t anten
 
 // Scales samples in place and adds up their powers. One that is lost makes its sum negative.
 void scale_line(float scale, size_t count, Complex* line, float* powers) {
-    auto* parts = reinterpret_cast<float*>(line);
-#pragma omp simd
+    adaptive::multiply(scale, line, count);
+    int lost = 0;
+#pragma omp simd reduction(+ : lost)
     for (size_t c = 0; c < count; ++c) {
-        const float real = parts[2 * c] * scale;
-        const float imag = parts[2 * c + 1] * scale;
-        const float power = real * real + imag * imag;
-        parts[2 * c] = power < absurd ? real : 0;
-        parts[2 * c + 1] = power < absurd ? imag : 0;
+        const float power = std::norm(line[c]);
+        lost += power < absurd ? 0 : 1;
         powers[c] += power < absurd ? power : -absurd * absurd;
+    }
+    for (size_t c = 0; c < count && lost > 0; ++c) {
+        if (!(std::norm(line[c]) < absurd)) line[c] = 0;
     }
 }
 
@@ -93,20 +103,27 @@ void weigh_impulses(const Sizes& sizes, size_t subcarriers, float* weights) {
 
 }  // namespace
 
-void clean(const Sizes& sizes, size_t subcarriers, const Complex* grid, const size_t* order,
+void clean(const Sizes& sizes, size_t subcarriers, const Grid grid, const size_t* order,
            Complex* samples, float* weights) {
     const size_t antennas = sizes.antennas;
     const size_t elements = sizes.rows * subcarriers;
-    std::vector<double> scales = scales_of(grid, elements, antennas, std::min(elements, probes));
+    std::vector<double> scales = scales_of(grid, sizes, subcarriers, std::min(elements, probes));
     if (*std::max_element(scales.begin(), scales.end()) == 0)
-        scales = scales_of(grid, elements, antennas, elements);
+        scales = scales_of(grid, sizes, subcarriers, elements);
+    std::vector<size_t> heard;
+    for (size_t a = 0; a < antennas; ++a) {
+        if (scales[a] != 0) heard.push_back(a);
+    }
     for (size_t row = 0; row < sizes.rows; ++row) {
         float* powers = weights + row * sizes.columns;
-        for (size_t a = 0; a < antennas; ++a) {
-            if (scales[a] == 0) continue;
-            const Complex* from = grid + row * subcarriers * antennas + a;
+        std::fill_n(powers, sizes.columns, 0);
+        std::fill_n(samples + row * antennas * sizes.columns, antennas * sizes.columns, 0);
+        for (size_t c = 0; c < subcarriers; ++c) {
+            Complex* element = samples + row * antennas * sizes.columns + c;
+            for (const size_t a : heard) element[a * sizes.columns] = grid.at(row, order[c], a);
+        }
+        for (const size_t a : heard) {
             Complex* line = samples + (row * antennas + a) * sizes.columns;
-            for (size_t c = 0; c < subcarriers; ++c) line[c] = from[order[c] * antennas];
             scale_line(static_cast<float>(std::min(scales[a], 1e38)), subcarriers, line, powers);
         }
     }

@@ -122,7 +122,8 @@ ofdm::Agreement decide(const Alphabet& alphabet, const ofdm::Outputs& row, Compl
     Vector pilot_error = count;
     Vector data = count;
     Vector data_error = count;
-    std::vector<float> distances(row.columns);
+    thread_local std::vector<float> distances;  // a row is too short to allocate for
+    distances.resize(row.columns);
     for (size_t c = 0; c < row.columns; c += lanes) {
         const Pack z = load_pack(row.values + c);
         const Vector precision = load(row.precision + c);
@@ -170,6 +171,13 @@ HWY_INLINE Pack turn(const ofdm::Phase& phase, const float* positions) {
 
 void phasors(const ofdm::Phase& phase, const float* positions, size_t columns, Complex* out) {
     for (size_t c = 0; c < columns; c += lanes) store(turn(phase, positions + c), out + c);
+}
+
+void rotate(const Complex* values, const Complex* turns, bool back, size_t count, Complex* out) {
+    for (size_t i = 0; i < count; i += lanes) {
+        const Pack by = load_pack(turns + i);
+        store(times(load_pack(values + i), back ? conj(by) : by), out + i);
+    }
 }
 
 ofdm::Evidence weigh(const Slicer& slicer, const ofdm::Outputs& row, const float* positions,
@@ -221,6 +229,7 @@ namespace gr::jpdf {
 
 HWY_EXPORT(decide);
 HWY_EXPORT(phasors);
+HWY_EXPORT(rotate);
 HWY_EXPORT(weigh);
 
 ofdm::Agreement ofdm::decide(const Alphabet& alphabet, const Outputs& row, Complex* mean,
@@ -230,6 +239,11 @@ ofdm::Agreement ofdm::decide(const Alphabet& alphabet, const Outputs& row, Compl
 
 void ofdm::phasors(const Phase& phase, const float* positions, size_t columns, Complex* out) {
     HWY_DYNAMIC_DISPATCH(phasors)(phase, positions, columns, out);
+}
+
+void ofdm::rotate(const Complex* values, const Complex* turns, bool back, size_t count,
+                  Complex* out) {
+    HWY_DYNAMIC_DISPATCH(rotate)(values, turns, back, count, out);
 }
 
 ofdm::Evidence ofdm::weigh(const Slicer& slicer, const Outputs& row, const float* positions,

@@ -17,6 +17,7 @@ using ofdm::triangle;
 
 constexpr float rounding = 2e-6F;    // of a covariance's diagonal: a loading that keeps it definite
 constexpr float least_gain = 1e-6F;  // below this a user is not heard, and its output is zero
+constexpr float least_error = 1e-6F;  // of an output
 
 // Cholesky, in place. The diagonal is left as its reciprocal.
 HWY_INLINE void factorise(Packs& matrix, size_t size, float loading) {
@@ -69,6 +70,27 @@ void solve(const ofdm::Sizes& sizes, const Complex* covariance, float loading,
             filter.fill(channel + at, antennas, columns);
             substitute(factor, antennas, filter);
             for (size_t a = 0; a < antennas; ++a) store(filter[a], filters + at + a * columns);
+        }
+    }
+}
+
+void multiply(const ofdm::Sizes& sizes, const Complex* matrices, const Complex* vectors,
+              Complex* products) {
+    const size_t antennas = sizes.antennas;
+    const size_t columns = sizes.columns;
+    Packs matrix(antennas * antennas);
+    Packs vector(antennas);
+    for (size_t c = 0; c < columns; c += lanes) {
+        matrix.fill(matrices + c, antennas * antennas, columns);
+        for (size_t at = c; at < sizes.users * antennas * columns; at += antennas * columns) {
+            vector.fill(vectors + at, antennas, columns);
+            for (size_t a = 0; a < antennas; ++a) {
+                Pack sum = zero_pack();
+                for (size_t b = 0; b < antennas; ++b) {
+                    sum = add_product(sum, matrix[b * antennas + a], vector[b]);
+                }
+                store(sum, products + at + a * columns);
+            }
         }
     }
 }
@@ -129,17 +151,17 @@ HWY_INLINE void invert(Packs& matrix, size_t size) {
     }
 }
 
-// With G = W^H H, the prior's mean m and variances V, and F = (I + G V)^-1:
+// With G = W^H H, the prior's mean m and precisions V, and F = (I + G V)^-1:
 // output = m + F (W^H y - G m) / diag(F G), and its error variance is diag(F) / diag(F G).
 // `Users` is 0 for any number. Knowing a small one lets the compiler unroll the algebra.
 template <size_t Users>
 void equalise_for(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
-                  const Complex* filters, const Complex* channel, const ofdm::Belief& prior,
-                  Complex* outputs, float* variances) {
+                  const float* weights, const Complex* filters, const Complex* channel,
+                  const ofdm::Belief& prior, Complex* outputs, float* precisions) {
     const size_t users = Users > 0 ? Users : sizes.users;
     const size_t antennas = sizes.antennas;
     const size_t columns = sizes.columns;
-    Packs weights(users * antennas);
+    Packs beams(users * antennas);
     Packs gains(users * antennas);
     Packs gram(users * users);
     Packs inverse(users * users);
@@ -147,11 +169,11 @@ void equalise_for(const ofdm::Sizes& sizes, size_t first, size_t last, const Com
     Packs means(users);
     Packs surprise(users);
     for (size_t c = 0; c < columns; c += lanes) {
-        weights.fill(filters + c, users * antennas, columns);
+        beams.fill(filters + c, users * antennas, columns);
         gains.fill(channel + c, users * antennas, columns);
         for (size_t i = 0; i < users * users; ++i) {
-            gram.set(
-                i, correlate(gains, i % users * antennas, weights, i / users * antennas, antennas));
+            gram.set(i,
+                     correlate(gains, i % users * antennas, beams, i / users * antennas, antennas));
         }
         for (size_t row = first; row < last; ++row) {
             const size_t at = row * columns + c;
@@ -159,7 +181,7 @@ void equalise_for(const ofdm::Sizes& sizes, size_t first, size_t last, const Com
             sample.fill(samples + row * antennas * columns + c, antennas, columns);
             means.fill(prior.mean + at, users, per_user);
             for (size_t u = 0; u < users; ++u) {
-                Pack rest = correlate(sample, 0, weights, u * antennas, antennas);
+                Pack rest = correlate(sample, 0, beams, u * antennas, antennas);
                 for (size_t v = 0; v < users; ++v) {
                     rest = subtract_product(rest, gram[u * users + v], means[v]);
                     const Pack entry =
@@ -184,20 +206,21 @@ void equalise_for(const ofdm::Sizes& sizes, size_t first, size_t last, const Com
                 store(Pack{hn::IfThenElseZero(is_heard, output.real),
                            hn::IfThenElseZero(is_heard, output.imag)},
                       outputs + u * per_user + at);
-                store(hn::IfThenElse(is_heard, inverse[u * users + u].real * scale,
-                                     splat(1 / least_gain)),
-                      variances + u * per_user + at);
+                const Vector error = hn::IfThenElse(is_heard, inverse[u * users + u].real * scale,
+                                                    splat(1 / least_gain));
+                store(load(weights + at) / hn::Max(error, splat(least_error)),
+                      precisions + u * per_user + at);
             }
         }
     }
 }
 
 void equalise(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
-              const Complex* filters, const Complex* channel, const ofdm::Belief& prior,
-              Complex* outputs, float* variances) {
+              const float* weights, const Complex* filters, const Complex* channel,
+              const ofdm::Belief& prior, Complex* outputs, float* precisions) {
     constexpr std::array kernels{equalise_for<0>, equalise_for<1>, equalise_for<2>};
-    kernels[sizes.users < kernels.size() ? sizes.users : 0](sizes, first, last, samples, filters,
-                                                            channel, prior, outputs, variances);
+    kernels[sizes.users < kernels.size() ? sizes.users : 0](
+        sizes, first, last, samples, weights, filters, channel, prior, outputs, precisions);
 }
 
 }  // namespace gr::jpdf::HWY_NAMESPACE
@@ -207,6 +230,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::jpdf {
 
 HWY_EXPORT(solve);
+HWY_EXPORT(multiply);
 HWY_EXPORT(appraise);
 HWY_EXPORT(equalise);
 
@@ -215,16 +239,21 @@ void ofdm::solve(const Sizes& sizes, const Complex* covariance, float loading,
     HWY_DYNAMIC_DISPATCH(solve)(sizes, covariance, loading, channel, filters);
 }
 
+void ofdm::multiply(const Sizes& sizes, const Complex* matrices, const Complex* vectors,
+                    Complex* products) {
+    HWY_DYNAMIC_DISPATCH(multiply)(sizes, matrices, vectors, products);
+}
+
 void ofdm::appraise(const Sizes& sizes, const Complex* filters, const Complex* channel,
                     const Complex* scatter, const float* count, Appraisal& total) {
     HWY_DYNAMIC_DISPATCH(appraise)(sizes, filters, channel, scatter, count, total);
 }
 
 void ofdm::equalise(const Sizes& sizes, size_t first, size_t last, const Complex* samples,
-                    const Complex* filters, const Complex* channel, const Belief& prior,
-                    Complex* outputs, float* variances) {
+                    const float* weights, const Complex* filters, const Complex* channel,
+                    const Belief& prior, Complex* outputs, float* precisions) {
     HWY_DYNAMIC_DISPATCH(equalise)
-    (sizes, first, last, samples, filters, channel, prior, outputs, variances);
+    (sizes, first, last, samples, weights, filters, channel, prior, outputs, precisions);
 }
 
 }  // namespace gr::jpdf

@@ -1,6 +1,7 @@
 #include <gnuradio/jpdf/ofdm/array.h>
 
 #include <algorithm>
+#include <numeric>
 #include <vector>
 
 #undef HWY_TARGET_INCLUDE
@@ -217,6 +218,18 @@ void ofdm::gather(const Sizes& sizes, size_t first, size_t last, const Complex* 
 void ofdm::pool(const Sizes& sizes, size_t blocks, size_t block, const Complex* scatter,
                 const float* counts, const Neighbourhood& reach, Complex* covariance) {
     HWY_DYNAMIC_DISPATCH(pool)(sizes, blocks, block, scatter, counts, reach, covariance);
+}
+
+double ofdm::trace(size_t antennas, size_t columns, const Complex* scatter, const float* count,
+                   float* traces) {
+    std::fill_n(traces, columns, 0);
+    const float share = 1 / static_cast<float>(antennas);
+    for (size_t a = 0; a < antennas; ++a) {
+        const Complex* diagonal = scatter + (triangle(a) + a) * columns;
+        for (size_t c = 0; c < columns; ++c) traces[c] += share * diagonal[c].real();
+    }
+    return std::accumulate(traces, traces + columns, 0.0) /
+           std::max(std::accumulate(count, count + columns, 0.0), 1e-3);
 }
 
 }  // namespace gr::jpdf

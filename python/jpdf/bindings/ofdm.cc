@@ -1,11 +1,13 @@
-#include "arrays.h"
+#include "ofdm_shapes.h"
 
-#include <gnuradio/jpdf/ofdm/array.h>
-#include <gnuradio/jpdf/ofdm/decisions.h>
-#include <gnuradio/jpdf/ofdm/smoothing.h>
+#include <gnuradio/jpdf/math/aligned.h>
+#include <gnuradio/jpdf/ofdm/demapper.h>
+#include <gnuradio/jpdf/ofdm/wiener.h>
 
 #include <algorithm>
+#include <optional>
 #include <tuple>
+#include <utility>
 
 using namespace gr::jpdf;
 using ofdm::triangle;
@@ -13,24 +15,10 @@ using ofdm::triangle;
 namespace {
 
 using Indices = std::vector<size_t>;
-using Reach = std::tuple<size_t, size_t, bool>;
+using Reach = std::tuple<size_t, size_t, bool>;  // a Neighbourhood
 
-size_t size_of(const py::array& array, py::ssize_t axis, const char* name) {
-    if (array.ndim() <= axis || array.shape(axis) == 0) {
-        throw std::invalid_argument(std::string(name) + " has the wrong shape");
-    }
-    return static_cast<size_t>(array.shape(axis));
-}
-
-size_t columns_of(const py::array& array, py::ssize_t axis, const char* name) {
-    const size_t columns = size_of(array, axis, name);
-    if (columns % ofdm::column_multiple() != 0) {
-        throw std::invalid_argument(std::string(name) + " needs whole vectors of columns");
-    }
-    return columns;
-}
-
-py::tuple clean(const Input<Complex>& grid, const Indices& order) {
+// The grid is read where it lies, since one that was cut from an FFT's output is seldom contiguous.
+py::tuple clean(const py::array_t<Complex>& grid, const Indices& order) {
     require_shape(grid, {any_size, order.size(), any_size}, "grid");
     const size_t subcarriers = size_of(grid, 1, "grid");
     if (*std::max_element(order.begin(), order.end()) >= subcarriers) {
@@ -39,13 +27,13 @@ py::tuple clean(const Input<Complex>& grid, const Indices& order) {
     const size_t lanes = ofdm::column_multiple();
     const size_t columns = (subcarriers + lanes - 1) / lanes * lanes;
     const ofdm::Sizes sizes{0, size_of(grid, 2, "grid"), size_of(grid, 0, "grid"), columns};
+    const ofdm::Grid view{reinterpret_cast<const char*>(grid.data()), grid.strides(0),
+                          grid.strides(1), grid.strides(2)};
     Output<Complex> samples({sizes.rows, sizes.antennas, columns});
     Output<float> weights({sizes.rows, columns});
     {
         const py::gil_scoped_release unlocked;
-        std::fill_n(samples.mutable_data(), samples.size(), 0);
-        std::fill_n(weights.mutable_data(), weights.size(), 0);
-        ofdm::clean(sizes, subcarriers, grid.data(), order.data(), samples.mutable_data(),
+        ofdm::clean(sizes, subcarriers, view, order.data(), samples.mutable_data(),
                     weights.mutable_data());
     }
     return py::make_tuple(samples, weights);
@@ -129,88 +117,116 @@ py::tuple shift(const Input<Complex>& scatter, const Input<Complex>& gradient,
     return py::make_tuple(new_scatter, new_gradient);
 }
 
+void require_sums(const Channel& h, size_t blocks, const Input<Complex>& scatter,
+                  const Input<float>& counts) {
+    require_shape(scatter, {blocks, triangle(h.antennas), h.columns}, "scatter");
+    require_shape(counts, {blocks, h.columns}, "counts");
+}
+
+// The residual's energy on a mean antenna, (blocks, columns), and each block's mean power.
+py::tuple traces(const Input<Complex>& scatter, const Input<float>& counts, size_t antennas) {
+    const size_t blocks = size_of(scatter, 0, "scatter");
+    const size_t columns = size_of(scatter, 2, "scatter");
+    require_shape(scatter, {blocks, triangle(antennas), columns}, "scatter");
+    require_shape(counts, {blocks, columns}, "counts");
+    Output<float> energies({blocks, columns});
+    std::vector<double> powers(blocks);
+    for (size_t b = 0; b < blocks; ++b) {
+        powers[b] = ofdm::trace(antennas, columns, scatter.data(b), counts.data(b),
+                                energies.mutable_data(b));
+    }
+    return py::make_tuple(energies, powers);
+}
+
 // Makes each block's filters from the scatter around it.
-class Designer {
-public:
-    Designer(const Input<Complex>& scatter, const Input<float>& counts,
-             const Input<Complex>& channel, const Reach& reach)
-        : blocks(size_of(scatter, 0, "scatter")),
-          h(channel, blocks),
-          scatter_(scatter.data()),
-          counts_(counts.data()),
-          reach_{std::get<0>(reach), std::get<1>(reach), std::get<2>(reach)},
-          covariance_(triangle(h.antennas) * h.columns) {
-        require(scatter, counts);
-    }
-
-    void require(const Input<Complex>& scatter, const Input<float>& counts) const {
-        require_shape(scatter, {blocks, triangle(h.antennas), h.columns}, "scatter");
-        require_shape(counts, {blocks, h.columns}, "counts");
-    }
-
-    void design(size_t block, float loading, Complex* filters) {
-        ofdm::pool(h, blocks, block, scatter_, counts_, reach_, covariance_.data());
-        ofdm::solve(h, covariance_.data(), loading, h[block], filters);
-    }
-
-    size_t blocks;
-    Channel h;
-
-private:
-    const Complex* scatter_;
-    const float* counts_;
-    ofdm::Neighbourhood reach_;
-    std::vector<Complex> covariance_;
-};
-
 Output<Complex> design(const Input<Complex>& scatter, const Input<float>& counts,
                        const Input<Complex>& channel, const Reach& reach, float loading) {
-    Designer designer(scatter, counts, channel, reach);
-    const Channel& h = designer.h;
-    Output<Complex> filters({designer.blocks, h.users, h.antennas, h.columns});
+    const size_t blocks = size_of(scatter, 0, "scatter");
+    const Channel h(channel, blocks);
+    require_sums(h, blocks, scatter, counts);
+    Output<Complex> filters({blocks, h.users, h.antennas, h.columns});
     {
         const py::gil_scoped_release unlocked;
-        for (size_t b = 0; b < designer.blocks; ++b)
-            designer.design(b, loading, filters.mutable_data(b));
+        const auto [memory, span, with_own] = reach;
+        AlignedVector covariance(triangle(h.antennas) * h.columns);
+        for (size_t b = 0; b < blocks; ++b) {
+            ofdm::pool(h, blocks, b, scatter.data(), counts.data(), {memory, span, with_own},
+                       covariance.data());
+            ofdm::solve(h, covariance.data(), loading, h[b], filters.mutable_data(b));
+        }
     }
     return filters;
 }
 
-std::pair<double, double> appraise(const Input<Complex>& scatter, const Input<float>& counts,
-                                   const Input<Complex>& channel, const Reach& reach, float loading,
-                                   const Input<Complex>& test, const Input<float>& test_counts,
-                                   const Indices& blocks) {
-    Designer designer(scatter, counts, channel, reach);
-    designer.require(test, test_counts);
-    const py::gil_scoped_release unlocked;
-    std::vector<Complex> filters(designer.h.block_size);
-    ofdm::Appraisal total;
-    for (const size_t b : blocks) {
-        if (b >= designer.blocks) throw std::invalid_argument("there is no such block");
-        designer.design(b, loading, filters.data());
-        ofdm::appraise(designer.h, filters.data(), designer.h[b], test.data(b), test_counts.data(b),
-                       total);
+// Scores the filters that `design` would make, on some blocks of a test scatter.
+// A search tries several loadings in a row, so the last covariances are kept.
+class Appraiser {
+public:
+    Appraiser(Input<Complex> scatter, Input<float> counts, Input<Complex> channel,
+              Input<Complex> test, Input<float> test_counts, Indices tested)
+        : scatter_(std::move(scatter)),
+          test_(std::move(test)),
+          channel_(std::move(channel)),
+          counts_(std::move(counts)),
+          test_counts_(std::move(test_counts)),
+          tested_(std::move(tested)),
+          blocks_(size_of(scatter_, 0, "scatter")),
+          h_(channel_, blocks_),
+          covariances_(tested_.size(), AlignedVector(triangle(h_.antennas) * h_.columns)),
+          filters_(h_.block_size) {
+        require_sums(h_, blocks_, scatter_, counts_);
+        require_sums(h_, blocks_, test_, test_counts_);
+        for (const size_t block : tested_) {
+            if (block >= blocks_) throw std::invalid_argument("there is no such block");
+        }
     }
-    if (!(total.count > 0)) return {0, 1};
-    return {total.log_error / total.count, total.excess / total.count};
-}
 
-py::tuple equalise(const Input<Complex>& samples, const Input<Complex>& filters,
-                   const Input<Complex>& channel, const Input<Complex>& mean,
-                   const Input<float>& variance, const Indices& edges) {
+    std::pair<double, double> appraise(size_t memory, size_t span, bool with_own, float loading) {
+        const py::gil_scoped_release unlocked;
+        const bool is_pooled =
+            std::exchange(reach_, Reach(memory, span, with_own)) == Reach(memory, span, with_own);
+        ofdm::Appraisal total;
+        for (size_t i = 0; i < tested_.size(); ++i) {
+            const size_t b = tested_[i];
+            if (!is_pooled) {
+                ofdm::pool(h_, blocks_, b, scatter_.data(), counts_.data(),
+                           {memory, span, with_own}, covariances_[i].data());
+            }
+            ofdm::solve(h_, covariances_[i].data(), loading, h_[b], filters_.data());
+            ofdm::appraise(h_, filters_.data(), h_[b], test_.data(b), test_counts_.data(b), total);
+        }
+        if (!(total.count > 0)) return {0, 1};
+        return {total.log_error / total.count, total.excess / total.count};
+    }
+
+private:
+    Input<Complex> scatter_, test_, channel_;
+    Input<float> counts_, test_counts_;
+    Indices tested_;
+    size_t blocks_;
+    Channel h_;
+    std::optional<Reach> reach_;
+    std::vector<AlignedVector> covariances_;
+    AlignedVector filters_;
+};
+
+py::tuple equalise(const Input<Complex>& samples, const Input<float>& weights,
+                   const Input<Complex>& filters, const Input<Complex>& channel,
+                   const Input<Complex>& mean, const Input<float>& variance, const Indices& edges) {
     const Channel h = rows_of(samples, channel, mean, variance, edges);
     const Channel w = rows_of(samples, filters, mean, variance, edges);
     Output<Complex> outputs({h.users, h.rows, h.columns});
-    Output<float> variances({h.users, h.rows, h.columns});
+    require_shape(weights, {h.rows, h.columns}, "weights");
+    Output<float> precisions({h.users, h.rows, h.columns});
     {
         const py::gil_scoped_release unlocked;
         for (size_t b = 0; b + 1 < edges.size(); ++b) {
-            ofdm::equalise(h, edges[b], edges[b + 1], samples.data(), w[b], h[b],
+            ofdm::equalise(h, edges[b], edges[b + 1], samples.data(), weights.data(), w[b], h[b],
                            {mean.data(), variance.data()}, outputs.mutable_data(),
-                           variances.mutable_data());
+                           precisions.mutable_data());
         }
     }
-    return py::make_tuple(outputs, variances);
+    return py::make_tuple(outputs, precisions);
 }
 
 py::tuple wiener(const Input<Complex>& values, const Input<int64_t>& indices,
@@ -230,9 +246,9 @@ py::tuple wiener(const Input<Complex>& values, const Input<int64_t>& indices,
     {
         const py::gil_scoped_release unlocked;
         std::fill_n(sums.mutable_data(), sums.size(), 0);
-        ofdm::wiener(
-            {antennas, size, lags, values.data(), indices.data(), correlation.data(), noise.data()},
-            removal.mutable_data(), sums.mutable_data(0), sums.mutable_data(1));
+        ofdm::wiener({antennas, size, lags, values.data(), size, indices.data(), correlation.data(),
+                      noise.data()},
+                     removal.mutable_data(), sums.mutable_data(0), sums.mutable_data(1));
     }
     return py::make_tuple(removal, sums);
 }
@@ -248,22 +264,49 @@ ofdm::Outputs outputs_of(const Input<Complex>& values, const Input<float>& preci
     return {columns, values.data(), precision.data(), known.data()};
 }
 
-py::tuple decide(const Alphabet& alphabet, const Input<Complex>& values,
-                 const Input<float>& precision, const Input<Complex>& known) {
+ofdm::Demapper demapper_of(const Alphabet& alphabet, const Input<Complex>& values,
+                           const Input<float>& precision, const Input<Complex>& known,
+                           const Input<Complex>& turns,
+                           const std::optional<Input<Complex>>& distortion) {
     const ofdm::Outputs outputs = outputs_of(values, precision, known);
     const size_t rows = values.shape(0);
-    Output<Complex> mean({rows, outputs.columns});
-    Output<float> variance({rows, outputs.columns});
-    Output<float> sums({rows, sizeof(ofdm::Agreement) / sizeof(float)});
-    {
-        const py::gil_scoped_release unlocked;
-        auto* agreements = reinterpret_cast<ofdm::Agreement*>(sums.mutable_data());
-        for (size_t row = 0; row < rows; ++row) {
-            agreements[row] = ofdm::decide(alphabet, outputs.row(row), mean.mutable_data(row),
-                                           variance.mutable_data(row));
-        }
-    }
-    return py::make_tuple(mean, variance, sums);
+    require_shape(turns, {rows, outputs.columns}, "turns");
+    if (distortion) require_shape(*distortion, {rows, outputs.columns}, "distortion");
+    return {alphabet, outputs, rows, turns.data(), distortion ? distortion->data() : nullptr};
+}
+
+using AgreementFields = std::array<float, sizeof(ofdm::Agreement) / sizeof(float)>;
+
+AgreementFields decide(ofdm::Demapper& demapper) {
+    const py::gil_scoped_release unlocked;
+    AgreementFields fields{};
+    std::memcpy(fields.data(), &demapper.decide(), sizeof fields);
+    return fields;
+}
+
+std::pair<double, double> probe_distortion(const ofdm::Demapper& demapper,
+                                           const Input<int64_t>& indices, size_t step) {
+    const std::vector<int64_t> own = rising_indices(indices, demapper.columns());
+    const py::gil_scoped_release unlocked;
+    return demapper.probe_distortion(own, std::clamp<size_t>(step, 1, demapper.rows()));
+}
+
+void fit_distortion(ofdm::Demapper& demapper, const Input<int64_t>& indices) {
+    const std::vector<int64_t> own = rising_indices(indices, demapper.columns());
+    const py::gil_scoped_release unlocked;
+    demapper.fit_distortion(own);
+}
+
+py::tuple results(const ofdm::Demapper& demapper) {
+    const std::vector shape{demapper.rows(), demapper.columns()};
+    Output<Complex> sent(shape);
+    demapper.write_sent(sent.mutable_data());
+    std::optional<Output<Complex>> distortion;
+    if (!demapper.distortion().empty()) distortion.emplace(shape, demapper.distortion().data());
+    const Output<float> sums({demapper.rows(), AgreementFields().size()},
+                             &demapper.agreements()[0].count);
+    return py::make_tuple(Output<Complex>(shape, demapper.symbols().data()), sent,
+                          Output<float>(shape, demapper.variance().data()), sums, distortion);
 }
 
 py::tuple follow(const Alphabet& alphabet, float spacing, const Input<Complex>& values,
@@ -297,10 +340,20 @@ PYBIND11_MODULE(ofdm, module) {
     module.def("clean", &clean);
     module.def("gather", &gather);
     module.def("shift", &shift);
+    module.def("traces", &traces);
     module.def("design", &design);
-    module.def("appraise", &appraise);
+    py::class_<Appraiser>(module, "Appraiser")
+        .def(py::init<Input<Complex>, Input<float>, Input<Complex>, Input<Complex>, Input<float>,
+                      Indices>())
+        .def("appraise", &Appraiser::appraise);
     module.def("equalise", &equalise);
     module.def("wiener", &wiener);
-    module.def("decide", &decide);
+    py::class_<ofdm::Demapper>(module, "Demapper")
+        .def(py::init(&demapper_of))
+        .def("decide", &decide)
+        .def("calibrate", &ofdm::Demapper::calibrate)
+        .def("probe_distortion", &probe_distortion)
+        .def("fit_distortion", &fit_distortion)
+        .def("results", &results);
     module.def("follow", &follow);
 }

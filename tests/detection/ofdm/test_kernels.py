@@ -94,7 +94,7 @@ def test_filters_invert_the_pooled_covariance_and_are_scored(rng, users, antenna
     gain = np.einsum("buac,buac->buc", filters.conj(), given["channel"]).real[::2]
     power = np.einsum("buac,bcad,budc->buc", filters.conj(), unpacked(test), filters).real[::2]
     shares = np.broadcast_to(weights[::2, None], gain.shape)
-    score, excess = ofdm.appraise(*design, test, weights, [0, 2])
+    score, excess = ofdm.Appraiser(*design[:3], test, weights, [0, 2]).appraise(*reach, 0.3)
     assert score == pytest.approx(
         np.average(np.log(power / gain**2 / shares), weights=shares), abs=1e-3
     )
@@ -104,11 +104,13 @@ def test_filters_invert_the_pooled_covariance_and_are_scored(rng, users, antenna
 @pytest.mark.parametrize(("users", "antennas"), SIZES)
 @pytest.mark.parametrize("is_steady", [False, True])
 def test_equalise_is_unbiased_mmse_after_cancelling_the_others(rng, users, antennas, is_steady):
-    samples, _, mean, variance, channel = scene(rng, users, antennas).values()
+    samples, weights, mean, variance, channel = scene(rng, users, antennas).values()
     if is_steady:
         variance[:, 1:] = variance[:, :1]
     noise = 0.5
-    outputs, errors = ofdm.equalise(samples, channel / noise, channel, mean, variance, EDGES)
+    outputs, precisions = ofdm.equalise(
+        samples, weights, channel / noise, channel, mean, variance, EDGES
+    )
     for user, row, column in np.ndindex(users, ROWS, 3):
         column *= 13
         h = channel[np.searchsorted(EDGES, row, "right") - 1, ..., column].T
@@ -118,7 +120,7 @@ def test_equalise_is_unbiased_mmse_after_cancelling_the_others(rng, users, anten
         w = np.linalg.solve(covariance, h[:, user])
         gain = np.vdot(w, h[:, user]).real
         assert outputs[user, row, column] == pytest.approx(np.vdot(w, rest) / gain, 1e-3, 1e-4)
-        assert errors[user, row, column] == pytest.approx(1 / gain, rel=1e-3)
+        assert precisions[user, row, column] == pytest.approx(weights[row, column] * gain, rel=1e-3)
 
 
 @pytest.mark.parametrize("size", [1, 7, 52])
@@ -142,14 +144,19 @@ def test_decide_gives_the_posterior_and_its_sums(rng, name):
     precision = len(points) * (0.5 + rng.random(z.shape))
     known = np.full(z.shape, np.nan, complex)
     known[0, :4], known[0, 4] = 1j, 0
-    mean, variance, sums = ofdm.decide(alphabet, z, precision, known)
+    turns = np.exp(2j * np.pi * rng.random(z.shape))
+    demapper = ofdm.Demapper(alphabet, z * turns, precision, known, turns, None)
+    total = demapper.decide()
+    symbols, sent, variance, sums, _ = demapper.results()
+    close(symbols, z)
+    close(total, sums.sum(axis=0))
     distances = abs(z[..., None] - points) ** 2
     chances = np.exp(-precision[..., None] * (distances - distances.min(axis=-1, keepdims=True)))
     chances /= chances.sum(axis=-1, keepdims=True)
     is_data, is_pilot = np.isnan(known), known == 1j
     x = np.where(is_data, chances @ points, known)
     doubt = np.where(is_data, chances @ abs(points) ** 2 - abs(x) ** 2, 0)
-    close(mean, x)
+    close(sent, x * turns, 1e-3)
     close(variance, doubt, 1e-3)
     miss = abs(z - x) ** 2 + doubt
     terms = [np.ones(z.shape), precision * miss, precision * (z * x.conj()).real]
@@ -158,6 +165,35 @@ def test_decide_gives_the_posterior_and_its_sums(rng, name):
     for actual, term in zip(np.delete(sums, 5, axis=1).T, terms, strict=True):
         close(actual, term.sum(axis=1), 1e-3)
     close(sums[1:, 5] / COLUMNS, [alphabet.misfit(row) for row in z[1:]], 1e-3)
+
+
+def test_calibration_finds_the_gain_and_the_error_power(rng):
+    points = jpdf.constellation_points("qpsk")
+    z = 1.2 * (rng.choice(points, (60, COLUMNS)) + 0.2 * gaussian(rng, 60, COLUMNS))
+    ones = np.ones(z.shape)
+    demapper = ofdm.Demapper(Alphabet(points), z, 100 * ones, np.nan * ones, ones, None)
+    for _ in range(4):
+        elements, error, *_ = demapper.decide()
+        demapper.calibrate()
+    close(demapper.results()[0], z / 1.2, 0.02)
+    assert error == pytest.approx(elements, rel=0.03)
+
+
+def test_an_amplifiers_distortion_is_predicted_from_the_symbols(rng):
+    points, indices = jpdf.constellation_points("16qam"), np.r_[-16:0, 1:17]
+    sent, spectra = rng.choice(points, (20, COLUMNS)), np.zeros((20, 256), complex)
+    spectra[:, indices] = sent
+    waves = np.fft.ifft(spectra)
+    bent = np.fft.fft(waves / (1 + (abs(waves) / waves.std() / 1.5) ** 4) ** 0.25)[:, indices]
+    bent /= np.vdot(sent, bent) / np.vdot(sent, sent)
+    ones = np.ones(sent.shape)
+    demapper = ofdm.Demapper(Alphabet(points), bent, ones, sent, ones, None)
+    demapper.decide()
+    share, elements = demapper.probe_distortion(indices, 2)
+    demapper.fit_distortion(indices)
+    assert share > 0.95
+    assert elements == sent.size / 2
+    assert np.linalg.norm(demapper.results()[0] - sent) < 0.2 * np.linalg.norm(bent - sent)
 
 
 @pytest.mark.parametrize("start", [0, 25])
@@ -201,10 +237,11 @@ def calls(rng):
         "gather": [samples, weights, mean, variance, channel, EDGES],
         "shift": [scatter, channel, channel[:, :, :2], channel],
         "design": design,
-        "appraise": [*design, scatter, counts, [0]],
-        "equalise": [samples, channel, channel, mean, variance, EDGES],
+        "traces": [scatter, counts, 3],
+        "appraise": [*design[:3], scatter, counts, [0]],
+        "equalise": [samples, weights, channel, channel, mean, variance, EDGES],
         "wiener": [samples[0], np.arange(COLUMNS), np.ones(64), weights[0]],
-        "decide": [alphabet, *heard],
+        "demap": [alphabet, *heard, mean[0], mean[1]],
         "follow": [alphabet, 2.0, *heard, weights[0], 0, STILL, False],
     }
 
@@ -216,8 +253,22 @@ def arrays_of(rng):
                 yield name, arguments, place
 
 
+def demap(*arguments):
+    demapper = ofdm.Demapper(*arguments)
+    demapper.decide()
+    demapper.calibrate()
+    demapper.probe_distortion(np.arange(20), 2)
+    demapper.fit_distortion(np.arange(20))
+    return demapper.results()
+
+
+def appraise(*arguments):
+    return ofdm.Appraiser(*arguments).appraise(1, 1, True, 0.1)
+
+
 def call_with(name, arguments, place, value):
-    return getattr(ofdm, name)(*arguments[:place], value, *arguments[place + 1 :])
+    kernel = {"demap": demap, "appraise": appraise}.get(name) or getattr(ofdm, name)
+    return kernel(*arguments[:place], value, *arguments[place + 1 :])
 
 
 def test_an_array_of_the_wrong_shape_is_refused(rng):
@@ -235,8 +286,8 @@ def test_an_array_of_the_wrong_shape_is_refused(rng):
         ("clean", 1, [0, 1, 3]),
         ("gather", 5, [0, 5, 4, 9]),
         ("gather", 5, [0, 3, 4, 10]),
-        ("equalise", 5, []),
-        ("appraise", 7, [3]),
+        ("equalise", 6, []),
+        ("appraise", 5, [3]),
         ("follow", 6, ROWS),
         ("follow", 1, 0.0),
     ],

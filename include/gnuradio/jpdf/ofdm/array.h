@@ -4,6 +4,8 @@
 
 #include <gnuradio/jpdf/math/types.h>
 
+#include <cstring>
+
 namespace gr::jpdf::ofdm {
 
 size_t column_multiple();  // the lanes of the vectors in use
@@ -17,11 +19,29 @@ struct Sizes {
     size_t columns;  // subcarriers, padded to a multiple of `column_multiple`
 };
 
-// Lays a grid, (rows, subcarriers, antennas), out as samples, (rows, antennas, columns), at about
+// FFT outputs, (rows, subcarriers, antennas), with any strides.
+struct Grid {
+    const char* first;
+    ptrdiff_t row_bytes;
+    ptrdiff_t subcarrier_bytes;
+    ptrdiff_t antenna_bytes;
+
+    Complex at(size_t row, size_t subcarrier, size_t antenna) const {
+        Complex value;
+        std::memcpy(&value,
+                    first + static_cast<ptrdiff_t>(row) * row_bytes +
+                        static_cast<ptrdiff_t>(subcarrier) * subcarrier_bytes +
+                        static_cast<ptrdiff_t>(antenna) * antenna_bytes,
+                    sizeof value);
+        return value;
+    }
+};
+
+// Lays a grid out as samples, (rows, antennas, columns), at about
 // unit power. Column c is subcarrier `order[c]`. Each element's weight is 1, less for an impulse,
-// and 0 where it was lost. Both outputs must start as zeros.
-void clean(const Sizes& sizes, size_t subcarriers, const Complex* grid, const size_t* order,
-           Complex* samples, float* weights);
+// and 0 where it was lost.
+void clean(const Sizes& sizes, size_t subcarriers, Grid grid, const size_t* order, Complex* samples,
+           float* weights);
 
 // What the users are thought to have sent, each (users, rows, columns).
 struct Belief {
@@ -46,6 +66,10 @@ void gather(const Sizes& sizes, size_t first, size_t last, const Complex* sample
 void shift(const Sizes& sizes, const Complex* change, const Complex* gram, Complex* scatter,
            Complex* gradient);
 
+// Writes the scatter's mean diagonal entry for each column. Returns that of one element.
+double trace(size_t antennas, size_t columns, const Complex* scatter, const float* count,
+             float* traces);
+
 // The cells, each a block of rows on one subcarrier, that lend their scatter to a covariance.
 struct Neighbourhood {
     size_t blocks;       // on either side
@@ -61,6 +85,11 @@ void pool(const Sizes& sizes, size_t blocks, size_t block, const Complex* scatte
 void solve(const Sizes& sizes, const Complex* covariance, float loading, const Complex* channel,
            Complex* filters);
 
+// products = matrices vectors, each (users, antennas, columns). `matrices` holds each subcarrier's
+// as its columns: (antennas, antennas, columns).
+void multiply(const Sizes& sizes, const Complex* matrices, const Complex* vectors,
+              Complex* products);
+
 // How filters do at unit gain on a scatter that they were not made from. Sums, weighted by count.
 struct Appraisal {
     double log_error = 0;  // the logarithm of the output's error power
@@ -71,10 +100,10 @@ struct Appraisal {
 void appraise(const Sizes& sizes, const Complex* filters, const Complex* channel,
               const Complex* scatter, const float* count, Appraisal& total);
 
-// Unbiased linear MMSE estimates of rows `first` to `last`, with their error variances. Each user's
-// estimate uses the `prior` of the other users, and never its own.
+// Unbiased linear MMSE estimates of rows `first` to `last`, and their precisions: the weight over
+// the error variance. Each user's estimate uses the `prior` of the other users, and never its own.
 void equalise(const Sizes& sizes, size_t first, size_t last, const Complex* samples,
-              const Complex* filters, const Complex* channel, const Belief& prior, Complex* outputs,
-              float* variances);
+              const float* weights, const Complex* filters, const Complex* channel,
+              const Belief& prior, Complex* outputs, float* precisions);
 
 }  // namespace gr::jpdf::ofdm

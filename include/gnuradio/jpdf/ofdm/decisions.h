@@ -46,6 +46,9 @@ struct Phase {
 // exp(j phase) at each position.
 void phasors(const Phase& phase, const float* positions, size_t columns, Complex* out);
 
+// out = values turns, or values conj(turns) with `back`. `count` is whole rows.
+void rotate(const Complex* values, const Complex* turns, bool back, size_t count, Complex* out);
+
 // What one row says of a phase: the log-likelihood, and its derivatives.
 struct Evidence {
     float count = 0;

@@ -1,5 +1,7 @@
 """OFDM detection, a frame at a time. docs/ofdm.md describes the method."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ... import checks
@@ -15,6 +17,8 @@ MAX_SUBCARRIERS = 8192
 MAX_INDEX = 1 << 20
 MAX_PILOT = 1000
 MAX_ENTRIES = 1 << 24  # of the covariances of one block of rows
+
+_named = lru_cache(maxsize=16)(Constellation)  # making one takes a fortieth of a short frame's time
 
 
 def detect_ofdm(
@@ -44,7 +48,7 @@ def detect_ofdm(
     passes: how often to fit again on the decisions.
     """
     settings = Options.checked(options)
-    alphabet = Constellation(constellation)
+    alphabet = (_named if isinstance(constellation, str) else Constellation)(constellation)
     samples, given = _checked_grid(grid), checks.complex_array("training", training)
     rows, columns, _ = samples.shape
     if given.ndim not in (2, 3) or given.shape[-2:] != (rows, columns) or not given.size:
@@ -75,7 +79,8 @@ def detect_ofdm(
 
 
 def _checked_grid(grid: object) -> np.ndarray:
-    samples = checks.complex_array("grid", grid)
+    is_ready = isinstance(grid, np.ndarray) and grid.dtype == np.complex64  # in any layout
+    samples = np.asarray(grid) if is_ready else checks.complex_array("grid", grid)
     if samples.ndim != 3 or not samples.size:
         raise ValueError(
             f"grid must be shaped (OFDM symbols, subcarriers, antennas), not {samples.shape}"
@@ -102,9 +107,9 @@ def _checked_subcarriers(subcarriers: object, columns: int) -> np.ndarray:
             f"subcarriers must have one index for each of the grid's {columns} columns, "
             f"not the shape {given.shape}"
         )
-    if not (abs(given) <= MAX_INDEX).all() or (given != given.real.round()).any():
+    values = given.tolist()
+    if not all(abs(value) <= MAX_INDEX and value == int(value.real) for value in values):
         raise ValueError(f"subcarriers must be whole numbers from {-MAX_INDEX} to {MAX_INDEX}")
-    indices = given.real.astype(int)
-    if len(np.unique(indices)) != columns:
+    if len(set(values)) != columns:
         raise ValueError("subcarriers must all be different")
-    return indices
+    return given.real.astype(int)

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ...bindings import ofdm
-from .anchor import Repeats, anchor_rows
-from .channel_fit import ChannelFit
+from ...bindings.ofdm_fits import ChannelFit, Repeats, Whitener
+from .aliases import allowed_delays
+from .anchor import anchor_rows
 from .covariance import EVERYWHERE, Choice, Covariance, Sums, choose
 from .frame import Frame
-from .whitener import Whitener
 
 BLIND_ROWS = 64  # around the anchor, whose samples show the interferers
 SURE_RATE = 0.02  # radians a row
@@ -45,8 +45,9 @@ class Acquisition:
         """`pilots` counts those of each user and row that were heard."""
         self._frame, self._span = frame, span
         self._size, users = len(frame.indices), len(pilots)
-        self._fit = ChannelFit(users, frame.indices)
-        own = [anchor_rows(counts, self._size, users) for counts in pilots]
+        _, antennas, columns = frame.samples.shape
+        self._fit = ChannelFit(users, antennas, columns, frame.indices)
+        own = [anchor_rows(counts, self._size, users) for counts in pilots.tolist()]
         self._rows = np.array(sorted({row for rows in own for row in rows}))
         self._first_rows = [rows[0] if rows else int(self._rows[0]) for rows in own]
         first = max(self._rows[0] - 8, 0)
@@ -63,7 +64,7 @@ class Acquisition:
 
     def starts(self) -> Iterator[Start]:
         """The likeliest first. A channel of many echoes can pass for interference."""
-        self._refit(self._whitener(None), afresh=True)
+        self._refit(Whitener(*self._samples.shape[1:]), afresh=True)
         residuals, choice = self._choose()
         if self._shows_interference(residuals, choice):
             nulling = self._fork()
@@ -77,7 +78,7 @@ class Acquisition:
 
     def _fork(self) -> "Acquisition":
         other = copy.copy(self)
-        other._fit = copy.deepcopy(self._fit)
+        other._fit = self._fit.copy()
         return other
 
     def _misses_interference(self, residuals: Sums) -> bool:
@@ -87,12 +88,13 @@ class Acquisition:
         around = self._around
         uses = ((around.is_unknown | around.is_pilot) * around.weights).sum(axis=1)
         users = float(np.vdot(self._channel[0] * uses[:, None], self._channel[0]).real) / elements
-        noise = antennas * float(residuals.traces().sum()) / (self._elements * (1 - self._spent()))
-        heard = antennas * float(sums.traces().sum()) / elements
+        noise = antennas * residuals.traces()[1][0] / (1 - self._spent())
+        heard = antennas * sums.traces()[1][0]
         return heard - users - noise > 0.15 * self._strength() + 0.3 * noise
 
     def _start(self, choice: Choice) -> Start:
-        self._fit.allow_every_delay()
+        for user in range(len(self._carriers)):
+            self._fit.allow(user, None)  # decisions will fill the gaps between the pilots
         spent = self._spent()
         excess = max(choice.excess * (1 + spent) / (1 - spent), 1e-4)
         filters = choice.covariance.filters(self._channel, with_own=True) * np.float32(1 / excess)
@@ -103,9 +105,9 @@ class Acquisition:
 
     def _shows_interference(self, residuals: Sums, choice: Choice) -> bool:
         """Whether nulling gains much over the band, or a few subcarriers are far worse."""
-        plain, _ = Covariance(residuals, 0, EVERYWHERE, 1e3).appraise(self._channel, residuals, [0])
-        heard = residuals.counts[0] > 0.1
-        powers = np.sort(residuals.traces()[0, heard] / residuals.counts[0, heard])
+        plain, _ = Covariance(residuals, 0, EVERYWHERE, 1e3).appraise(self._channel, residuals)
+        heard = zip(residuals.traces()[0][0].tolist(), residuals.counts[0].tolist(), strict=True)
+        powers = sorted(energy / count for energy, count in heard if count > 0.1)
         uneven = 4 + 16 / self._samples.shape[1]  # more than noise alone would be
         is_uneven = len(powers) > 0 and powers[-1] > uneven * powers[len(powers) // 2]
         return bool(choice.score < plain - STRONG or is_uneven)
@@ -139,18 +141,20 @@ class Acquisition:
                 break
         return choice
 
-    def _whitener(self, covariance: Covariance | None) -> Whitener:
-        antennas = self._samples.shape[1]
-        if covariance is not None and covariance.sums is self._blind.sums:
-            loaded = covariance._replace(loading=3 * self._strength())
-            return Whitener(antennas, self._size, loaded, sharp=True)
-        return Whitener(antennas, self._size, covariance)
+    def _whitener(self, covariance: Covariance) -> Whitener:
+        if covariance.sums is not self._blind.sums:
+            return covariance.whitener(self._size)
+        return covariance._replace(loading=3 * self._strength()).whitener(self._size, sharp=True)
 
     def _refit(self, whitener: Whitener, *, afresh: bool) -> None:
         if afresh:
             self._channel = np.zeros(self._channel.shape, np.complex64)
-        fitted = self._fit.fit(self._channel[0], self._gather(), whitener, afresh=afresh)
-        self._channel = fitted[None]
+        sums = self._gather()
+        if afresh:
+            indices, gram = self._frame.indices, sums.gram[0, ..., : self._size]
+            for user, own in enumerate(whitener.suppress(sums.gradient[0])[..., : self._size]):
+                self._fit.allow(user, allowed_delays(indices, self._fit.delays, gram, own, user))
+        self._channel = self._fit.fit(self._channel, sums, whitener, afresh)
 
     def _gather(self) -> Sums:
         certain, edges = np.zeros(self._sent.shape, np.float32), [0, len(self._rows)]
@@ -166,7 +170,7 @@ class Acquisition:
         least, strength = best.score + flattery, self._strength()
         for loading in (strength / 4, strength):
             covariance = self._blind._replace(loading=loading)
-            score, excess = covariance.appraise(self._channel, residuals, [0])
+            score, excess = covariance.appraise(self._channel, residuals)
             if score < least:
                 best, least = Choice(covariance, score, excess, best.place), score
         return residuals, best

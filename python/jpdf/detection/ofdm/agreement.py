@@ -9,7 +9,7 @@ LOCKED_PILOT_ERROR = 0.7  # a constellation turned by a quarter has 2
 
 
 class Agreement(NamedTuple):
-    """The sums that `ofdm.decide` returns for each row. ofdm_decisions.h defines them."""
+    """The sums that a Demapper returns for each row. ofdm/decisions.h defines them."""
 
     elements: float
     error: float
@@ -24,7 +24,7 @@ class Agreement(NamedTuple):
 
     @classmethod
     def of(cls, rows: np.ndarray) -> "Agreement":
-        return cls(*(np.ones(len(rows)) @ rows).tolist())
+        return cls(*rows.sum(axis=0, dtype=float).tolist())
 
     @property
     def error_power(self) -> float:

@@ -2,38 +2,38 @@
 
 import numpy as np
 
-from .smoother import Band
-
 ALIKE = 0.7  # the correlation of two echoes' pilots, above which they are confused
 EARLY = 0.35  # of the aliases' period: how far ahead of the window's start echoes are expected
 
 
-def allowed_delays(band: Band, gram: np.ndarray, pull: np.ndarray, user: int) -> np.ndarray | bool:
-    """Which of the band's delays to fit: one period of the aliases, the nearest to no delay.
+def allowed_delays(
+    indices: np.ndarray, delays: int, gram: np.ndarray, gradient: np.ndarray, user: int
+) -> np.ndarray | None:
+    """Which delays to fit: one period of the aliases, the nearest to no delay. None for all.
 
-    `gram` is (users, users, subcarriers). `pull` is the samples' correlation with this user's
-    pilots, (antennas, subcarriers).
+    `gram` is (users, users, subcarriers). `gradient` is the samples' correlation with this
+    user's pilots, (antennas, subcarriers).
     """
-    totals = np.einsum("uuc->u", gram).real + 1e-12
+    totals = gram.diagonal().real.sum(axis=0) + 1e-12
     overlaps = gram[user] / np.sqrt(totals * totals[user])[:, None]
-    shares = abs(overlaps)
-    is_dense = shares[user].min() * len(band.indices) > 0.5
-    if is_dense and (shares.sum(axis=1) >= ALIKE).sum() == 1:
-        return True
-    size = max(band.delays, 4 << int(band.indices[-1] - band.indices[0]).bit_length())
+    shares = abs(overlaps).tolist()
+    is_dense = min(shares[user]) * len(indices) > 0.5
+    if is_dense and sum(sum(each) >= ALIKE for each in shares) == 1:
+        return None
+    size = max(delays, 4 << int(indices[-1] - indices[0]).bit_length())
     size = min(size, 1 << 16)
-    period = _period(abs(np.fft.fft(_spread(overlaps, band, size))), user)
+    period = _period(abs(np.fft.fft(_spread(overlaps, indices, size))), user)
     if not period:
-        return True
-    powers = (abs(np.fft.ifft(_spread(pull, band, size))) ** 2).sum(axis=0)
+        return None
+    powers = (abs(np.fft.ifft(_spread(gradient, indices, size))) ** 2).sum(axis=0)
     near = np.arange(period + 1) - int(EARLY * period)
     earliest = (near[powers[near].argmax()] - EARLY * period) / size
-    return (np.arange(band.delays) / band.delays - earliest) % 1 < period / size
+    return (np.arange(delays) / delays - earliest) % 1 < period / size
 
 
-def _spread(values: np.ndarray, band: Band, size: int) -> np.ndarray:
+def _spread(values: np.ndarray, indices: np.ndarray, size: int) -> np.ndarray:
     line = np.zeros((len(values), size), np.complex64)
-    line[:, band.indices % size] = values
+    line[:, indices % size] = values
     return line
 
 

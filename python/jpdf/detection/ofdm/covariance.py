@@ -1,12 +1,12 @@
 """The covariance of interference and noise, and how widely its estimate is shared."""
 
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...bindings import ofdm
+from ...bindings.ofdm_fits import Whitener
 
 EVERYWHERE = 1 << 20
 SPANS = (0, 1, 2, 4, 8, 16, EVERYWHERE)
@@ -24,31 +24,14 @@ class Sums(NamedTuple):
     gram: np.ndarray
     counts: np.ndarray
 
-    def total(self) -> "Sums":
-        return (
-            self
-            if len(self.counts) == 1
-            else Sums(*(part.sum(axis=0, keepdims=True) for part in self))
-        )
-
-    def energies(self, subcarriers: int) -> np.ndarray:
-        """Of each user's symbols, (blocks, users, subcarriers)."""
-        return np.einsum("buuc->buc", self.gram[..., :subcarriers]).real
-
     def shifted(self, change: np.ndarray) -> "Sums":
         """As if they had been gathered with this added to the channel."""
         scatter, gradient = ofdm.shift(self.scatter, self.gradient, self.gram, change)
         return Sums(scatter, gradient, self.gram, self.counts)
 
-    def traces(self) -> np.ndarray:
-        """The residual's energy on a mean antenna, (blocks, columns)."""
-        antennas = self.gradient.shape[2]
-        return self.scatter[:, _diagonal(antennas)].real.sum(axis=1) / antennas
-
-
-@cache
-def _diagonal(size: int) -> np.ndarray:
-    return np.cumsum(np.arange(1, size + 1)) - 1
+    def traces(self) -> tuple[np.ndarray, list[float]]:
+        """The residual's energy on a mean antenna, (blocks, columns), and each block's power."""
+        return ofdm.traces(self.scatter, self.counts, self.gradient.shape[2])
 
 
 class Covariance(NamedTuple):
@@ -63,28 +46,20 @@ class Covariance(NamedTuple):
         reach = (self.memory, self.span, with_own)
         return ofdm.design(self.sums.scatter, self.sums.counts, channel, reach, self.loading)
 
-    def appraise(
-        self, channel: np.ndarray, test: Sums, blocks: Sequence[int]
-    ) -> tuple[float, float]:
+    def appraise(self, channel: np.ndarray, test: Sums) -> tuple[float, float]:
         """The filters' mean log error on `test`, and their error over what they predict."""
-        reach = (self.memory, self.span, test is not self.sums)
-        return ofdm.appraise(
-            self.sums.scatter,
-            self.sums.counts,
-            channel,
-            reach,
-            self.loading,
-            test.scatter,
-            test.counts,
-            blocks,
+        sums = self.sums
+        appraiser = ofdm.Appraiser(
+            sums.scatter, sums.counts, channel, test.scatter, test.counts, [0]
         )
+        return appraiser.appraise(self.memory, self.span, test is not sums, self.loading)
 
-    def inverse(self) -> np.ndarray:
-        """(columns, antennas, antennas), over all blocks."""
-        _, _, antennas, columns = self.sums.gradient.shape
-        identity = np.eye(antennas, dtype=np.complex64)[None, :, :, None].repeat(columns, axis=-1)
-        solved = self._replace(sums=self.sums.total()).filters(identity, with_own=True)
-        return np.ascontiguousarray(solved[0].T)
+    def whitener(self, subcarriers: int, *, sharp: bool = False) -> Whitener:
+        """Over all blocks. ofdm/whitener.h says what `sharp` does."""
+        sums, antennas = self.sums, self.sums.gradient.shape[2]
+        return Whitener(
+            sums.scatter, sums.counts, antennas, subcarriers, self.span, self.loading, sharp
+        )
 
 
 class Choice(NamedTuple):
@@ -99,10 +74,13 @@ def choose(sums: Sums, channel: np.ndarray, span: int | None, last: Choice | Non
 
     With a `last` choice, only the loading is sought again.
     """
-    powers = sums.traces().sum(axis=1) / np.maximum(sums.counts.sum(axis=1), 1e-3) + 1e-7
-    power, count = float(powers.sum()) / len(powers), len(powers)
-    blocks = sorted({int(powers.argmax()), count // 3, 2 * count // 3})
+    _, powers = sums.traces()
+    power, count = sum(powers) / len(powers) + 1e-7, len(powers)
+    blocks = sorted({max(range(count), key=powers.__getitem__), count // 3, 2 * count // 3})
     spans = SPANS if span is None else (span,) * len(SPANS)
+    appraiser = ofdm.Appraiser(
+        sums.scatter, sums.counts, channel, sums.scatter, sums.counts, blocks
+    )
     tried: dict[tuple[int, int, int], Choice] = {}
 
     def attempt(memory: int, width: int, loading: int) -> Choice:
@@ -110,7 +88,8 @@ def choose(sums: Sums, channel: np.ndarray, span: int | None, last: Choice | Non
         if place not in tried:
             load = LOADINGS[loading] * power + LEAST_LOADING
             covariance = Covariance(sums, MEMORIES[memory], spans[width], load)
-            tried[place] = Choice(covariance, *covariance.appraise(channel, sums, blocks), place)
+            score, excess = appraiser.appraise(covariance.memory, covariance.span, False, load)
+            tried[place] = Choice(covariance, score, excess, place)
         return tried[place]
 
     def loaded(memory: int, width: int, start: int, step: int = 1) -> Choice:

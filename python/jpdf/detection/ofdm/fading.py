@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .channel_fit import ChannelFit
+from ...bindings.ofdm_fits import ChannelFit, Whitener
 from .covariance import Sums
-from .whitener import Whitener
 
 CYCLES = np.array([0, 0.01, 0.03, 0.07, 0.15, 0.3, 0.6, 1.2, 2.4])  # of Doppler, over all the rows
 
@@ -33,26 +32,18 @@ def fit_fading(
     blocks, users, antennas, _ = sums.gradient.shape
     if blocks < 3 or doppler == 0:
         return None
-    size = fit.size
-    counts = sums.energies(size)
-    usual = counts.mean(axis=-1) + 1e-6
-    counts = np.maximum(counts, 0.3 * usual[..., None])[:, :, None]
-    raw = whitener.pull(sums.gradient[..., :size]) * (1 / counts)
-    if last is not None:
-        raw += whitener.whiten(last.departures[..., :size])
-    raw -= (raw * (counts / counts.sum(axis=0))).sum(axis=0)
+    departures, usual, strengths = fit.departures(last.departures if last else None, sums, whitener)
     found = None
-    for user, smoother in enumerate(fit.smoothers):
-        smooth = smoother.apply(raw[:, user].reshape(-1, size)).reshape(blocks, -1)
-        modes = antennas * max(float(smoother.leverage.sum()), 0.5)
+    for user, strength in enumerate(strengths):
+        modes = antennas * max(fit.parameters(user), 0.5)
+        if doppler is None and strength / modes < 1.3 + 3 / (modes * blocks) ** 0.5:
+            continue
+        smooth = departures[:, user].reshape(blocks, -1)
         gram = (smooth @ smooth.conj().T).real / modes
         noises = fit.noise / usual[:, user]
-        if (
-            doppler is None
-            and np.mean(gram.diagonal() / noises) < 1.3 + 3 / (modes * blocks) ** 0.5
-        ):
-            continue
-        power = np.linalg.norm(whitener.whiten(channel[user])) ** 2 / modes + gram.diagonal().mean()
+        power = (
+            np.linalg.norm(whitener.whiten(channel[:, user])) ** 2 / modes + gram.diagonal().mean()
+        )
         dopplers = CYCLES / edges[-1] if doppler is None else np.array([doppler])
         best, weights = _best_smoother(gram, noises, power, edges, dopplers)
         if not dopplers[best]:
@@ -60,8 +51,8 @@ def fit_fading(
         found = found or Fading(
             np.zeros_like(sums.gradient), np.zeros((blocks, users), np.float32), np.zeros(users)
         )
-        moved = (weights.astype(np.float32) @ smooth).reshape(blocks, antennas, size)
-        found.departures[:, user, :, :size] = whitener.colour(moved)
+        moved = (weights.astype(np.float32) @ smooth).reshape(blocks, antennas, -1)
+        found.departures[:, user] = whitener.colour(moved)
         found.shares[:, user], found.dopplers[user] = weights.diagonal(), dopplers[best]
     return found
 

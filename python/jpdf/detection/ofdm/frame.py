@@ -24,9 +24,7 @@ class Frame:
     @classmethod
     def prepare(cls, grid: np.ndarray, known: np.ndarray, indices: np.ndarray) -> "Frame | None":
         """None if there is nothing to hear."""
-        used = np.flatnonzero(
-            (known.view(np.float32) != 0).any(axis=(0, 1)).reshape(-1, 2).any(axis=1)
-        )
+        used = np.flatnonzero((known != 0).reshape(-1, len(indices)).any(axis=0))
         if len(used) < len(indices):  # guard bands would only upset the estimate of the level
             grid = grid[:, used]
         ranks = np.argsort(indices[used])
@@ -37,9 +35,11 @@ class Frame:
         if samples.shape[1] > MOST_BEAMS:
             samples = _strongest_beams(samples, weights)
         padded = np.zeros((len(known), *weights.shape), np.complex64)
-        padded[..., : len(order)] = np.take(known, order, axis=-1)
-        powers = padded.real**2 + padded.imag**2
-        is_unknown, is_pilot = np.isnan(powers), powers > 0
+        padded[..., : len(order)] = (
+            known if _is_identity(order, len(indices)) else known[..., order]
+        )
+        is_unknown = np.isnan(padded.real)
+        is_pilot = (padded != 0) & ~is_unknown
         return cls(samples, weights, padded, is_unknown, is_pilot, indices[order], order)
 
     def __len__(self) -> int:
@@ -60,11 +60,17 @@ class Frame:
 
     def restore(self, values: np.ndarray, columns: int) -> np.ndarray:
         """`values` in the caller's columns, with zeros in those that nobody uses."""
+        if _is_identity(self.order, columns):
+            return values[..., :columns].copy()
         places = np.full(columns, -1)
         places[self.order] = np.arange(len(self.order))
         restored = np.take(values, places, axis=-1)
         restored[..., places < 0] = 0
         return restored
+
+
+def _is_identity(order: np.ndarray, columns: int) -> bool:
+    return order.tolist() == list(range(columns))
 
 
 def _strongest_beams(samples: np.ndarray, weights: np.ndarray) -> np.ndarray:

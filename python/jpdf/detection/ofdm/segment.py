@@ -9,7 +9,6 @@ from .fading import Fading, fit_fading
 from .frame import Frame
 from .options import Options
 from .user import User
-from .whitener import Whitener
 
 SHORTEST_ADVANCE = 8  # rows
 BLOCK_ROWS = 24
@@ -26,9 +25,9 @@ class Segment:
         self, frame: Frame, users: list[User], start: Start, safe: int, options: Options
     ) -> None:
         self.frame, self.users, self._fit, self._options = frame, users, start.fit, options
-        self._mean_channel = start.channel[0]
+        self._mean_channel = start.channel
         self._channel, self._filters = start.channel, start.filters
-        self._covariance = start.covariance
+        self._covariance, self._size = start.covariance, len(frame.indices)
         self._fading: Fading | None = None
         self._choice: Choice | None = None
         self.edges = [0, len(frame)]  # of the blocks, each of which has its own filters
@@ -58,11 +57,11 @@ class Segment:
     def choices(self, user: int) -> dict[str, float]:
         return {
             "cancel_distortion": float(self.users[user].is_distorted),
-            "interference_span": float(min(self._covariance.span, self._fit.size)),
+            "interference_span": float(min(self._covariance.span, self._size)),
             "doppler": 0.0 if self._fading is None else float(self._fading.dopplers[user]),
             "phase_noise": self.users[user].phase_noise ** 0.5,
             "passes": float(self.passes),
-            "channel_parameters": float(self._fit.smoothers[user].leverage.sum()),
+            "channel_parameters": self._fit.parameters(user),
         }
 
     def _cut_where_stale(self, safe: int) -> bool:
@@ -74,6 +73,8 @@ class Segment:
         for user in self.users:
             elements = np.add.reduceat(user.by_row("elements"), starts) + 1
             misfits = np.add.reduceat(user.by_row("misfit"), starts) / elements
+            if misfits.max() <= STALE:
+                continue
             limit = max(STALE, misfits[0] + 0.08) + 1.5 / np.sqrt(elements)
             is_stale = misfits > limit
             is_stale[:-1] &= is_stale[1:]
@@ -107,7 +108,7 @@ class Segment:
     def _promises_more(self, before: list[tuple[float, float]], was_still: bool) -> bool:
         """Whether the last pass changed enough for another to pay."""
         is_first = self.passes == 1
-        if is_first and self._covariance.span < self._fit.size:
+        if is_first and self._covariance.span < self._size:
             return True
         if was_still != (self._fading is None) and self.passes < 4:
             return True
@@ -127,10 +128,10 @@ class Segment:
         variance = np.array([user.variance for user in self.users])
         channel = self._moving_channel()
         sums = Sums(*ofdm.gather(frame.samples, frame.weights, sent, variance, channel, self.edges))
-        if not self.passes and self._covariance.span < fit.size:
+        if not self.passes and self._covariance.span < self._size:
             self._choose(sums, channel)
-        whitener = Whitener(frame.samples.shape[1], fit.size, self._covariance)
-        self._mean_channel = fit.fit(self._mean_channel, sums, whitener, afresh=False)
+        whitener = self._covariance.whitener(self._size)
+        self._mean_channel = fit.fit(self._mean_channel, sums, whitener, False)
         self._fading = fit_fading(
             fit, self._mean_channel, self._fading, sums, whitener, self.edges, options.doppler
         )
@@ -147,7 +148,7 @@ class Segment:
         self._hear(sent, variance, probe=self.passes % 3 == 0)
 
     def _moving_channel(self) -> np.ndarray:
-        mean = self._mean_channel[None]
+        mean = self._mean_channel
         return mean if self._fading is None else mean + self._fading.departures
 
     def _choose(self, sums: Sums, channel: np.ndarray) -> float:
@@ -159,9 +160,8 @@ class Segment:
 
     def _hear(self, mean: np.ndarray, variance: np.ndarray, *, probe: bool = False) -> None:
         frame = self.frame
-        outputs, errors = ofdm.equalise(
-            frame.samples, self._filters, self._channel, mean, variance, self.edges
+        outputs, precisions = ofdm.equalise(
+            frame.samples, frame.weights, self._filters, self._channel, mean, variance, self.edges
         )
-        precisions = frame.weights / np.maximum(errors, np.float32(1e-6))
         for user, *arrays in zip(self.users, outputs, precisions, frame.known, strict=True):
             user.hear(*arrays, probe=probe)

@@ -5,16 +5,15 @@ import numpy as np
 from ...bindings import ofdm
 from ...bindings.tracking import Alphabet
 from .agreement import Agreement
-from .distortion import Amplifier
 from .frame import Frame
 from .options import Options
 
 RATE_DEVIATION = 0.1  # radians a row: how far the first guess of a carrier may be off
 CLOCK_DEVIATION = 3e-5  # of the sender's sample rate from ours
 FIRST_PHASE_NOISE = 1e-3  # the variance a row, until it has been measured
-POOLED_ELEMENTS = 100  # a row's error power is its own, mixed with this many typical elements
 MOST_CALIBRATIONS = 6
 DISTORTION_ROUNDS = 4
+FEWEST_SUBCARRIERS = 16  # with fewer, a distortion's estimate would rest on its own decision
 PROBED_ELEMENTS = 800  # to look for distortion in
 
 
@@ -47,8 +46,9 @@ class User:
         (self._start, self.rate), self._phase, self._drift = carrier, (0.0, 0.0), 0.0
         given = options.phase_noise
         self.phase_noise = FIRST_PHASE_NOISE if given is None else given**2
-        self._amplifier = Amplifier(indices)
-        self.is_distorted = bool(options.cancel_distortion) and self._amplifier.is_usable
+        self._indices, span = indices, indices[-1] - indices[0] + 1
+        self._can_fit_amplifier = len(indices) >= FEWEST_SUBCARRIERS and span <= 8 * len(indices)
+        self.is_distorted = bool(options.cancel_distortion) and self._can_fit_amplifier
         self._distortion: np.ndarray | None = None
 
     def carry(self, row: int, start: int) -> None:
@@ -78,24 +78,25 @@ class User:
         """Follows the phase and decides. With `probe`, also looks for an amplifier's distortion."""
         clean = outputs if self._distortion is None else outputs - self._distortion * self.turns
         self._follow(clean, precision, known)
-        outputs = outputs * self.turns.conj()
-        self._decide(outputs, precision, known)
+        demapper = ofdm.Demapper(
+            self._alphabet, outputs, precision, known, self.turns, self._distortion
+        )
+        self.total = Agreement(*demapper.decide())
         for _ in range(MOST_CALIBRATIONS):
             if self.total.is_calibrated:
                 break
-            outputs, precision = self._calibrated(outputs, precision)
-            self._decide(outputs, precision, known)
+            demapper.calibrate()
+            self.total = Agreement(*demapper.decide())
         if probe and not self.is_distorted:
-            self.is_distorted = self._shows_distortion(outputs, precision)
+            self.is_distorted = self._shows_distortion(demapper)
         for _ in range(DISTORTION_ROUNDS if self.is_distorted else 0):
             before = self.total.misfit
-            outputs, precision = self._calibrated(outputs, precision)
-            self._distortion, _ = self._amplifier.fit(self._mean, outputs - self._mean, precision)
-            self._decide(outputs, precision, known)
+            demapper.calibrate()
+            demapper.fit_distortion(self._indices)
+            self.total = Agreement(*demapper.decide())
             if self.total.misfit > 0.95 * before:
                 break
-        sent = self._mean if self._distortion is None else self._mean + self._distortion
-        self.sent = sent * self.turns
+        self.symbols, self.sent, self.variance, self.row_sums, self._distortion = demapper.results()
 
     def _follow(self, outputs: np.ndarray, precision: np.ndarray, known: np.ndarray) -> None:
         is_fixed = self._options.phase_noise is not None
@@ -112,31 +113,11 @@ class User:
         self.turns, self._track, self.rate, self._drift, self.phase_noise = ofdm.follow(
             self._alphabet, self._spacing, *arrays, self._start, motion, is_fixed
         )
-        self._phase = tuple(self._track[self._start])
+        self._phase = tuple(self._track[self._start].tolist())
 
-    def _decide(self, outputs: np.ndarray, precision: np.ndarray, known: np.ndarray) -> None:
-        self.symbols = outputs if self._distortion is None else outputs - self._distortion
-        self._mean, self.variance, self.row_sums = ofdm.decide(
-            self._alphabet, self.symbols, precision, known
-        )
-        self.total = Agreement.of(self.row_sums)
-
-    def _calibrated(
-        self, outputs: np.ndarray, precision: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """One step of expectation-maximisation on the gain and the error power."""
-        total = self.total
-        if not total.energy > 1e-6:
-            return outputs, precision
-        gain = min(max(total.correlation / total.energy, 0.7), 1.4)
-        pooled = self.by_row("error") + POOLED_ELEMENTS * max(total.error / total.elements, 1e-3)
-        scale = gain**2 * (self.by_row("elements") + POOLED_ELEMENTS) / pooled
-        return outputs * np.float32(1 / gain), precision * scale[:, None]
-
-    def _shows_distortion(self, outputs: np.ndarray, precision: np.ndarray) -> bool:
-        if not self._amplifier.is_usable or self._options.cancel_distortion is False:
+    def _shows_distortion(self, demapper: ofdm.Demapper) -> bool:
+        if not self._can_fit_amplifier or self._options.cancel_distortion is False:
             return False
-        rows = slice(None, None, max(int(self.total.elements) // PROBED_ELEMENTS, 1))
-        mean = self._mean[rows]
-        _, share = self._amplifier.fit(mean, outputs[rows] - mean, precision[rows])
-        return share > 0.02 + 10 / (float(self.by_row("elements")[rows].sum()) + 1)
+        step = max(int(self.total.elements) // PROBED_ELEMENTS, 1)
+        share, elements = demapper.probe_distortion(self._indices, step)
+        return share > 0.02 + 10 / (elements + 1)

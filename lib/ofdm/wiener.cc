@@ -1,10 +1,11 @@
-#include <gnuradio/jpdf/ofdm/smoothing.h>
+#include <gnuradio/jpdf/math/aligned.h>
+#include <gnuradio/jpdf/ofdm/wiener.h>
 
 #include <algorithm>
 #include <vector>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "ofdm/smoothing.cc"
+#define HWY_TARGET_INCLUDE "ofdm/wiener.cc"
 #include <hwy/foreach_target.h>
 // This must follow foreach_target.h.
 #include <hwy/highway.h>
@@ -53,7 +54,7 @@ private:
     static constexpr size_t step = hn::MaxLanes(Doubles());
 
     size_t stride_;
-    std::vector<double> parts_;
+    std::vector<double, CacheAligned<double>> parts_;
 };
 
 // Gauss-Jordan on the lower triangle of a Hermitian matrix, which becomes minus its inverse.
@@ -101,7 +102,7 @@ void wiener(const ofdm::Estimates& in, Complex* removal, Exact* seen, Exact* exp
     Matrix solved(in.antennas, size);  // conj(a)
     for (size_t a = 0; a < in.antennas; ++a) {
         for (size_t j = 0; j < size; ++j) {
-            solved.add(a, std::conj(in.values[a * size + j]), matrix, j, size);
+            solved.add(a, std::conj(in.values[a * in.stride + j]), matrix, j, size);
         }
     }
     Matrix products(size, size);

@@ -13,7 +13,8 @@ struct Estimates {
     size_t antennas;
     size_t subcarriers;
     size_t lags;            // a power of two
-    const Complex* values;  // (antennas, subcarriers)
+    const Complex* values;  // (antennas, stride)
+    size_t stride;
     const int64_t* indices;
     const std::complex<double>* correlation;
     const double* noise;
