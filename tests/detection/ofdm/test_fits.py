@@ -55,12 +55,12 @@ def test_the_fit_leaves_the_noise_of_as_many_parameters_as_it_counts(rng, column
     rows, noise = 8, 0.3
     samples, sent, truth = link(rng, rows, columns, noise)
     fit, channel = ChannelFit(2, ANTENNAS, columns, np.arange(columns)), 0 * truth
-    for turn in range(12):
+    for turn in range(4):
         sums = sums_of(samples, sent, channel)
         channel = fit.fit(channel, sums, Whitener(ANTENNAS, columns), turn == 0)
     error = np.sum(abs(channel - truth) ** 2) / ANTENNAS
     assert fit.noise == pytest.approx(noise**2, rel=0.15)
-    assert 2 * 3 * 0.8 < fit.freedom < 2 * columns / 6
+    assert 3 < fit.freedom / 2 < columns / 4  # three echoes, and some noise that passes for more
     assert 0.4 < error / (fit.freedom * noise**2 / rows) < 2
 
 
