@@ -81,7 +81,7 @@ def _decoder(
         antennas,
         signal.training,
         signal.points,
-        sps=checks.whole("sps", tuning.sps, 1),
+        sps=tuning.sps,
         burst_length=arguments.burst_length,
         search={
             "false_alarm_rate": arguments.false_alarm_rate,

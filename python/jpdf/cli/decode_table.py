@@ -2,9 +2,21 @@
 
 import os
 import sys
+from collections import Counter
 
+from ..detection.burst.lock import Fault
 from ..recordings.decoding import Report
 from ..recordings.source import log
+
+_CURES = {
+    Fault.NOISY: "the SINR is too low, or --constellation is wrong",
+    Fault.LOST: "an interferer, a fade or lost samples can do that",
+    Fault.MISMATCH: "the carrier slipped, or --training is wrong in part",
+    Fault.JUMP: "the symbols after it may be turned",
+}
+_UNKNOWN_CAUSE = (
+    "the SINR is too low, --constellation is wrong, or --algorithm cannot follow the channel"
+)
 
 
 class BurstTable:
@@ -13,7 +25,8 @@ class BurstTable:
     def __init__(self, symbol_rate: float | None, burst_length: int | None) -> None:
         self._symbol_rate, self._burst_length = symbol_rate, burst_length
         self.bursts = 0
-        self._short = self._unlocked = self._ended_early = self._longest_signal = 0
+        self._short = self._ended_early = self._longest_signal = 0
+        self._unlocked: Counter[Fault | None] = Counter()
 
     def add(self, report: Report) -> None:
         self.bursts += 1
@@ -31,13 +44,17 @@ class BurstTable:
             }
             if self._symbol_rate:
                 cells["Offset (Hz)"] = f"{status.carrier_offset * self._symbol_rate:+.1f}"
+            # As a comment, so that numpy.loadtxt gives the same columns as it always has.
+            cells["# Locked"] = "# yes   " if status.locked else "# no    "
             if self.bursts == 1 and not user:
                 _show("  ".join(cells))
-            _show("  ".join(cell.rjust(len(title)) for title, cell in cells.items()))
+            _show("  ".join(cell.rjust(len(title)) for title, cell in cells.items()).rstrip())
         first = report.meters[0]
         self._short += report.length < (self._burst_length or 0)
-        self._unlocked += not all(meter.status.locked for meter in report.meters)
-        if first.has_ended:
+        is_explained = first.has_ended and report.fault is Fault.LOST
+        if not is_explained and not all(meter.status.locked for meter in report.meters):
+            self._unlocked[report.fault] += 1
+        if first.has_ended and (first.status.locked or is_explained):
             self._ended_early += 1
             self._longest_signal = max(self._longest_signal, first.signal_length)
 
@@ -54,11 +71,10 @@ class BurstTable:
                 *(self._ended_early, self.bursts, self._longest_signal),
                 "check" if self._burst_length else "to stop there, give",
             )
-        if self._unlocked:
+        for fault, count in self._unlocked.most_common():
+            cause = f"{fault.value}; {_CURES[fault]}" if fault else _UNKNOWN_CAUSE
             log.warning(
-                "in %d of %d bursts the receiver was not locked: the SINR is too low, "
-                "--constellation is wrong, or --algorithm cannot follow the channel",
-                *(self._unlocked, self.bursts),
+                "in %d of %d bursts the receiver was not locked: %s", count, self.bursts, cause
             )
 
 

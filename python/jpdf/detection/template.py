@@ -43,6 +43,13 @@ class Template:
         return turned.real if abs(turned.imag).max() < 1e-5 * abs(turned).max() else None
 
     @cached_property
+    def redundancy(self) -> float:
+        """How many of five shifts of it count as one: 1 if it looks random, 5 for a tone."""
+        symbols = self.symbols
+        likenesses = [abs(np.vdot(symbols[:-lag], symbols[lag:])) / self.energy for lag in (1, 2)]
+        return 1 + 2 * sum(float(each) for each in likenesses if each > 2.5 / self.count**0.5)
+
+    @cached_property
     def last_repeat(self) -> int:
         """The greatest lag at which a training that repeats itself matches the template again."""
         sequence = self._sequence[self.lead :]

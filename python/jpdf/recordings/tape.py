@@ -2,10 +2,27 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.linalg import norm
 
+from ..detection.burst.lock import Fault
 from ..detection.preamble import Burst, BurstFinder
+from ..detection.results import Status
+
+SLACK = 4  # symbols by which the finder's marks on two bursts may disagree
+PROBE = 32  # symbols of the next training that a burst's detection runs on into
+
+
+@dataclass(frozen=True)
+class Part:
+    """A run of one burst's symbols, shaped (users, n), and how its reception stands."""
+
+    symbols: np.ndarray
+    indices: np.ndarray
+    statuses: tuple[Status, ...]
+    fault: Fault | None = None
 
 
 class Tape:
@@ -14,8 +31,6 @@ class Tape:
     def __init__(self, chunks: Iterator[np.ndarray], finder: BurstFinder, lead: int) -> None:
         self._chunks, self._finder, self.lead = chunks, finder, lead
         self._bursts: deque[Burst] = deque()
-        self._rows = np.empty((0, finder.antennas), np.complex64)
-        self._first = 0  # the row at which `_rows` starts
         self._has_ended = False
 
     def take_burst(self) -> Burst | None:
@@ -29,19 +44,32 @@ class Tape:
         return self._bursts[0].start if self._bursts and self._bursts[0].start < stop else None
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Those rows, as far as the recording goes."""
+        """Those rows, as far as the recording goes. They last until the next call."""
         while self._finder.settled < stop and not self._has_ended:
             self._advance(start)
-        return self._rows[start - self._first : stop - self._first]
+        buffer = self._finder.buffer
+        return buffer.rows[start - buffer.first : stop - buffer.first]
 
     def _advance(self, needed_from: int) -> None:
         coming = self._bursts[0].start if self._bursts else self._finder.settled
-        first = max(min(needed_from, coming - self.lead), self._first)
+        self._finder.discard(min(needed_from, coming - self.lead))
         chunk = next(self._chunks, None)
-        if chunk is None:
-            self._has_ended = True
-            self._bursts += self._finder.finish()
-        else:
-            self._bursts += self._finder.process(chunk)
-            self._rows = np.concatenate([self._rows[first - self._first :], chunk])
-            self._first = first
+        self._has_ended = chunk is None
+        self._bursts += self._finder.finish() if chunk is None else self._finder.search(chunk)
+
+
+def next_training(symbols: np.ndarray, mark: int, training: np.ndarray) -> int:
+    """Where the next burst begins among this one's symbols.
+
+    The finder's mark may be a symbol out, which would drop or repeat a symbol. But if the sender
+    has kept on sending, the next training shows in this burst's output.
+    """
+    known = np.nan_to_num(training[:PROBE]).astype(complex)
+    places = np.flatnonzero(known)
+    for shift in sorted(range(-SLACK, SLACK + 1), key=abs):
+        at = mark + shift
+        if at >= 0 and len(places) >= PROBE // 4 and at + len(known) <= len(symbols):
+            seen = symbols[at + places]
+            if abs(np.vdot(seen, known[places])) > 0.8 * norm(seen) * norm(known):
+                return at
+    return max(mark, 0)

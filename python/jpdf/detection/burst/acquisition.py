@@ -1,6 +1,6 @@
 """A user's carrier offset, paths and first filter, from the known symbols alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,10 +16,43 @@ _FIRST_LAGS = np.arange(3)
 _ALL_LAGS = np.arange(-MAX_ECHO, MAX_ECHO + 1)
 
 
-def acquire(user: User, template: Template, reach: float, cancelled: Sequence[User] = ()) -> Filter:
+def likeliest_offset(user: User, template: Template, reach: float) -> float:
     """`reach` is how far the carrier may be from where the front end put it, in cycles a symbol."""
-    offset = _best_offset(user, template, _FIRST_LAGS, 0, reach) if reach else 0.0
-    return _first_filter(user, template, offset, cancelled)
+    return _best_offset(user, template, _FIRST_LAGS, 0, reach) if reach else 0.0
+
+
+def other_offsets(user: User, template: Template, first: float, reach: float) -> Iterator[float]:
+    """To try if the first fails: a chirp's aliases, or that of a strong path which comes late."""
+    if template.aliases:
+        within = max(tuning.CARRIER_RANGE, 2.5 / template.span)
+        lags = int(user.profile.argmax()) - MAX_ECHO + np.arange(-2, 3)
+        return (
+            _best_offset(
+                user,
+                template,
+                np.clip(lags + lag, -MARGIN, MARGIN),
+                first + step,
+                0.4 / template.span,
+            )
+            for lag, step in template.aliases
+            if abs(step) <= within
+        )
+    return _offset_at_any_lag(user, template, first, reach)
+
+
+def _offset_at_any_lag(
+    user: User, template: Template, first: float, reach: float
+) -> Iterator[float]:
+    if reach:
+        segment, offsets = user.segment, template.offsets_within(reach)
+        taps = segment.beam_taps(_ALL_LAGS)[: segment.branches * len(_ALL_LAGS)]
+        sums = sync.correlate_at_offsets(
+            segment.streams, taps, template.lead, template.symbols, offsets
+        )
+        powers = (abs(sums) ** 2).reshape(segment.branches, len(_ALL_LAGS), -1).sum(axis=0)
+        _, offset = peak(powers.max(axis=0), offsets)
+        if abs(offset - first) * template.span > 0.3:
+            yield offset
 
 
 def _best_offset(
@@ -28,16 +61,14 @@ def _best_offset(
     """The one at which least squares best explains the turned template."""
     streams, taps = user.segment.streams, user.segment.beam_taps(lags)
     gram = core.gram(streams, taps, template.rows(template.lead))
-    factor = core.Cholesky(
-        gram, np.full(len(taps), 0.02 * len(taps) + 1e-3 * template.count, np.float32)
-    )
+    loading = np.full(len(taps), tuning.SEARCH_LOADING * len(taps), np.float32)
     offsets = centre + template.offsets_within(reach)
     sums = sync.correlate_at_offsets(streams, taps, template.lead, template.symbols, offsets)
-    return peak((abs(factor.whiten(sums)) ** 2).sum(axis=0), offsets)[1]
+    return peak((abs(core.Cholesky(gram, loading).whiten(sums)) ** 2).sum(axis=0), offsets)[1]
 
 
-def _first_filter(
-    user: User, template: Template, offset: float, cancelled: Sequence[User]
+def first_filter(
+    user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
 ) -> Filter:
     segment, first = user.segment, MARGIN + template.lead - MAX_ECHO
     around = segment.beams[:, first : first + template.span + 2 * MAX_ECHO]
@@ -45,10 +76,10 @@ def _first_filter(
     if not user.profile.any():
         user.profile[MAX_ECHO : MAX_ECHO + 2] = 1
     part = slice(template.lead, template.lead + template.span)
-    user.phases[part] = offset * np.arange(template.span)
-    user.remodulated[part] = (
-        template.symbols * np.exp(2j * np.pi * user.phases[part]) if offset else template.symbols
-    )
-    shape = shape_for(user, template.count / tuning.TRAINING_ROWS_A_WEIGHT, cancelled)
+    user.remodulated[part] = template.symbols
+    if offset:
+        user.phases[part] = offset * np.arange(template.span)
+        user.remodulated[part] *= np.exp(2j * np.pi * user.phases[part])
+    shape = shape_for(user, template.count / pace.rows_a_weight, cancelled)
     gram = core.gram(segment.streams, shape.taps, template.rows(template.lead))
     return Filter(user, shape, gram, template.count, 0, user.modulation.working_noise)

@@ -67,7 +67,7 @@ class BurstInProgress:
         carrier_offset: float,
         offset_reach: float = 0.0,
     ) -> None:
-        self._detector, self.length = detector, length
+        self._detector, self.length, self._judged = detector, length, length
         self._row, self._period = start, detector.front_end.sps  # of the next segment's symbols
         self._offset, self._offset_reach = carrier_offset, offset_reach
         self._first = self.made = 0  # the next segment's first symbol, and the next to give out
@@ -103,6 +103,16 @@ class BurstInProgress:
     def symbols_before(self, row: float) -> int:
         """How many of the burst's symbols start before that row."""
         return self._first + math.ceil((row - self._row) / self._period)
+
+    def end_at(self, length: int, judged: int | None = None) -> None:
+        """Shortens the burst. The symbols after `judged` may be another's, and spoil no lock."""
+        self.length = max(length, self._detector.training_stop, self.made + 1)
+        self._judged = max(judged or self.length, self._detector.training_stop, self.made + 1)
+
+    def end_with(self, row: int, slack: int = 0) -> None:
+        """The samples end before that row. Up to `slack` missing symbols leave the burst whole."""
+        if (count := self.symbols_before(row)) < self.length - slack:
+            self.end_at(count)
 
     def step(self, rows: np.ndarray, first_row: int) -> Piece:
         """`rows` is the stream from `first_row` on."""
@@ -141,7 +151,10 @@ class BurstInProgress:
             antennas, self._offset, len(known), options.branches, options.lags(len(antennas))
         )
         users = [User(segment, index, own, detector.modulation) for index, own in enumerate(known)]
-        return detect_users(users, templates, self._offset_reach, options)
+        smoothers = detect_users(users, templates, self._offset_reach, options)
+        for smoother in smoothers:
+            smoother.finish(self.symbols_before(first_row + len(rows)) - self._first)
+        return smoothers
 
     def _on_the_senders_clock(
         self,
@@ -170,6 +183,7 @@ class BurstInProgress:
                 statuses.append(self.statuses[index])
                 continue
             part = heard if self.may_end_early else slice(0, user.segment.length)
+            part = slice(part.start, min(part.stop, self._judged - self._first))
             self.faults[index] = self.faults[index] or fault_of(user, template, part)
             measured = slice(max(given.start, part.start), min(given.stop, part.stop))
             self._errors[index] += user.errors[measured].sum()
@@ -258,8 +272,8 @@ def detect_burst(
     with one_thread():
         while not burst.is_done:
             pieces.append(burst.step(rows, 0))
-            if not burst.is_done:
-                burst.length = burst.symbols_before(len(rows))
+            if not burst.is_done:  # the sender's clock may have moved the end
+                burst.end_at(burst.symbols_before(len(rows)))
     symbols, indices = joined(pieces, detector)
     states = np.full(symbols.shape[-1], State.TRACKING, np.int16)
     states[~np.isnan(detector.known(0, len(states))).all(axis=0)] = State.TRAINING

@@ -33,6 +33,14 @@ class Shape:
         )
         return replace(self, powers=powers + tuning.KEPT_PRIOR * self.powers)
 
+    def up_to(self, lag: int, segment: Segment) -> "Shape":
+        """With no power at the beams' later lags."""
+        powers = self.powers.copy()
+        powers[: segment.beam_streams * len(self.lags)].reshape(-1, len(self.lags))[
+            :, self.lags > lag
+        ] = 1e-12
+        return replace(self, powers=powers)
+
 
 def shape_for(user: User, weights: float, cancelled: Sequence[User] = ()) -> Shape:
     """A filter of about so many weights, at the lags nearest to where the channel has power."""
@@ -78,6 +86,7 @@ class Filter:
     def __init__(
         self, user: User, shape: Shape, gram: np.ndarray, rows: int, doubt: float, noise: float
     ) -> None:
+        self._statistics = gram, rows, doubt, noise
         self._streams, self._taps = user.segment.streams, shape.taps
         self._loading = noise / shape.powers + np.float32(tuning.LEAST_LOADING * rows)
         self._factor = core.Cholesky(gram, self._loading)
@@ -91,6 +100,10 @@ class Filter:
         self._noise = max(sent - explained, 1e-6 * sent) / rows / (1 - min(self.leverage, 0.9))
         gain = (explained - self.leverage * energy) / sent + 1e-6
         self._weights = np.append(self._plain, np.complex64(-self.leverage)) / np.float32(gain)
+
+    def refitted(self, user: User, shape: Shape) -> "Filter":
+        """With other powers for the same taps."""
+        return Filter(user, shape, *self._statistics)
 
     def on_fitted(self, start: int, stop: int) -> np.ndarray:
         """Without each row's own share, or wrong decisions would confirm themselves."""

@@ -20,9 +20,11 @@ class Fault(Enum):
 
 def fault_of(user: User, template: Template, part: slice) -> Fault | None:
     """Clean decisions prove nothing alone: a turned or shifted constellation is as clean."""
-    if user.misfit(user.heard) > tuning.LOCK_MISFIT:
+    misfit = user.misfit(user.heard)
+    if misfit > tuning.LOCK_MISFIT:
         return Fault.NOISY
-    if user.local_misfits(part).max() > tuning.LOST_MISFIT:
+    odds = user.odds_of_noise(part, misfit).cumsum()
+    if part.stop > user.heard.stop or (odds - np.minimum.accumulate(odds)).max() > tuning.LOST_ODDS:
         return Fault.LOST
     # A radio may still be settling in the first half of the template.
     settled = template.lead + template.span // 2
@@ -30,5 +32,17 @@ def fault_of(user: User, template: Template, part: slice) -> Fault | None:
     misses = core.window_means(user.errors[places], tuning.KNOWN_WINDOW, 1)
     if misses.max() > tuning.MISMATCH * template.energy / template.count:
         return Fault.MISMATCH
+    if template.aliases and _is_aliased(user, template):
+        return Fault.MISMATCH
     unconfirmed = slice(places[-min(len(places), tuning.KNOWN_WINDOW)], part.stop)
     return Fault.JUMP if has_jumped(user, unconfirmed) else None
+
+
+def _is_aliased(user: User, template: Template) -> bool:
+    """A chirp also fits early or late at another offset, but the payload's carrier differs."""
+    stop = template.lead + template.span
+    later = min(stop + 2 * template.span, user.heard.stop - 1)
+    step = user.frequency_at(later, (stop + later) // 2) - user.frequency_at(
+        stop - 1, template.lead
+    )
+    return later > stop + 1 and abs(step) * template.span > tuning.ALIAS_STEP

@@ -17,25 +17,22 @@ class Options:
     minimum_ser: bool = True
     cancel_users: bool = True
 
+    @staticmethod
+    def cover(given: dict[str, Any]) -> bool:
+        """Whether these are all its options, and ask for no longer a window than it has."""
+        spans = [given.get(name) for name in ("window", "delay")]
+        return set(given) <= set(_NAMES) and not any(
+            isinstance(span, int) and span > MAX_ECHO for span in spans
+        )
+
     @classmethod
     def checked(cls, given: dict[str, Any]) -> "Options":
-        if unknown := sorted(set(given) - set(NAMES)):
+        if unknown := sorted(set(given) - set(_NAMES)):
             raise ValueError(
-                f"the whole-burst receiver has no option {unknown[0]}; it has {', '.join(NAMES)}"
+                f"the whole-burst receiver has no option {unknown[0]}; it has {', '.join(_NAMES)}"
             )
-        limits = {
-            "window": (1, MAX_ECHO + 1),
-            "delay": (0, MAX_ECHO),
-            "branches": (1, checks.MAX_ANTENNAS),
-        }
         return cls(
-            **{
-                name: checks.whole(name, value, *limits[name])
-                if name in limits
-                else checks.flag(name, value)
-                for name, value in given.items()
-                if value is not None
-            }
+            **{name: _checked(name, value) for name, value in given.items() if value is not None}
         )
 
     def lags(self, phases: int) -> np.ndarray | None:
@@ -46,4 +43,15 @@ class Options:
         return np.arange(last - self.window + 1 - 2 * (phases - 1), last + 1)
 
 
-NAMES = tuple(field.name for field in fields(Options))
+_NAMES = tuple(field.name for field in fields(Options))
+_LIMITS = {
+    "window": (1, MAX_ECHO + 1),
+    "delay": (0, MAX_ECHO),
+    "branches": (1, checks.MAX_ANTENNAS),
+}
+
+
+def _checked(name: str, value: object) -> Any:
+    return (
+        checks.whole(name, value, *_LIMITS[name]) if name in _LIMITS else checks.flag(name, value)
+    )

@@ -1,8 +1,11 @@
 """The order of the work on one segment."""
 
+from collections.abc import Iterator, Sequence
+
 from ..template import Template
 from . import tuning
-from .acquisition import acquire
+from .acquisition import first_filter, likeliest_offset, other_offsets
+from .lock import fault_of
 from .options import Options
 from .smoothing import Smoother
 from .tracking import track
@@ -12,40 +15,77 @@ from .user import User
 def detect_users(
     users: list[User], templates: list[Template], offset_reach: float, options: Options
 ) -> list[Smoother]:
-    smoothers = []
-    for user, template in zip(users, templates, strict=True):
-        reach = tuning.CARRIER_RANGE if user.index else offset_reach
-        smoothers.append(_first_decisions(user, template, reach, []))
+    """The front end has followed the first user's carrier, to within `offset_reach`."""
+    smoothers = [
+        _best_attempt(user, template, tuning.CARRIER_RANGE if user.index else offset_reach)
+        for user, template in zip(users, templates, strict=True)
+    ]
     if options.cancel_users and len(users) > 1:
-        # A user whom the array alone cannot separate may come out once the others are cancelled.
-        for user in sorted(users, key=lambda user: user.misfit(slice(None))):
-            others = [other for other in users if _is_reliable(other)]
-            if others and user not in others:
-                smoothers[user.index] = _first_decisions(
-                    user, templates[user.index], tuning.CARRIER_RANGE, others
-                )
-
-    unsettled = [smoother for smoother in smoothers if not smoother.is_clean]
-    for smoother in unsettled:
-        smoother.cancel(users if options.cancel_users else [smoother.user])
-    for number in range(tuning.MOST_PASSES):
-        changes = [smoother.next_pass(number == 0) for smoother in unsettled]
-        if number and not any(changes):
-            break
-        unsettled = [smoother for smoother in unsettled if not smoother.is_clean]
-    for smoother in smoothers:
-        smoother.extend()
+        _acquire_among_the_cancelled(smoothers, templates)
+        _cancel(smoothers, [smoother.user for smoother in smoothers])
     return smoothers
 
 
-def _first_decisions(
-    user: User, template: Template, reach: float, cancelled: list[User]
+def _attempt(
+    user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
 ) -> Smoother:
-    track(user, template, acquire(user, template, reach, cancelled), cancelled)
+    track(user, template, first_filter(user, template, offset, pace, cancelled), pace, cancelled)
     smoother = Smoother(user, template, cancelled)
     smoother.first_pass()
+    _cancel([smoother], [user, *cancelled])
+    smoother.fault = fault_of(user, template, user.heard)
     return smoother
 
 
-def _is_reliable(user: User) -> bool:
-    return user.misfit(slice(None)) < tuning.RELIABLE_MISFIT
+def _cancel(smoothers: list[Smoother], users: list[User]) -> None:
+    """Refits with these users' decided symbols cancelled, until no decision changes."""
+    for number in range(tuning.MOST_PASSES):
+        smoothers = [smoother for smoother in smoothers if not smoother.is_clean]
+        changes = [
+            smoother.next_pass() if number else smoother.cancel(users) for smoother in smoothers
+        ]
+        if not any(changes) and (number or not smoothers):
+            break
+
+
+def _best_attempt(
+    user: User, template: Template, reach: float, cancelled: Sequence[User] = ()
+) -> Smoother:
+    """If the usual way gives no lock, others are tried."""
+    offset = likeliest_offset(user, template, reach)
+    best = _attempt(user, template, offset, tuning.STEADY, cancelled)
+    if best.fault or not user.is_all_heard:
+        for other, pace in _other_ways(user, template, offset, reach):
+            attempt = _attempt(user.anew(), template, other, pace, cancelled)
+            best = attempt if _is_better(attempt, best) else best
+            if not best.fault and best.user.is_all_heard:
+                break
+        best.user.demodulate()  # the attempts share one stream of decisions
+    return best
+
+
+def _other_ways(
+    user: User, template: Template, offset: float, reach: float
+) -> Iterator[tuple[float, tuning.Pace]]:
+    for other in other_offsets(user, template, offset, reach):
+        yield other, tuning.STEADY
+    yield offset, tuning.AGILE
+
+
+def _is_better(attempt: Smoother, rival: Smoother) -> bool:
+    """Trying again also fits noise again, so a small gain on poor decisions proves nothing."""
+    misfit = attempt.user.overall_misfit()
+    if rival.fault and not attempt.fault and misfit < tuning.RELIABLE_MISFIT:
+        return True
+    return misfit < rival.user.overall_misfit() - tuning.CLEARLY_BETTER
+
+
+def _acquire_among_the_cancelled(smoothers: list[Smoother], templates: list[Template]) -> None:
+    """A user whom the array alone cannot separate may come out once the others are cancelled."""
+    for user in sorted((smoother.user for smoother in smoothers), key=User.overall_misfit):
+        others = [each.user for each in smoothers if not each.fault and each.user is not user]
+        if others and smoothers[user.index].fault:
+            again = _best_attempt(user.anew(), templates[user.index], tuning.CARRIER_RANGE, others)
+            if _is_better(again, smoothers[user.index]):
+                smoothers[user.index] = again
+            smoothers[user.index].user.demodulate()

@@ -16,7 +16,6 @@ from .detector import BurstDetector, BurstInProgress, Piece, joined
 
 MAX_THREADS = 64
 _MARK_SLACK = 4  # symbols by which a mark on a late path makes a whole burst look cut short
-_CHUNK_SAMPLES = 1 << 20  # searched at a time, so that detection finds them still in the cache
 
 
 @dataclass(frozen=True)
@@ -96,9 +95,8 @@ class BurstReceiver:
         self._begin(self._finder.finish())
         stop = self._finder.buffer.stop
         for pending in self._pending:
-            count = pending.burst.symbols_before(stop)
-            if not pending.last_piece and count < self._length - _MARK_SLACK:
-                pending.burst.length = max(count, self._detector.training_stop)
+            if not (pending.last_piece or pending.burst.is_done):
+                pending.burst.end_with(stop, _MARK_SLACK)
         return self._advance(stop, len(self._pending))
 
     def _begin(self, found: list[Burst]) -> None:

@@ -29,6 +29,8 @@ class Segment:
         self.length = rows - 2 * MARGIN
         self.window = window  # the filters' lags, if they are not left to the paths
         weights, shares = _beams(antennas[0], branches)
+        room = tuning.MOST_WEIGHTS // (self.phases * (4 if window is None else len(window)))
+        weights, shares = weights[:room], shares[:room]
         self.signal_shares = np.concatenate([shares / (self.phases * shares.sum())] * self.phases)
         self.branches = len(weights)
         self.beam_streams = self.phases * self.branches

@@ -66,8 +66,13 @@ def has_jumped(user: User, part: slice) -> bool:
     for scale in tuning.JUMP_SCALES:
         coarse = phases[:: scale // 3]
         if len(coarse) > 9:
-            # The third difference is twice a step, and blind to a frequency and to its drift.
-            jumps = coarse[9:] - coarse[:-9] - 3 * (coarse[6:-3] - coarse[3:-6])
-            if abs(jumps).max() * user.modulation.symmetry > 2 * tuning.DOUBTFUL_JUMP:
+            # Of three advances in a row, a step lifts only the middle one. A carrier whose
+            # frequency steps or sweeps leaves that between the others.
+            advances = coarse[3:] - coarse[:-3]
+            before, middle, after = advances[:-6], advances[3:-3], advances[6:]
+            jumps = np.maximum(
+                middle - np.maximum(before, after), np.minimum(before, after) - middle
+            )
+            if jumps.max() * user.modulation.symmetry > tuning.DOUBTFUL_JUMP:
                 return True
     return False

@@ -10,6 +10,7 @@ from ..paths import delay_profile
 from ..template import MAX_ECHO, Template
 from . import tuning
 from .fit import Filter, fit, shape_for
+from .lock import Fault
 from .segment import MARGIN
 from .slips import mend_slips
 from .user import User
@@ -28,6 +29,7 @@ class Smoother:
         self._noise = user.modulation.working_noise
         self.shape = shape_for(user, self._rows / tuning.ROWS_A_WEIGHT, cancelled)
         self.filters: list[Filter] = []
+        self.fault: Fault | None = None
 
     @property
     def is_clean(self) -> bool:
@@ -39,8 +41,8 @@ class Smoother:
         if not self.is_clean:
             mend_slips(self.user, self._template)
 
-    def cancel(self, users: Sequence[User]) -> None:
-        """Widens the filter to the paths that the decisions show, and to these users' symbols."""
+    def cancel(self, users: Sequence[User]) -> int:
+        """A pass with the paths that the decisions show, and these users' symbols cancelled."""
         user = self.user
         count = min(self._rows, tuning.PROFILE_LENGTH)
         start = min(max(self._template.lead, user.heard.start), user.heard.stop - count)
@@ -50,15 +52,13 @@ class Smoother:
         self.shape = shape_for(
             user, self._rows * min(2 / self.blocks, 1) / tuning.ROWS_A_WEIGHT, users
         )
+        return self._adopt(self._shortest_useful_blocks())
 
-    def next_pass(self, is_first: bool) -> int:
-        """Returns how many decisions it changed."""
-        before = self.user.indices.copy()
-        if not is_first:
-            evidence = sum(local.evidence() for local in self.filters) / len(self.filters)
-            self.shape = self.shape.learnt(evidence, self.user.segment)
-        self._adopt(self._shortest_useful_blocks() if is_first else self._fit(self.blocks))
-        return np.count_nonzero(before != self.user.indices)
+    def next_pass(self) -> int:
+        """One with the prior that the last pass suggests. Returns how many decisions changed."""
+        evidence = sum(local.evidence() for local in self.filters) / len(self.filters)
+        self.shape = self.shape.learnt(evidence, self.user.segment)
+        return self._adopt(self._fit(self.blocks))
 
     def _shortest_useful_blocks(self) -> tuple[list[Filter], np.ndarray]:
         best = self._fit(self.blocks)
@@ -102,22 +102,30 @@ class Smoother:
         miss = outputs - self.user.remodulated[self.user.heard]
         return float(np.vdot(miss, miss).real) / len(miss)
 
-    def _adopt(self, fitted: tuple[list[Filter], np.ndarray]) -> None:
-        user, heard = self.user, self.user.heard
+    def _adopt(self, fitted: tuple[list[Filter], np.ndarray]) -> int:
+        user, heard, before = self.user, self.user.heard, self.user.indices.copy()
         self.filters, user.outputs[heard] = fitted
         user.smooth_carrier(heard)
         user.demodulate(heard)
         self._noise = (
             float(user.errors[heard].sum()) / self._rows * (2 if user.modulation.is_real else 1)
         )
+        return np.count_nonzero(before != user.indices)
 
-    def extend(self) -> None:
-        """Gives the symbols that were not heard the outputs of the nearest filter."""
+    def finish(self, sampled: int) -> None:
+        """Does the symbols at the edges. The samples end with symbol number `sampled`."""
         user, heard = self.user, self.user.heard
-        for part, nearest in (
-            (slice(0, heard.start), 0),
-            (slice(heard.stop, user.segment.length), -1),
-        ):
+        last = heard.stop
+        for lag in self.shape.lags[:-1][self.shape.lags[:-1] >= 0].tolist():
+            # A filter that expects echoes which the samples cut off is worse than a shorter one.
+            first = max(sampled - self.shape.lags[self.shape.lags > lag].item(0), heard.start)
+            if first < last:
+                shorter = self.filters[-1].refitted(user, self.shape.up_to(lag, user.segment))
+                user.outputs[first:last], last = shorter.on_fitted(first, last), first
+        if last < heard.stop:
+            user.demodulate(slice(max(last - tuning.MISFIT_WINDOW, heard.start), heard.stop))
+        before, after = slice(0, heard.start), slice(heard.stop, user.segment.length)
+        for part, nearest in ((before, 0), (after, -1)):
             if part.start < part.stop:
                 user.remodulated[part] = 0
                 user.outputs[part] = self.filters[nearest].on_new(part.start, part.stop)

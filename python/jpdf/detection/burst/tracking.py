@@ -10,13 +10,15 @@ from .fit import Filter, fit, shape_for
 from .user import User
 
 
-def track(user: User, template: Template, first: Filter, cancelled: Sequence[User] = ()) -> None:
+def track(
+    user: User, template: Template, first: Filter, pace: tuning.Pace, cancelled: Sequence[User]
+) -> None:
     start, stop = template.lead, template.lead + template.span
     user.outputs[start:stop] = first.on_fitted(start, stop)
     user.demodulate(slice(start, stop))
-    stop = _March(user, 1, start, cancelled).run(first, stop, user.segment.length)
+    stop = _March(user, 1, start, pace, cancelled).run(first, stop, user.segment.length)
     if start:
-        start = _March(user, -1, stop, cancelled).run(first, start, 0)
+        start = _March(user, -1, stop, pace, cancelled).run(first, start, 0)
     user.heard = slice(start, stop)
 
 
@@ -41,39 +43,48 @@ def _between(one: int, other: int) -> slice:
 class _March:
     """Goes one `way` from symbols that are decided back to `origin`. Positions are boundaries."""
 
-    def __init__(self, user: User, way: int, origin: int, cancelled: Sequence[User]) -> None:
-        self._user, self._way, self._origin, self._cancelled = user, way, origin, cancelled
+    def __init__(
+        self, user: User, way: int, origin: int, pace: tuning.Pace, cancelled: Sequence[User]
+    ) -> None:
+        self._user, self._way, self._origin = user, way, origin
+        self._pace, self._cancelled = pace, cancelled
 
-    def run(self, filter_: Filter, edge: int, end: int) -> int:
+    def run(self, filter_: Filter, start: int, end: int) -> int:
         """Returns how far the user was heard.
 
         Each step decides far ahead, and keeps the reliable part. The next fit takes in a stride
         more, which is then decided again: that is how it learns of a new interferer.
         """
-        way, fitted, heard, reach = self._way, edge, edge, abs(end - edge)
+        way, pace = self._way, self._pace
+        edge, fitted, reach = start, start, pace.leap
         while edge != end:
             left = abs(end - edge)
-            horizon = edge + way * min(reach, left)
-            misfits = self._decide(filter_, edge, fitted, horizon)
-            unreliable = np.flatnonzero(misfits > tuning.RELIABLE_MISFIT)
+            reach = min(reach, left)
+            misfits = self._decide(filter_, edge, fitted, edge + way * reach)
+            is_unreliable = misfits > tuning.RELIABLE_MISFIT
             progress = (
-                int(unreliable[0]) * tuning.MISFIT_STEP if len(unreliable) else min(reach, left)
+                int(is_unreliable.argmax()) * tuning.MISFIT_STEP if is_unreliable.any() else reach
             )
-            if progress == left:
-                return end
             step = max(progress, abs(fitted - edge))
-            if (
-                misfits[: max(step - tuning.MISFIT_WINDOW, 0) // tuning.MISFIT_STEP + 1].min()
-                < tuning.HEARD_MISFIT
-            ):
-                heard = edge + way * step
-            if step == left or self._has_ended(heard, edge, end):
-                break
-            fitted = edge + way * min(step + tuning.STRIDE, reach, left)
+            fitted = edge + way * min(step + pace.stride, reach)
             edge += way * step
-            reach = 3 * max(progress, tuning.STRIDE)
+            if edge == end or self._has_ended(start, edge, end):
+                break
+            reach = abs(fitted - edge) + min(3 * max(progress, pace.stride), pace.leap)
             filter_ = self._refit(fitted)
-        return heard if abs(end - heard) > tuning.MISFIT_WINDOW else end
+        return self._heard_until(start, edge)
+
+    def _heard_until(self, start: int, edge: int) -> int:
+        """Where the outputs turn to noise for good: the peak of a cumulative sum from the end."""
+        user = self._user
+        part = _between(start, edge)
+        local = user.local_misfits(part) if start != edge else np.zeros(1)
+        if local.max() < tuning.RELIABLE_MISFIT:
+            return edge
+        odds = user.odds_of_noise(part, float(np.quantile(local, 0.25)))[:: -self._way].cumsum()
+        return (
+            edge - self._way * (int(odds.argmax()) + 1) if odds.max() > tuning.LOST_ODDS else edge
+        )
 
     def _decide(self, filter_: Filter, edge: int, fitted: int, horizon: int) -> np.ndarray:
         user, way = self._user, self._way
@@ -88,18 +99,22 @@ class _March:
         user.demodulate(_between(edge, horizon))
         return user.local_misfits(_between(edge, horizon), way)
 
-    def _has_ended(self, heard: int, edge: int, end: int) -> bool:
-        is_long = (edge - heard) * self._way > tuning.LONGEST_LOSS
-        return is_long and bool(np.isnan(self._user.known[_between(edge, end)]).all())
+    def _has_ended(self, start: int, edge: int, end: int) -> bool:
+        user, lost_since = self._user, edge - self._way * tuning.LONGEST_LOSS
+        return (
+            abs(edge - start) > tuning.LONGEST_LOSS
+            and user.misfit(_between(lost_since, edge)) > (1 + tuning.LOCK_MISFIT) / 2
+            and bool(np.isnan(user.known[_between(edge, end)]).all())
+        )
 
     def _refit(self, fitted: int) -> Filter:
-        user = self._user
+        user, pace = self._user, self._pace
         weights = user.segment.beam_streams * max(np.count_nonzero(user.profile), 3)
         memory = min(
-            max(tuning.MEMORY, tuning.TRAINING_ROWS_A_WEIGHT * weights), abs(fitted - self._origin)
+            max(pace.memory, int(pace.rows_a_weight * weights)), abs(fitted - self._origin)
         )
         part = _between(fitted, fitted - self._way * memory)
         user.smooth_carrier(part)
         user.demodulate(part)
-        shape = shape_for(user, memory / tuning.TRAINING_ROWS_A_WEIGHT, self._cancelled)
+        shape = shape_for(user, memory / pace.rows_a_weight, self._cancelled)
         return fit(user, shape, part, user.modulation.working_noise)

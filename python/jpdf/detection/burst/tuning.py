@@ -3,6 +3,21 @@
 A misfit is 0 for outputs on the points and 1 for noise. It is near 0.3 at an SER of 0.01.
 """
 
+from typing import NamedTuple
+
+
+class Pace(NamedTuple):
+    """How the first decisions go outward from the training."""
+
+    rows_a_weight: float  # fewer allow a longer filter, and a shorter memory
+    memory: int  # the least that a refit looks back
+    stride: int  # by which a refit goes beyond the reliable decisions
+    leap: int  # the most that is decided between two refits
+
+
+STEADY = Pace(4, 256, 64, 1 << 30)
+AGILE = Pace(2, 80, 16, 32)  # for fast fading, or a constellation that needs a long filter
+
 # Segments
 SEGMENT = 4096  # more would gain under 0.1 dB, and would stall a flowgraph for longer
 UNSETTLED_END = 64  # of a segment, left to the next one, which sees both sides of it
@@ -21,9 +36,8 @@ LEAST_SIGNAL_SHARE = 0.05  # that the prior grants to any beam
 # Filters
 FILTER_REACH = 4  # beyond the paths
 LAG_PRIOR = (0.02, 0.05, 0.12, 0.4, 1, 0.4, 0.12, 0.05, 0.02)  # a weight's power, around a path
-MOST_WEIGHTS = 512  # a fit's work grows with their cube
-TRAINING_ROWS_A_WEIGHT = 4  # for first decisions, which may lose 1 dB
-ROWS_A_WEIGHT = 16  # for the final ones
+MOST_WEIGHTS = 768  # a fit's work grows with their cube
+ROWS_A_WEIGHT = 16  # for the final decisions
 WEIGHT_ENERGY = 2.0  # expected of all the weights on white beams, in symbol energies
 DECISION_POWER = 0.25  # expected of the weight on a cancelled symbol
 DC_POWER = 0.03  # expected of the weight on the DC tone, in symbol energies
@@ -36,6 +50,7 @@ FIRST_PATH_SHARE = 0.1  # of the strongest path's power; a pulse leaks less into
 
 # Carrier
 CARRIER_RANGE = 0.025  # searched on each side of a rough offset
+SEARCH_LOADING = 0.02  # of that search, in rows for each weight
 LOOP_BANDWIDTHS = (1e-4, 1e-3, 2e-3, 4e-3, 8e-3, 0.015, 0.025, 0.04)
 SETTLED = 128  # past symbols from which a loop takes its frequency
 # Variances of a symbol's step in phase and in frequency: none, a drifting frequency, phase noise.
@@ -46,16 +61,14 @@ PHASE_NOISES = (
 )
 SLIPPING_MISFIT = 0.2  # below which noise makes no loop slip
 SLIP_TOLERANCE = 1.05  # the errors that a steadier carrier may add, and still be believed
-JUMP_SCALES = (12, 48)  # over which a step in phase is sought
+JUMP_SCALES = (15, 48)  # over which a step in phase is sought
 DOUBTFUL_JUMP = 0.33  # of the turn under which the constellation looks the same
 
 # Decisions
 NOISE_REACH = 2  # groups of 16 to each side, over which soft decisions measure the noise
 MISFIT_WINDOW, MISFIT_STEP = 64, 16
 RELIABLE_MISFIT = 0.45  # above which the filter is refitted before going on
-HEARD_MISFIT = 0.75
-STRIDE = 64  # by which a refit goes beyond the reliable decisions
-MEMORY = 256  # the least that such a refit looks back
+CLEARLY_BETTER = 0.15  # the misfit by which another attempt must win
 LONGEST_LOSS = 512  # after which a user is given up, unless known symbols follow
 CLEAN_MISFIT = 0.4  # of the worst symbol, unscaled: 37 % of the way from a boundary to a point
 MOST_PASSES = 4  # with cancellation
@@ -67,6 +80,7 @@ FINER_GAIN = 0.99  # of the error, which shorter blocks must reach
 
 # Lock
 LOCK_MISFIT = 0.62  # over the burst: an SER near 0.1
-LOST_MISFIT = 0.85  # over any one window
+LOST_ODDS = 10  # the log odds at which a stretch counts as noise
+ALIAS_STEP = 0.4  # cycles over a chirp by which the payload's carrier may differ from the chirp's
 KNOWN_WINDOW = 8  # known symbols that are judged together
 MISMATCH = 0.9  # their mean squared error, over their energy; a quarter turn gives 2

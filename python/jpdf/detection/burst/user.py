@@ -18,16 +18,18 @@ class Modulation:
         self.points, self.symmetry = constellation.points, constellation.symmetry
         self.demodulator = core.Demodulator(constellation.points)
         self.working_noise = tuning.WORKING_NOISE * constellation.spacing**2
-        self.noise_misfit = self._misfit_of_noise()
+        misfits = self._misfits_of_noise()
+        self.noise_misfit = float(misfits.mean())
+        self.misfit_variance = float(misfits.var()) / self.noise_misfit**2
 
-    def _misfit_of_noise(self) -> float:
+    def _misfits_of_noise(self) -> np.ndarray:
         """On a golden-angle spiral, whose points are spread as Gaussian noise is."""
         place = np.arange(1024)
         powers = -np.log((place + 0.5) / len(place)) * self.energy * (2 if self.is_real else 1)
         noise = np.sqrt(powers) * np.exp(1j * np.pi * (3 - 5**0.5) * place)
         results = [np.empty(len(place), kind) for kind in ("c8", "i4", "c8", "f4", "f4", "f4")]
         self.demodulator.demodulate(noise, 0 * place, np.nan * noise, 0, *results)
-        return float(results[-1].mean())
+        return results[-1]
 
 
 class User:
@@ -43,6 +45,20 @@ class User:
         self.phases, self.variances, self.errors, self.misfits = np.zeros((4, segment.length), "f4")
         self.profile = np.empty(0, np.float32)  # of the channel's delays
         self.heard = slice(0, segment.length)  # outside it, the outputs are like noise
+
+    def anew(self) -> "User":
+        """The same user, with nothing believed yet."""
+        self.remodulated[:] = 0
+        return User(self.segment, self.index, self.known, self.modulation)
+
+    @property
+    def is_all_heard(self) -> bool:
+        return self.heard.stop - self.heard.start == self.segment.length
+
+    def overall_misfit(self) -> float:
+        """In which the symbols that were not heard count as noise."""
+        share = (self.heard.stop - self.heard.start) / self.segment.length
+        return 1 - share * (1 - self.misfit(self.heard))
 
     def demodulate(self, part: slice = _ALL) -> None:
         self.modulation.demodulator.demodulate(
@@ -73,6 +89,12 @@ class User:
             self.misfits[part][::way], tuning.MISFIT_WINDOW, tuning.MISFIT_STEP
         )
         return sums / self.modulation.noise_misfit
+
+    def odds_of_noise(self, part: slice, usual: float) -> np.ndarray:
+        """For each symbol, the log odds that it is noise, not a signal of the `usual` misfit."""
+        usual = min(max(usual, tuning.RELIABLE_MISFIT), tuning.LOCK_MISFIT)
+        slope = (1 - usual) / self.modulation.misfit_variance
+        return self.misfits[part] * (slope / self.modulation.noise_misfit) - slope * (1 + usual) / 2
 
     def frequency_at(self, row: int, toward: int) -> float:
         """The carrier's mean frequency between two symbols."""

@@ -118,8 +118,10 @@ class CfarTest:
         )
         sums = sync.correlate_at_offsets(beams, taps, MAX_ECHO, template.symbols, offsets)
         shares = (abs(factor.whiten(sums)) ** 2).cumsum(axis=0)[sizes - 1] / template.energy
-        fits = np.minimum(shares[:, 1:-1].max(axis=1), 1)
-        chances = special.betainc(template.count - sizes, sizes, 1 - fits.astype(float))
+        fits = np.minimum(shares[:, 1:-1].max(axis=1), 1, dtype=float)
+        # Taps a symbol apart see a tone-like template alike, and so err together.
+        shared = np.where(sizes > beams.shape[1], template.redundancy, 1)
+        chances = special.betainc((template.count - sizes) / shared, sizes / shared, 1.0 - fits)
         best = len(sizes) - 1 - int(chances[::-1].argmin())
         fit, offset = peak(shares[best], offsets)
         chance, size = chances[best], sizes[best]
