@@ -6,7 +6,7 @@ To pin what has been added:  python tests/support/interface.py > tests/interface
 import argparse
 import enum
 import inspect
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import yaml
@@ -49,7 +49,8 @@ def _python(name, thing):
         yield from (f"{name}.{member.name} = {member.value}" for member in thing)
     elif inspect.isclass(thing):
         yield from _signature(name, thing.__init__)
-        for member, value in vars(thing).items():
+        inherited = vars(thing.__base__) if is_dataclass(thing.__base__) else {}
+        for member, value in {**inherited, **vars(thing)}.items():
             is_schedulers = issubclass(thing, Block) and hasattr(Block, member)
             if not member.startswith("_") and not is_schedulers:
                 yield from _python(f"{name}.{member}", value)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from .results import Curve, SweepResults
+from .curves import Curve, Curves
 
 AXIS_NAMES = {
     "snr_db": "SNR (dB)",
@@ -27,7 +27,7 @@ _IN_TITLE = ("constellation", "users", "antennas", "snr_db", "doppler", "trainin
 Style = Mapping[str, Any]  # arguments of Line2D
 
 
-def sweep_figure(results: SweepResults) -> Figure:
+def sweep_figure(results: Curves) -> Figure:
     figure = Figure(figsize=(7, 4.6 + 0.12 * len(results.curves)), layout="constrained")
     styles = {
         label: {"color": f"C{n}", "marker": marker, "linestyle": "--" if curve.oracle else "-"}
@@ -42,7 +42,7 @@ def sweep_figure(results: SweepResults) -> Figure:
     return figure
 
 
-def draw(panel: Axes, results: SweepResults, styles: Mapping[str, Style]) -> None:
+def draw(panel: Axes, results: Curves, styles: Mapping[str, Style]) -> None:
     """Draw the curves that have a style."""
     places = _lay_out_axis(panel, results.parameter, results.values)
     for label, style in styles.items():

@@ -7,11 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import __version__
+from .curves import Curve, Curves
 from .plan import Plan, Series
 from .statistics import Tally, interval
 
@@ -22,46 +23,15 @@ FORMAT = "gr-jpdf sweep"
 VERSION = 1
 
 
-@dataclass(frozen=True)
-class Curve:
-    """One algorithm's results. Each array has an entry for each value of the parameter."""
-
-    algorithm: str
-    oracle: bool
-    known_channel: bool
-    ser: np.ndarray
-    low: np.ndarray  # the 95% confidence interval; with no errors, `high` is the bound
-    high: np.ndarray
-    errors: np.ndarray
-    symbols: np.ndarray
-    trials: np.ndarray
-
-    def text(self, index: int) -> str:
-        if not self.errors[index]:
-            return f"< {self.high[index]:.1e}"
-        low = f"{self.low[index]:.1e}" if self.low[index] > 1e-15 else "0"
-        return f"{self.ser[index]:.1e} ({low} to {self.high[index]:.1e})"
-
-
 _COLUMNS = [field.name for field in fields(Curve)]
 _FACTS, _ARRAYS = _COLUMNS[:3], _COLUMNS[3:]
 
 
 @dataclass(frozen=True)
-class SweepResults:
+class SweepResults(Curves):
     """The error rates of a sweep. `jpdf.sweep(**results.settings)` gives them again."""
 
-    settings: Mapping[str, Any]
-    curves: Mapping[str, Curve]  # by label
     reused_trials: int = 0  # taken from an earlier run
-
-    @property
-    def parameter(self) -> str:
-        return next(iter(self.settings["vary"]))
-
-    @property
-    def values(self) -> list[Any]:
-        return list(self.settings["vary"][self.parameter])
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "SweepResults":
