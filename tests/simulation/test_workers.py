@@ -89,7 +89,7 @@ def test_a_scheduler_that_goes_away_ends_the_sweep(cluster, tmp_path):
         while not cluster.scheduler.tasks and not running.done():
             time.sleep(0.01)
         cluster.close()
-        with pytest.raises(OSError, match=r"127\.0\.0\.1"):
+        with pytest.raises(OSError, match=r"^lost the Dask scheduler at \S+127\.0\.0\.1:\d+$"):
             running.result()
 
 

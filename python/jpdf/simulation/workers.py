@@ -119,16 +119,34 @@ def _cluster(address: str) -> Iterator[Pool]:
     except (OSError, ValueError) as error:
         raise OSError(f"cannot reach a Dask scheduler at {address}: {error}") from error
 
+    lost = f"lost the Dask scheduler at {address}"
+
     def capacity() -> int:
         if client.status != "running":
-            raise OSError(f"lost the Dask scheduler at {address}")
+            raise OSError(lost)
         return 2 * sum(client.nthreads().values())
+
+    def is_reachable() -> bool:
+        try:
+            capacity()
+        except (OSError, CancelledError, RuntimeError):
+            return False
+        return True
 
     with client:
         executor = client.get_executor(pure=False)
         try:
             yield Pool(lambda batch: executor.submit(run_batch, batch), capacity)
-        except (distributed.KilledWorker, CancelledError, RuntimeError, ImportError) as error:
+        except distributed.KilledWorker as error:
+            raise OSError(
+                f"the cluster at {address} gave up a batch because several workers died while "
+                "they had it, perhaps for want of memory"
+            ) from error
+        except (OSError, CancelledError, RuntimeError, ImportError) as error:
+            if not is_reachable():
+                raise OSError(lost) from error
+            if isinstance(error, OSError):
+                raise
             raise OSError(
                 f"the cluster at {address} gave up a batch ({error!r}); "
                 "its scheduler and its workers all need gr-jpdf installed"
