@@ -8,7 +8,7 @@ import pytest
 from gnuradio.jpdf.cli.main import main
 
 
-def test_the_companion_gets_our_blocks_beside_the_users_own(monkeypatch, tmp_path):
+def test_our_own_companion_gets_our_blocks_beside_the_users(monkeypatch, tmp_path):
     class Replaced(Exception):
         pass
 
@@ -17,13 +17,22 @@ def test_the_companion_gets_our_blocks_beside_the_users_own(monkeypatch, tmp_pat
 
     monkeypatch.setattr(os, "execve", execve)
     monkeypatch.setenv("GRC_BLOCKS_PATH", str(tmp_path))
+    (tmp_path / "gnuradio-companion").touch(0o755)  # of another installation
+    monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(Replaced) as caught:
         main(["grc"])
     _, command, environment = caught.value.args
     ours, theirs = map(Path, environment["GRC_BLOCKS_PATH"].split(os.pathsep))
     assert command[-1].endswith("gnuradio-companion")
+    assert "gnuradio" in Path(command[-1]).read_text()
     assert (ours / "jpdf_receiver.block.yml").exists()
     assert theirs == tmp_path
+
+
+def test_a_gnuradio_without_its_companion_does_not_borrow_one(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr("gnuradio.gr.prefix", lambda: str(tmp_path))
+    assert main(["grc"]) == 1
+    assert "gnuradio-grc" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("word", "named"), [("--compile", "FILE"), ("none.grc", "none.grc")])

@@ -6,8 +6,8 @@ Both are mended for this one run, so the user's settings stay as they are.
 
 import argparse
 import os
-import shutil
 import sys
+from importlib import import_module
 from pathlib import Path
 
 from ..installation import require_gnuradio
@@ -30,9 +30,13 @@ def run(arguments: argparse.Namespace) -> int:
         if not file.is_file():
             raise ValueError(f"there is no flowgraph at {file}")
     program = "grcc" if arguments.compile else "gnuradio-companion"
-    if not (script := shutil.which(program)):
-        raise OSError(f"{program} is not on PATH; it comes with GNU Radio")
-    command = [sys.executable, script, *(str(file.absolute()) for file in arguments.files)]
+    # The one on PATH may belong to another GNU Radio, whose modules this Python does not load.
+    script = Path(import_module("gnuradio.gr").prefix(), "bin", program)
+    if not script.is_file():
+        raise OSError(
+            f"this GNU Radio has no {script}; install its Companion (gnuradio-grc under conda)"
+        )
+    command = [sys.executable, str(script), *(str(file.absolute()) for file in arguments.files)]
     os.execve(sys.executable, command, _environment())
 
 
