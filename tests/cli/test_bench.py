@@ -3,6 +3,7 @@
 import pytest
 
 from gnuradio.jpdf.bindings.common import vector_targets
+from gnuradio.jpdf.cli.bench.timing import Call, Playback
 from gnuradio.jpdf.cli.main import main
 
 
@@ -54,10 +55,18 @@ def test_fading_goes_from_none_to_fast(table):
     assert float(still["SER"]) <= float(fast["SER"])
 
 
-def test_the_longest_call_is_no_shorter_than_the_median(table):
-    rows = table("stall")
-    assert len(rows) == 4
-    assert all(float(row["Longest, ms"]) >= float(row["Median, ms"]) > 0 for row in rows)
+def test_the_stall_table_finds_the_slow_call_among_those_that_cover_the_stream(table, monkeypatch):
+    measure = Playback.calls
+
+    def with_one_slow_call(playback):
+        calls = measure(playback)
+        assert sum(call.symbols for call in calls) == pytest.approx(len(playback._samples), abs=4)
+        assert all(call.seconds > 0 for call in calls)
+        return [Call(0.002, 9), Call(0.5, 1), Call(0.001, 70)]
+
+    monkeypatch.setattr(Playback, "calls", with_one_slow_call)
+    rows = [[float(cell) for cell in row.values()] for row in table("stall")]
+    assert rows == [[antennas, 500, 2, 70] for antennas in (8, 40, 128, 256)]
 
 
 @pytest.mark.parametrize(

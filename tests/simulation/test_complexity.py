@@ -23,6 +23,21 @@ def test_the_counts_are_those_of_the_tables(algorithm, bpsk, qam):
     assert (operations(algorithm, 120), operations(algorithm, 120, qam=True)) == (bpsk, qam)
 
 
+@pytest.mark.parametrize(
+    ("algorithm", "branches", "published"),
+    [
+        ("jpdf-paper", 2, 1.1e-5),
+        ("jpdf-paper", 4, 5.53e-6),
+        ("mser-mswf", 1, 1.47e-7),
+        ("mser-jio", 1, 3.292e-6),
+    ],
+)
+def test_the_counts_explain_the_papers_pcr_where_errors_are_rare(algorithm, branches, published):
+    """At 12 dB its BPSK curves are near 1e-3. Its table fits 180 weights, not the stated 120."""
+    cost = operations(algorithm, 180, branches=branches).multiplications
+    assert pcr(2e-3, cost) < published < pcr(0, cost)
+
+
 def test_pcr_is_a_packets_chance_over_its_multiplications():
     assert pcr(0.5, 100, packet_symbols=2) == 0.25 / 200
     assert pcr(0, 100) == 1 / 2000
