@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(gr-jpdf VERSION 1.0.0 LANGUAGES CXX)
+project(gr-jpdf VERSION 1.1.0 LANGUAGES CXX)
 
 option(JPDF_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 

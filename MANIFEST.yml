@@ -1,5 +1,5 @@
 title: gr-jpdf
-version: 1.0.0
+version: 1.1.0
 brief: Adaptive receivers for antenna arrays, MSER-JPDF among them, that need only a training sequence
 tags: [array processing, equalizer, beamforming, interference rejection, MIMO, OFDM]
 author: [The gr-jpdf developers]

@@ -10,7 +10,7 @@ if(NOT Python_EXECUTABLE)
     message(WARNING "No Python here imports GNU Radio: only the NumPy interface will work.")
   endif()
 endif()
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 
 if(SKBUILD)
   set(JPDF_PYTHON_DIR .)
@@ -27,8 +27,10 @@ endif()
 # pip installs these itself, and cmake cannot.
 if(NOT SKBUILD)
   execute_process(COMMAND ${Python_EXECUTABLE} -c [[
+import sys
 from importlib.util import find_spec
 needed = "numpy scipy threadpoolctl matplotlib rich sigmf h5py soundfile loky".split()
+needed += ["tomli"] * (sys.version_info < (3, 11))
 print(*(name for name in needed if not find_spec(name)))
 ]] OUTPUT_VARIABLE missing OUTPUT_STRIP_TRAILING_WHITESPACE)
   if(missing)

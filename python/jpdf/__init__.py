@@ -7,7 +7,7 @@ from typing import Any
 
 from . import installation
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # Loaded on first use, so that the NumPy interface works where GNU Radio is not installed.
 _HOMES = {

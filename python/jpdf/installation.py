@@ -53,6 +53,7 @@ def _diagnosis(error: Exception) -> str:
     return (
         "which is not installed. On Debian or Ubuntu run `sudo apt install gnuradio`, then "
         "`/usr/bin/python3 -m venv --system-site-packages ENV`, and install gr-jpdf into ENV. "
+        "Elsewhere, make a conda environment from gr-jpdf's environment.yml. "
         "The NumPy interface, `jpdf decode` and `jpdf sweep` work without it."
     )
 

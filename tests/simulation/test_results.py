@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio import jpdf
-from support.sweeps import counts, small_sweep
+from support.sweeps import counts, saved_trials, small_sweep
 
 from gnuradio.jpdf.simulation.plots import BOUND_NAME, png
 from gnuradio.jpdf.simulation.store import Store
@@ -34,6 +34,14 @@ def test_the_files_of_version_1_open(tmp_path):
         (key,) = database.execute("SELECT key FROM measurements").fetchone()
     with closing(Store(tmp_path)) as store:
         assert store.load(key) == {0: [15], 1: [11], 2: [11]}
+
+
+def test_a_resumed_sweep_keeps_an_older_versions_trials_but_does_not_count_them(tmp_path):
+    shutil.copy(SAMPLE / "trials.sqlite", tmp_path)
+    settings = jpdf.SweepResults.load(SAMPLE / "sweep.json").settings
+    runs = [jpdf.sweep(**settings, output=tmp_path, workers=1) for _ in range(2)]
+    assert [run.reused_trials for run in runs] == [0, 3]
+    assert saved_trials(tmp_path) >= 6
 
 
 def test_files_of_a_later_version_are_refused(tmp_path):

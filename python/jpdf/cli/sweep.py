@@ -4,13 +4,12 @@ import argparse
 import math
 import re
 import sys
-import tomllib
 from pathlib import Path
 from typing import Any
 
 from .. import checks
 from ..simulation.plan import MAX_VALUES, make_plan
-from ..simulation.plan_file import read_settings
+from ..simulation.plan_file import parse_value, read_settings
 from ..simulation.receivers import ALGORITHMS
 from . import sweep_running
 
@@ -124,7 +123,7 @@ def _values(key: str, text: str) -> list[Any]:
 
 def _value(text: str) -> Any:
     """A number, true, false or a [list]; anything else is a name."""
-    for parse in (int, float, lambda text: tomllib.loads(f"value = {text.lower()}")["value"]):
+    for parse in (int, float, lambda text: parse_value(text.lower())):
         try:
             return parse(text)
         except ValueError:

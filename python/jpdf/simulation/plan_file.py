@@ -2,9 +2,14 @@
 
 import codecs
 import re
-import tomllib
+import sys
 from pathlib import Path
 from typing import Any
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
 
 MAX_BYTES = 2**20
 _MARKS = (
@@ -31,6 +36,11 @@ def read_settings(path: Path) -> dict[str, Any]:
         lines = text.rstrip().split("\n")
         line = lines[min(int(place[1]), len(lines)) - 1] if place else lines[-1]
         raise ValueError(f"{path} is not valid TOML: {error}: {line[:100]!r}") from error
+
+
+def parse_value(text: str) -> Any:
+    """One value, as it would be written in the file. Raises ValueError if it is none."""
+    return tomllib.loads(f"value = {text}")["value"]
 
 
 def _decoded(path: Path, data: bytes) -> str:
