@@ -14,7 +14,7 @@ parameters:
   hide: part
 - {id: training_sequence, label: Training Sequence, dtype: raw, default: jpdf.training_sequence(300), hide: part}
 - {id: training_start_tag, label: Training Start Tag, dtype: string, default: training}
-- {id: sps, label: Samples a Symbol, dtype: int, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
+- {id: sps, label: Samples a Symbol, dtype: real, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
 - {id: false_alarm_rate, label: False Alarm Rate, dtype: real, default: '1e-9'}
 - {id: max_carrier_offset, label: Max Carrier Offset, dtype: real, default: '0.01', hide: part}
 
@@ -32,10 +32,10 @@ outputs:
 
 asserts:
 - ${ 1 <= antennas <= 256 }
-- ${ 1 <= sps <= 16 }
+- ${ 1 <= sps <= 1024 }
 - ${ len(training_start_tag) > 0 }
 - ${ 1e-30 <= false_alarm_rate <= 1e-2 }
-- ${ 0 <= max_carrier_offset <= 0.1 }
+- ${ 0 <= max_carrier_offset <= 0.5 }
 
 templates:
   imports: from gnuradio import jpdf
@@ -57,7 +57,7 @@ documentation: |-
 
   Output:
     The same samples and tags, with a tag on the first sample of each training. Its value is a dictionary: carrier_offset (cycles a symbol) and fit (0 to 1).
-    Samples wait until they have been searched, so a finite stream's last 1000 to 2500 symbols may stay behind.
+    Samples wait until they have been searched, or until the input pauses.
 
   Parameters:
     Training Sequence: the known symbols, as in the JPDF Receiver. Of several users, the first is sought.

@@ -24,7 +24,7 @@ parameters:
 - {id: training_period, label: Training Period, dtype: raw, default: None, hide: "${ 'none' if training_period else 'part' }"}
 - {id: burst_length, label: Burst Length, dtype: raw, default: None, hide: "${ 'none' if burst_length else 'part' }"}
 - {id: adapt_after_training, label: Adapt After Training, dtype: bool, default: 'True', hide: part}
-- {id: sps, label: Samples a Symbol, dtype: int, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
+- {id: sps, label: Samples a Symbol, dtype: real, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
 - id: diagnostics
   label: Diagnostic Ports
   dtype: enum
@@ -75,7 +75,7 @@ outputs:
 asserts:
 - ${ 1 <= antennas <= 256 }
 - ${ 1 <= users <= 64 }
-- ${ 1 <= sps <= 16 }
+- ${ 1 <= sps <= 1024 }
 - ${ 1 <= window <= 64 }
 - ${ antennas * (window if sps == 1 else 2 * (window + 2)) <= 4096 }
 - ${ report_period >= 1 }
@@ -128,7 +128,7 @@ documentation: |-
   Recovers the symbols of one user, or several, from an antenna array. It needs only each user's training sequence, and rejects the interferers that it is not told about.
 
   Input:
-    Complex samples at any level, from each antenna. A USRP Source's tags are understood: after an overflow or a retune, the receiver waits for the next training.
+    Complex samples at any level, from each antenna. A radio's tags are understood: after an overflow, a retune or a restart, the receiver waits for the next training, or searches for a periodic one.
     reset: any message makes it forget all that it has learnt.
 
   Output:

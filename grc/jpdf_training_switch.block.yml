@@ -45,7 +45,7 @@ outputs:
 asserts:
 - ${ 1 <= antennas <= 256 }
 - ${ 1 <= users <= 64 }
-- ${ 1 <= sps <= 16 }
+- ${ 1 <= sps <= 1024 }
 - ${ training_length is None or training_length >= 1 }
 - ${ training_period is None or training_period >= 1 }
 - ${ burst_length is None or burst_length >= 1 }

@@ -104,6 +104,21 @@ def test_a_receiver_that_trains_once_does_so_again_only_if_the_file_starts_again
     assert errors(again[102:], sent[100:-2]) == 0
 
 
+def test_the_error_meter_stays_in_step_on_a_second_run(rng):
+    sent = symbols(rng, 900)
+    graph, meter = gr.top_block(), jpdf.error_rate("qpsk", count_training=False)
+    feeds = source(receive(rng, sent)), source(sent)
+    block = jpdf.receiver(4, "qpsk", sent[:100], vector_input=True, diagnostics=["state"])
+    graph.connect(feeds[0], block, meter)
+    graph.connect(feeds[1], (meter, 1))
+    graph.connect((block, 1), (meter, 2))
+    for _ in range(2):
+        graph.run()
+        for feed in feeds:
+            feed.rewind()
+    assert (meter.symbols(), meter.ser()) == (2 * 798, 0)
+
+
 def test_lock_and_unlock_are_a_gap(rng):
     samples, payloads = bursts(rng, 6, tail=9)
     graph, feed, sink = gr.top_block(), Paced(samples, 1000, lost=37), blocks.vector_sink_c()

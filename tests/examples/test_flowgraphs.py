@@ -13,6 +13,7 @@ from support.links import errors, symbols
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+RELEASED = sorted(Path(__file__).with_name("1.0.0").glob("*.grc"))  # as users have copied them
 
 DRIVE_DASHBOARD = """
 import time
@@ -40,26 +41,45 @@ graph.wait()
 
 
 @pytest.fixture(scope="module")
-def python(tmp_path_factory):
-    """Runs Python among the compiled examples, and returns what it prints."""
-    folder = tmp_path_factory.mktemp("examples")
-    environment = os.environ | {
-        "HOME": str(folder),
-        "QT_QPA_PLATFORM": "offscreen",
-    }
+def home(tmp_path_factory):
+    """Where GRC keeps its cache of the block definitions."""
+    return tmp_path_factory.mktemp("home")
 
-    def run(*words):
+
+def compiled(flowgraphs, home):
+    """Returns a function that runs Python among them, and returns what it prints."""
+    folder = home / flowgraphs[0].parent.name
+    folder.mkdir()
+    environment = os.environ | {"HOME": str(home), "QT_QPA_PLATFORM": "offscreen"}
+
+    def run(*words, fails=False):
         command = [sys.executable, *map(str, words)]
         done = subprocess.run(
             command, cwd=folder, env=environment, capture_output=True, text=True, timeout=120
         )
-        assert done.returncode == 0, done.stdout + done.stderr
-        assert "stopped" not in done.stderr, done.stderr
-        return done.stdout
+        assert done.returncode == fails, done.stdout + done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
+        assert fails or "stopped" not in done.stderr, done.stderr
+        return done.stderr if fails else done.stdout
 
-    run(Path(sys.executable).with_name("jpdf"), "grc", "--compile", *EXAMPLES)
+    run.printed = run(Path(sys.executable).with_name("jpdf"), "grc", "--compile", *flowgraphs)
     run.folder = folder
     return run
+
+
+@pytest.fixture(scope="module")
+def present(home):
+    return compiled(EXAMPLES, home)
+
+
+@pytest.fixture(scope="module")
+def released(home):
+    return compiled(RELEASED, home)
+
+
+@pytest.fixture(params=["present", "released"])
+def python(request):
+    return request.getfixturevalue(request.param)
 
 
 def printed_ser(text):
@@ -67,26 +87,24 @@ def printed_ser(text):
     return float(ser), int(count)
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
-def test_it_compiles_to_python(python, example):
-    script = python.folder / f"{example.stem}.py"
-    assert example.stem in compile(script.read_text(), script, "exec").co_names
+def test_every_flowgraph_compiles_to_python(present, released):
+    for python, flowgraphs in [(present, EXAMPLES), (released, RELEASED)]:
+        for script in (python.folder / f"{flowgraph.stem}.py" for flowgraph in flowgraphs):
+            assert script.stem in compile(script.read_text(), script, "exec").co_names
+    assert "deprecated" not in present.printed
 
 
-def test_the_usrp_receiver_shares_clock_and_time_and_matches_the_transmitter(python):
+def test_the_usrp_receiver_shares_clock_and_time_and_matches_the_transmitter(present):
     sender, array = (
-        (python.folder / f"usrp_{n}.py").read_text() for n in ("transmitter", "receiver")
+        (present.folder / f"usrp_{n}.py").read_text() for n in ("transmitter", "receiver")
     )
     for board in range(2):
         assert f"set_clock_source('external', {board})" in array
         assert f"set_time_source('external', {board})" in array
     assert "set_time_unknown_pps" in array
-    link = (
-        r"self\.(?:training|packet_bytes|coded_frame|burst_length|sps) = \w+ = .*|scrambler_bb\(.*"
-    )
-    tested = set(re.findall(link, (python.folder / "file_transfer.py").read_text()))
-    assert len(tested) == 6
-    assert set(re.findall(link, sender)) == set(re.findall(link, array)) == tested
+    assert len(re.findall("""["']packet_len["']""", sender)) == 2  # the tag, in both blocks
+    for setting in ("sps=2,", "samp_rate=500e3", "frequency=915e6"):
+        assert setting in sender and setting in array
 
 
 def test_the_headless_example_makes_few_errors(python):
@@ -107,6 +125,20 @@ def test_a_file_comes_back_byte_for_byte_beside_a_stronger_interferer(python, rn
     printed = python("file_transfer.py", "--source", "sent.bin", "--received", "copy.bin")
     assert "The copy is exact" in printed
     assert (python.folder / "copy.bin").read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--received", "./kept.bin"], "will not be overwritten"),
+        (["--source", "missing.bin"], "there is no file at missing.bin"),
+        (["--snr-db=-20"], "No packet arrived"),
+    ],
+)
+def test_a_failed_transfer_says_why_and_harms_no_input(present, flags, cause):
+    (present.folder / "kept.bin").write_text("precious")
+    assert cause in present("file_transfer.py", "--source", "kept.bin", *flags, fails=True)
+    assert (present.folder / "kept.bin").read_text() == "precious"
 
 
 def test_the_ofdm_example_rejects_its_interferer(python):

@@ -29,7 +29,7 @@ class Paced(gr.sync_block):
     """A source that pauses at row `pause` until told to go on, and then skips `lost` rows."""
 
     def __init__(self, rows, pause, lost=0):
-        super().__init__("paced", [], [(np.complex64, rows.shape[1])])
+        super().__init__("paced", [], [(np.complex64, rows.shape[1:])])
         self._rows, self._rest = rows[:pause], rows[pause + lost :]
         self._may_go_on = False
 
@@ -104,6 +104,18 @@ def messages(graph, block, port):
         return [pmt.to_python(message) for message in found]
 
     return published
+
+
+def published_by(block, port, sources, graph=None, chunk=None):
+    """Runs a block that has no stream outputs, and returns its messages as Python values."""
+    graph = graph or gr.top_block()
+    for number, feed in enumerate(sources):
+        graph.connect(feed, (block, number))
+    if chunk:
+        block.set_max_noutput_items(chunk)
+    published = messages(graph, block, port)
+    graph.run()
+    return published()
 
 
 def post(block, port, message):

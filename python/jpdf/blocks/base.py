@@ -180,8 +180,7 @@ class Block(Gateway):
         ports = list(zip(buffers, self._steps, strict=True))
         old = self._unconsumed
         count = min((len(buffer) // step - old for buffer, step in ports), default=0)
-        if self._connected_outputs:
-            count = min(count, max(int(room / self._expansion), 1))
+        count = min(count, max(int(room / self._expansion), 1))
         if old and not count:
             if not self._has_paused():
                 return

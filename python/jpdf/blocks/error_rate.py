@@ -6,7 +6,7 @@ from .. import checks
 from ..detection.constellation import Constellation
 from ..detection.results import State
 from .base import Block
-from .tags import Tag
+from .tags import STALE, Tag, number
 
 MAX_WINDOW = 1_000_000
 
@@ -36,6 +36,7 @@ class error_rate(Block):
             [np.float32] * 4,
             optional_outputs=4,
         )
+        self._late = np.zeros(0, np.complex64)  # sent symbols whose received ones are yet to come
         self.reset()
         self.listen("reset", lambda _: self.reset())
 
@@ -62,6 +63,7 @@ class error_rate(Block):
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
         received, sent, *state = inputs
+        sent = self._in_step(sent, tags)
         is_counted = np.isfinite(sent)
         if self._constellation.points.all():
             is_counted &= sent != 0
@@ -75,6 +77,16 @@ class error_rate(Block):
         self._errors += [np.count_nonzero(wrong_bits), int(wrong_bits.sum())]
         self._recent = history[-self._window :]
         return rates
+
+    def _in_step(self, sent: np.ndarray, tags: list[Tag]) -> np.ndarray:
+        """On a second run, a receiver begins with the symbols that its delay had withheld."""
+        for tag in tags:
+            if tag.key == STALE and tag.port == 0:
+                self._late = np.full(int(number(tag.value) or 0), np.nan, np.complex64)
+        if not len(self._late):
+            return sent
+        sent, self._late = np.split(np.concatenate([self._late, sent]), [len(sent)])
+        return sent
 
     def _rates(self, history: np.ndarray, counted: np.ndarray) -> list[np.ndarray]:
         """The four outputs, after `counted` of this call's symbols."""

@@ -20,7 +20,7 @@ from .base import LONG_PAUSE, Block, log
 from .instruction import Instruction
 from .ports import Ports
 from .radio import Gap, RadioMonitor
-from .tags import GAP, SWITCH, Tag, once, tag_field, training_start
+from .tags import GAP, STALE, SWITCH, Tag, once, tag_field, training_start
 from .trainer import Trainer
 
 DIAGNOSTICS = ("decisions", "state", "weights")
@@ -150,6 +150,8 @@ class receiver(Block):
     def restart(self) -> None:
         self._backlog.restart()
         self._taken, self._radio = self._row, RadioMonitor()
+        stale = self._detector.symbol_at(self._row) - self._symbol
+        self._tag_symbol(Tag(self._symbol, STALE, pmt.from_long(stale)))
         self._reacquire(Gap("restart"))
 
     @property
@@ -276,8 +278,8 @@ class receiver(Block):
     def _announce(self, gap: Gap) -> None:
         log.warning("jpdf.receiver: %s", gap.describe(self._row))
         self._tag_symbol(Tag(self._symbol, GAP, pmt.intern(gap.cause)))
-        lost = {} if gap.lost is None else {"samples_lost": gap.lost}
-        status.publish(self, self._detector.statuses, self._symbol, event=gap.cause, **lost)
+        statuses = self._detector.statuses
+        status.publish(self, statuses, self._symbol, event=gap.cause, samples_lost=gap.lost)
 
     def _tag_next_training(self) -> None:
         """Tells a deframer, which counts periods too, where they now begin."""

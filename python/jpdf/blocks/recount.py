@@ -5,7 +5,7 @@ import numpy as np
 from ..detection.preamble import BurstFinder
 
 _SEARCH_WIDTH = 0.02  # cycles a symbol, beyond the last carrier offset
-_WIDEST_SEARCH = 0.1
+_WIDEST_SEARCH = 0.5
 _MOST_CHECKED = 512  # symbols
 _LEAST_PREAMBLE = 16  # symbols: known ones that start with fewer in a row are scattered pilots
 # Against n symbols that were not sent, n times the squared correlation has a mean of 1, and

@@ -7,24 +7,26 @@ from typing import Any
 import pmt
 
 from ..detection.results import Status
+from .pdus import dictionary
 
 PORT = pmt.intern("status")
+
+
+def fields(status: Status) -> dict[str, Any]:
+    return {
+        "state": status.state.name.lower(),
+        "locked": bool(status.locked),
+        "sinr_db": float(status.sinr_db),
+        "carrier_offset": float(status.carrier_offset),
+        **{name: float(value) for name, value in status.choices.items()},
+    }
 
 
 def publish(block: Any, statuses: Sequence[Status], symbol: int, **more: object) -> None:
     """Send a dictionary for each user. `symbol` counts the block's output so far."""
     for user, status in enumerate(statuses):
-        fields = {
-            "user": user,
-            "symbol": symbol,
-            "state": status.state.name.lower(),
-            "locked": bool(status.locked),
-            "sinr_db": float(status.sinr_db),
-            "carrier_offset": float(status.carrier_offset),
-            **{name: float(value) for name, value in status.choices.items()},
-            **more,
-        }
-        block.message_port_pub(PORT, pmt.to_pmt(fields))
+        report = {"user": user, "symbol": symbol, **fields(status), **more}
+        block.message_port_pub(PORT, dictionary(report))
 
 
 class ReportTimes:

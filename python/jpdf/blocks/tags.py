@@ -9,6 +9,7 @@ import pmt
 SWITCH = "jpdf_switch"  # an Instruction, from the training switch to the receiver
 TRAINING = "training"  # the synchroniser's default
 GAP = "jpdf_gap"  # from the receiver: the stream broke here; the value names the cause
+STALE = "jpdf_stale"  # from the receiver: how many symbols from here on precede a restart
 
 
 class Tag(NamedTuple):
