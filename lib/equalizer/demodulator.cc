@@ -56,8 +56,15 @@ void decide_hard(const std::vector<Complex>& points, const Demodulator::Geometry
             second = hn::Min(second, hn::Max(nearest, distance));
             nearest = hn::Min(nearest, distance);
         }
-        const Vector margin = (second - nearest) * splat(1 / geometry.spacing_squared);
-        const Vector shortfall = hn::ZeroIfNegative(splat(1) - margin);
+        // An output beyond the outermost points is no surer for that: it counts as if on their
+        // circle, and as no fit at all where it is far from every point.
+        const Vector size = geometry.is_real ? splat(0) : norm(symbol);
+        const Vector inward =
+            hn::Sqrt(splat(geometry.peak_energy) / hn::Max(size, splat(geometry.peak_energy)));
+        const Vector per_spacing = splat(1 / geometry.spacing_squared);
+        const Vector shortfall =
+            hn::ZeroIfNegative(splat(1) - (second - nearest) * inward * per_spacing);
+        const Vector excess = hn::Min(hn::MulSub(nearest, per_spacing, splat(0.5F)), splat(1));
         const Pack given = load_pack(known_at.at(n));
         Pack miss = minus(symbol, given);
         if (geometry.is_real) miss.imag = splat(0);
@@ -68,7 +75,8 @@ void decide_hard(const std::vector<Complex>& points, const Demodulator::Geometry
             hn::Min(norm(miss) * splat(2 / geometry.spacing_squared), splat(1));
         const auto is_given = given.real == given.real;
         store(hn::IfThenElse(is_given, norm(miss), nearest), error_at.at(n));
-        store(hn::IfThenElse(is_given, given_misfit, shortfall * shortfall), misfit_at.at(n));
+        store(hn::IfThenElse(is_given, given_misfit, hn::Max(shortfall * shortfall, excess)),
+              misfit_at.at(n));
     }
     symbol_at.write_back(count);
     index_at.write_back(count);
@@ -125,9 +133,10 @@ HWY_EXPORT(decide_hard);
 HWY_EXPORT(decide_soft);
 
 Demodulator::Demodulator(std::vector<Complex> points)
-    : slicer_(std::move(points)), geometry_{std::numeric_limits<float>::max(), true} {
+    : slicer_(std::move(points)), geometry_{std::numeric_limits<float>::max(), 0, true} {
     const std::vector<Complex>& all = slicer_.points();
     for (size_t i = 0; i < all.size(); ++i) {
+        geometry_.peak_energy = std::max(geometry_.peak_energy, std::norm(all[i]));
         for (size_t j = 0; j < i; ++j) {
             geometry_.spacing_squared =
                 std::min(geometry_.spacing_squared, std::norm(all[i] - all[j]));

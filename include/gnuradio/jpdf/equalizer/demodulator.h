@@ -19,7 +19,7 @@ public:
         Complex* remodulated;  // each symbol's mean given its output, or its known value, turned
         float* variances;      // about that mean
         float* errors;  // squared, from the known value or else the nearest point, on the used axes
-        float* misfits;  // 0 on a point and 1 on a boundary between two
+        float* misfits;  // 0 on a point; 1 on a boundary, or far outside
     };
 
     // `phases` are in cycles, and NaN in `known` marks the payload. The noise is taken from the
@@ -29,7 +29,8 @@ public:
 
     struct Geometry {
         float spacing_squared;  // between the nearest two points
-        bool is_real;           // errors on the imaginary axis do not count
+        float peak_energy;
+        bool is_real;  // errors on the imaginary axis do not count
     };
 
 private:

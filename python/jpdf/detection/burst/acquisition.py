@@ -21,6 +21,13 @@ def likeliest_offset(user: User, template: Template, reach: float) -> float:
     return _best_offset(user, template, _FIRST_LAGS, 0, reach) if reach else 0.0
 
 
+def finer_offset(user: User, template: Template, offset: float) -> float:
+    """With a filter at every path. A dense constellation needs that precision."""
+    paths = np.flatnonzero(user.profile) - MAX_ECHO
+    lags = np.unique(paths[:, None] + np.arange(-1, 2))
+    return _best_offset(user, template, lags, offset, 0.1 / template.span)
+
+
 def other_offsets(user: User, template: Template, first: float, reach: float) -> Iterator[float]:
     """To try if the first fails: a chirp's aliases, or that of a strong path which comes late."""
     if template.aliases:

@@ -123,7 +123,7 @@ class BurstInProgress:
             np.copyto(seeded, self._seeds, where=np.isnan(seeded))
             templates = [Template(seeds) for seeds in self._seeds]
         smoothers = self._detect(rows, first_row, known, templates)
-        if detector.front_end.phases > 1 and not smoothers[0].is_clean:
+        if detector.front_end.phases > 1 and not smoothers[0].is_static_and_clean:
             smoothers = self._on_the_senders_clock(rows, first_row, known, templates, smoothers)
         is_last = stop == self.length
         given = slice(

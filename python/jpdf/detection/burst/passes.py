@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ..template import Template
 from . import tuning
-from .acquisition import first_filter, likeliest_offset, other_offsets
+from .acquisition import finer_offset, first_filter, likeliest_offset, other_offsets
 from .lock import fault_of
 from .options import Options
 from .smoothing import Smoother
@@ -69,7 +69,7 @@ def _other_ways(
 ) -> Iterator[tuple[float, tuning.Pace]]:
     for other in other_offsets(user, template, offset, reach):
         yield other, tuning.STEADY
-    yield offset, tuning.AGILE
+    yield finer_offset(user, template, offset), tuning.AGILE
 
 
 def _is_better(attempt: Smoother, rival: Smoother) -> bool:

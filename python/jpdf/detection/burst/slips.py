@@ -1,6 +1,7 @@
 """Cycle slips: a carrier that is off by a turn under which the constellation looks the same."""
 
 import numpy as np
+from scipy import fft
 
 from ..template import Template
 from . import tuning
@@ -8,45 +9,60 @@ from .tracking import follow_carrier
 from .user import User
 
 
-def mend_slips(user: User, template: Template) -> None:
-    if user.modulation.symmetry > 1:
-        _track_again(user, template)
-        _turn_to_pilots(user, template)
+def mend_slips(user: User, template: Template) -> bool:
+    """Returns whether it found any."""
+    if user.modulation.symmetry == 1:
+        return False
+    return any([_track_again(user, template), _turn_to_pilots(user, template)])
 
 
-def _track_again(user: User, template: Template) -> None:
+def _track_again(user: User, template: Template) -> bool:
     """With the whole burst's filter and frequency, a narrower loop holds than at first."""
-    heard, edge, step = user.heard, template.lead + template.span, tuning.MISFIT_WINDOW
+    heard, known = user.heard, slice(template.lead, template.lead + template.span)
+    if (
+        heard.stop - known.stop < tuning.MISFIT_WINDOW
+        or user.misfit(heard) < tuning.SLIPPING_MISFIT
+    ):
+        return False
     before, error = user.phases.copy(), user.errors[heard].sum()
-    coarse = before[heard][:: step // 2]
-    if heard.stop - edge < step or user.misfit(heard) < tuning.SLIPPING_MISFIT:
-        return
-    frequency = float(np.median(np.diff(coarse))) / (step // 2)
-    middle = template.lead + template.span // 2
-    user.phases[template.lead : edge] = before[template.lead : edge].mean() + frequency * (
-        np.arange(template.lead, edge) - middle
-    )
-    follow_carrier(user, edge, heard.stop, frequency, 2 * tuning.SETTLED)
-    if abs(user.phases - before).max() * user.modulation.symmetry < 0.5:
-        user.phases[:] = before
-        return
-    user.demodulate(heard)
-    user.smooth_carrier(heard)
-    user.demodulate(heard)
-    if user.errors[heard].sum() > tuning.SLIP_TOLERANCE * error:
-        user.phases[:] = before
+    frequency = _blind_frequency(user)
+    ramp = frequency * np.arange(template.span)
+    agreement = np.vdot(template.symbols * np.exp(2j * np.pi * ramp), user.outputs[known])
+    user.phases[known] = ramp + np.angle(agreement) / (2 * np.pi)
+    user.phases[known] += np.round((before[known] - user.phases[known]).mean())
+    follow_carrier(user, known.stop, heard.stop, frequency, 2 * tuning.SETTLED)
+    if abs(user.phases - before).max() * user.modulation.symmetry > 0.5:
         user.demodulate(heard)
+        user.smooth_carrier(heard)
+        user.demodulate(heard)
+        if user.errors[heard].sum() < tuning.SLIP_TOLERANCE * error:
+            return True
+    user.phases[:] = before
+    user.demodulate(heard)
+    return False
 
 
-def _turn_to_pilots(user: User, template: Template) -> None:
+def _blind_frequency(user: User) -> float:
+    """The spectral line of the outputs' directions, raised to the constellation's symmetry."""
+    heard, symmetry = user.heard, user.modulation.symmetry
+    tracked = user.frequency_at(heard.stop - 1, heard.start)
+    outputs = user.outputs[heard]
+    sizes = abs(outputs) + 1e-30
+    size = fft.next_fast_len(4 * len(outputs))
+    powers = abs(fft.fft(sizes * (outputs / sizes) ** symmetry, size))
+    bins = round(tracked * symmetry * size) + np.arange(-size // 50, size // 50 + 1)
+    return float(bins[powers.take(bins, mode="wrap").argmax()]) / (symmetry * size)
+
+
+def _turn_to_pilots(user: User, template: Template) -> bool:
     places = np.flatnonzero(abs(user.known[user.heard]) > 0) + user.heard.start
     if len(places) <= template.count:
-        return
+        return False
     symmetry = user.modulation.symmetry
     agreement = np.convolve(user.symbols[places] * user.known[places].conj(), np.ones(3), "same")
     turns = np.round(np.angle(agreement) / (2 * np.pi) * symmetry) % symmetry
     if not turns.any():
-        return
+        return False
     # A slip lies where the outputs fit worst, between the pilots that disagree.
     blurred = np.convolve(user.misfits, np.hanning(tuning.MISFIT_STEP), "same")
     user.phases[: places[0]] += turns[0] / symmetry
@@ -58,6 +74,7 @@ def _turn_to_pilots(user: User, template: Template) -> None:
     user.phases[start:] += turns[-1] / symmetry
     user.phases[:] = np.unwrap(user.phases, period=1)
     user.demodulate(user.heard)
+    return True
 
 
 def has_jumped(user: User, part: slice) -> bool:

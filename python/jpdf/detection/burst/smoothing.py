@@ -36,10 +36,15 @@ class Smoother:
         """Whether no symbol is near a boundary, so that more work would change no decision."""
         return self.user.misfits[self.user.heard].max() < tuning.CLEAN_MISFIT
 
+    @property
+    def is_static_and_clean(self) -> bool:
+        return self.blocks == 1 and self.user.is_all_heard and self.is_clean
+
     def first_pass(self) -> None:
         self._adopt(self._shortest_useful_blocks())
-        if not self.is_clean:
-            mend_slips(self.user, self._template)
+        if not self.is_clean and mend_slips(self.user, self._template):
+            self.blocks = 1
+            self._adopt(self._shortest_useful_blocks())
 
     def cancel(self, users: Sequence[User]) -> int:
         """A pass with the paths that the decisions show, and these users' symbols cancelled."""
