@@ -17,6 +17,8 @@ namespace {
 constexpr size_t loops = 8;
 constexpr size_t hold = 4;  // symbols for each update of a loop, which hides its latency
 
+HWY_INLINE float from_middle(size_t place) { return static_cast<float>(place) - (hold - 1) / 2.F; }
+
 HWY_INLINE Pack nearest_points(const Slicer& slicer, const Pack& symbol) {
     const Slicer::Grid& grid = slicer.grid();
     if (grid.side > 0) {
@@ -52,12 +54,18 @@ void run_loops(const Slicer& slicer, const Complex* outputs, const Complex* know
     Vector advance = splat(start.frequency * hold);
     Vector phase = splat(start.phase + start.frequency * (hold - 1) / 2);
     Vector cost = splat(0);
+    Complex to_middle[hold];  // of the symbols that share a phase
+    for (size_t k = 0; k < hold; ++k) {
+        to_middle[k] =
+            std::polar(1.F, -2 * static_cast<float>(M_PI) * start.frequency * from_middle(k));
+    }
     for (size_t first = 0; first < count; first += hold, history += lanes) {
         store(phase, history);
         const Pack turn = conj(phasor(phase));
         Vector error = splat(0);
         for (size_t n = first; n < std::min(first + hold, count); ++n) {
-            const Pack symbol = times({splat(outputs[n].real()), splat(outputs[n].imag())}, turn);
+            const Complex output = outputs[n] * to_middle[n - first];
+            const Pack symbol = times({splat(output.real()), splat(output.imag())}, turn);
             const Pack point = is_known(known[n])
                                    ? Pack{splat(known[n].real()), splat(known[n].imag())}
                                    : nearest_points(slicer, symbol);
@@ -89,7 +97,9 @@ void track_carrier(const Slicer& slicer, const Complex* outputs, const Complex* 
         const size_t best = std::min_element(costs, costs + lanes) - costs;
         if (!(costs[best] < least)) continue;
         least = costs[best];
-        for (size_t n = 0; n < count; ++n) phases[n] = history[n / hold * lanes + best];
+        for (size_t n = 0; n < count; ++n) {
+            phases[n] = history[n / hold * lanes + best] + start.frequency * from_middle(n % hold);
+        }
     }
 }
 

@@ -9,6 +9,14 @@ namespace gr::jpdf {
 namespace {
 
 constexpr size_t most_paths = 16;
+constexpr float least_noise = 1e-3F;  // of a whitened stream; an empty one shows nothing
+
+float mean_power(const Complex* values, size_t count) {
+    float sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (size_t n = 0; n < count; ++n) sum += std::norm(values[n]);
+    return sum / static_cast<float>(std::max<size_t>(count, 1));
+}
 
 // The normal equations of the channel's taps. Arrays over lags and streams are (lags, streams).
 class ChannelFit {
@@ -111,19 +119,19 @@ private:
         }
     }
 
-    // The power under the template, which differs from lag to lag at a burst's edges.
+    // A neighbouring burst may fill just the rows that an early or a late lag adds, and a training
+    // that repeats is told from its shifts by those very rows. So the worst stretch counts.
     void measure_noise(const Streams& streams, size_t span) {
+        const size_t reach = lags_ / 2;
         for (size_t s = 0; s < streams_; ++s) {
             const Complex* samples = streams.samples + s * streams.length;
-            float energy = 0;
-#pragma omp simd reduction(+ : energy)
-            for (size_t n = 0; n < span - 1; ++n) energy += std::norm(samples[n]);
-            const float floor = 0.05F * static_cast<float>(span);  // an empty stream shows nothing
+            const float own = std::max(mean_power(samples + reach, span), least_noise);
+            const float early = std::max(own, mean_power(samples, reach));
+            const float late = std::max(own, mean_power(samples + reach + span, lags_ - 1 - reach));
             for (size_t lag = 0; lag < lags_; ++lag) {
-                energy += std::norm(samples[lag + span - 1]);
-                precisions_[lag * streams_ + s] =
-                    static_cast<float>(span) / std::max(energy, floor);
-                energy -= std::norm(samples[lag]);
+                precisions_[lag * streams_ + s] = 1 / (lag + 2 < reach   ? early
+                                                       : lag > reach + 2 ? late
+                                                                         : own);
             }
         }
     }

@@ -47,8 +47,8 @@ class BurstTable:
             # As a comment, so that numpy.loadtxt gives the same columns as it always has.
             cells["# Locked"] = "# yes   " if status.locked else "# no    "
             if self.bursts == 1 and not user:
-                _show("  ".join(cells))
-            _show("  ".join(cell.rjust(len(title)) for title, cell in cells.items()).rstrip())
+                show("  ".join(cells))
+            show("  ".join(cell.rjust(len(title)) for title, cell in cells.items()).rstrip())
         first = report.meters[0]
         self._short += report.length < (self._burst_length or 0)
         is_explained = first.has_ended and report.fault is Fault.LOST
@@ -78,7 +78,7 @@ class BurstTable:
             )
 
 
-def _show(line: str) -> None:
+def show(line: str) -> None:
     try:
         print(line, flush=True)
     except BrokenPipeError:  # as after `| head`, which is no reason to lose the output

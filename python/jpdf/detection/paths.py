@@ -20,7 +20,8 @@ def delay_profile(streams: np.ndarray, symbols: np.ndarray, carrier_offset: floa
     """
     count, length = streams.shape
     if count > 1:  # a neighbouring burst may be far stronger, in a few dimensions
-        covariance = spatial_covariance(streams, [(0, length)])
+        edges = spatial_covariance(streams, [(0, MAX_ECHO), (length - MAX_ECHO, length)])
+        covariance = edges + spatial_covariance(streams, [(MAX_ECHO, length - MAX_ECHO)])
         streams = core.Cholesky(covariance, np.full(count, 0.25, np.float32)).whiten(streams)
     return sync.delay_profile(streams, symbols, carrier_offset, _thresholds(count))
 

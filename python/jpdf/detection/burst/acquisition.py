@@ -1,6 +1,6 @@
 """A user's carrier offset, paths and first filter, from the known symbols alone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ...bindings import core, sync
 from ..paths import delay_profile
 from ..template import MAX_ECHO, Template, peak
 from . import tuning
+from .blind import BlindSpectrum
 from .fit import Filter, shape_for
 from .segment import MARGIN
 from .user import User
@@ -18,7 +19,8 @@ _ALL_LAGS = np.arange(-MAX_ECHO, MAX_ECHO + 1)
 
 def likeliest_offset(user: User, template: Template, reach: float) -> float:
     """`reach` is how far the carrier may be from where the front end put it, in cycles a symbol."""
-    return _best_offset(user, template, _FIRST_LAGS, 0, reach) if reach else 0.0
+    offset = _best_offset(user, template, _FIRST_LAGS, 0, reach) if reach else 0.0
+    return _among_aliases(user, template, offset) if template.aliases else offset
 
 
 def finer_offset(user: User, template: Template, offset: float) -> float:
@@ -28,38 +30,32 @@ def finer_offset(user: User, template: Template, offset: float) -> float:
     return _best_offset(user, template, lags, offset, 0.1 / template.span)
 
 
-def other_offsets(user: User, template: Template, first: float, reach: float) -> Iterator[float]:
-    """To try if the first fails: a chirp's aliases, or that of a strong path which comes late."""
-    if template.aliases:
-        within = max(tuning.CARRIER_RANGE, 2.5 / template.span)
-        lags = int(user.profile.argmax()) - MAX_ECHO + np.arange(-2, 3)
-        return (
-            _best_offset(
-                user,
-                template,
-                np.clip(lags + lag, -MARGIN, MARGIN),
-                first + step,
-                0.4 / template.span,
-            )
-            for lag, step in template.aliases
-            if abs(step) <= within
-        )
-    return _offset_at_any_lag(user, template, first, reach)
+def offset_at_any_lag(user: User, template: Template, reach: float) -> float:
+    """For a channel whose strong paths come late."""
+    segment, offsets = user.segment, template.offsets_within(reach)
+    taps = segment.beam_taps(_ALL_LAGS)[: segment.branches * len(_ALL_LAGS)]
+    sums = sync.correlate_at_offsets(
+        segment.streams, taps, template.lead, template.symbols, offsets
+    )
+    powers = (abs(sums) ** 2).reshape(segment.branches, len(_ALL_LAGS), -1).sum(axis=0)
+    return peak(powers.max(axis=0), offsets)[1]
 
 
-def _offset_at_any_lag(
-    user: User, template: Template, first: float, reach: float
-) -> Iterator[float]:
-    if reach:
-        segment, offsets = user.segment, template.offsets_within(reach)
-        taps = segment.beam_taps(_ALL_LAGS)[: segment.branches * len(_ALL_LAGS)]
-        sums = sync.correlate_at_offsets(
-            segment.streams, taps, template.lead, template.symbols, offsets
-        )
-        powers = (abs(sums) ** 2).reshape(segment.branches, len(_ALL_LAGS), -1).sum(axis=0)
-        _, offset = peak(powers.max(axis=0), offsets)
-        if abs(offset - first) * template.span > 0.3:
-            yield offset
+def _among_aliases(user: User, template: Template, offset: float) -> float:
+    """A chirp hardly tells its aliases apart, but the filter of any shows the payload's carrier."""
+    start = template.lead + template.span
+    stop = min(start + tuning.BLIND_LENGTH, user.segment.length)
+    if stop - start < tuning.MISFIT_WINDOW or user.modulation.symmetry == 1:
+        return offset
+    outputs = first_filter(user, template, offset, tuning.STEADY, ()).on_new(start, stop)
+    spectrum = BlindSpectrum(outputs, user.modulation.symmetry)
+    best_power, best = tuning.BLIND_LINE, offset
+    for lag, step in [(0, 0.0), *template.aliases]:
+        power, frequency = spectrum.line_near(offset + step, 0.5 / template.span)
+        # The spectrum repeats, and of two aliases on one line the nearer is likelier.
+        if (power := power * (1 - abs(lag) / template.span) ** 4) > best_power:
+            best_power, best = power, frequency
+    return best
 
 
 def _best_offset(
@@ -83,7 +79,7 @@ def first_filter(
     if not user.profile.any():
         user.profile[MAX_ECHO : MAX_ECHO + 2] = 1
     part = slice(template.lead, template.lead + template.span)
-    user.remodulated[part] = template.symbols
+    user.remodulated[part], user.phases[part] = template.symbols, 0
     if offset:
         user.phases[part] = offset * np.arange(template.span)
         user.remodulated[part] *= np.exp(2j * np.pi * user.phases[part])

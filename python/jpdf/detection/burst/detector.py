@@ -15,7 +15,7 @@ from ..results import Detection, State, Status
 from ..schedule import training_symbols
 from ..template import MAX_ECHO, Template
 from . import tuning
-from .lock import Fault, fault_of
+from .lock import Fault, fault_of, has_ended
 from .options import Options
 from .passes import detect_users
 from .segment import MARGIN, Segment
@@ -182,7 +182,9 @@ class BurstInProgress:
             if self.may_end_early and self._heard[index] < self.made:
                 statuses.append(self.statuses[index])
                 continue
-            part = heard if self.may_end_early else slice(0, user.segment.length)
+            part = (
+                heard if self.may_end_early and has_ended(user) else slice(0, user.segment.length)
+            )
             part = slice(part.start, min(part.stop, self._judged - self._first))
             self.faults[index] = self.faults[index] or fault_of(user, template, part)
             measured = slice(max(given.start, part.start), min(given.stop, part.stop))
@@ -205,7 +207,7 @@ class BurstInProgress:
                 )
             )
         self.statuses = tuple(statuses)
-        if not self.made:
+        if not self.made and (smoothers[0].has_cancelled or templates[0].aliases):
             profile = smoothers[0].user.profile
             self.first_path = (
                 int((profile > tuning.FIRST_PATH_SHARE * profile.max()).argmax()) - MAX_ECHO

@@ -1,4 +1,8 @@
-"""Whether a user's symbols can be trusted, and if not, why."""
+"""Whether a user's symbols can be trusted, and if not, why.
+
+Clean decisions prove nothing alone: a turned or shifted constellation is as clean, and so is an
+interferer. So the known symbols must agree too, and the carrier must be continuous since they did.
+"""
 
 from enum import Enum
 
@@ -14,28 +18,57 @@ from .user import User
 class Fault(Enum):
     NOISY = "the outputs are far from the constellation's points throughout"
     LOST = "the signal was lost, or drowned, for a part of the burst"
-    MISMATCH = "the outputs contradict some of the known symbols"
+    MISMATCH = "the known symbols do not bear the outputs out"
     JUMP = "the carrier's phase jumped, with no known symbols after it to settle which way"
 
 
 def fault_of(user: User, template: Template, part: slice) -> Fault | None:
-    """Clean decisions prove nothing alone: a turned or shifted constellation is as clean."""
-    misfit = user.misfit(user.heard)
-    if misfit > tuning.LOCK_MISFIT:
+    """Of the symbols in that part, which holds the template."""
+    heard, misfit = user.heard, user.misfit(user.heard)
+    is_payload = np.isnan(user.known[heard].real)
+    payload = np.count_nonzero(is_payload)
+    if misfit > tuning.LOCK_MISFIT or (payload < tuning.LEAST_PAYLOAD and not user.is_all_heard):
         return Fault.NOISY
-    odds = user.odds_of_noise(part, misfit).cumsum()
-    if part.stop > user.heard.stop or (odds - np.minimum.accumulate(odds)).max() > tuning.LOST_ODDS:
+    if part.start < heard.start or part.stop > heard.stop or _has_noise(user, part, misfit):
         return Fault.LOST
+
     # A radio may still be settling in the first half of the template.
-    settled = template.lead + template.span // 2
-    places = np.flatnonzero(abs(user.known[settled : part.stop]) > 0) + settled
-    misses = core.window_means(user.errors[places], tuning.KNOWN_WINDOW, 1)
-    if misses.max() > tuning.MISMATCH * template.energy / template.count:
+    settled = template.lead + max(
+        min(template.span // 2, template.span - 2 * tuning.KNOWN_WINDOW), 0
+    )
+    places = user.known[settled : part.stop].nonzero()[0] + settled
+    places = places[~is_payload[places - heard.start]]
+    noise = float(user.errors[heard] @ is_payload) / payload if payload else np.inf
+    if len(places) < tuning.KNOWN_WINDOW or _contradicts(user, template, places, noise):
         return Fault.MISMATCH
-    if template.aliases and _is_aliased(user, template):
-        return Fault.MISMATCH
-    unconfirmed = slice(places[-min(len(places), tuning.KNOWN_WINDOW)], part.stop)
-    return Fault.JUMP if has_jumped(user, unconfirmed) else None
+    return Fault.JUMP if has_jumped(user, slice(places[-tuning.KNOWN_WINDOW], part.stop)) else None
+
+
+def has_ended(user: User) -> bool:
+    """Whether the outputs fall silent where they are no longer heard, as when a sender stops."""
+    after = user.outputs[user.heard.stop :][: tuning.MISFIT_WINDOW // 2]
+    noise = float(user.errors[user.heard].mean())
+    return float(np.vdot(after, after).real) <= len(after) * (
+        user.modulation.energy / 3 + 2 * noise
+    )
+
+
+def _has_noise(user: User, part: slice, misfit: float) -> bool:
+    if user.local_misfits(part).max() < tuning.RELIABLE_MISFIT:
+        return False
+    odds = user.odds_of_noise(part, misfit).cumsum()
+    return bool((odds - np.minimum.accumulate(odds)).max() > tuning.LOST_ODDS)
+
+
+def _contradicts(user: User, template: Template, places: np.ndarray, noise: float) -> bool:
+    errors = user.errors[places]
+    worst = core.window_means(errors, tuning.KNOWN_WINDOW, 1).max()
+    return bool(
+        worst > tuning.MISMATCH * template.energy / template.count
+        or errors.sum()
+        > len(errors) * (tuning.KNOWN_EXCESS * noise + user.modulation.working_noise / 2)
+        or (template.aliases and _is_aliased(user, template))
+    )
 
 
 def _is_aliased(user: User, template: Template) -> bool:
@@ -45,4 +78,4 @@ def _is_aliased(user: User, template: Template) -> bool:
     step = user.frequency_at(later, (stop + later) // 2) - user.frequency_at(
         stop - 1, template.lead
     )
-    return later > stop + 1 and abs(step) * template.span > tuning.ALIAS_STEP
+    return later > stop + tuning.MISFIT_WINDOW and abs(step) * template.span > tuning.ALIAS_STEP

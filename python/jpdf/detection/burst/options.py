@@ -27,6 +27,7 @@ class Options:
 
     @classmethod
     def checked(cls, given: dict[str, Any]) -> "Options":
+        checks.one_of("algorithm", given.pop("algorithm", "jpdf"), ["jpdf"])
         if unknown := sorted(set(given) - set(_NAMES)):
             raise ValueError(
                 f"the whole-burst receiver has no option {unknown[0]}; it has {', '.join(_NAMES)}"

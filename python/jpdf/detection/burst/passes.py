@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ..template import Template
 from . import tuning
-from .acquisition import finer_offset, first_filter, likeliest_offset, other_offsets
+from .acquisition import finer_offset, first_filter, likeliest_offset, offset_at_any_lag
 from .lock import fault_of
 from .options import Options
 from .smoothing import Smoother
@@ -67,8 +67,10 @@ def _best_attempt(
 def _other_ways(
     user: User, template: Template, offset: float, reach: float
 ) -> Iterator[tuple[float, tuning.Pace]]:
-    for other in other_offsets(user, template, offset, reach):
-        yield other, tuning.STEADY
+    if reach:
+        late = offset_at_any_lag(user, template, reach)
+        if abs(late - offset) * template.span > tuning.ALIAS_STEP:
+            yield late, tuning.STEADY
     yield finer_offset(user, template, offset), tuning.AGILE
 
 

@@ -1,10 +1,10 @@
 """Cycle slips: a carrier that is off by a turn under which the constellation looks the same."""
 
 import numpy as np
-from scipy import fft
 
 from ..template import Template
 from . import tuning
+from .blind import BlindSpectrum
 from .tracking import follow_carrier
 from .user import User
 
@@ -25,7 +25,10 @@ def _track_again(user: User, template: Template) -> bool:
     ):
         return False
     before, error = user.phases.copy(), user.errors[heard].sum()
-    frequency = _blind_frequency(user)
+    spectrum = BlindSpectrum(user.outputs[heard], user.modulation.symmetry)
+    _, frequency = spectrum.line_near(
+        user.frequency_at(heard.stop - 1, heard.start), tuning.BLIND_RANGE
+    )
     ramp = frequency * np.arange(template.span)
     agreement = np.vdot(template.symbols * np.exp(2j * np.pi * ramp), user.outputs[known])
     user.phases[known] = ramp + np.angle(agreement) / (2 * np.pi)
@@ -40,18 +43,6 @@ def _track_again(user: User, template: Template) -> bool:
     user.phases[:] = before
     user.demodulate(heard)
     return False
-
-
-def _blind_frequency(user: User) -> float:
-    """The spectral line of the outputs' directions, raised to the constellation's symmetry."""
-    heard, symmetry = user.heard, user.modulation.symmetry
-    tracked = user.frequency_at(heard.stop - 1, heard.start)
-    outputs = user.outputs[heard]
-    sizes = abs(outputs) + 1e-30
-    size = fft.next_fast_len(4 * len(outputs))
-    powers = abs(fft.fft(sizes * (outputs / sizes) ** symmetry, size))
-    bins = round(tracked * symmetry * size) + np.arange(-size // 50, size // 50 + 1)
-    return float(bins[powers.take(bins, mode="wrap").argmax()]) / (symmetry * size)
 
 
 def _turn_to_pilots(user: User, template: Template) -> bool:

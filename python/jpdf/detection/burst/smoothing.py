@@ -30,6 +30,7 @@ class Smoother:
         self.shape = shape_for(user, self._rows / tuning.ROWS_A_WEIGHT, cancelled)
         self.filters: list[Filter] = []
         self.fault: Fault | None = None
+        self.has_cancelled = False
 
     @property
     def is_clean(self) -> bool:
@@ -53,7 +54,7 @@ class Smoother:
         start = min(max(self._template.lead, user.heard.start), user.heard.stop - count)
         around = user.segment.beams[:, start + MARGIN - MAX_ECHO :][:, : count + 2 * MAX_ECHO]
         profile = delay_profile(around, user.remodulated[start : start + count], 0)
-        user.profile = profile if profile.any() else user.profile
+        user.profile, self.has_cancelled = profile if profile.any() else user.profile, True
         self.shape = shape_for(
             user, self._rows * min(2 / self.blocks, 1) / tuning.ROWS_A_WEIGHT, users
         )

@@ -59,6 +59,9 @@ PHASE_NOISES = (
     *((0, 10.0**-power) for power in (15, 13.5, 12, 10.5, 9, 7.5)),
     *((10.0**-power, 1e-14) for power in (7, 6, 5, 4)),
 )
+BLIND_LENGTH = 384  # payload symbols from which a chirp's alias is chosen
+BLIND_LINE = 10  # the power over the mean at which a spectral line is believed
+BLIND_RANGE = 0.005  # by which slips can move the mean frequency
 SLIPPING_MISFIT = 0.2  # below which noise makes no loop slip
 SLIP_TOLERANCE = 1.05  # the errors that a steadier carrier may add, and still be believed
 JUMP_SCALES = (15, 48)  # over which a step in phase is sought
@@ -82,5 +85,7 @@ FINER_GAIN = 0.99  # of the error, which shorter blocks must reach
 LOCK_MISFIT = 0.62  # over the burst: an SER near 0.1
 LOST_ODDS = 10  # the log odds at which a stretch counts as noise
 ALIAS_STEP = 0.4  # cycles over a chirp by which the payload's carrier may differ from the chirp's
+LEAST_PAYLOAD = 16  # that must be heard, since any filter fits the known symbols
 KNOWN_WINDOW = 8  # known symbols that are judged together
 MISMATCH = 0.9  # their mean squared error, over their energy; a quarter turn gives 2
+KNOWN_EXCESS = 4  # the error of all of them, over the payload's, at which the two disagree

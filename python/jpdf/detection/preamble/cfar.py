@@ -34,6 +34,11 @@ class Burst:
     fit: float  # the share of the training that the antennas reproduce, from 0 to 1
 
 
+class Detected(NamedTuple):
+    weakness: tuple[float, float]  # the least wins among rivals
+    burst: Burst
+
+
 class _Match(NamedTuple):
     chance: float  # that noise does as well at one offset
     fit: float
@@ -59,7 +64,7 @@ class CfarTest:
         self.reach = MAX_ECHO + max((lag for lag, _ in self._aliases), default=0)  # symbols
         self.filter_rows = self._front_end.reach + 1
 
-    def burst_at(self, rows: np.ndarray, first_row: int, symbol: float) -> Burst | None:
+    def burst_at(self, rows: np.ndarray, first_row: int, symbol: float) -> Detected | None:
         """If the template starts at that symbol. `rows` is the stream from `first_row` on."""
         row = symbol * self._sps - first_row
         if self._max_offset <= _UNMIXED_OFFSET:
@@ -71,9 +76,9 @@ class CfarTest:
             match = max(matches, key=lambda match: match.fit)
         if not match.chance < self._chance:
             return None
-        match = self._among_aliases(rows, match)
+        weakness, match = (match.chance, -match.fit), self._among_aliases(rows, match)
         start = match.row + first_row + (self._first_path(match) - self._template.lead) * self._sps
-        return Burst(round(start), match.carrier_offset, match.fit)
+        return Detected(weakness, Burst(round(start), match.carrier_offset, match.fit))
 
     def _beams(
         self, front_end: FrontEnd, rows: np.ndarray, row: float, offset: float
@@ -119,15 +124,23 @@ class CfarTest:
         sums = sync.correlate_at_offsets(beams, taps, MAX_ECHO, template.symbols, offsets)
         shares = (abs(factor.whiten(sums)) ** 2).cumsum(axis=0)[sizes - 1] / template.energy
         fits = np.minimum(shares[:, 1:-1].max(axis=1), 1, dtype=float)
-        # Taps a symbol apart see a tone-like template alike, and so err together.
-        shared = np.where(sizes > beams.shape[1], template.redundancy, 1)
-        chances = special.betainc((template.count - sizes) / shared, sizes / shared, 1.0 - fits)
+        chances = self._chances(fits, sizes, sizes > beams.shape[1])
         best = len(sizes) - 1 - int(chances[::-1].argmin())
         fit, offset = peak(shares[best], offsets)
         chance, size = chances[best], sizes[best]
         if template.real_form is not None and chance < self._chance:
             chance = self._real_chance(beams, taps[:size], offset, fits[best])
         return _Match(chance * len(sizes), min(fit, 1.0), mixed_by + offset, row, mixed_by, beams)
+
+    def _chances(self, fits: np.ndarray, sizes: np.ndarray, spans_time: np.ndarray) -> np.ndarray:
+        known, redundancy = self._template.count, self._template.redundancy
+        if redundancy == 1:
+            return special.betainc(known - sizes, sizes, 1 - fits)
+        # Taps a symbol apart see a tone-like template alike, and so err together. For a beam
+        # alone, echoes can double the noise at the template's frequency.
+        shared = np.where(spans_time, redundancy, 1)
+        misses = np.where(spans_time, 1 - fits, (1 - fits) / (1 - fits / 2))
+        return special.betainc((known - sizes) / shared, sizes / shared, misses)
 
     def _real_chance(self, beams: np.ndarray, taps: np.ndarray, offset: float, fit: float) -> float:
         """Real data resembles a real template more often, so it is judged in real dimensions."""

@@ -11,10 +11,11 @@ from ..blas import one_thread
 from ..buffer import SampleBuffer
 from ..schedule import training_symbols
 from ..template import Template
-from .cfar import HISTORY, Burst, CfarTest
+from .cfar import HISTORY, Burst, CfarTest, Detected
 from .coarse import Candidate, CoarseDetector
 
 LEAST_KNOWN = 8
+_CLEAR_LEAD = 1.5  # in score, at which a rival need not be tested
 _GUARD = 8  # symbols within which two marks are the same burst's
 
 
@@ -59,7 +60,7 @@ class BurstFinder:
         self._blocks = 0  # that have been searched
         self._waiting: list[Candidate] = []
         self._past: list[Candidate] = []
-        self._tested: dict[Candidate, Burst | None] = {}
+        self._tested: dict[Candidate, Detected | None] = {}
         self._next_start = -sps  # the earliest that is a new, whole burst
         self._flushed: list[int] = []  # the starts that `flush` gave out ahead of their turn
 
@@ -125,7 +126,7 @@ class BurstFinder:
             candidate = self._waiting.pop(0)
             while self._past and self._past[0].symbol < candidate.symbol - self._overlap:
                 self._tested.pop(self._past.pop(0), None)
-            burst = None if self._is_outdone(candidate) else self._burst_of(candidate)
+            burst = self._winning_burst(candidate)
             self._past.append(candidate)
             if burst and burst.start >= self._next_start:
                 self._next_start = burst.start + (self._template.last_repeat + _GUARD) * self._sps
@@ -133,18 +134,38 @@ class BurstFinder:
                     bursts.append(replace(burst, start=max(burst.start, 0)))
         return bursts
 
-    def _is_outdone(self, candidate: Candidate) -> bool:
+    def _winning_burst(self, candidate: Candidate) -> Burst | None:
         """Paths, and a training that resembles itself, make several candidates of one burst."""
-        for rival in sorted(self._past + self._waiting, key=lambda rival: -rival.score):
-            if rival.score <= candidate.score:
-                break
-            distance = abs(rival.symbol - candidate.symbol)
-            is_sidelobe = distance < self._overlap and rival.score > 2 * candidate.score
-            if (is_sidelobe or distance < 0.75 * self._template.span) and self._burst_of(rival):
-                return True
-        return False
+        rivals = [
+            rival
+            for rival in self._past + self._waiting
+            if abs(rival.symbol - candidate.symbol) < self._overlap
+        ]
+        for rival in sorted(rivals, key=lambda rival: -rival.score):
+            # Each block has its own whitening, so only within one do the scores compare.
+            is_beside = rival.symbol // self._coarse.hop == candidate.symbol // self._coarse.hop
+            if is_beside and candidate.score > _CLEAR_LEAD * rival.score:
+                continue
+            if not (theirs := self._detected(rival)):
+                continue
+            if (
+                is_beside
+                and rival.score > _CLEAR_LEAD * candidate.score
+                and self._is_near(rival, candidate)
+            ):
+                return None
+            if not (ours := self._detected(candidate)):
+                return None
+            is_sidelobe = theirs.burst.fit > 2 * ours.burst.fit
+            if theirs.weakness < ours.weakness and (is_sidelobe or self._is_near(rival, candidate)):
+                return None
+        ours = self._detected(candidate)
+        return ours.burst if ours else None
 
-    def _burst_of(self, candidate: Candidate) -> Burst | None:
+    def _is_near(self, one: Candidate, other: Candidate) -> bool:
+        return abs(one.symbol - other.symbol) < 0.75 * self._template.span
+
+    def _detected(self, candidate: Candidate) -> Detected | None:
         if candidate not in self._tested:
             buffer = self.buffer
             self._tested[candidate] = self._test.burst_at(
