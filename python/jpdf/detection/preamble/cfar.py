@@ -127,9 +127,9 @@ class CfarTest:
         chances = self._chances(fits, sizes, sizes > beams.shape[1])
         best = len(sizes) - 1 - int(chances[::-1].argmin())
         fit, offset = peak(shares[best], offsets)
-        chance, size = chances[best], sizes[best]
+        chance = chances[best]
         if template.real_form is not None and chance < self._chance:
-            chance = self._real_chance(beams, taps[:size], offset, fits[best])
+            chance = self._real_chance(beams, taps, sizes, offset, fits)
         return _Match(chance * len(sizes), min(fit, 1.0), mixed_by + offset, row, mixed_by, beams)
 
     def _chances(self, fits: np.ndarray, sizes: np.ndarray, spans_time: np.ndarray) -> np.ndarray:
@@ -142,22 +142,20 @@ class CfarTest:
         misses = np.where(spans_time, 1 - fits, (1 - fits) / (1 - fits / 2))
         return special.betainc((known - sizes) / shared, sizes / shared, misses)
 
-    def _real_chance(self, beams: np.ndarray, taps: np.ndarray, offset: float, fit: float) -> float:
+    def _real_chance(self, beams: np.ndarray, taps: np.ndarray, sizes: np.ndarray, offset: float, fits: np.ndarray) -> float:
         """Real data resembles a real template more often, so it is judged in real dimensions."""
-        known, size = self._template.count, len(taps)
-        if 2 * size >= known:
-            return 1.0
-        bound = special.betainc(known / 2 - size, size, 1 - float(fit))
+        half, symbols = self._template.count / 2, self._template.real_form
+        assert symbols is not None
+        sizes, fits = sizes[sizes < half], fits[sizes < half]
+        bound = special.betainc(half - sizes, sizes, 1 - fits).min()  # a real fit is no worse
         if bound < 1e-2 * self._chance:
             return bound
-        symbols = self._template.real_form
-        assert symbols is not None
         places = np.flatnonzero(symbols)
-        windows = beams.ravel()[MAX_ECHO + places[:, None] + taps].astype(complex)
+        windows = beams.ravel()[MAX_ECHO + places[:, None] + taps[: sizes[-1]]].astype(complex)
         windows *= np.exp(-2j * np.pi * offset * places)[:, None]
         basis, _ = np.linalg.qr(windows.view(float))
-        share = np.sum((symbols[places] @ basis) ** 2) / self._template.energy
-        return special.betainc(known / 2 - size, size, max(1 - share, 0))
+        shares = np.cumsum((symbols[places] @ basis) ** 2)[2 * sizes - 1] / self._template.energy
+        return special.betainc(half - sizes, sizes, np.maximum(1 - shares, 0)).min()
 
     def _first_path(self, match: _Match) -> int:
         """In symbols after the candidate."""
