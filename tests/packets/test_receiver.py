@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import jpdf
 from support.packets import on_the_air
 
 from gnuradio.jpdf.packets import format as packet_format
@@ -53,6 +54,15 @@ def test_any_number_of_samples_a_symbol_will_do(rng, sent_sps, step):
     samples = PacketTransmitter(sps=sent_sps).samples(b"hello")[::step, None]
     (packet,), _ = receive(samples, sps=sent_sps / step)
     assert packet.data == b"hello"
+
+
+@pytest.mark.parametrize("ppm", [-150, 150])
+def test_the_longest_packet_survives_a_clock_offset_and_may_end_the_samples(rng, ppm):
+    data = rng.bytes(packet_format.MAX_SIZE)
+    channel = jpdf.Channel(1, 2, snr_db=35, sps=2, pulse_shaping=False, clock_offset_ppm=ppm)
+    samples = channel.finish(PacketTransmitter(constellation="16qam").samples(data))
+    (packet,), _ = receive(samples[: -4 * LEAD + 2], senders=1)
+    assert packet.data == data
 
 
 def test_spoilt_packets_are_counted_and_never_delivered(rng):

@@ -8,12 +8,13 @@ import binascii
 import struct
 import zlib
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ..detection.bits import Demapper
-from ..detection.constellation import constellation_points
+from ..detection.constellation import Constellation, constellation_points
 from ..detection.sequences import training_sequence
 from . import coding
 
@@ -28,6 +29,7 @@ _FIELDS = struct.Struct(">BBHH")  # version, constellation, size, sequence
 _HEADER_SIZE = _FIELDS.size + 2
 _CRC_SIZE = 4
 _FIRST_SEED = 1_000_000  # of the senders' known symbols, well away from those that users choose
+_NOISE_WINDOW = 96  # symbols
 _PILOT_PERIOD = 32  # symbols
 
 TRAINING_LENGTH = 128
@@ -121,9 +123,8 @@ def _known_symbols(sender: int, count: int) -> np.ndarray:
     return training_sequence(count, "qpsk", seed=_FIRST_SEED + sender)
 
 
-@lru_cache(maxsize=len(CONSTELLATIONS))
-def _demapper(constellation: str) -> Demapper:
-    return Demapper(constellation)
+_constellation = cache(Constellation)
+_demapper = cache(Demapper)
 
 
 def _header_key(sender: int) -> bytes:
@@ -141,5 +142,9 @@ def _mapped(bits: np.ndarray, constellation: str) -> np.ndarray:
 
 
 def _ratios(symbols: np.ndarray, constellation: str) -> np.ndarray:
+    """Weighed by the noise nearby, since an interferer or a fade may cover part of a packet."""
     demapper = _demapper(constellation)
-    return demapper.ratios(symbols, demapper.noise_power(symbols)).ravel()
+    errors = abs(symbols - _constellation(constellation).decide(symbols)) ** 2
+    local = uniform_filter1d(errors, _NOISE_WINDOW) + 0.1 * errors.mean() + 1e-9
+    ratios = demapper.ratios(symbols, demapper.noise_power(symbols))
+    return (ratios * ((errors.mean() + 1e-9) / local)[:, None]).ravel()

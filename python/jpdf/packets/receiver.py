@@ -20,7 +20,7 @@ from .format import MAX_SENDERS, OPENING_LENGTH, Header, UnknownFormat, training
 log = logging.getLogger("gnuradio.jpdf")
 
 _MARGIN = 6  # symbols after a packet's last, for its pulse and echoes
-_CLOCK_OFFSET = 2e-4  # the most by which a packet may be longer than it should
+_CLOCK_OFFSET = 2e-4  # the most by which a packet may be longer or shorter than it should
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,9 @@ class PacketReceiver:
         return due
 
     def _end(self, arrival: _Arrival, spare: bool) -> int:
-        length = arrival.length * (1 + _CLOCK_OFFSET) + _MARGIN if spare else arrival.length - 1
+        """The row of its last symbol, at the earliest; or with `spare`, of all that it touches."""
+        doubt = arrival.length * _CLOCK_OFFSET
+        length = arrival.length + (doubt + _MARGIN if spare else -doubt - 1)
         return arrival.burst.start + math.ceil(length * self._sps)
 
     def _with_header(self, arrival: _Arrival) -> _Arrival:
@@ -141,7 +143,8 @@ class PacketReceiver:
         assert header
         known = header.known()
         found = self._detect(arrival, known, header.constellation)
-        data = header.data_in(found.symbols[: len(known)][np.isnan(known)])
+        symbols = np.pad(found.symbols, (0, max(len(known) - len(found.symbols), 0)))
+        data = header.data_in(symbols[: len(known)][np.isnan(known)])
         if data is None:
             return None
         quality = float(found.status.sinr_db), float(found.status.carrier_offset)
