@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..detection.burst.detector import BurstDetector, BurstInProgress
+from ..detection.burst.detector import BurstDetector
+from ..detection.burst.progress import BurstInProgress
 from ..detection.burst.receiver import MAX_THREADS
 from ..detection.preamble import Burst
 from .tape import PROBE, SLACK, Part, Tape, next_training
@@ -43,8 +44,13 @@ class WholeBursts:
         with ThreadPoolExecutor(self._threads) as pool:
             while mark := tape.take_burst():
                 length = self._burst_length or sys.maxsize
-                burst = BurstInProgress(self._detector, mark.start, length, mark.carrier_offset)
-                burst.may_end_early = self._burst_length is None
+                burst = BurstInProgress(
+                    self._detector,
+                    mark.start,
+                    length,
+                    mark.carrier_offset,
+                    may_end_early=not self._burst_length,
+                )
                 step = self._next_step(tape, burst)
                 if self._threads > 1 and burst.segment_stop == burst.length:
                     ahead.append((mark, pool.submit(step)))
@@ -86,5 +92,6 @@ class WholeBursts:
             if room is None
             else next_training(piece.symbols[0], room - made, self._detector.training[0])
         )
-        fault = next(filter(None, burst.faults), None)
-        return Part(piece.symbols[:, own], piece.indices[:, own], burst.statuses, fault)
+        statuses = tuple(report.status for report in burst.reports)
+        fault = next((report.fault for report in burst.reports if report.fault), None)
+        return Part(piece.symbols[:, own], piece.indices[:, own], statuses, fault)

@@ -1,10 +1,10 @@
 """The whole-burst receiver. A packet has ended before its symbols are needed, so each may use all.
 
-`receiver` searches a stream, and hands each burst to `detector`, which takes it in segments. In a
-segment each user goes through `acquisition`, `tracking` and `smoothing`, and is judged by `lock`.
+`receiver` searches a stream, and `progress` cuts each burst into segments for `detector`. There
+`passes` takes each user through `acquisition`, `tracking` and `smoothing`, and `lock` judges it.
 """
 
-from .detector import detect_burst
+from .progress import detect_burst
 from .receiver import BurstReceiver, ReceivedBurst, receive_bursts
 
 __all__ = ["BurstReceiver", "ReceivedBurst", "detect_burst", "receive_bursts"]

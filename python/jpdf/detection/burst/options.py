@@ -16,6 +16,7 @@ class Options:
     branches: int | None = None
     minimum_ser: bool = True
     cancel_users: bool = True
+    refine: bool = True
 
     @staticmethod
     def cover(given: dict[str, Any]) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from ..template import Template
 from . import tuning
 from .acquisition import finer_offset, first_filter, likeliest_offset, offset_at_any_lag
-from .lock import fault_of
 from .options import Options
 from .smoothing import Smoother
 from .tracking import track
@@ -16,24 +15,41 @@ def detect_users(
     users: list[User], templates: list[Template], offset_reach: float, options: Options
 ) -> list[Smoother]:
     """The front end has followed the first user's carrier, to within `offset_reach`."""
-    smoothers = [
-        _best_attempt(user, template, tuning.CARRIER_RANGE if user.index else offset_reach)
-        for user, template in zip(users, templates, strict=True)
-    ]
+    reaches = [offset_reach] + [tuning.CARRIER_RANGE] * (len(users) - 1)
+    if not options.refine:
+        return [_quick_attempt(*each) for each in zip(users, templates, reaches, strict=True)]
+    smoothers = [_best_attempt(*each) for each in zip(users, templates, reaches, strict=True)]
     if options.cancel_users and len(users) > 1:
         _acquire_among_the_cancelled(smoothers, templates)
         _cancel(smoothers, [smoother.user for smoother in smoothers])
+        for smoother in smoothers:
+            smoother.judge()
     return smoothers
 
 
-def _attempt(
+def _quick_attempt(user: User, template: Template, reach: float) -> Smoother:
+    smoother = _first_pass(
+        user, template, likeliest_offset(user, template, reach), tuning.STEADY, ()
+    )
+    smoother.judge()
+    return smoother
+
+
+def _first_pass(
     user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
 ) -> Smoother:
     track(user, template, first_filter(user, template, offset, pace, cancelled), pace, cancelled)
     smoother = Smoother(user, template, cancelled)
     smoother.first_pass()
+    return smoother
+
+
+def _attempt(
+    user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
+) -> Smoother:
+    smoother = _first_pass(user, template, offset, pace, cancelled)
     _cancel([smoother], [user, *cancelled])
-    smoother.fault = fault_of(user, template, user.heard)
+    smoother.judge()
     return smoother
 
 

@@ -12,7 +12,8 @@ from ... import checks
 from ..blas import one_thread
 from ..preamble import Burst, BurstFinder
 from ..results import Status
-from .detector import BurstDetector, BurstInProgress, Piece, joined
+from .detector import BurstDetector
+from .progress import BurstInProgress, Piece, joined
 
 MAX_THREADS = 64
 _MARK_SLACK = 4  # symbols by which a mark on a late path makes a whole burst look cut short
@@ -144,7 +145,8 @@ class BurstReceiver:
         burst, start = pending.burst, pending.mark
         if abs(burst.first_path) > 1:  # the whole burst shows more than its training did
             start = max(start + round(burst.first_path * self._sps), 0)
-        return ReceivedBurst(start, *joined(pending.pieces + last, self._detector), burst.statuses)
+        statuses = tuple(report.status for report in burst.reports)
+        return ReceivedBurst(start, *joined(pending.pieces + last, self._detector), statuses)
 
 
 def receive_bursts(

@@ -10,7 +10,7 @@ from ..paths import delay_profile
 from ..template import MAX_ECHO, Template
 from . import tuning
 from .fit import Filter, fit, shape_for
-from .lock import Fault
+from .lock import Fault, fault_of
 from .segment import MARGIN
 from .slips import mend_slips
 from .user import User
@@ -23,7 +23,7 @@ class Smoother:
     """
 
     def __init__(self, user: User, template: Template, cancelled: Sequence[User]) -> None:
-        self.user, self._template = user, template
+        self.user, self.template = user, template
         self._rows = user.heard.stop - user.heard.start
         self.blocks = 1
         self._noise = user.modulation.working_noise
@@ -43,7 +43,7 @@ class Smoother:
 
     def first_pass(self) -> None:
         self._adopt(self._shortest_useful_blocks())
-        if not self.is_clean and mend_slips(self.user, self._template):
+        if not self.is_clean and mend_slips(self.user, self.template):
             self.blocks = 1
             self._adopt(self._shortest_useful_blocks())
 
@@ -51,7 +51,7 @@ class Smoother:
         """A pass with the paths that the decisions show, and these users' symbols cancelled."""
         user = self.user
         count = min(self._rows, tuning.PROFILE_LENGTH)
-        start = min(max(self._template.lead, user.heard.start), user.heard.stop - count)
+        start = min(max(self.template.lead, user.heard.start), user.heard.stop - count)
         around = user.segment.beams[:, start + MARGIN - MAX_ECHO :][:, : count + 2 * MAX_ECHO]
         profile = delay_profile(around, user.remodulated[start : start + count], 0)
         user.profile, self.has_cancelled = profile if profile.any() else user.profile, True
@@ -65,6 +65,9 @@ class Smoother:
         evidence = sum(local.evidence() for local in self.filters) / len(self.filters)
         self.shape = self.shape.learnt(evidence, self.user.segment)
         return self._adopt(self._fit(self.blocks))
+
+    def judge(self) -> None:
+        self.fault = fault_of(self.user, self.template, self.user.heard)
 
     def _shortest_useful_blocks(self) -> tuple[list[Filter], np.ndarray]:
         best = self._fit(self.blocks)

@@ -74,6 +74,7 @@ RELIABLE_MISFIT = 0.45  # above which the filter is refitted before going on
 CLEARLY_BETTER = 0.15  # the misfit by which another attempt must win
 LONGEST_LOSS = 512  # after which a user is given up, unless known symbols follow
 CLEAN_MISFIT = 0.4  # of the worst symbol, unscaled: 37 % of the way from a boundary to a point
+WIDELY_LINEAR_GAIN = 0.98  # of the misfit, which a filter on both parts of each sample must reach
 MOST_PASSES = 4  # with cancellation
 
 # Fading

@@ -96,6 +96,11 @@ class User:
         slope = (1 - usual) / self.modulation.misfit_variance
         return self.misfits[part] * (slope / self.modulation.noise_misfit) - slope * (1 + usual) / 2
 
+    def decided(self, part: slice) -> np.ndarray:
+        """The known symbols, and the nearest points for the others and where the user is silent."""
+        known = self.known[part]
+        return np.where(abs(known) > 0, known, self.modulation.points[self.indices[part]])
+
     def frequency_at(self, row: int, toward: int) -> float:
         """The carrier's mean frequency between two symbols."""
         return (self.phases.item(row) - self.phases.item(toward)) / (row - toward or 1)

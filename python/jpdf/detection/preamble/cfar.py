@@ -142,7 +142,14 @@ class CfarTest:
         misses = np.where(spans_time, 1 - fits, (1 - fits) / (1 - fits / 2))
         return special.betainc((known - sizes) / shared, sizes / shared, misses)
 
-    def _real_chance(self, beams: np.ndarray, taps: np.ndarray, sizes: np.ndarray, offset: float, fits: np.ndarray) -> float:
+    def _real_chance(
+        self,
+        beams: np.ndarray,
+        taps: np.ndarray,
+        sizes: np.ndarray,
+        offset: float,
+        fits: np.ndarray,
+    ) -> float:
         """Real data resembles a real template more often, so it is judged in real dimensions."""
         half, symbols = self._template.count / 2, self._template.real_form
         assert symbols is not None

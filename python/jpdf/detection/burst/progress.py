@@ -1,0 +1,187 @@
+"""Takes a burst of any length in segments, and `detect_burst` for one that starts in row 0."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import checks
+from ..blas import one_thread
+from ..results import Detection, State
+from ..template import MAX_ECHO, Template
+from . import tuning
+from .detector import BurstDetector, Position
+from .report import Report
+from .segment import MARGIN
+from .smoothing import Smoother
+from .timing import mean_delay
+from .user import User
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One segment's part of a burst. The arrays are (users, n)."""
+
+    symbols: np.ndarray
+    indices: np.ndarray
+
+
+class BurstInProgress:
+    """Call `step` whenever the rows up to `rows_needed` are there, until `is_done`.
+
+    Each segment after the first overlaps the one before, whose decisions are its training. With
+    `may_end_early`, silence after the signal is no fault.
+    """
+
+    def __init__(
+        self,
+        detector: BurstDetector,
+        start: float,
+        length: int,
+        carrier_offset: float,
+        *,
+        offset_reach: float = 0.0,
+        may_end_early: bool = False,
+    ) -> None:
+        self._detector, self.length, self._judged = detector, length, length
+        self._position = Position(start, detector.front_end.sps, carrier_offset, offset_reach)
+        self._first = self.made = 0  # the next segment's first symbol, and the next to give out
+        self._seeds: np.ndarray | None = None
+        self._delay = 0.0  # the channel's mean, where the segments keep it
+        self.first_path = 0  # symbols after `start`
+        self.reports = [Report(may_end_early) for _ in detector.training]
+
+    @property
+    def is_done(self) -> bool:
+        return self.made >= self.length
+
+    @property
+    def segment_stop(self) -> int:
+        stop = max(self._first, self._detector.training_stop) + tuning.SEGMENT
+        return self.length if self.length < stop + tuning.SEGMENT // 2 else stop
+
+    @property
+    def first_row_needed(self) -> int:
+        return math.floor(self._row_at(-MARGIN - 1)) - self._detector.front_end.reach
+
+    @property
+    def rows_needed(self) -> int:
+        symbols = (self.segment_stop - self._first + MARGIN) * (1 + tuning.MOST_CLOCK_OFFSET)
+        return math.ceil(self._row_at(symbols)) + self._detector.front_end.reach
+
+    def symbols_before(self, row: float) -> int:
+        """How many of the burst's symbols start before that row."""
+        return self._first + math.ceil((row - self._position.row) / self._position.period)
+
+    def end_at(self, length: int, judged: int | None = None) -> None:
+        """The symbols from `judged` on may be another burst's, and spoil no lock."""
+        least = max(self._detector.training_stop, self.made + 1)
+        self.length, self._judged = max(length, least), max(judged or length, least)
+
+    def end_with(self, row: int, slack: int = 0) -> None:
+        """The samples end before that row. Up to `slack` missing symbols leave the burst whole."""
+        if (count := self.symbols_before(row)) < self.length - slack:
+            self.end_at(count)
+
+    def step(self, rows: np.ndarray, first_row: int) -> Piece:
+        """`rows` is the stream from `first_row` on."""
+        stop, detector, at = self.segment_stop, self._detector, self._position
+        known, templates = detector.known(self._first, stop), detector.templates
+        if self._seeds is not None:
+            known[:, : tuning.SEEDS] = self._seeds
+            templates = [Template(seeds) for seeds in self._seeds]
+        in_rows = Position(at.row - first_row, at.period, at.carrier_offset, at.offset_reach)
+        smoothers, period = detector.detect(rows, in_rows, known, templates)
+
+        count = stop - self._first - (0 if stop == self.length else tuning.UNSETTLED_END)
+        given, judged = slice(self.made - self._first, count), self._judged - self._first
+        clock_offset = detector.front_end.sps / period - 1
+        for report, smoother in zip(self.reports, smoothers, strict=True):
+            report.add(smoother, given, judged, at.carrier_offset, clock_offset)
+        if not self.made:
+            self.first_path = _first_path(smoothers[0])
+        users, self.made = [smoother.user for smoother in smoothers], self._first + count
+        if not self.is_done:
+            self._hand_on(users, count, period)
+        return Piece(
+            np.array([user.symbols[given] for user in users]),
+            np.array([user.indices[given] for user in users]),
+        )
+
+    def _row_at(self, symbol: float) -> float:
+        return self._position.row + symbol * self._position.period
+
+    def _hand_on(self, users: list[User], stop: int, period: float) -> None:
+        """Trains the next segment, and keeps the first user's carrier and delay in place."""
+        leader, start = users[0], stop - tuning.SEEDS
+        self._seeds = np.array([user.decided(slice(start, stop)) for user in users])
+        row, offset = self._position.row + start * period, self._position.carrier_offset
+        if not self._first:
+            self._delay = mean_delay(leader, tuning.TIMING_LENGTH)
+        if leader.misfit(slice(start, stop)) < tuning.LOCK_MISFIT:
+            offset += leader.frequency_at(stop - 1, start)
+            late = mean_delay(leader, start + tuning.TIMING_LENGTH // 2) - self._delay
+            if leader.segment.phases == 1:
+                row += round(late)
+            else:
+                row += late * period
+                period *= 1 + min(
+                    max(late / start / 2, -tuning.MOST_CLOCK_OFFSET), tuning.MOST_CLOCK_OFFSET
+                )
+        self._position = Position(row, period, offset, tuning.CARRIER_RANGE)
+        self._first += start
+
+
+def _first_path(smoother: Smoother) -> int:
+    """Where the payload has shown more than the search could see."""
+    if not (smoother.has_cancelled or smoother.template.aliases):
+        return 0
+    profile = smoother.user.profile
+    return int((profile > tuning.FIRST_PATH_SHARE * profile.max()).argmax()) - MAX_ECHO
+
+
+def joined(pieces: list[Piece], detector: BurstDetector) -> tuple[np.ndarray, np.ndarray]:
+    """The symbols and the indices, with a user axis if the training has one."""
+    users = slice(None) if detector.has_user_axis else 0
+    symbols = np.concatenate([piece.symbols for piece in pieces], axis=1)
+    return symbols[users], np.concatenate([piece.indices for piece in pieces], axis=1)[users]
+
+
+def detect_burst(
+    samples: ArrayLike,
+    training: ArrayLike,
+    constellation: object,
+    *,
+    sps: float = 1,
+    carrier_offset: float = 0.0,
+    **options: Any,
+) -> Detection:
+    """Recover the symbols of one burst that starts in row 0 of `samples`, shaped (n, antennas).
+
+    As `detect`, but each output may use the whole burst. `carrier_offset`, in cycles a symbol, need
+    only be within 0.025 of the true one.
+    """
+    rows, detector = (
+        checks.sample_rows(samples),
+        BurstDetector(training, constellation, sps, **options),
+    )
+    offset = checks.real("carrier_offset", carrier_offset, -0.5, 0.5)
+    length = math.ceil(len(rows) / detector.front_end.sps)
+    if length < detector.training_stop:
+        raise ValueError(
+            f"samples must hold the training's first {detector.training_stop} symbols, not {length}"
+        )
+    burst = BurstInProgress(
+        detector, 0, length, offset, offset_reach=tuning.CARRIER_RANGE, may_end_early=True
+    )
+    with one_thread():
+        pieces = [burst.step(rows, 0)]
+        while not burst.is_done:
+            burst.end_at(burst.symbols_before(len(rows)))  # the sender's clock moves the end
+            pieces.append(burst.step(rows, 0))
+    symbols, indices = joined(pieces, detector)
+    states = np.full(burst.length, State.TRACKING, np.int16)
+    states[~np.isnan(detector.known(0, burst.length)).all(axis=0)] = State.TRAINING
+    return Detection(symbols, indices, states, tuple(report.status for report in burst.reports))

@@ -1,0 +1,46 @@
+"""One user's status, gathered over the segments of a burst."""
+
+import math
+
+from ..results import State, Status
+from .lock import Fault, fault_of, has_ended
+from .smoothing import Smoother
+
+
+class Report:
+    def __init__(self, may_end_early: bool) -> None:
+        self._may_end_early, self._has_ended = may_end_early, False
+        self._error, self._symbols = 0.0, 0
+        self.fault: Fault | None = None
+        self.status = Status(State.TRACKING)
+
+    def add(
+        self, smoother: Smoother, given: slice, judged: int, mixed_by: float, clock_offset: float
+    ) -> None:
+        """Of a segment, `given` is the new part. The symbols before `judged` are the burst's."""
+        if self._has_ended:
+            return
+        user, heard = smoother.user, smoother.user.heard
+        self._has_ended = self._may_end_early and not user.is_all_heard and has_ended(user)
+        part = heard if self._has_ended else slice(0, user.segment.length)
+        part = slice(part.start, min(part.stop, judged))
+        self.fault = self.fault or (
+            smoother.fault if part == heard else fault_of(user, smoother.template, part)
+        )
+        errors = user.errors[max(given.start, part.start) : min(given.stop, part.stop)]
+        self._error += float(errors.sum()) / user.modulation.energy
+        self._symbols += len(errors)
+        sinr_db = -10 * math.log10(self._error / max(self._symbols, 1) + 1e-9)
+        lags = smoother.shape.lags
+        self.status = Status(
+            State.TRACKING,
+            self.fault is None,
+            max(sinr_db, Status.sinr_db),
+            mixed_by + user.frequency_at(heard.stop - 1, heard.start),
+            {
+                "branches": user.segment.branches,
+                "window": lags.item(-1) - lags.item(0) + 1,
+                "memory": 2 * (heard.stop - heard.start) // max(smoother.blocks, 2),
+                "clock_offset_ppm": 1e6 * clock_offset,
+            },
+        )
