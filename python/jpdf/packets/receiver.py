@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -131,31 +131,43 @@ class PacketReceiver:
         return arrival.burst.start + math.ceil(length * self._sps)
 
     def _with_header(self, arrival: _Arrival) -> _Arrival:
-        found = self._detect(arrival, training(arrival.sender), "qpsk")
         try:
-            return arrival._replace(header=Header.read(arrival.sender, found.symbols))
+            for found in self._detections(arrival, training(arrival.sender), "qpsk"):
+                if header := Header.read(arrival.sender, found.symbols):
+                    return arrival._replace(header=header)
         except UnknownFormat as error:
             log.warning("dropped a packet from sender %d: %s", arrival.sender, error)
-            return arrival
+        return arrival
 
     def _packet(self, arrival: _Arrival) -> Packet | None:
         header = arrival.header
         assert header
         known = header.known()
-        found = self._detect(arrival, known, header.constellation)
-        symbols = np.pad(found.symbols, (0, max(len(known) - len(found.symbols), 0)))
-        data = header.data_in(symbols[: len(known)][np.isnan(known)])
-        if data is None:
-            return None
-        quality = float(found.status.sinr_db), float(found.status.carrier_offset)
-        place = arrival.burst.start, header.length
-        return Packet(data, header.sender, header.sequence, header.constellation, *place, *quality)
+        for found in self._detections(arrival, known, header.constellation):
+            symbols = np.pad(found.symbols, (0, max(len(known) - len(found.symbols), 0)))
+            if data := header.data_in(symbols[: len(known)][np.isnan(known)]):
+                return Packet(
+                    data,
+                    header.sender,
+                    header.sequence,
+                    header.constellation,
+                    arrival.burst.start,
+                    header.length,
+                    float(found.status.sinr_db),
+                    float(found.status.carrier_offset),
+                )
+        return None
 
-    def _detect(self, arrival: _Arrival, known: np.ndarray, constellation: str) -> Detection:
-        first = self._buffer.first
+    def _detections(
+        self, arrival: _Arrival, known: np.ndarray, constellation: str
+    ) -> Iterator[Detection]:
+        """A quick one, whose errors the code mostly corrects, and then a thorough one."""
+        first, offset = self._buffer.first, min(max(arrival.burst.carrier_offset, -0.5), 0.5)
         rows = self._buffer.rows[arrival.burst.start - first : self._end(arrival, True) - first]
-        offset = arrival.burst.carrier_offset
-        return detect_burst(rows, known, constellation, sps=self._sps, carrier_offset=offset)
+        for refine in (False, True):
+            yield detect_burst(
+                rows, known, constellation, sps=self._sps, carrier_offset=offset, refine=refine
+            )
 
 
 def _numbers(senders: object) -> list[int]:
