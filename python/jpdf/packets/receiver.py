@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ log = logging.getLogger("gnuradio.jpdf")
 
 _MARGIN = 6  # symbols after a packet's last, for its pulse and echoes
 _CLOCK_OFFSET = 2e-4  # the most by which a packet may be longer or shorter than it should
+_QUICK: dict[str, Any] = {"refine": False, "window": 3}  # a fifth of the work, on short echoes
 
 
 @dataclass(frozen=True)
@@ -164,9 +165,9 @@ class PacketReceiver:
         """A quick one, whose errors the code mostly corrects, and then a thorough one."""
         first, offset = self._buffer.first, min(max(arrival.burst.carrier_offset, -0.5), 0.5)
         rows = self._buffer.rows[arrival.burst.start - first : self._end(arrival, True) - first]
-        for refine in (False, True):
+        for options in (_QUICK, {}):
             yield detect_burst(
-                rows, known, constellation, sps=self._sps, carrier_offset=offset, refine=refine
+                rows, known, constellation, sps=self._sps, carrier_offset=offset, **options
             )
 
 
