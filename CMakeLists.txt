@@ -38,10 +38,6 @@ target_compile_options(jpdf_kernels PRIVATE
   -fno-math-errno -fno-trapping-math -fopenmp-simd -ffp-contract=fast
   $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
 
-# Lets the sums over a group be added as a tree, which shortens the wait between groups.
-set_source_files_properties(lib/equalizer/user_loop.cc PROPERTIES
-  COMPILE_OPTIONS "-fassociative-math;-fno-signed-zeros")
-
 # Each file in bindings/ is an extension module of the same name.
 file(GLOB binding_sources CONFIGURE_DEPENDS python/jpdf/bindings/*.cc)
 foreach(source IN LISTS binding_sources)

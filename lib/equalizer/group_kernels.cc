@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <type_traits>
+#include <vector>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "equalizer/group_kernels.cc"
@@ -10,7 +11,7 @@
 #include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
-#include "math/phasor-inl.h"
+#include "math/complex-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
@@ -29,7 +30,7 @@ HWY_INLINE void add_products(Vector samples, Vector real, Vector imag, Vector& b
 }
 
 // Four windows at once share each load of the weights. Leaves one vector of partial sums each.
-HWY_INLINE void filter_four(const Windows& windows, const Complex* weights, const Complex* ahead,
+HWY_INLINE void filter_four(const RowWindows& windows, const Complex* weights, const Complex* ahead,
                             size_t pace, Complex* sums) {
     Vector r0 = splat(0), r1 = r0, r2 = r0, r3 = r0, i0 = r0, i1 = r0, i2 = r0, i3 = r0;
     const size_t stride = windows.stride;
@@ -71,7 +72,7 @@ HWY_INLINE void fold_sums(Complex* sums) {
     }
 }
 
-void filter_group(const Windows& windows, const Complex* weights, const Complex* ahead,
+void filter_group(const RowWindows& windows, const Complex* weights, const Complex* ahead,
                   GroupValues& outputs) {
     if (windows.size < width()) {
         for (size_t i = 0; i < group_size; ++i) {
@@ -119,7 +120,7 @@ HWY_INLINE void correlate_vectors(const Complex* x, size_t stride, const GroupVa
     }
 }
 
-void correlate_group(const Windows& windows, const GroupValues& errors, const Complex* ahead,
+void correlate_group(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
                      Complex* gradient) {
     if (windows.size < width()) {
         for (size_t k = 0; k < windows.size; ++k) {
@@ -147,88 +148,75 @@ void correlate_group(const Windows& windows, const GroupValues& errors, const Co
     while (done < size) take(Count<1>());
 }
 
-// `value(i)` gives the vector at i, and `rest(i)` the number there.
-template <typename Value, typename Rest>
-HWY_INLINE float sum_of_squares(size_t size, Value value, Rest rest) {
-    Vector s0 = splat(0), s1 = s0, s2 = s0, s3 = s0;
-    const auto add = [&](size_t at, Vector& sum) HWY_ATTR {
-        const Vector v = value(at);
-        sum = hn::MulAdd(v, v, sum);
-    };
-    size_t i = 0;
-    for (; i + 4 * width() <= size; i += 4 * width()) {
-        add(i, s0);
-        add(i + width(), s1);
-        add(i + 2 * width(), s2);
-        add(i + 3 * width(), s3);
+// Visits the groups of `count` windows. The last is a copy, padded with zeros.
+template <typename Visit>
+void each_group(RowWindows windows, size_t count, Visit visit) {
+    size_t first = 0;
+    for (; first + group_size <= count; first += group_size) {
+        visit(windows, first, group_size);
+        windows.samples += group_size * windows.stride;
     }
-    for (; i + width() <= size; i += width()) add(i, s0);
-    float sum = total(hn::Add(hn::Add(s0, s1), hn::Add(s2, s3)));
-    for (; i < size; ++i) sum += std::norm(rest(i));
-    return sum;
+    if (first == count) return;
+    std::vector<Complex> padded(group_size * windows.stride + windows.size);
+    std::copy_n(windows.samples, (count - first - 1) * windows.stride + windows.size,
+                padded.data());
+    visit({padded.data(), windows.stride, windows.size}, first, count - first);
 }
 
-float energy_of(const Complex* x, size_t size) {
-    return sum_of_squares(
-        size, [=](size_t i) HWY_ATTR { return load(x + i); }, [=](size_t i) { return x[i]; });
+void filter_all(const RowWindows& windows, size_t count, const Complex* weights, Complex* outputs) {
+    each_group(windows, count, [=](const RowWindows& group, size_t first, size_t taken) HWY_ATTR {
+        GroupValues values;
+        HWY_NAMESPACE::filter_group(group, weights, nullptr, values);
+        for (size_t i = 0; i < taken; ++i) outputs[first + i] = values[i];
+    });
+}
+
+void correlate_all(const RowWindows& windows, size_t count, const Complex* errors,
+                   Complex* gradient) {
+    std::vector<Complex> part(windows.size);
+    std::fill_n(gradient, windows.size, 0);
+    each_group(windows, count, [&](const RowWindows& group, size_t first, size_t taken) HWY_ATTR {
+        GroupValues values;
+        for (size_t i = 0; i < taken; ++i) values.set(i, errors[first + i]);
+        HWY_NAMESPACE::correlate_group(group, values, nullptr, part.data());
+        add_scaled(1, part.data(), gradient, part.size());
+    });
 }
 
 float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size) {
-    const auto keep = [=](Vector value, size_t i) HWY_ATTR {
-        store(value, to + i);
-        return value;
-    };
-    if (centre == nullptr) {
-        return sum_of_squares(
-            size, [=](size_t i) HWY_ATTR { return keep(load(from + i), i); },
-            [=](size_t i) { return to[i] = from[i]; });
-    }
-    return sum_of_squares(
-        size, [=](size_t i) HWY_ATTR { return keep(load(from + i) - load(centre + i), i); },
-        [=](size_t i) { return to[i] = from[i] - centre[i]; });
-}
-
-void phase_ramp(uint32_t start, uint32_t step, GroupValues& out) {
-    for (uint32_t i = 0; i < group_size; i += hn::Lanes(Floats())) {
-        const auto turned = hn::Mul(hn::Iota(Words(), i), hn::Set(Words(), step));
-        Vector real, imag;
-        phasor(hn::Add(turned, hn::Set(Words(), start)), splat(1), real, imag);
-        hn::StoreU(real, Floats(), &out.real[i]);
-        hn::StoreU(imag, Floats(), &out.imag[i]);
-    }
-}
-
-Overlap descend(const Complex* gradient, Descent by, Complex* weights, Complex* trail,
-                size_t size) {
-    Vector between0 = splat(0), between1 = between0, energy0 = between0, energy1 = between0;
-    const auto take = [&](size_t at, Vector& between, Vector& energy) HWY_ATTR {
-        const Vector slope = load(gradient + at), past = load(trail + at);
-        between = hn::MulAdd(past, slope, between);
-        energy = hn::MulAdd(past, past, energy);
-        const Vector move = hn::MulAdd(splat(by.momentum), past, slope);
-        store(hn::MulAdd(splat(by.step), move, load(weights + at)), weights + at);
-        store(hn::MulAdd(splat(by.keep), past, slope), trail + at);
-    };
+    std::array<Vector, 4> sums{splat(0), splat(0), splat(0), splat(0)};
     size_t i = 0;
-    for (; i + 2 * width() <= size; i += 2 * width()) {
-        take(i, between0, energy0);
-        take(i + width(), between1, energy1);
+    while (i + sums.size() * width() <= size) {
+        for (Vector& sum : sums) {
+            const Vector value = centre ? load(from + i) - load(centre + i) : load(from + i);
+            store(value, to + i);
+            sum = hn::MulAdd(value, value, sum);
+            i += width();
+        }
     }
-    for (; i + width() <= size; i += width()) take(i, between0, energy0);
-    Overlap overlap{total(between0 + between1), total(energy0 + energy1)};
+    float energy = total((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    for (; i < size; ++i) energy += std::norm(to[i] = centre ? from[i] - centre[i] : from[i]);
+    return energy;
+}
+
+float descend(const Complex* gradient, const Complex* direction, Descent by, Complex* weights,
+              Complex* trail, size_t size) {
+    Vector overlaps = splat(0);
+    size_t i = 0;
+    for (; i + width() <= size; i += width()) {
+        const Vector move = splat(by.step) * load(direction + i), past = load(trail + i);
+        overlaps = hn::MulAdd(past, load(gradient + i), overlaps);
+        const Vector onward = hn::MulAdd(splat(by.momentum), past, move);
+        store(hn::MulAdd(splat(by.gain), load(weights + i), onward), weights + i);
+        store(hn::MulAdd(splat(by.keep), past, move), trail + i);
+    }
+    float overlap = total(overlaps);
     for (; i < size; ++i) {
-        overlap.between += (std::conj(trail[i]) * gradient[i]).real();
-        overlap.trail += std::norm(trail[i]);
-        weights[i] += by.step * (gradient[i] + by.momentum * trail[i]);
-        trail[i] = by.keep * trail[i] + gradient[i];
+        overlap += (std::conj(trail[i]) * gradient[i]).real();
+        weights[i] = by.gain * weights[i] + by.step * direction[i] + by.momentum * trail[i];
+        trail[i] = by.keep * trail[i] + by.step * direction[i];
     }
     return overlap;
-}
-
-Complex inner_product(const Complex* a, const Complex* b, size_t size) { return inner(a, b, size); }
-
-void accumulate(Complex scale, const Complex* x, Complex* y, size_t size) {
-    add_scaled(scale, x, y, size);
 }
 
 }  // namespace gr::jpdf::HWY_NAMESPACE
@@ -239,44 +227,37 @@ namespace gr::jpdf {
 
 HWY_EXPORT(filter_group);
 HWY_EXPORT(correlate_group);
-HWY_EXPORT(energy_of);
+HWY_EXPORT(filter_all);
+HWY_EXPORT(correlate_all);
 HWY_EXPORT(copy_centred);
-HWY_EXPORT(phase_ramp);
-HWY_EXPORT(inner_product);
-HWY_EXPORT(accumulate);
 HWY_EXPORT(descend);
 
-void filter_group(const Windows& windows, const Complex* weights, const Complex* ahead,
+void filter_group(const RowWindows& windows, const Complex* weights, const Complex* ahead,
                   GroupValues& outputs) {
     HWY_DYNAMIC_DISPATCH(filter_group)(windows, weights, ahead, outputs);
 }
 
-void correlate_group(const Windows& windows, const GroupValues& errors, const Complex* ahead,
+void correlate_group(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
                      Complex* gradient) {
     HWY_DYNAMIC_DISPATCH(correlate_group)(windows, errors, ahead, gradient);
 }
 
-float energy_of(const Complex* x, size_t size) { return HWY_DYNAMIC_DISPATCH(energy_of)(x, size); }
+void filter_all(const RowWindows& windows, size_t count, const Complex* weights, Complex* outputs) {
+    HWY_DYNAMIC_DISPATCH(filter_all)(windows, count, weights, outputs);
+}
+
+void correlate_all(const RowWindows& windows, size_t count, const Complex* errors,
+                   Complex* gradient) {
+    HWY_DYNAMIC_DISPATCH(correlate_all)(windows, count, errors, gradient);
+}
 
 float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size) {
     return HWY_DYNAMIC_DISPATCH(copy_centred)(from, centre, to, size);
 }
 
-void phase_ramp(uint32_t start, uint32_t step, GroupValues& out) {
-    HWY_DYNAMIC_DISPATCH(phase_ramp)(start, step, out);
-}
-
-Complex inner_product(const Complex* a, const Complex* b, size_t size) {
-    return HWY_DYNAMIC_DISPATCH(inner_product)(a, b, size);
-}
-
-void accumulate(Complex scale, const Complex* x, Complex* y, size_t size) {
-    HWY_DYNAMIC_DISPATCH(accumulate)(scale, x, y, size);
-}
-
-Overlap descend(const Complex* gradient, Descent by, Complex* weights, Complex* trail,
-                size_t size) {
-    return HWY_DYNAMIC_DISPATCH(descend)(gradient, by, weights, trail, size);
+float descend(const Complex* gradient, const Complex* direction, Descent by, Complex* weights,
+              Complex* trail, size_t size) {
+    return HWY_DYNAMIC_DISPATCH(descend)(gradient, direction, by, weights, trail, size);
 }
 
 }  // namespace gr::jpdf

@@ -1,18 +1,42 @@
 #include <gnuradio/jpdf/equalizer/levels.h>
 
+#include "math/matrix_ops.h"
+
 namespace gr::jpdf {
-namespace {
 
-constexpr float impulse = 8;  // times the power of most rows
+void copy_clean(const Complex* from, Complex* to, size_t count) {
+    const auto* parts = reinterpret_cast<const float*>(from);
+    auto* clean = reinterpret_cast<float*>(to);
+#pragma omp simd
+    for (size_t i = 0; i < 2 * count; ++i) clean[i] = std::abs(parts[i]) < 1e12F ? parts[i] : 0;
+}
 
-}  // namespace
-
-void impulse_shares(const float* powers, size_t count, float* shares) {
-    std::vector<float> ranked(powers, powers + count);
-    const float most = impulse * usual(ranked);
-    for (size_t i = 0; i < count; ++i) {
-        shares[i] = most > 0 ? most / std::max(powers[i], most) : 1;
+std::vector<Complex> find_dc_offset(const Complex* rows, size_t count, size_t antennas) {
+    std::vector<Complex> offset(antennas), centred(rows, rows + count * antennas);
+    std::vector<float> powers(count);
+    for (int pass = 0; pass < 4;
+         ++pass) {  // with the offset gone, impulses show that it had hidden
+        for (size_t i = 0; i < count; ++i)
+            powers[i] = adaptive::energy(&centred[i * antennas], antennas);
+        std::vector<float> ranked = powers;
+        const float most = impulse_power * usual(ranked);
+        std::vector<Complex> mean(antennas);
+        float used = 0, energy = 0;
+        for (size_t i = 0; i < count; ++i) {
+            if (powers[i] > most) continue;
+            adaptive::accumulate(1, &centred[i * antennas], mean.data(), antennas);
+            energy += powers[i];
+            ++used;
+        }
+        adaptive::multiply(1 / used, mean.data(), antennas);
+        const float level = adaptive::energy(mean.data(), antennas);
+        if (!(used * level > dc_evidence * (energy / used - level))) break;
+        adaptive::accumulate(1, mean.data(), offset.data(), antennas);
+        for (size_t at = 0; at < centred.size(); at += antennas) {
+            adaptive::accumulate(-1, mean.data(), &centred[at], antennas);
+        }
     }
+    return offset;
 }
 
 void even_powers(const Complex* gram, size_t size, float rows, float* powers) {

@@ -1,28 +1,19 @@
 #include <gnuradio/jpdf/equalizer/tracker.h>
 
+#include <gnuradio/jpdf/equalizer/levels.h>
+
 #include <stdexcept>
 #include <utility>
 
 #include "math/flush_denormals.h"
-#include "math/wide_loops.h"
+#include "math/matrix_ops.h"
 
 namespace gr::jpdf {
 namespace {
 
-constexpr float largest_sample = 1e12F;
-constexpr float clean_energy = 1e22F;  // a group with such a sample has more
-constexpr float impulse_ratio = 6;     // of a group's energy to the usual
+constexpr float clean_energy = 1e22F;  // a group with a sample that copy_clean drops has more
 
 }  // namespace
-
-JPDF_WIDE_LOOPS void copy_clean(const Complex* from, Complex* to, size_t count) {
-    const auto* parts = reinterpret_cast<const float*>(from);
-    auto* clean = reinterpret_cast<float*>(to);
-#pragma omp simd
-    for (size_t i = 0; i < 2 * count; ++i) {
-        clean[i] = std::abs(parts[i]) < largest_sample ? parts[i] : 0;
-    }
-}
 
 Tracker::Tracker(size_t antennas, size_t window, size_t users, std::vector<Complex> points)
     : antennas_(antennas), window_(window), alphabet_(std::move(points)) {
@@ -32,7 +23,7 @@ Tracker::Tracker(size_t antennas, size_t window, size_t users, std::vector<Compl
     }
     loops_.reserve(users);
     for (size_t user = 0; user < users; ++user) loops_.emplace_back(alphabet_, antennas * window);
-    lessons_.resize(users);
+    known_.resize(users);
     stash_.resize((group_size + window - 1) * antennas);
     group_.resize(stash_.size());
 }
@@ -48,26 +39,31 @@ size_t Tracker::run(const Complex* rows, size_t count, bool adapt,
         const bool has_ahead = count - done >= 3 * group_size;
         GroupInput input{{group_.data(), antennas_, antennas_ * window_},
                          has_ahead ? first + 2 * group_size * antennas_ : nullptr,
-                         taken == group_size ? take_group(first) : NAN};
+                         taken == group_size ? take_group(first) : NAN,
+                         false};
         // Nearly every group is whole and clean. The others go by way of the stash.
         if (!(input.energy < clean_energy)) {
             copy_clean(first, &stash_[filled_ * antennas_], (taken + window_ - 1) * antennas_);
             input.energy = take_group(stash_.data());
         }
-        take_lessons(ports, done, taken, adapt);
+        take_known(ports, done, taken, adapt);
         for (size_t user = 0; user < loops_.size(); ++user) {
-            loops_[user].detect(input);
-            emit(loops_[user], ports[user], done, taken);
+            const Decisions& group = loops_[user].detect(input);
+            const Ports& to = ports[user];
+            emit_group(alphabet_, group, filled_, taken, to.symbols + done, to.indices + done);
+            for (size_t i = 0; to.derotations != nullptr && i < taken; ++i) {
+                to.derotations[done + i] = group.derotations[filled_ + i];
+            }
         }
         done += taken;
         filled_ = (filled_ + taken) % group_size;
-        if (filled_ == 0) learn(input);
+        if (filled_ == 0) update(input);
     }
     return done;
 }
 
 void Tracker::start_group(size_t gap) {
-    for (UserLoop& loop : loops_) loop.carrier.advance(static_cast<double>(filled_ + gap));
+    for (UserLoop& loop : loops_) loop.skip(filled_ + gap);
     filled_ = 0;
 }
 
@@ -84,49 +80,39 @@ float Tracker::take_group(const Complex* rows) {
     return share * copy_centred(rows, centre, group_.data(), group_.size());
 }
 
-void Tracker::take_lessons(const std::vector<Ports>& ports, size_t at, size_t count, bool adapt) {
+void Tracker::take_known(const std::vector<Ports>& ports, size_t at, size_t count, bool adapt) {
     for (size_t user = 0; user < loops_.size(); ++user) {
-        Lesson& lesson = lessons_[user];
+        KnownSymbols& group = known_[user];
         const Complex* known = ports[user].known;
-        lesson.plain = (filled_ == 0 || lesson.plain) && adapt && known == nullptr;
-        if (lesson.plain && count == group_size) continue;
+        group.is_plain = (filled_ == 0 || group.is_plain) && adapt && known == nullptr;
+        if (group.is_plain && count == group_size) continue;
         for (size_t i = 0; i < count; ++i) {
-            lesson.known[filled_ + i] = known != nullptr ? known[at + i] : Complex(NAN, 0);
-            lesson.adapt[filled_ + i] = adapt;
+            group.symbols[filled_ + i] = known != nullptr ? known[at + i] : Complex(NAN, 0);
+            group.adapt[filled_ + i] = adapt;
         }
     }
 }
 
-JPDF_WIDE_LOOPS void Tracker::emit(const UserLoop& loop, const Ports& ports, size_t at,
-                                   size_t count) const {
-    // The imaginary part of a real constellation's output holds only what was not suppressed.
-    const float imag = alphabet_.is_real() ? 0 : 1;
-    auto* parts = reinterpret_cast<float*>(ports.symbols + at);
-    int32_t* indices = ports.indices + at;
-    const size_t from = filled_;
-#pragma omp simd
-    for (size_t i = 0; i < count; ++i) {
-        parts[2 * i] = loop.symbols.real[from + i];
-        parts[2 * i + 1] = imag * loop.symbols.imag[from + i];
-        indices[i] = loop.indices[from + i];
-    }
-    for (size_t i = 0; ports.derotations != nullptr && i < count; ++i) {
-        ports.derotations[at + i] = loop.derotations[filled_ + i];
-    }
-}
-
-void Tracker::learn(const GroupInput& input) {
-    // An impulse teaches nothing. A rise that lasts soon becomes the usual level.
-    const bool impulse = usual_energy_ > 0 && input.energy > impulse_ratio * usual_energy_;
-    if (impulse) {
-        usual_energy_ *= 4;
-    } else if (input.energy > 0) {
-        usual_energy_ = usual_energy_ > 0 ? (usual_energy_ + input.energy) / 2 : input.energy;
+void Tracker::update(GroupInput input) {
+    // A loud group is passed over as an impulse, unless it ends loud or follows another.
+    const bool is_loud = usual_energy_ > 0 && input.energy > impulse_power * usual_energy_;
+    const auto is_loud_row = [this](size_t age) {
+        const float energy = adaptive::energy(&group_[group_.size() - age * antennas_], antennas_);
+        return energy * static_cast<float>(window_) > impulse_power * usual_energy_;
+    };
+    const bool is_impulse =
+        is_loud && !was_loud_ && !(is_loud_row(1) && is_loud_row(group_size / 4));
+    input.is_loud = is_loud;
+    was_loud_ = is_loud;
+    if (!is_impulse && input.energy > 0) {
+        const float most = impulse_power * impulse_power * usual_energy_;
+        usual_energy_ =
+            most > 0 ? (usual_energy_ + std::min(input.energy, most)) / 2 : input.energy;
     }
     for (size_t user = 0; user < loops_.size(); ++user) {
-        if (impulse) {
-            loops_[user].carrier.advance(group_size);
-        } else if (loops_[user].learn(input, lessons_[user])) {
+        if (is_impulse) {
+            loops_[user].skip(group_size);
+        } else if (loops_[user].update(input, known_[user])) {
             wants_attention_ = true;
         }
     }

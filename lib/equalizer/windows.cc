@@ -5,6 +5,7 @@
 #include <hwy/foreach_target.h>
 
 #include "math/fir-inl.h"
+#include "math/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
@@ -73,6 +74,23 @@ void filter(const Windows& windows, const Complex* weights, size_t length, Compl
     fir(windows.samples, windows.taps, weights, windows.size, length, out);
 }
 
+void correlate_values(const Windows& windows, const Complex* values, size_t length, Complex* sums) {
+    std::fill_n(sums, windows.size, 0);
+    add_correlations(values, windows.samples, windows.taps, windows.size, length, sums);
+    for (size_t k = 0; k < windows.size; ++k) sums[k] = std::conj(sums[k]);
+}
+
+Complex weighted_dot(const Complex* a, const Complex* b, const float* shares, size_t length) {
+    Pack sums = zero_pack();
+    size_t n = 0;
+    for (; n + lanes <= length; n += lanes) {
+        sums = add_product(sums, conj(load_pack(a + n)), times(load_pack(b + n), load(shares + n)));
+    }
+    Complex sum(total(sums.real), total(sums.imag));
+    for (; n < length; ++n) sum += std::conj(a[n]) * (shares[n] * b[n]);
+    return sum;
+}
+
 }  // namespace
 }  // namespace gr::jpdf::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -82,6 +100,8 @@ namespace gr::jpdf {
 
 HWY_EXPORT(fill_gram);
 HWY_EXPORT(filter);
+HWY_EXPORT(correlate_values);
+HWY_EXPORT(weighted_dot);
 
 void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, size_t first_new,
                Complex* gram) {
@@ -90,6 +110,14 @@ void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, size_t
 
 void filter(const Windows& windows, const Complex* weights, size_t length, Complex* out) {
     HWY_DYNAMIC_DISPATCH(filter)(windows, weights, length, out);
+}
+
+void correlate_values(const Windows& windows, const Complex* values, size_t length, Complex* sums) {
+    HWY_DYNAMIC_DISPATCH(correlate_values)(windows, values, length, sums);
+}
+
+Complex weighted_dot(const Complex* a, const Complex* b, const float* shares, size_t length) {
+    return HWY_DYNAMIC_DISPATCH(weighted_dot)(a, b, shares, length);
 }
 
 }  // namespace gr::jpdf

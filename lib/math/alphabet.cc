@@ -4,8 +4,6 @@
 #include <stdexcept>
 #include <utility>
 
-#include "math/wide_loops.h"
-
 namespace gr::jpdf {
 namespace {
 
@@ -49,44 +47,14 @@ Alphabet::Alphabet(std::vector<Complex> points) : slicer_(std::move(points)) {
     float sum = 0;
     for (int i = 0; i < samples; ++i) sum += misfit_of(level * gaussian_spiral(i, samples));
     per_noise_ = samples / sum;
-}
 
-JPDF_WIDE_LOOPS void Alphabet::decide(const GroupValues& symbols, GroupValues& decisions,
-                                      GroupIndices& indices) const {
-    const Slicer::Grid& grid = slicer_.grid();
-    const std::vector<Complex>& points = slicer_.points();
-    if (grid.side > 0) {
-        const auto side = static_cast<float>(grid.side);
-        const float per_step = 1 / grid.spacing;
-        const auto level = [=](float x) {
-            return static_cast<int32_t>(std::min(side - 1, std::max(0.F, x * per_step + side / 2)));
+    for (size_t order = std::min<size_t>(all.size(), 64); symmetry_angle_ == 0; --order) {
+        const float angle = 6.2831853F / static_cast<float>(order);
+        const auto stays = [&](Complex point) {
+            const Complex turned = point * std::polar(1.F, angle);
+            return std::norm(turned - slicer_.decide(turned)) < 1e-3F * reach_;
         };
-        const int32_t stride = grid.side;
-        const float spacing = grid.spacing, lowest = spacing * (1 - side) / 2;
-#pragma omp simd
-        for (size_t i = 0; i < group_size; ++i) {
-            const int32_t column = level(symbols.real[i]), row = level(symbols.imag[i]);
-            indices[i] = row * stride + column;
-            decisions.real[i] = lowest + spacing * static_cast<float>(column);
-            decisions.imag[i] = lowest + spacing * static_cast<float>(row);
-        }
-        for (int32_t& index : indices) index = grid.index[index];
-    } else {
-        std::array<float, group_size> least;
-        least.fill(std::numeric_limits<float>::infinity());
-        indices.fill(0);
-        for (int32_t k = 0; k < static_cast<int32_t>(points.size()); ++k) {
-            const Complex point = points[k];
-#pragma omp simd
-            for (size_t i = 0; i < group_size; ++i) {
-                const float real = symbols.real[i] - point.real();
-                const float imag = symbols.imag[i] - point.imag();
-                const float distance = real * real + imag * imag;
-                indices[i] += static_cast<int32_t>(distance < least[i]) * (k - indices[i]);
-                least[i] = std::min(least[i], distance);
-            }
-        }
-        for (size_t i = 0; i < group_size; ++i) decisions.set(i, points[indices[i]]);
+        if (order == 2 || std::all_of(all.begin(), all.end(), stays)) symmetry_angle_ = angle;
     }
 }
 
@@ -98,29 +66,25 @@ bool Alphabet::bears_out(Complex symbol, Complex known, float error) const {
     return squared(known - symbol) < plausible_error * error + 0.4F * reach_;
 }
 
-Alphabet::Belief Alphabet::believe(Complex symbol, float error) const {
-    const int32_t nearest = slicer_.nearest(symbol);
-    const Complex point = slicer_.points()[nearest];
-    const float precision = (is_real_ ? 1.F : 2.F) / error;  // on one axis
-    Belief belief{point, 0};
-    for (const Boundary& boundary : boundaries_[nearest]) {
-        const float gap = 2 * boundary.distance;
-        const float log_odds = gap * boundary.margin(symbol - point) * precision;
-        if (!(log_odds < 7)) continue;
-        const float chance = 1 / (1 + std::exp(log_odds));
-        belief.mean -= boundary.inward * (gap * chance);
-        belief.variance += gap * gap * chance * (1 - chance);
-    }
-    return belief;
-}
-
-void Alphabet::believe(const Complex* symbols, const Complex* known, size_t count, float error,
-                       float noise, Complex* means, float* variances) const {
-    for (size_t i = 0; i < count; ++i) {
-        const bool sure = is_known(known[i]) && bears_out(symbols[i], known[i], error);
-        const Belief belief = sure ? Belief{known[i], 0} : believe(symbols[i], noise);
-        means[i] = belief.mean;
-        variances[i] = belief.variance;
+void Alphabet::decide_softly(const Outputs& outputs, float error, float noise, Complex* means,
+                             float* variances) const {
+    const float precision = (is_real_ ? 1.F : 2.F) / noise;  // on one axis
+    for (size_t i = 0; i < outputs.count; ++i) {
+        const Complex symbol = outputs.symbols[i];
+        const bool is_sure = outputs.known != nullptr && bears_out(symbol, outputs.known[i], error);
+        const int32_t nearest = slicer_.nearest(symbol);
+        const Complex point = slicer_.points()[nearest];
+        Complex mean = is_sure ? outputs.known[i] : point;
+        variances[i] = 0;
+        for (const Boundary& boundary : boundaries_[nearest]) {
+            const float gap = 2 * boundary.distance;
+            const float log_odds = gap * boundary.margin(symbol - point) * precision;
+            if (is_sure || !(log_odds < 7)) continue;
+            const float chance = 1 / (1 + std::exp(log_odds));
+            mean -= boundary.inward * (gap * chance);
+            variances[i] += gap * gap * chance * (1 - chance);
+        }
+        means[i] = mean * std::conj(outputs.derotations[i]);
     }
 }
 

@@ -34,6 +34,7 @@ HWY_INLINE void store(const Pack& z, Complex* to) {
     hn::StoreInterleaved2(z.real, z.imag, Floats(), reinterpret_cast<float*>(to));
 }
 
+HWY_INLINE Pack splat_pack(Complex z) { return {splat(z.real()), splat(z.imag())}; }
 HWY_INLINE Pack real_pack(Vector real) { return {real, splat(0)}; }
 HWY_INLINE Pack zero_pack() { return real_pack(splat(0)); }
 HWY_INLINE Pack conj(const Pack& z) { return {z.real, hn::Neg(z.imag)}; }

@@ -1,10 +1,7 @@
 #include <gnuradio/jpdf/math/loaded_inverse.h>
 
-#include <gnuradio/jpdf/equalizer/group_kernels.h>
-
 #include <algorithm>
 #include <array>
-#include <numeric>
 
 #include "math/flush_denormals.h"
 
@@ -29,8 +26,6 @@ struct Triangle {
     const Complex* inverse_pivots;  // null where the diagonal is ones
     bool backwards;
 };
-
-HWY_INLINE Pack splat_pack(Complex z) { return {splat(z.real()), splat(z.imag())}; }
 
 // x[i] = (x[i] - sum of triangle[i][k] * x[k] over k < min(i, columns)) / pivot i
 void substitute(const Triangle& triangle, size_t rows, size_t columns, Packs& x) {
@@ -155,7 +150,8 @@ namespace gr::jpdf {
 HWY_EXPORT(factor);
 HWY_EXPORT(solve);
 
-LoadedInverse::LoadedInverse(const Complex* gram, const float* loading, size_t size) : size_(size) {
+LoadedInverse::LoadedInverse(const Complex* gram, const float* loading, size_t size)
+    : size_(size), loading_(loading, loading + size) {
     if (size == 0) throw std::invalid_argument("the matrix is empty");
     // The odd half keeps a column's entries out of each other's cache sets.
     const size_t rows = (size + 3) / 4 * 4, stride = (size + 15) / 16 * 16 + 8;
@@ -175,39 +171,6 @@ void LoadedInverse::apply(const Complex* vectors, size_t count, bool adjoint,
                           Complex* results) const {
     [[maybe_unused]] const FlushDenormals flush{};
     HWY_DYNAMIC_DISPATCH(solve)(factors_, size_, vectors, count, adjoint, results);
-}
-
-Complex LoadedInverse::novelty(const Complex* windows, const float* shares, size_t count) const {
-    constexpr size_t most_probes = 16;
-    const auto rows = static_cast<size_t>(std::min(
-        static_cast<double>(count), std::max(0.0, std::reduce(shares, shares + count, 0.0))));
-    const size_t stride = std::max<size_t>(rows / most_probes, 1);
-    const size_t probes = std::min((count + stride - 1) / stride, most_probes);
-    const auto row = [=](size_t k) { return count - 1 - k * stride; };
-
-    AlignedVector crosses(probes * size_), solved(crosses.size());
-    for (size_t k = 0; k < probes; ++k) {
-        const Complex* window = windows + row(k) * size_;
-        std::transform(window, window + size_, &crosses[k * size_],
-                       [](Complex z) { return std::conj(z); });
-    }
-    apply(crosses.data(), probes, false, solved.data());
-
-    Complex seen = 0, unseen = 0;
-    for (size_t k = 0; k < probes; ++k) {
-        const float share = shares[row(k)];
-        const Complex leverage =
-            share * inner_product(&crosses[k * size_], &solved[k * size_], size_);
-        seen += leverage;
-        unseen += share * (1.F - leverage);
-    }
-    return seen / (std::abs(unseen) > 1e-4F ? unseen : 1e-4F);
-}
-
-void make_hermitian(Complex* matrix, size_t size) {
-    for (size_t i = 0; i < size; ++i) {
-        for (size_t k = 0; k < i; ++k) matrix[i * size + k] = std::conj(matrix[k * size + i]);
-    }
 }
 
 }  // namespace gr::jpdf

@@ -1,12 +1,17 @@
-#include "math/wide_loops.h"
-
 #include <gnuradio/jpdf/math/viterbi.h>
 
 #include <array>
 #include <bitset>
 #include <vector>
 
-namespace gr::jpdf {
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "math/viterbi.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
 // A state is the last six inputs, the newest in its lowest bit.
@@ -28,7 +33,7 @@ Signs signs_of(size_t polynomial) {
 // Notes, for each input and state, whether the best path came from the upper half. Both
 // polynomials take the newest and the oldest bit, so the four branches from states s and s + 32 to
 // 2s and 2s + 1 differ only in sign.
-JPDF_WIDE_LOOPS void run_forward(const float* ratios, size_t count, uint8_t* from_upper) {
+void run_forward(const float* ratios, size_t count, uint8_t* from_upper) {
     const Signs first = signs_of(109);
     const Signs second = signs_of(79);
     std::array<float, states> metrics{};
@@ -53,8 +58,6 @@ JPDF_WIDE_LOOPS void run_forward(const float* ratios, size_t count, uint8_t* fro
     }
 }
 
-}  // namespace
-
 void viterbi_decode(const float* ratios, size_t count, uint8_t* bits) {
     std::vector<uint8_t> from_upper(count * states);
     run_forward(ratios, count, from_upper.data());
@@ -65,4 +68,18 @@ void viterbi_decode(const float* ratios, size_t count, uint8_t* bits) {
     }
 }
 
+}  // namespace
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(viterbi_decode);
+
+void viterbi_decode(const float* ratios, size_t count, uint8_t* bits) {
+    HWY_DYNAMIC_DISPATCH(viterbi_decode)(ratios, count, bits);
+}
+
 }  // namespace gr::jpdf
+#endif

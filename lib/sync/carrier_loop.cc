@@ -9,23 +9,24 @@ constexpr double pi = 3.141592653589793;
 constexpr double middle = (group_size - 1) / 2.0;
 constexpr double least_agility = 1e-4;
 constexpr double most_agility = 2;
-
-uint32_t fixed_point(double radians) {
-    const double turns = std::abs(radians) < 1e6 ? radians * (0.5 / pi) : 0;
-    return static_cast<uint32_t>(static_cast<int64_t>(turns * 0x1p32));
-}
+constexpr double step_evidence = 25;     // times the variance of an error
+constexpr double clear_variance = 0.01;  // above it, a false step would cause a slip of its own
 
 }  // namespace
-
-void CarrierLoop::derotations(GroupValues& out) const {
-    phase_ramp(fixed_point(-estimate_.phase), fixed_point(-estimate_.frequency), out);
-}
 
 void CarrierLoop::correct(double error, double variance) {
     Estimate& e = estimate_;
     const double wander = agility_ * variance;
     e.phase_variance += wander;
     e.frequency_variance += wander * agility_ / (16 * group_size * group_size);
+
+    // An error that chance cannot explain is a step, of the phase or of the frequency. Opening the
+    // loop to both lets the next group tell which.
+    if (variance < clear_variance &&
+        error * error * e.weight(1 / (variance + 1e-30), middle) > step_evidence) {
+        e.phase_variance += error * error / 2;
+        e.frequency_variance += error * error / (group_size * group_size);
+    }
 
     const double weight = e.weight(1 / (variance + 1e-30), middle);
     e.correct(error, 1 / (variance + 1e-30), middle);

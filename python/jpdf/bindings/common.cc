@@ -38,7 +38,7 @@ Output<Complex> interleaved(const std::vector<Input<Complex>>& streams) {
     return rows;
 }
 
-Output<Complex> resampled(const Input<Complex>& rows, const Input<float>& table, uint64_t start,
+Output<Complex> resampled(const Input<Complex>& rows, const Input<Complex>& table, uint64_t start,
                           uint64_t step, size_t count) {
     require_shape(rows, {any_size, any_size}, "rows");
     require_shape(table, {any_size, any_size}, "table");

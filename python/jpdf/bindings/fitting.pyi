@@ -1,12 +1,64 @@
+from collections.abc import Sequence
+
 import numpy as np
 
-def powers(windows: np.ndarray) -> np.ndarray: ...
-def impulse_shares(powers: np.ndarray) -> np.ndarray: ...
-def even_powers(gram: np.ndarray, rows: float) -> np.ndarray: ...
-def group_sums(windows: np.ndarray, factors: np.ndarray, groups: np.ndarray) -> np.ndarray: ...
-def make_hermitian(matrix: np.ndarray) -> None: ...
+class Prefilters:
+    length: int
+    noise: float
+    branches: int
+    def __init__(
+        self, values: np.ndarray, scales: Sequence[float] = (), noise: float = 0
+    ) -> None: ...
 
-class LoadedInverse:
-    def __init__(self, gram: np.ndarray, loading: np.ndarray) -> None: ...
-    def apply(self, vectors: np.ndarray, adjoint: bool) -> np.ndarray: ...
-    def novelty(self, windows: np.ndarray, shares: np.ndarray) -> complex: ...
+class Covariance:
+    length: int
+    size: int
+    taps: int
+    count: float
+    energy: float
+    shares: np.ndarray
+    powers: np.ndarray
+    gram: np.ndarray
+    def __init__(
+        self,
+        rows: np.ndarray,
+        window: int,
+        used: np.ndarray | None = None,
+        memory: float = ...,
+        prefilters: Prefilters | None = None,
+        earlier: Covariance | None = None,
+        fresh: int = 0,
+    ) -> None: ...
+    def reduce(self, correlation: np.ndarray) -> np.ndarray: ...
+    def expand(self, taps: np.ndarray) -> np.ndarray: ...
+    def solve(self, loading: float, correlation: np.ndarray) -> np.ndarray: ...
+    def filter(self, weights: np.ndarray) -> np.ndarray: ...
+    def correlate(self, values: np.ndarray) -> np.ndarray: ...
+    def find_offset(
+        self, loading: float, targets: np.ndarray, block: int, widest: float
+    ) -> tuple[float, float, float]: ...
+
+class Fit:
+    loading: float
+    gain: float
+    error: float
+    leverage: float
+    weights: np.ndarray
+    held_out: np.ndarray
+
+class Regression:
+    def __init__(
+        self,
+        covariance: Covariance,
+        targets: np.ndarray,
+        variance: float = 0,
+        prior: np.ndarray | None = None,
+        spent: int = 0,
+    ) -> None: ...
+    def fit(self, loading: float) -> Fit: ...
+    def design(
+        self, fit: Fit, derotations: np.ndarray, is_real: bool, harmless: float
+    ) -> tuple[np.ndarray, np.ndarray, complex, float, np.ndarray, float, float] | None: ...
+
+def dc_offset(rows: np.ndarray) -> np.ndarray: ...
+def copy_clean(source: np.ndarray, to: np.ndarray) -> None: ...

@@ -1,5 +1,6 @@
-#include "arrays.h"
+#include "vectors.h"
 
+#include <gnuradio/jpdf/equalizer/covariance.h>
 #include <gnuradio/jpdf/equalizer/tracker.h>
 
 #include <optional>
@@ -7,15 +8,6 @@
 using namespace gr::jpdf;
 
 namespace {
-
-template <typename T>
-std::vector<T> to_vector(const Input<T>& array) {
-    return {array.data(), array.data() + array.size()};
-}
-
-AlignedVector aligned(const Input<Complex>& array) {
-    return {array.data(), array.data() + array.size()};
-}
 
 // Row `user` of a (users, count) array that may be a slice of a longer one.
 template <typename T>
@@ -47,20 +39,6 @@ size_t run(Tracker& tracker, const Input<Complex>& rows, const std::optional<Inp
     return tracker.run(rows.data(), count, adapt, ports);
 }
 
-void copy_windows(const Input<Complex>& rows, Output<Complex>& windows) {
-    require_shape(rows, {any_size, any_size}, "rows");
-    require_shape(windows, {any_size, any_size}, "windows");
-    const size_t count = windows.shape(0);
-    const size_t size = windows.shape(1);
-    const size_t stride = rows.shape(1);
-    if (count > 0 && (count - 1) * stride + size > static_cast<size_t>(rows.size())) {
-        throw std::invalid_argument("rows are too few for the windows");
-    }
-    Complex* to = windows.mutable_data();
-    const py::gil_scoped_release unlocked;
-    for (size_t i = 0; i < count; ++i) copy_clean(rows.data() + i * stride, to + i * size, size);
-}
-
 py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const Input<Complex>& sent,
                 float width) {
     require_shape(symbols, {any_size}, "symbols");
@@ -82,15 +60,19 @@ py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const I
     return py::make_tuple(costs, pushes);
 }
 
-py::tuple beliefs(const Alphabet& alphabet, const Input<Complex>& symbols,
-                  const Input<Complex>& known, float error, float noise) {
+// The means with their carrier put back, and the variances.
+py::tuple soft_decisions(const Alphabet& alphabet, const Input<Complex>& symbols,
+                         const Input<Complex>& derotations,
+                         const std::optional<Input<Complex>>& known, float error, float noise) {
     require_shape(symbols, {any_size}, "symbols");
     const size_t count = symbols.size();
-    require_shape(known, {count}, "known");
+    require_shape(derotations, {count}, "derotations");
+    if (known) require_shape(*known, {count}, "known");
     Output<Complex> means(symbols.size());
     Output<float> variances(symbols.size());
-    alphabet.believe(symbols.data(), known.data(), count, error, noise, means.mutable_data(),
-                     variances.mutable_data());
+    alphabet.decide_softly(
+        {symbols.data(), derotations.data(), known ? known->data() : nullptr, count}, error, noise,
+        means.mutable_data(), variances.mutable_data());
     return py::make_tuple(means, variances);
 }
 
@@ -100,79 +82,73 @@ double mean_misfit(const Alphabet& alphabet, const Input<Complex>& symbols) {
     return sum / static_cast<double>(symbols.size());
 }
 
-Branches make_branches(const Input<int32_t>& places, const Input<Complex>& prefilters,
-                       const Input<Complex>& filters) {
-    require_shape(places, {any_size, any_size}, "places");
-    require_shape(prefilters, {any_size, static_cast<size_t>(places.shape(0))}, "prefilters");
-    const size_t count = prefilters.shape(0);
-    require_shape(filters, {count, static_cast<size_t>(places.shape(1))}, "filters");
-    return {to_vector(places), to_vector(prefilters), to_vector(filters), count};
+void load(UserLoop& loop, const Input<Complex>& weights, const std::optional<Input<Complex>>& slope,
+          Complex bias, float quadrature, float misfit_scale) {
+    loop.load({aligned(weights), slope ? aligned(*slope) : AlignedVector(), bias, quadrature,
+               misfit_scale});
 }
 
-void bind_parts(py::module_& module) {
-    py::class_<Alphabet>(module, "Alphabet")
-        .def(py::init<std::vector<Complex>>())
-        .def("beliefs", &beliefs)
-        .def("risks", &risks)
-        .def("misfit", &mean_misfit);
-    py::class_<Alarm>(module, "Alarm").def("set", &Alarm::set).def("take", &Alarm::take);
-    py::class_<Branches>(module, "Branches").def(py::init(&make_branches));
-    py::class_<Criterion>(module, "Criterion")
-        .def(py::init<float, float, float, float>())
-        .def_readonly("kernel_width", &Criterion::kernel_width);
-    py::class_<CarrierLoop::Estimate>(module, "Carrier")
-        .def(py::init<double, double, double, double, double>())
-        .def_readonly("phase", &CarrierLoop::Estimate::phase)
-        .def_readonly("frequency", &CarrierLoop::Estimate::frequency)
-        .def_readonly("frequency_variance", &CarrierLoop::Estimate::frequency_variance);
-    py::enum_<Condition>(module, "Condition")
-        .value("LEARNING", Condition::learning)
-        .value("TRACKING", Condition::tracking)
-        .value("DISRUPTED", Condition::disrupted)
-        .value("SILENT", Condition::silent);
-    py::class_<LockMonitor>(module, "LockMonitor")
-        .def_property_readonly("condition", &LockMonitor::condition)
-        .def_property("error", &LockMonitor::error, &LockMonitor::set_error)
-        .def_property_readonly("contradicted", &LockMonitor::contradicted)
+void set_steps(UserLoop& loop, float step, float memory, float shortest_memory,
+               const Prefilters* prefilters) {
+    loop.set_steps(
+        {step, memory, shortest_memory, nullptr, prefilters ? *prefilters : Prefilters()});
+}
 
-        .def_property_readonly("trusted", &LockMonitor::trusted)
-        .def_property_readonly("locked", &LockMonitor::locked)
-        .def_property("confirmed", &LockMonitor::confirmed, &LockMonitor::set_confirmed);
+void precondition(UserLoop& loop, Covariance& covariance, float loading, float step, float memory,
+                  float shortest_memory, float outside, bool leaks) {
+    const py::gil_scoped_release unlocked;
+    loop.set_steps({step, memory, shortest_memory, covariance.inverse(loading),
+                    covariance.prefilters(), outside, leaks});
 }
 
 void bind_loop(py::module_& module) {
+    using Carrier = CarrierLoop::Estimate;
+    py::class_<Carrier>(module, "Carrier")
+        .def(py::init<double, double, double, double, double>())
+        .def_readonly("phase", &Carrier::phase)
+        .def_readonly("frequency", &Carrier::frequency)
+        .def_readonly("frequency_variance", &Carrier::frequency_variance);
+    py::enum_<Signal>(module, "Signal")
+        .value("PRESENT", Signal::present)
+        .value("NOISY", Signal::noisy)
+        .value("ABSENT", Signal::absent);
+    py::class_<LockDetector>(module, "LockDetector")
+        .def_property_readonly("signal", &LockDetector::signal)
+        .def_property_readonly("error", &LockDetector::error)
+        .def_property_readonly("contradicted", &LockDetector::contradicted)
+        .def_property_readonly("confirmed", &LockDetector::confirmed)
+        .def_property_readonly("trusted", &LockDetector::trusted)
+        .def_property_readonly("locked", &LockDetector::locked);
     py::class_<UserLoop>(module, "UserLoop")
-        .def_readonly("monitor", &UserLoop::monitor)
-        .def_readwrite("criterion", &UserLoop::criterion)
-        .def_readonly("alarm", &UserLoop::alarm)
-        .def_property(
-            "carrier", [](const UserLoop& loop) { return loop.carrier.estimate(); },
-            [](UserLoop& loop, const CarrierLoop::Estimate& to) { loop.carrier.set(to); })
-        .def_property_readonly("step", [](const UserLoop& loop) { return loop.filter.step(); })
-        .def("set_step",
-             [](UserLoop& loop, float step, bool tuning) { loop.filter.set_step(step, tuning); })
-        .def("weights",
-             [](const UserLoop& loop) {
-                 const AlignedVector weights = loop.weights();
-                 return Output<Complex>(static_cast<py::ssize_t>(weights.size()), weights.data());
-             })
-        .def("load",
-             [](UserLoop& loop, const Input<Complex>& weights,
-                const std::optional<Input<Complex>>& drift,
-                const std::optional<Branches>& branches) {
-                 loop.load(aligned(weights), drift ? aligned(*drift) : AlignedVector(), branches);
-             })
-        .def("coast", [](UserLoop& loop, bool keep_branches) { loop.filter.coast(keep_branches); })
-        .def("start_tracking", &UserLoop::start_tracking);
+        .def("load", &load, py::arg("weights"), py::arg("slope") = py::none(),
+             py::arg("bias") = Complex(), py::arg("quadrature") = 1, py::arg("misfit_scale") = 1)
+        .def("set_steps", &set_steps, py::arg("step"), py::arg("memory"),
+             py::arg("shortest_memory") = 0, py::arg("prefilters") = py::none())
+        .def("precondition", &precondition)
+        .def("start", &UserLoop::start)
+        .def("set_alarm", &UserLoop::set_alarm)
+        .def("confirm", &UserLoop::confirm)
+        .def_property_readonly("weights",
+                               [](const UserLoop& it) { return to_array(it.filter().weights()); })
+        .def_property_readonly("bias", &UserLoop::bias)
+        .def_property_readonly("lock", &UserLoop::lock)
+        .def_property_readonly("carrier",
+                               [](const UserLoop& it) { return it.carrier().estimate(); })
+        .def_property_readonly("memory",
+                               [](const UserLoop& it) { return it.filter().steps().memory; });
 }
 
 }  // namespace
 
 PYBIND11_MODULE(tracking, module) {
-    bind_parts(module);
+    py::class_<Alphabet>(module, "Alphabet")
+        .def(py::init<std::vector<Complex>>())
+        .def_property_readonly("symmetry_angle", &Alphabet::symmetry_angle)
+        .def("soft_decisions", &soft_decisions)
+        .def("risks", &risks)
+        .def("misfit", &mean_misfit);
     bind_loop(module);
     module.attr("GROUP_SIZE") = group_size;
-    module.def("copy_windows", &copy_windows, py::arg("rows"), py::arg("windows").noconvert());
     py::class_<Tracker>(module, "Tracker")
         .def(py::init<size_t, size_t, size_t, std::vector<Complex>>())
         .def("run", &run, py::arg("rows"), py::arg("known"), py::arg("adapt"),

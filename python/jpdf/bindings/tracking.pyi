@@ -1,80 +1,85 @@
 from enum import Enum
 
 import numpy as np
-from numpy.typing import ArrayLike
+
+from .fitting import Covariance, Prefilters
 
 GROUP_SIZE: int
 
-def copy_windows(rows: np.ndarray, windows: np.ndarray) -> None: ...
-
 class Alphabet:
-    def __init__(self, points: ArrayLike) -> None: ...
+    symmetry_angle: float
+    def __init__(self, points: np.ndarray) -> None: ...
+    def soft_decisions(
+        self,
+        symbols: np.ndarray,
+        derotations: np.ndarray,
+        known: np.ndarray | None,
+        error: float,
+        noise: float,
+    ) -> tuple[np.ndarray, np.ndarray]: ...
     def risks(
         self, symbols: np.ndarray, sent: np.ndarray, width: float
     ) -> tuple[np.ndarray, np.ndarray]: ...
-    def beliefs(
-        self, symbols: np.ndarray, known: np.ndarray, error: float, noise: float
-    ) -> tuple[np.ndarray, np.ndarray]: ...
     def misfit(self, symbols: np.ndarray) -> float: ...
-
-class Alarm:
-    def set(self, error: float, rise: float, harmless: float) -> None: ...
-    def take(self) -> bool: ...
-
-class Branches:
-    def __init__(self, places: np.ndarray, prefilters: np.ndarray, filters: np.ndarray) -> None: ...
-
-class Criterion:
-    kernel_width: float
-    def __init__(
-        self, quadrature: float, kernel_width: float, kernel_scale: float, misfit_scale: float
-    ) -> None: ...
 
 class Carrier:
     phase: float
     frequency: float
     frequency_variance: float
-    def __init__(
-        self,
-        phase: float,
-        frequency: float,
-        phase_variance: float,
-        covariance: float,
-        frequency_variance: float,
-    ) -> None: ...
+    def __init__(self, *estimate: float) -> None: ...
 
-class Condition(Enum):
-    LEARNING = 0
-    TRACKING = 1
-    DISRUPTED = 2
-    SILENT = 3
+class Signal(Enum):
+    PRESENT = 0
+    NOISY = 1
+    ABSENT = 2
 
-class LockMonitor:
-    condition: Condition
+class LockDetector:
+    signal: Signal
     error: float
     contradicted: bool
+    confirmed: bool
     trusted: bool
     locked: bool
-    confirmed: bool
 
 class UserLoop:
-    monitor: LockMonitor
-    criterion: Criterion
-    alarm: Alarm
+    weights: np.ndarray
+    bias: complex
+    lock: LockDetector
     carrier: Carrier
-    step: float
-    def set_step(self, step: float, self_tuning: bool) -> None: ...
-    def weights(self) -> np.ndarray: ...
+    memory: float
     def load(
-        self, weights: np.ndarray, drift: np.ndarray | None, branches: Branches | None
+        self,
+        weights: np.ndarray,
+        slope: np.ndarray | None = None,
+        bias: complex = 0,
+        quadrature: float = 1,
+        misfit_scale: float = 1,
     ) -> None: ...
-    def coast(self, keep_branches: bool) -> None: ...
-    def start_tracking(self, error: float, misfit: float) -> None: ...
+    def set_steps(
+        self,
+        step: float,
+        memory: float,
+        shortest_memory: float = 0,
+        prefilters: Prefilters | None = None,
+    ) -> None: ...
+    def precondition(
+        self,
+        covariance: Covariance,
+        loading: float,
+        step: float,
+        memory: float,
+        shortest_memory: float,
+        outside: float,
+        leaks: bool,
+    ) -> None: ...
+    def start(self, carrier: Carrier, error: float, misfit: float, confirmed: bool) -> None: ...
+    def set_alarm(self, error: float) -> None: ...
+    def confirm(self) -> None: ...
 
 class Tracker:
     wants_attention: bool
     alphabet: Alphabet
-    def __init__(self, antennas: int, window: int, users: int, points: ArrayLike) -> None: ...
+    def __init__(self, antennas: int, window: int, users: int, points: np.ndarray) -> None: ...
     def run(
         self,
         rows: np.ndarray,
@@ -85,5 +90,5 @@ class Tracker:
         derotations: np.ndarray | None,
     ) -> int: ...
     def start_group(self, gap: int = 0) -> None: ...
-    def set_centre(self, centre: ArrayLike) -> None: ...
+    def set_centre(self, centre: np.ndarray) -> None: ...
     def user(self, index: int) -> UserLoop: ...

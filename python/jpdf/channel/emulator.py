@@ -68,7 +68,7 @@ class Channel:
     ) -> None:
         stored = None if taps is None else _snapshots(taps)
         self.users, self.antennas = _sizes(users, antennas, stored)
-        self.sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
+        self.sps = checks.whole("sps", sps, 1, checks.MAX_SHAPING_SPS)
         fading_rng, noise_rng, angle_rng = _generators(seed)
         gains = self._gains(powers_db, antenna_gains_db, antenna_phases)
 

@@ -39,6 +39,7 @@ def count_above_noise(powers: np.ndarray, rows: int) -> tuple[int, float]:
     noise is the longest run of weakest beams whose strongest is within that edge.
     """
     weaker = np.arange(len(powers), 0, -1)
-    means = np.cumsum(powers[::-1])[::-1] / weaker
-    count = int(np.argmax(powers <= means * (1 + np.sqrt(weaker / rows)) ** 2))
+    left = np.maximum(rows - np.arange(len(powers)), 1)  # each stronger beam uses up a row
+    means = np.cumsum(powers[::-1])[::-1] / weaker * rows / left
+    count = int(np.argmax(powers <= means * (np.sqrt(left) + np.sqrt(weaker)) ** 2 / rows))
     return count, float(means[count])

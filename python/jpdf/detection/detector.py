@@ -41,7 +41,7 @@ class Detector:
         users: int | None = None,
         window: int = 3,
         delay: int | None = None,
-        sps: int = 1,
+        sps: float = 1,
         adapt_after_training: bool = True,
         training_period: int | None = None,
         burst_length: int | None = None,
@@ -50,7 +50,8 @@ class Detector:
         self.antennas = checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS)
         self.users = 1 if users is None else checks.whole("users", users, 1, checks.MAX_USERS)
         self.window = checks.whole("window", window, 1, MAX_WINDOW)
-        self.sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
+        sps = checks.real("sps", sps, 1, checks.MAX_SPS)
+        self.sps = int(sps) if sps.is_integer() else sps
         if delay is None:
             delay = self.window - 1 if algorithms.find(algorithm).delays_decisions else 0
         self.delay = checks.whole("delay", delay, 0, 2 * MAX_WINDOW)
@@ -133,7 +134,7 @@ class Detector:
         self._schedule.check_fits(known)
 
         def start(row: int) -> None:
-            self._framer.mark_training(row, self._schedule.is_idle)
+            self._framer.mark_training(row, self._schedule.is_idle, offset)
             self._schedule.train(self.symbol_at(row), known, offset)
 
         self._when(at, start)

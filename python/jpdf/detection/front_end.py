@@ -7,7 +7,7 @@ import numpy as np
 
 from ..bindings import core
 
-_ROLLOFF = 0.5  # passes all of the usual pulses, and is nearly matched to them
+ROLLOFF = 0.5  # passes all of the usual pulses, and is nearly matched to them
 _REACH = 4  # symbols to each side of the filter's middle
 _TIMING_STEPS = 256  # a symbol; the rounding of the instants is then 50 dB down
 _CELL = 4  # symbols over which a level is measured; an impulse is shorter than three cells
@@ -23,7 +23,7 @@ class FrontEnd:
     def __init__(self, sps: float, widening: float = 1.0) -> None:
         self.sps = sps
         self.phases = 1 if sps == 1 else 2
-        self._sampler, self.reach = _sampler(sps, min(widening, max(sps / (1 + _ROLLOFF), 1)))
+        self._sampler, self.reach = _sampler(sps, min(widening, max(sps / (1 + ROLLOFF), 1)))
 
     def streams(
         self,
@@ -59,16 +59,16 @@ def _sampler(sps: float, widening: float) -> tuple[core.SymbolSampler, int]:
     if sps == 1:
         return core.SymbolSampler(np.ones((1, 1)), 1), 0
     # Near one sample a symbol, only a sharper and longer filter keeps the images out.
-    rolloff = min(_ROLLOFF, sps - 1)
-    reach = math.ceil(sps * _REACH * min(_ROLLOFF / rolloff, 4))
+    rolloff = min(ROLLOFF, sps - 1)
+    reach = math.ceil(sps * _REACH * min(ROLLOFF / rolloff, 4))
     fractions = math.ceil(_TIMING_STEPS / sps)
     rows = np.arange(1 - reach, reach + 1) - np.arange(fractions)[:, None] / fractions
     taper = np.i0(3 * np.sqrt(1 - (rows / reach) ** 2))
-    taps = _root_raised_cosine(rows * widening / sps, rolloff) * taper
+    taps = root_raised_cosine(rows * widening / sps, rolloff) * taper
     return core.SymbolSampler(taps / np.linalg.norm(taps[0]), 2), reach
 
 
-def _root_raised_cosine(times: np.ndarray, rolloff: float) -> np.ndarray:
+def root_raised_cosine(times: np.ndarray, rolloff: float) -> np.ndarray:
     """As a sum of three sincs, which has no singular points."""
     late, early = (
         np.sinc(rolloff * times + side / 4) * np.cos(np.pi * (times + side / 4)) for side in (1, -1)

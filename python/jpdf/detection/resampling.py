@@ -1,7 +1,8 @@
 """Turns an oversampled stream into two samples a symbol, on the sender's clock."""
 
+import math
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,27 +13,34 @@ from .framing import SymbolRateFramer
 PHASES = 2  # samples a symbol: enough for any roll-off
 LOOK_BEHIND = 2  # symbols added to the window, for the part of a pulse before its peak
 REACH = 3  # symbols either side, of the interpolating filter
+TIMING_STEPS = 2048  # a symbol, at which that filter is tabulated
+BAND_STEPS = 16  # a symbol rate, at which its band can be centred
 ONE_ROW = 1 << common.TIME_BITS
 
 
-@cache
-def _low_pass(sps: int) -> np.ndarray:
-    """Flat to 0.7 of the symbol rate. Row p is for an instant p / 1024 rows after the middle."""
-    half = REACH * sps
-    times = np.arange(1 - half, half + 1) - np.arange(1024)[:, None] / 1024
-    taps = np.sinc(PHASES * times / sps) * np.i0(5.5 * np.sqrt(1 - (times / half) ** 2))
-    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
+@lru_cache(32)
+def _band_pass(sps: float, centre: float) -> np.ndarray:
+    """Flat to 0.7 of the symbol rate from `centre`. Row p of P is for p / P rows after the middle.
+
+    The carrier stays on, so a DC offset stays one. The algorithm's own loop takes the carrier off.
+    """
+    half, steps = math.ceil(REACH * sps), math.ceil(TIMING_STEPS / sps)
+    times = np.arange(1 - half, half + 1) - np.arange(steps)[:, None] / steps
+    taps = np.sinc(min(PHASES / sps, 1) * times) * np.i0(5.5 * np.sqrt(1 - (times / half) ** 2))
+    taps /= taps.sum(axis=1, keepdims=True)
+    return (taps * np.exp(-2j * np.pi * centre / sps * times)).astype(np.complex64)
 
 
 class OversampledFramer:
     """As `SymbolRateFramer`. A row holds each antenna on the symbol, then half a symbol on."""
 
-    def __init__(self, antennas: int, window: int, delay: int, sps: int) -> None:
-        self.latency = (delay + REACH) * sps + sps // 2
+    def __init__(self, antennas: int, window: int, delay: int, sps: float) -> None:
+        self.latency = math.ceil(delay * sps) + math.ceil(REACH * sps) + int(sps / 2)
         self._sps = sps
         self._windows = SymbolRateFramer(PHASES * antennas, window, delay)
-        self._filter = _low_pass(sps)
-        self._kept = np.zeros(((REACH + 1) * sps, antennas), np.complex64)
+        self._filter = _band_pass(sps, 0)
+        self._behind = math.ceil((REACH + 1) * sps) + 1  # rows to keep
+        self._kept = np.zeros((self._behind, antennas), np.complex64)
         self._first = -len(self._kept)  # the input row that `_kept` starts with
         self._symbol = self._time = 0  # the next to resample, and its instant
         self.reset()
@@ -51,11 +59,12 @@ class OversampledFramer:
     def row_at(self, symbol: int) -> float:
         return (self._time + (symbol - self._symbol) * PHASES * self._step) / ONE_ROW
 
-    def mark_training(self, row: int, is_idle: bool) -> None:
+    def mark_training(self, row: int, is_idle: bool, carrier_offset: float) -> None:
         """While idle the clock can jump to the training. Later a jump would spoil the filter."""
+        self._filter = _band_pass(self._sps, round(BAND_STEPS * carrier_offset) / BAND_STEPS)
         late = row - self.row_at(self.symbol_at(row))
         if is_idle:
-            earliest = (self._first + REACH * self._sps) * ONE_ROW
+            earliest = (self._first + self._filter.shape[1] // 2) * ONE_ROW
             self._time = max(self._time + round(late * ONE_ROW), earliest)
         self._clock.mark(0 if is_idle else late / self._sps)
 
@@ -66,14 +75,16 @@ class OversampledFramer:
         self, samples: np.ndarray, watch: Callable[[], np.ndarray | None]
     ) -> Iterator[np.ndarray]:
         """`watch` gives the weights for `ClockLoop.correct`, and is called between blocks."""
-        piece = 8 * clock.PERIOD * self._sps  # small enough for its copy to stay in the cache
+        piece = (
+            8 * clock.PERIOD * min(int(self._sps), 16)
+        )  # small enough for its copy to stay in the cache
         for start in range(0, len(samples), piece):
             self._kept = np.concatenate([self._kept, samples[start : start + piece]])
             while (rows := self._resample()) is not None:
                 yield from self._windows.frame(rows)
                 if self._symbol % clock.PERIOD == 0:
                     self._set_stretch(self._clock.correct(watch()))
-            spent = max(self._time // ONE_ROW - (REACH + 1) * self._sps - self._first, 0)
+            spent = max(self._time // ONE_ROW - self._behind - self._first, 0)
             self._kept, self._first = self._kept[spent:], self._first + spent
 
     def _resample(self) -> np.ndarray | None:

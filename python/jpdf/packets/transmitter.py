@@ -16,7 +16,7 @@ class PacketTransmitter:
     def __init__(
         self, *, sps: int = 2, sender: int = 0, constellation: str = "qpsk", amplitude: float = 0.5
     ) -> None:
-        self.sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
+        self.sps = checks.whole("sps", sps, 1, checks.MAX_SHAPING_SPS)
         self._sender = checks.whole("sender", sender, 0, MAX_SENDERS - 1)
         self.constellation = constellation
         self._sequence = 0

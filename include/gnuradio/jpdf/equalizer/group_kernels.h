@@ -3,7 +3,6 @@
 #include <gnuradio/jpdf/math/types.h>
 
 #include <array>
-#include <cstdint>
 
 namespace gr::jpdf {
 
@@ -23,7 +22,7 @@ struct alignas(64) GroupValues {
 };
 
 // The overlapping windows of a group: window i is `size` samples from `samples + i * stride`.
-struct Windows {
+struct RowWindows {
     const Complex* samples;
     size_t stride;
     size_t size;
@@ -33,41 +32,32 @@ struct Windows {
 // them into the cache as it goes: memory could not keep up with one alone.
 
 // output[i] = sum(weights * window i)
-void filter_group(const Windows& windows, const Complex* weights, const Complex* ahead,
+void filter_group(const RowWindows& windows, const Complex* weights, const Complex* ahead,
                   GroupValues& outputs);
 
 // gradient = sum over i of errors[i] * conj(window i)
-void correlate_group(const Windows& windows, const GroupValues& errors, const Complex* ahead,
+void correlate_group(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
                      Complex* gradient);
 
-// sum(|x|^2)
-float energy_of(const Complex* x, size_t size);
+// The same two for `count` windows, of which the first is `windows`.
+void filter_all(const RowWindows& windows, size_t count, const Complex* weights, Complex* outputs);
+void correlate_all(const RowWindows& windows, size_t count, const Complex* errors,
+                   Complex* gradient);
 
 // to = from - centre, where a null centre is zeros. Returns its energy.
 float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size);
 
-// out[i] = exp(2 pi j (start + i * step) / 2^32)
-void phase_ramp(uint32_t start, uint32_t step, GroupValues& out);
-
-// sum(conj(a) * b)
-Complex inner_product(const Complex* a, const Complex* b, size_t size);
-
-// y += scale * x
-void accumulate(Complex scale, const Complex* x, Complex* y, size_t size);
-
-struct Overlap {
-    float between;  // Re(sum(conj(trail) * gradient))
-    float trail;    // sum(|trail|^2)
-};
-
 struct Descent {
+    float gain;
     float step;
     float momentum;
     float keep;
 };
 
-// weights += step * (gradient + momentum * trail); trail = keep * trail + gradient.
-// Returns how they stood before.
-Overlap descend(const Complex* gradient, Descent by, Complex* weights, Complex* trail, size_t size);
+// weights = gain * weights + step * direction + momentum * trail
+// trail = keep * trail + step * direction
+// Returns Re(sum(conj(trail) * gradient)) from before.
+float descend(const Complex* gradient, const Complex* direction, Descent by, Complex* weights,
+              Complex* trail, size_t size);
 
 }  // namespace gr::jpdf

@@ -8,6 +8,9 @@
 
 namespace gr::jpdf {
 
+constexpr float impulse_power = 8;  // times the usual
+constexpr float dc_evidence = 12;   // times the power that a mean has by chance
+
 // The upper quartile of the values that are positive and finite, or 0. It overwrites them.
 template <typename Real>
 Real usual(std::vector<Real>& values) {
@@ -20,8 +23,11 @@ Real usual(std::vector<Real>& values) {
     return *quartile;
 }
 
-// Each row's share in a fit, from its power: 1 for most. An impulse counts as only a few of them.
-void impulse_shares(const float* powers, size_t count, float* shares);
+// Copies samples, with zero for each that is not finite or is too large to square.
+void copy_clean(const Complex* from, Complex* to, size_t count);
+
+// The mean of each antenna in finite rows, impulses apart. Zeros unless it is beyond doubt.
+std::vector<Complex> find_dc_offset(const Complex* rows, size_t count, size_t antennas);
 
 // About the power of each input in one row, from the Gram matrix of `rows` rows. Small differences
 // between antennas are fading, and are evened out. Large ones are the front end's gain, and stay.

@@ -42,24 +42,21 @@ public:
 
 private:
     float take_group(const Complex* rows);
-    void take_lessons(const std::vector<Ports>& ports, size_t at, size_t count, bool adapt);
-    void emit(const UserLoop& loop, const Ports& ports, size_t at, size_t count) const;
-    void learn(const GroupInput& input);
+    void take_known(const std::vector<Ports>& ports, size_t at, size_t count, bool adapt);
+    void update(GroupInput input);
 
     size_t antennas_;
     size_t window_;
     Alphabet alphabet_;
     std::vector<UserLoop> loops_;
-    std::vector<Lesson> lessons_;
+    std::vector<KnownSymbols> known_;
     AlignedVector group_;   // the rows of this group, less the centre
     AlignedVector stash_;   // the rows of a group that is unfinished or unclean
     AlignedVector centre_;  // repeated for each row of a group; empty if there is none
     size_t filled_ = 0;
     float usual_energy_ = 0;
+    bool was_loud_ = false;
     bool wants_attention_ = false;
 };
-
-// Copies samples, with zero for each that is not finite or is too large to square.
-void copy_clean(const Complex* from, Complex* to, size_t count);
 
 }  // namespace gr::jpdf

@@ -1,90 +1,93 @@
 #pragma once
 
-#include <gnuradio/jpdf/equalizer/group_filter.h>
-#include <gnuradio/jpdf/equalizer/alarm.h>
-#include <gnuradio/jpdf/math/alphabet.h>
+#include <gnuradio/jpdf/equalizer/adaptive_filter.h>
+#include <gnuradio/jpdf/equalizer/group_decisions.h>
 #include <gnuradio/jpdf/sync/carrier_loop.h>
-#include <gnuradio/jpdf/equalizer/lock_monitor.h>
+#include <gnuradio/jpdf/sync/lock_detector.h>
 
 namespace gr::jpdf {
 
-// What the filter minimises.
-struct Criterion {
-    float quadrature = 1;    // weight of the imaginary error; small for a real constellation
-    float kernel_width = 0;  // above 0: the SER under a kernel this wide, not the squared error
-    float kernel_scale = 0;  // makes that cost as curved as the squared error
-    float misfit_scale = 1;  // below 1 where that cost spreads the outputs by design
-};
-
 // The samples of one group, as every user sees them.
 struct GroupInput {
-    Windows windows;
+    RowWindows windows;
     const Complex* ahead;  // the samples of a later group, or null
     float energy;          // of a window, on average
+    bool is_loud;          // far stronger than before, and not just an impulse
 };
 
 // What is known about a user's symbols in one group.
-struct Lesson {
-    std::array<Complex, group_size> known;
+struct KnownSymbols {
+    std::array<Complex, group_size> symbols;
     std::array<bool, group_size> adapt;  // on the decision, where the symbol is not known
-    bool plain = true;                   // nothing is known, and every symbol adapts
+    bool is_plain = true;                // nothing is known, and every symbol adapts
 };
 
-// One user's decision-directed loop: filter, carrier, gain and lock.
-//   symbol = gain * exp(-j phase) * sum(weights * window)
+// A filter as a fit gives it.
+struct FittedFilter {
+    AlignedVector weights;
+    AlignedVector slope;     // the weights' change a symbol, or empty
+    Complex bias = 0;        // what is left of a DC offset; followed unless it is zero
+    float quadrature = 1;    // weight of the imaginary error; small for a real constellation
+    float misfit_scale = 1;  // below 1 where the outputs are spread by design
+};
+
+// One user's decision-directed loop: filter, carrier and lock.
+//   symbol = exp(-j phase) (sum(weights * window) + bias)
+// Until `start` it adapts on known symbols alone. While the lock detector finds no signal, it
+// keeps to the weights and the carrier from before the loss.
 class UserLoop {
 public:
     UserLoop(const Alphabet& alphabet, size_t size);
 
-    // Fills `symbols`, `indices` and `derotations` for a group, and changes nothing else.
-    void detect(const GroupInput& input);
+    void load(FittedFilter fitted);
+    void set_steps(Steps steps) { filter_.set_steps(std::move(steps)); }
+    // Tracks from here on, and forgets the filters before.
+    void start(const CarrierLoop::Estimate& carrier, float error, float misfit, bool confirmed);
+    // Asks for attention, once, when the mean squared error passes this.
+    void set_alarm(float error) { alarm_ = error; }
+    void confirm() { lock_.confirm(true); }
 
-    // Learns from the group just detected. Returns true if the caller should take a look.
-    bool learn(const GroupInput& input, const Lesson& lesson);
+    // Detects a group, and changes nothing else.
+    const Decisions& detect(const GroupInput& input);
+    // Learns from the group just detected. True if the signal or the trust has changed, or the
+    // memory has become too short or the error too large.
+    bool update(const GroupInput& input, const KnownSymbols& known);
+    void skip(size_t symbols) { carrier_.advance(static_cast<double>(symbols)); }
 
-    // Weights with the gain included.
-    AlignedVector weights() const;
-    void load(AlignedVector weights, AlignedVector drift, std::optional<Branches> branches);
-
-    // Trusts the loaded filter from here on, and forgets those before it.
-    void start_tracking(float error, float misfit);
-
-    GroupValues symbols;
-    GroupValues derotations;
-    GroupIndices indices{};
-
-    GroupFilter filter;
-    CarrierLoop carrier;
-    LockMonitor monitor;
-    Criterion criterion;
-    Alarm alarm;
+    const AdaptiveFilter& filter() const { return filter_; }
+    Complex bias() const { return bias_; }
+    const CarrierLoop& carrier() const { return carrier_; }
+    const LockDetector& lock() const { return lock_; }
 
 private:
-    struct Errors;
     struct Snapshot {
         AlignedVector weights;
-        float gain = 1;
         CarrierLoop carrier;
         size_t age = 0;  // groups
     };
 
-    float take_lesson(const Lesson& lesson, std::array<float, group_size>& taught);
-    Errors measure(const std::array<float, group_size>& taught);  // and sets `pushes_`
-    void adapt(const GroupInput& input, const Errors& errors,
-               const std::array<float, group_size>& taught);
-    void follow_gain_and_phase(const Errors& errors, float count);
-    float squared_error_shrinkage() const;
+    GroupFlags take_known(const KnownSymbols& known);
+    GroupErrors measure(const GroupFlags& counts);
+    void judge(const GroupErrors& errors, const GroupInput& input, bool is_plain);
+    void adapt(const GroupErrors& errors, const GroupInput& input);
+    void follow_phase(const GroupErrors& errors);
     void keep_snapshots();
     void save(Snapshot& snapshot) const;
     void fall_back();
 
     const Alphabet& alphabet_;
-    GroupValues targets_;
-    GroupValues pushes_;  // target - symbol, weighted by the criterion
-    AlignedVector gradient_;
+    AdaptiveFilter filter_;
+    CarrierLoop carrier_;
+    LockDetector lock_;
+    Decisions group_;
+    GroupValues gradients_;
     std::array<Snapshot, 2> snapshots_;  // older, newer
-    float gain_ = 1;
-    float shrinkage_ = 0;  // how hard the criterion pulls the gain away from 1
+    Complex bias_ = 0;
+    float quadrature_ = 1;
+    float misfit_scale_ = 1;
+    float alarm_ = INFINITY;
+    float inflation_ = 0;  // the mean cost, over the constellation's energy
+    bool has_started_ = false;
 };
 
 }  // namespace gr::jpdf

@@ -27,4 +27,10 @@ void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, size_t
 // out[n] = sum over k of weights[k] x[k], for `length` rows from row 0.
 void filter(const Windows& windows, const Complex* weights, size_t length, Complex* out);
 
+// sums[k] = sum over n of conj(x[k]) values[n], for `length` rows from row 0.
+void correlate_values(const Windows& windows, const Complex* values, size_t length, Complex* sums);
+
+// sum over n of shares[n] conj(a[n]) b[n]. A share of zero hides any finite value.
+Complex weighted_dot(const Complex* a, const Complex* b, const float* shares, size_t length);
+
 }  // namespace gr::jpdf

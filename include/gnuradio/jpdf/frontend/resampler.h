@@ -11,7 +11,7 @@ constexpr int time_bits = 32;
 
 // An interpolating filter, sampled at `phases` even steps between two rows.
 struct Polyphase {
-    const float* table;  // (phases, taps)
+    const Complex* table;  // (phases, taps)
     size_t phases;
     size_t taps;
 };

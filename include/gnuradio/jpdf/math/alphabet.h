@@ -1,14 +1,11 @@
 #pragma once
 
-#include <gnuradio/jpdf/equalizer/group_kernels.h>
 #include <gnuradio/jpdf/math/slicer.h>
 
 #include <algorithm>
 #include <vector>
 
 namespace gr::jpdf {
-
-using GroupIndices = std::array<int32_t, group_size>;
 
 // A constellation as the default receiver uses it: to decide, and to judge outputs.
 class Alphabet {
@@ -19,7 +16,9 @@ public:
     float energy() const { return energy_; }
     bool is_real() const { return is_real_; }
 
-    void decide(const GroupValues& symbols, GroupValues& decisions, GroupIndices& indices) const;
+    float reach() const { return reach_; }  // the squared distance to the nearest boundary
+    // The least turn, in radians, that leaves the points as they are. At most half a circle.
+    float symmetry_angle() const { return symmetry_angle_; }
 
     // A squared error, capped at the decision boundary and scaled so that outputs of pure noise
     // average 1. Clean outputs average near 0.
@@ -29,19 +28,19 @@ public:
     // Whether an output bears out a symbol that is said to be known, at this mean squared error.
     bool bears_out(Complex symbol, Complex known, float error) const;
 
-    struct Belief {
-        Complex mean;
-        float variance;
+    struct Outputs {
+        const Complex* symbols;
+        const Complex* derotations;  // that took their carrier off
+        const Complex* known;        // NaN where not known; may be null
+        size_t count;
     };
 
-    // What was sent, given an output with this mean squared error. It weighs the nearest point
-    // against each of its neighbours, which for BPSK and QPSK is exact.
-    Belief believe(Complex symbol, float error) const;
-
-    // The same for many outputs, of whose `error` the part `noise` is taken to be Gaussian. A known
-    // symbol counts in its place if the output bears it out.
-    void believe(const Complex* symbols, const Complex* known, size_t count, float error,
-                 float noise, Complex* means, float* variances) const;
+    // The mean of what was sent, with the carrier put back, and its variance. Of the outputs' mean
+    // squared `error`, the part `noise` is taken to be Gaussian. The nearest point is weighed
+    // against each of its neighbours, which for BPSK and QPSK is exact. A known symbol counts in
+    // its place if the output bears it out.
+    void decide_softly(const Outputs& outputs, float error, float noise, Complex* means,
+                       float* variances) const;
 
     struct Risk {
         float cost;    // the chance of an error
@@ -69,7 +68,7 @@ private:
     float energy_ = 0;
     float reach_ = 0;
     float per_noise_ = 1;
-
+    float symmetry_angle_ = 0;
     bool is_real_ = true;
 };
 

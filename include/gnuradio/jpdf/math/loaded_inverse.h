@@ -15,13 +15,11 @@ public:
     ~LoadedInverse();  // not inline: the bindings' -O1 would visit every entry
 
     size_t size() const { return size_; }
+    const std::vector<float>& loading() const { return loading_; }
 
     // Applies the inverse of A, or of its adjoint, to `count` vectors that lie end to end.
+    // `results` may be `vectors`.
     void apply(const Complex* vectors, size_t count, bool adjoint, Complex* results) const;
-
-    // Leaving a row out of a fit inflates its residual by 1 + share * novelty. `windows` and
-    // `shares` are the `count` rows that made the Gram matrix; a few of them stand for all.
-    Complex novelty(const Complex* windows, const float* shares, size_t count) const;
 
     struct Factors {
         size_t rows;    // a multiple of four; those added hold an identity
@@ -32,10 +30,8 @@ public:
 
 private:
     size_t size_;
+    std::vector<float> loading_;
     Factors factors_;
 };
-
-// Fills a square matrix's lower half with the conjugate of its upper half.
-void make_hermitian(Complex* matrix, size_t size);
 
 }  // namespace gr::jpdf

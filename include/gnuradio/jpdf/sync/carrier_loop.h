@@ -15,9 +15,6 @@ public:
     const Estimate& estimate() const { return estimate_; }
     void set(const Estimate& estimate) { estimate_ = estimate; }
 
-    // exp(-j phase) for each symbol of the next group.
-    void derotations(GroupValues& out) const;
-
     // Takes the mean phase error over the group, and the variance of that measurement.
     void correct(double error, double variance);
     void advance(double symbols);

@@ -40,7 +40,7 @@ class BurstDetector:
         self.has_user_axis = np.ndim(training) == 2
         self.templates = [Template(known) for known in self.training]
         self.modulation = Modulation(Constellation(constellation))
-        self.front_end = FrontEnd(checks.real("sps", sps, 1, 1024))
+        self.front_end = FrontEnd(checks.real("sps", sps, 1, checks.MAX_SPS))
         self.options = Options.checked(options)
         self.training_stop = max(template.lead + template.span for template in self.templates)
 

@@ -36,7 +36,7 @@ class BurstFinder:
         max_carrier_offset: float = 0.01,
     ) -> None:
         self.antennas = checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS)
-        self._sps = sps = checks.real("sps", sps, 1, 1024)
+        self._sps = sps = checks.real("sps", sps, 1, checks.MAX_SPS)
         rate = checks.real("false_alarm_rate", false_alarm_rate, 1e-30, 1e-2)
         max_offset = checks.real("max_carrier_offset", max_carrier_offset, 0, 0.5)
         template = Template(training_symbols("training_sequence", training_sequence)[0])

@@ -95,9 +95,10 @@ def test_minimum_ser_beats_mmse_where_taps_are_too_few():
     assert ser(uplinks, **shape) < 0.5 * ser(uplinks, minimum_ser=False, **shape)
 
 
-def test_minimum_ser_costs_nothing_in_gaussian_noise():
+def test_minimum_ser_stays_off_in_gaussian_noise():
     uplinks = links(snr_db=10, length=4000)
     assert ser(uplinks) <= 1.02 * ser(uplinks, minimum_ser=False)
+    assert not any(link.detect().status.choices["kernel_width"] for link in uplinks)
 
 
 @pytest.mark.parametrize("scale", [1e-3, 50])

@@ -1,5 +1,40 @@
 """The default algorithm. docs/algorithm.md explains it."""
 
-from .receiver import Jpdf
+import numpy as np
 
-__all__ = ["Jpdf"]
+from ...results import Status
+from ...schedule import Span
+from ..base import Algorithm, Layout
+from .branches import Shapes
+from .cancellation import Canceller
+from .receiver import Receiver
+from .settings import Settings
+
+
+class Jpdf(Algorithm):
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        branches: int | None = None,
+        rank: int | None = None,
+        prefilter_length: int | None = None,
+        step: float | None = None,
+        loading: float | None = None,
+        memory: float | None = None,
+        minimum_ser: bool = True,
+        cancel_users: bool = False,
+    ) -> None:
+        settings = Settings.checked(step, loading, memory, minimum_ser, cancel_users)
+        first = Receiver(layout, Shapes(layout, branches, rank, prefilter_length), settings)
+        self._first = first
+        self._last = Canceller(first, layout, settings) if settings.cancel_users else first
+
+    def run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:
+        self._last.run(rows, span, symbols, indices)
+
+    def statuses(self) -> list[Status]:
+        return self._last.statuses()
+
+    def weights(self) -> np.ndarray:
+        return self._first.weights()

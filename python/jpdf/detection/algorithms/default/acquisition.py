@@ -5,26 +5,70 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .carrier import Offset, find_offset
-from .ridge import Fit, Regression, Targets
-from .rows import Rows
+from ....bindings.fitting import Covariance, Fit
+from .branches import find_beams
+from .fit import MOST_LOADING, Problem, Windows
 
 PROOF = 12  # log likelihood ratio; a false training reaches it about once in 10^4
 HINT = 4
 STARTS = (0.3, 1e-3)  # loadings, for each row
-LONG_TRAINING = 512
-TAIL_ADVANTAGE = 1.5
+LONG_TRAINING = 512  # symbols
+TAIL_ADVANTAGE = 1.5  # in error, for the end of a training to be used alone
+WIDEST = 2 * math.pi * 0.025  # radians a symbol, either way from the expected offset
+BLOCK = 8  # symbols summed before the search for an offset; twice as many in a long training
+OFFSET_EVIDENCE = 4.5  # log likelihood ratio: three standard deviations
+OFFSET_ODDS = 0.05  # beforehand, of an offset too small to show
+UNSURE = (2 * math.pi * 1e-3) ** 2  # an offset's largest variance
+
+
+@dataclass
+class TrainingSegment:
+    """A training, or a run of pilots, that has yet to be checked against the filter."""
+
+    start: int
+    end: int  # where it lapses
+    prior: np.ndarray | None  # the weights at its start
+    frequencies: list[float]  # radians a symbol, that the carrier is expected near
+    usual_error: float  # at its start; 0 if the filter was not to be trusted
+    seen: int = 0  # known symbols other than zero
+    checked: int = 0  # of those, at the last check
+    needed: int = 1  # for the next check
+    checked_at: int = 0  # a position
+
+    def wait(self, known: np.ndarray | None, most: int) -> int:
+        """How many of the coming symbols to run before the next check: to where the known end."""
+        if known is None or most <= 0:
+            return 0 if self.seen >= self.needed else most
+        counted = abs(known[:most]) > 0
+        seen = self.seen + np.cumsum(counted) - counted
+        due = np.isnan(known[:most]) & (seen >= self.needed)
+        due |= seen >= max(LONG_TRAINING, 2 * self.checked)
+        return int(due.argmax()) if due.any() else most
+
+    def mark_checked(self, now: int, is_over: bool) -> None:
+        """Checks of scattered pilots grow rarer, but the end of a training always gets one."""
+        self.checked, self.checked_at = self.seen, now
+        self.needed = self.seen + (1 + self.seen // 2 if is_over else 0)
+
+
+@dataclass(frozen=True)
+class Offset:
+    frequency: float  # radians a symbol
+    variance: float = UNSURE
 
 
 @dataclass(frozen=True)
 class Acquisition:
-    weights: np.ndarray  # at unit gain, with the carrier's phase zero at time zero
+    problem: Problem
+    fit: Fit
     offset: Offset
-    error: float  # over the symbols' power
-    loading: float
-    evidence: float  # that the symbols really were sent
-    first: int  # the time of the first symbol used
-    starts_badly: bool  # the first symbols fit far worse than the last
+    derotations: np.ndarray  # for each window; the carrier's phase is zero at the next
+
+    @property
+    def evidence(self) -> float:
+        """That the symbols really were sent."""
+        count = np.count_nonzero(self.problem.targets)
+        return (count - 2) * math.log1p(1 / max(self.fit.error, 1e-6))
 
     @property
     def is_proven(self) -> bool:
@@ -32,73 +76,82 @@ class Acquisition:
 
     @property
     def is_likely(self) -> bool:
-        return self.is_proven or (self.evidence > HINT and self.error < 1)
+        return self.is_proven or (self.evidence > HINT and self.fit.error < 1)
 
 
-def acquire(
-    rows: Rows, symbols: np.ndarray, times: np.ndarray, prior: np.ndarray | None, frequency: float
-) -> Acquisition | None:
-    """`times` counts up to zero, the next symbol. `prior` and `frequency` are what held before."""
-    found = _acquire(rows, symbols, times, prior, frequency)
+def acquire(windows: Windows, symbols: np.ndarray, segment: TrainingSegment) -> Acquisition:
+    """`symbols` were sent in the used windows, and are zero in the others."""
+    found = _search(windows, symbols, segment.prior, segment.frequencies[0])
+    for frequency in segment.frequencies[1:]:
+        if not found.fit.error < 1:
+            other = _search(windows, symbols, segment.prior, frequency)
+            found = min(found, other, key=lambda each: each.fit.error)
+
     # A radio may still be settling as a training starts, and a channel moves on during a long one.
     # So the end is tried alone too.
-    starts_badly = found is not None and found.starts_badly
-    tail = slice(len(symbols) * (2 if starts_badly else 3) // 4, None)
-    if (starts_badly or len(symbols) >= LONG_TRAINING) and symbols[tail].all():
-        late = acquire(Rows(rows.windows[tail]), symbols[tail], times[tail], prior, frequency)
-        if late and late.is_proven and not (found and found.error < TAIL_ADVANTAGE * late.error):
-            return late
+    misses, quarter = found.fit.held_out - found.problem.targets, len(symbols) // 4
+    if quarter < BLOCK or not symbols[2 * quarter :].all():
+        return found
+    early, late = (np.vdot(part, part).real for part in (misses[:quarter], misses[2 * quarter :]))
+    starts_badly = early > TAIL_ADVANTAGE * late
+    if starts_badly or len(symbols) >= LONG_TRAINING:
+        first = quarter * (2 if starts_badly else 3)
+        rows = windows.rows[first:]
+        beams = find_beams(rows, windows.window) if windows.prefilters else None
+        tail = acquire(Windows.of(rows, windows.window, prefilters=beams), symbols[first:], segment)
+        if tail.is_proven and TAIL_ADVANTAGE * tail.fit.error < found.fit.error:
+            return tail
     return found
 
 
-def _acquire(
-    rows: Rows, symbols: np.ndarray, times: np.ndarray, prior: np.ndarray | None, frequency: float
-) -> Acquisition | None:
-    def regression(offset: Offset) -> Regression:
-        turns = np.exp(1j * offset.frequency * times).astype(np.complex64)
-        return Regression(rows, Targets(symbols * turns, prior=prior))
+def find_offset(
+    covariance: Covariance, loading: float, symbols: np.ndarray, expected: float
+) -> Offset:
+    """`expected`, unless the symbols make another offset far likelier."""
+    if np.count_nonzero(symbols) < 2 * BLOCK:
+        return Offset(expected)
+    block, centre = BLOCK if len(symbols) < LONG_TRAINING / 2 else 2 * BLOCK, expected
+    for widest in (WIDEST, WIDEST / BLOCK):
+        turned = symbols * _carrier(centre, len(symbols)) if centre else symbols
+        shift, variance, evidence = covariance.find_offset(loading, turned, block, widest)
+        if centre == expected and evidence < OFFSET_EVIDENCE:
+            # The loop may look for an offset as far as one is still credible.
+            odds = (1 if expected else OFFSET_ODDS) * math.exp(evidence)
+            return Offset(expected, min(variance, UNSURE) * odds / (1 + odds))
+        centre += shift
+        if abs(shift) * block < WIDEST:  # or the blocks' sums lost something
+            break
+    return Offset(centre, min(variance, UNSURE))
+
+
+def _search(
+    windows: Windows, symbols: np.ndarray, prior: np.ndarray | None, frequency: float
+) -> Acquisition:
+    def fitted(offset: Offset, loading: float) -> Acquisition:
+        carrier = _carrier(offset.frequency, len(symbols))
+        problem = Problem(windows, symbols * carrier, prior=prior)
+        return Acquisition(problem, problem.best_fit(loading), offset, carrier.conj())
 
     # The offset and the loading each need the other. Strong interferers hide the offset until
     # the loading is low, so a fit that finds nothing tries again from there.
-    best: tuple[Fit, Offset] | None = None
+    covariance, found = windows.covariance, []
     for share in STARTS:
-        solver = rows.solver(rows.on_grid(share * rows.count))
-        offset = find_offset(rows, solver, symbols, times, frequency)
-        fit = regression(offset).best_fit(solver.loading)
-        if fit.solver.loading < solver.loading / 5:
-            offset, rough = find_offset(rows, fit.solver, symbols, times, frequency), offset
-            if offset.frequency != rough.frequency:
-                fit = regression(offset).best_fit(fit.solver.loading)
-        if best is None or fit.error < best[0].error:
-            best = fit, offset
-        if fit.error < 1:
+        loading = windows.noise_loading() or windows.on_grid(share * covariance.count)
+        offset = find_offset(covariance, loading, symbols, frequency)
+        found.append(fitted(offset, loading))
+        if (lower := found[-1].fit.loading) < loading / 5:
+            closer = find_offset(covariance, lower, symbols, frequency)
+            if closer.frequency != offset.frequency:
+                found[-1] = fitted(closer, lower)
+        if found[-1].fit.error < 1:
             break
-    assert best is not None
-    fit, offset = best
     if prior is not None:
         # With few symbols, the old filter and its offset may be better than any new ones.
-        as_before = regression(Offset(frequency))
-        kept = as_before.fit(rows.on_grid(100 * rows.count))
-        if kept.needs_prior and kept.error < 2 * fit.error:
-            kept = as_before.climb(kept, upwards=False)
-        if kept.error < fit.error:
-            fit, offset = kept, Offset(frequency, offset.variance)
-
-    evidence = (np.count_nonzero(symbols) - 2) * math.log1p(1 / max(fit.error, 1e-6))
-    gain = fit.gain if evidence > HINT else _level(fit.outputs) / _level(symbols)
-    if not (gain > 0 and np.isfinite(fit.weights).all()):
-        return None
-    weights = fit.weights / np.float32(gain)
-    starts_badly = _starts_badly(fit, symbols * np.exp(1j * offset.frequency * times))
-    return Acquisition(
-        weights, offset, fit.error, fit.solver.loading, evidence, int(times[0]), starts_badly
-    )
+        found.append(
+            fitted(Offset(frequency, offset.variance), MOST_LOADING / 10 * covariance.count)
+        )
+    return min(found, key=lambda each: each.fit.error)
 
 
-def _starts_badly(fit: Fit, targets: np.ndarray) -> bool:
-    squares, count = abs(fit.held_out - targets) ** 2, len(targets)
-    return count >= 32 and squares[: count // 4].mean() > 3 * squares[count // 2 :].mean()
-
-
-def _level(values: np.ndarray) -> float:
-    return math.sqrt(np.vdot(values, values).real) or math.nan
+def _carrier(frequency: float, count: int) -> np.ndarray:
+    return np.exp(1j * frequency * np.arange(-count, 0)).astype(np.complex64)

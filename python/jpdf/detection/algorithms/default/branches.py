@@ -1,146 +1,136 @@
 """The paper's structure: weights as a sum of branches of prefilter, decimator and short filter.
 
-Laid out as a matrix of I prefilter taps by D decimator outputs, one branch's weights are an outer
-product. B branches make a matrix of rank B, and min(I, D) of them the full-rank filter.
+The window is cut into D runs of I samples. A branch applies one prefilter to each run, and a short
+filter to the D results. So B branches make a D by I matrix of rank B, with only B D taps to fit.
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .... import checks
-from ....bindings import tracking
+from ....bindings.fitting import Covariance, Fit, Prefilters
+from ...beams import count_above_noise, principal_beams
+from ...front_end import ROLLOFF, root_raised_cosine
 from ..base import Layout
-from .ridge import Fit, Regression, Targets
-from .rows import Rows
+from .ladder import LARGEST_FULL_RANK
 
-ARRAY_PREFILTERS = (4, 8)  # adjacent antennas
-LEAST_GAIN = 0.03  # of the error, for a reduced rank to be worth having
+FEWEST_ANTENNAS = 24  # for beams; on fewer, every antenna is a branch
+MOST_TAPS = 1024  # behind the beams: a fit's time grows as their cube
+SPARE_BEAMS = 0.25  # for each one above the noise's edge: weak paths lie just below it
+DELAY_STEPS = 16  # a symbol, at which a single path is looked for
+SUBARRAYS = (4, 8)  # adjacent antennas for a prefilter, which suits few angles on a line array
 
 
-@dataclass(frozen=True)
-class Shape:
-    """`places[i, d]` is the weight that prefilter tap i and output d make; -1 is padding."""
-
-    places: np.ndarray
-    prefilters: np.ndarray | None = None  # (B, I), orthonormal; None at full rank
-
-    @property
-    def choices(self) -> dict[str, int]:
-        length, rank = self.places.shape
-        branches = min(length, rank) if self.prefilters is None else len(self.prefilters)
-        return {"branches": branches, "rank": rank, "prefilter_length": length}
-
-    def gather(self, values: np.ndarray) -> np.ndarray:
-        """(..., weights) as (..., I, D)."""
-        return np.where(self.places < 0, 0, values[..., self.places])
-
-    def expand(self, filters: np.ndarray) -> np.ndarray:
-        """The weights that the branches' short filters, end to end, amount to."""
-        if self.prefilters is None:
-            return filters
-        weights = np.empty(self.places.max() + 2, np.complex64)
-        weights[self.places] = self.prefilters.T @ filters.reshape(len(self.prefilters), -1)
-        return weights[:-1]
-
-    def branches(self, filters: np.ndarray) -> tracking.Branches | None:
-        if self.prefilters is None:
-            return None
-        filters = filters.reshape(len(self.prefilters), -1)
-        return tracking.Branches(self.places, self.prefilters, filters)
+def find_beams(rows: np.ndarray, window: int) -> Prefilters | None:
+    """The strongest eigenvectors of the spatial covariance. None where all antennas do better."""
+    count, antennas = rows.shape
+    # Beams from a short training are poor, so there they serve only to bound the work.
+    is_short = count < 2 * antennas and antennas * window <= LARGEST_FULL_RANK
+    most = MOST_TAPS // window
+    if antennas <= most and (antennas < FEWEST_ANTENNAS or is_short):
+        return None
+    spatial = Covariance(rows, 1)
+    scales = np.sqrt(spatial.powers)
+    powers, beams = principal_beams(spatial.gram / (spatial.count * scales[:, None] * scales))
+    strong, _ = count_above_noise(powers, count)
+    kept = min(math.ceil((1 + SPARE_BEAMS) * strong) + 1, most, count // 2 + 1)
+    if kept >= antennas:
+        return None
+    orthonormal = beams[:kept] * np.sqrt(powers[:kept, None])
+    return Prefilters(orthonormal / scales, scales.tolist(), float(powers[kept:].mean()))
 
 
 class Shapes:
-    """Chooses the shape and the number of branches, as far as the user has not."""
+    """The lengths of prefilter to try, and the number of branches if the user has fixed it."""
 
     def __init__(
-        self, layout: Layout, branches: int | None, rank: int | None, prefilter_length: int | None
+        self,
+        layout: Layout,
+        branches: int | None,
+        rank: int | None,
+        prefilter_length: int | None,
+        is_array: bool = True,
     ) -> None:
-        size = layout.size
+        size, antennas = layout.size, layout.antennas // layout.phases
+        self._size, self._phases = size, layout.phases
         self._count = None if branches is None else checks.whole("branches", branches, 1)
         if rank is None and prefilter_length is None:
-            self._shapes = _natural_shapes(size, layout.antennas // layout.phases)
+            self._shape = (antennas, size // antennas)
+            self._lengths = [antennas, *(n for n in SUBARRAYS if antennas >= 2 * n)]
         else:
-            self._shapes = [_given_shape(size, rank, prefilter_length)]
-        self.full = self._shapes[0]
+            self._shape = _given_shape(size, rank, prefilter_length)
+            self._lengths = [self._shape[0]]
+        if not is_array:
+            self._lengths = []
+        self._is_given = not (rank is None and prefilter_length is None)
+        self.forms_beams = not self._is_given and branches is None
+        self.is_forced = self._count is not None and self._count < min(self._shape)
 
-    @property
-    def is_forced(self) -> bool:
-        return self._count is not None
+    def choices(self, prefilters: Prefilters | None) -> dict[str, int]:
+        length, rank = self._shape
+        if prefilters and not self._is_given:
+            length = prefilters.length
+            rank = math.ceil(self._size / length)
+        branches = prefilters.branches if prefilters else min(length, rank)
+        return {"branches": branches, "rank": rank, "prefilter_length": length}
 
-    def reduce(self, regression: Regression, fit: Fit) -> tuple[Shape, Regression, Fit]:
-        """The best shape, with the regression for its short filters and their fit."""
-        best = None if self.is_forced else (self.full, regression, fit)
-        to_beat = fit.error * (1 - LEAST_GAIN)
-        for shape in self._candidates(regression, fit):
-            reduced = _through(shape, regression)
-            trial = reduced.fit(fit.solver.loading)
-            if best is None or trial.error < to_beat:
-                best, to_beat = (shape, reduced, trial), trial.error
-        return best or (self.full, regression, fit)
-
-    def _candidates(self, regression: Regression, fit: Fit) -> list[Shape]:
-        leverage = fit.solver.leverage
-        weights = fit.weights / max(abs(fit.weights).max(), np.float32(1e-30))
-        found = []
-        for shape in self._shapes:
-            matrix = shape.gather(weights)
-            energies, vectors, _ = lapack.cheev(matrix @ matrix.conj().T)
-            count = self._count or _worth_keeping(
-                energies[::-1].tolist(), matrix.shape[1], leverage
+    def candidates(
+        self, fit: Fit, signature: np.ndarray, frequency: float
+    ) -> list[tuple[Prefilters, int]]:
+        """Prefilters from a freer fit, and how many parameters each took from it."""
+        if self._count and not self.is_forced:
+            return []
+        weights, found = fit.weights / max(abs(fit.weights).max(), np.float32(1e-30)), []
+        for length in (n for n in self._lengths if 1 < n < len(weights)):
+            matrix = np.append(weights, np.zeros(-len(weights) % length, "F")).reshape(-1, length)
+            _, values, vectors, _ = lapack.cgesdd(matrix, full_matrices=0)
+            count = self._count or _standing_out(
+                (values**2).tolist(), max(matrix.shape), fit.leverage
             )
-            if count < min(matrix.shape):
-                found.append(replace(shape, prefilters=vectors.T[::-1][:count].copy()))
+            if count < len(values):
+                found.append((Prefilters(vectors[:count]), count * (length - count)))
+        if self.forms_beams and self._lengths and self._shape[1] > 1:
+            found.append((self._one_path(signature, frequency), 1))
         return found
 
+    def _one_path(self, signature: np.ndarray, frequency: float) -> Prefilters:
+        """For each antenna, the filter matched to a usual pulse at the strongest delay."""
+        antennas, taps = self._shape
+        pulses = _pulses(taps, self._phases) * np.exp(
+            -1j * frequency / self._phases * np.arange(taps)
+        )
+        strengths = (abs(pulses.conj() @ signature.reshape(taps, antennas)) ** 2).sum(axis=1)
+        values = np.eye(antennas)[:, None] * pulses[strengths.argmax(), :, None]
+        return Prefilters(values.reshape(antennas, -1))
 
-def _worth_keeping(energies: list[float], columns: int, leverage: float) -> int:
+
+@cache
+def _pulses(taps: int, phases: int) -> np.ndarray:
+    """(delays, taps), each of unit energy."""
+    if phases == 1:
+        return np.eye(taps)
+    delays = np.arange(0, taps - 1, phases / DELAY_STEPS)
+    pulses = root_raised_cosine((np.arange(taps) - delays[:, None]) / phases, ROLLOFF)
+    return pulses / np.linalg.norm(pulses, axis=1, keepdims=True)
+
+
+def _standing_out(energies: list[float], columns: int, leverage: float) -> int:
     """How many branches stand out from the rest, or are too strong to be estimation noise."""
-    rows = len(energies)
-    standing_out = 0
-    while standing_out < rows - 1:
-        rest = energies[standing_out:]
-        edge = (1 + math.sqrt(len(rest) / columns)) ** 2  # Marchenko and Pastur's, for noise
+    rows, count = len(energies), 0
+    while count < rows - 1:
+        rest = energies[count:]
+        edge = (1 + math.sqrt(len(rest) / columns)) ** 2
         if rest[0] <= min(edge / len(rest), 0.9) * sum(rest):
             break
-        standing_out += 1
+        count += 1
     least = leverage * sum(energies) / rows
-    return max(standing_out, sum(energy > least for energy in energies)) if standing_out else rows
+    return max(count, sum(energy > least for energy in energies)) if count else rows
 
 
-def _through(shape: Shape, regression: Regression) -> Regression:
-    """The regression on what comes out of the prefilters and the decimator."""
-    assert shape.prefilters is not None
-    rows, targets, prefilters = regression.rows, regression.targets, shape.prefilters
-    windows = (prefilters @ shape.gather(rows.windows)).reshape(len(rows.shares), -1)
-    penalty = (abs(prefilters) ** 2 @ rows.penalty[shape.places]).ravel()
-    prior = targets.prior
-    if prior is not None:
-        prior = (prefilters.conj() @ shape.gather(prior)).ravel()
-    count, length = prefilters.shape
-    return Regression(
-        Rows(np.ascontiguousarray(windows), rows.shares, penalty=penalty),
-        Targets(targets.values, targets.doubt, prior),
-        spent=count * (length - count),
-    )
-
-
-@lru_cache(maxsize=8)
-def _natural_shapes(size: int, antennas: int) -> list[Shape]:
-    """Prefilters across time, which suit few paths, and across adjacent antennas: few angles."""
-    places = np.arange(size, dtype=np.int32).reshape(-1, antennas)
-    shapes = [places]
-    for length in ARRAY_PREFILTERS:
-        if antennas >= 2 * length:
-            padded = np.pad(places, ((0, 0), (0, -antennas % length)), constant_values=-1)
-            shapes.append(padded.reshape(-1, length).T.copy())
-    return [Shape(places) for places in shapes]
-
-
-def _given_shape(size: int, rank: int | None, length: int | None) -> Shape:
+def _given_shape(size: int, rank: int | None, length: int | None) -> tuple[int, int]:
     if rank is not None:
         rank = checks.whole("rank", rank, 1, size)
     if length is not None:
@@ -151,5 +141,4 @@ def _given_shape(size: int, rank: int | None, length: int | None) -> Shape:
         raise ValueError(
             f"rank x prefilter_length must cover the {size} weights, not {rank} x {length}"
         )
-    places = np.arange(rank * length, dtype=np.int32).reshape(rank, length).T.copy()
-    return Shape(np.where(places < size, places, np.int32(-1)))
+    return length, rank

@@ -1,121 +1,111 @@
-"""A second filter for each user, which also sees the symbols that the first ones have decided.
+"""A second receiver for each user, which also sees the symbols that the first one has decided.
 
-    symbol = derotation * (weights . window + feedback . echoes)
-
-The echoes are the first filters' soft decisions, with their carriers put back: every user's for
-the symbols before, and the other users' for this one. Least squares learns to subtract them, and
-so spends the antennas on what is left.
+Its further antennas carry the first receiver's soft decisions, with their carriers put back: the
+other users' up to this symbol, and the user's own up to the one before. It learns to subtract
+them, and so spends the real antennas on what is left.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from ....bindings import tracking
+from ...results import State, Status
+from ...schedule import Span
 from ..base import Layout
-from .history import History
-from .refit import Outcome
-from .ridge import Regression, Targets
-from .rows import Rows, gram_of
-
-LEAST_GAIN = 0.03  # of the first filter's error
-ROWS_PER_WEIGHT = 1.5  # before a first attempt
-
-
-@dataclass(frozen=True)
-class _Second:
-    weights: np.ndarray  # for the window, then the echoes; at unit gain
-    loading: float
-    error: float  # mean squared
+from .branches import Shapes
+from .history import CAPACITY
+from .receiver import Receiver
+from .settings import Settings
+from .user import Stage, User
 
 
 class Canceller:
-    def __init__(self, layout: Layout, tracker: tracking.Tracker) -> None:
-        self._layout, self._alphabet = layout, tracker.alphabet
-        self._lags = max(layout.window, 3)
-        self._first_errors: dict[int, float] = {}
-        self._seconds: dict[int, _Second] = {}
+    def __init__(self, first: Receiver, layout: Layout, settings: Settings) -> None:
+        self._first, self._settings = first, replace(settings, step=None, loading=None)
+        self._alphabet = tracking.Alphabet(layout.constellation.points)
+        self._layout = replace(layout, antennas=layout.antennas + layout.users, users=1, phases=1)
+        self._seconds: list[Receiver] = []
+        self._trained_at = first.trained_at
+        self._level = 1.0  # of the samples, over the constellation's
+        self._decided = np.zeros((layout.window, layout.users), np.complex64)  # the latest
 
-    @property
-    def errors(self) -> dict[int, float]:
-        """Of the users whom cancellation helps."""
-        return {user: second.error for user, second in self._seconds.items()}
+    def run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:
+        overlap, derotations = self._layout.window - 1, np.empty_like(symbols)
+        for piece in self._first.pieces(rows, span, symbols, indices, derotations):
+            if self._trained_at != self._first.trained_at:
+                self._retrain()
+            for start in range(piece.start, piece.stop, CAPACITY):  # to stay in the cache
+                stop = min(start + CAPACITY, piece.stop)
+                part = np.s_[:, start:stop]
+                known = None if span.known is None else span.known[part]
+                self._improve(
+                    rows[start : stop + overlap] - self._first.history.centre,
+                    replace(span, first=span.first + start, length=stop - start, known=known),
+                    derotations[part],
+                    symbols[part],
+                    indices[part],
+                )
 
-    def forget(self) -> None:
-        self._seconds = {}
+    def statuses(self) -> list[Status]:
+        statuses = self._first.statuses()
+        for user, second in zip(self._first.users, self._seconds, strict=False):
+            if _helps(second, user):
+                sinr_db = second.statuses()[0].sinr_db
+                statuses[user.index] = replace(statuses[user.index], sinr_db=sinr_db)
+        return statuses
 
-    def improve(self, history: History, symbols: np.ndarray, indices: np.ndarray) -> None:
-        """Replace the outputs for the history's newest rows."""
+    def _retrain(self) -> None:
+        """Start the second receivers anew, on the training that the first has just fitted."""
+        first, layout = self._first, self._layout
+        history, self._trained_at = first.history, first.trained_at
+        length = first.trained_at - history.start
+        rows, kept = history.rows(history.start)[: length + layout.window - 1], np.s_[:, :length]
+        power = np.median(np.mean(abs(rows.astype(complex)) ** 2, axis=1))
+        self._level = float(np.sqrt(power / layout.constellation.energy))
+        self._decided[:] = 0
+        shapes = Shapes(layout, None, None, None, is_array=False)
+        self._seconds = [Receiver(layout, shapes, self._settings) for _ in first.users]
+        symbols = history.symbols[kept].copy()
+        training = Span(history.start, length, State.HOLDING, history.known[kept])
+        unused = np.empty(symbols.shape, np.int32)
+        self._improve(rows, training, history.derotations[kept], symbols, unused)
+
+    def _improve(
+        self,
+        rows: np.ndarray,
+        span: Span,
+        derotations: np.ndarray,
+        symbols: np.ndarray,
+        indices: np.ndarray,
+    ) -> None:
+        """Replace the first receiver's symbols wherever a second one does better."""
         if not self._seconds:
             return
-        count, shape = symbols.shape[1], self._layout.constellation
-        recent = np.s_[:, -count - self._lags + 1 :]
-        echoes = self._echoes(history.symbols[recent], history.derotations[recent])[-count:]
-        windows = np.hstack([history.windows[-count:], echoes])
-        for user, second in self._seconds.items():
-            # Unlike BLAS, einsum rounds each row the same however many there are.
-            outputs = np.einsum("ij,j->i", windows, second.weights)
-            outputs = np.einsum("i,i->i", outputs, history.derotations[user, -count:])
-            is_sane = abs(outputs) < 16 * np.sqrt(shape.energy)
-            np.copyto(symbols[user], outputs.real if shape.is_real else outputs, where=is_sane)
-            indices[user] = shape.nearest(symbols[user])
+        decided = np.zeros((span.length + len(self._decided), len(symbols)), np.complex64)
+        decided[: -span.length] = self._decided
+        for user in self._first.users:
+            if user.stage == Stage.TRACKING:
+                k, error = user.index, user.fit_error + 1e-9 * self._layout.constellation.energy
+                turned = self._alphabet.soft_decisions(
+                    symbols[k], derotations[k], None, error, error
+                )[0]
+                decided[-span.length :, k] = self._level * turned
+        self._decided = decided[span.length :].copy()
+        inputs = np.hstack([rows, decided[1:]])
+        found = np.empty((1, span.length), np.complex64), np.empty((1, span.length), np.int32)
+        for user, second in zip(self._first.users, self._seconds, strict=True):
+            k, own = user.index, inputs[:, rows.shape[1] + user.index]
+            known = None if span.known is None else span.known[k : k + 1]
+            offset = user.trained_frequency / (2 * np.pi)
+            mine = replace(span, known=known, starts_training=False, carrier_offset=offset)
+            own[:] = decided[:-1, k]
+            for piece in second.pieces(inputs, mine, *found, None):
+                if _helps(second, user):
+                    symbols[k, piece], indices[k, piece] = found[0][0, piece], found[1][0, piece]
+            own[:] = decided[1:, k]
 
-    def refit(self, history: History, rows: Rows, firsts: dict[int, Outcome]) -> None:
-        olds, self._seconds = self._seconds, {}
-        size = self._layout.size + self._lags * len(firsts)
-        if not firsts or rows.count < ROWS_PER_WEIGHT * size:
-            return
-        self._first_errors = {user: first.error for user, first in firsts.items()}
-        symbols = history.symbols.copy()
-        for user, first in firsts.items():
-            symbols[user] = first.symbols
-        echoes = self._echoes(symbols, history.derotations)
-        # Single precision needs the echoes at the samples' level.
-        level = float(np.sqrt(rows.penalty.mean() / self._layout.constellation.energy))
-        windows = np.hstack([rows.windows, level * echoes])
-        scales = np.repeat(np.array([1, level], np.float32), [self._layout.size, echoes.shape[1]])
-        gram = gram_of(windows, rows.shares)
-        penalty = np.append(rows.penalty, np.full(echoes.shape[1], rows.penalty.mean()))
-        for user, first in firsts.items():
-            own = self._layout.size + user
-            others = np.delete(np.arange(len(scales)), own)
-            visible = Rows(
-                np.delete(windows, own, axis=1),
-                rows.shares,
-                gram[np.ix_(others, others)],
-                penalty[others],
-            )
-            old = olds.get(user)
-            guess = first.symbols
-            if old:
-                guess = windows @ (old.weights / scales) * history.derotations[user]
-            second = self._fit(history, user, visible, guess, old or first)
-            if second and second.error < (1 - LEAST_GAIN) * first.error:
-                weights = np.insert(second.weights, own, 0) * scales
-                self._seconds[user] = _Second(weights, second.loading, second.error)
 
-    def _fit(
-        self, history: History, user: int, rows: Rows, guess: np.ndarray, old: _Second | Outcome
-    ) -> _Second | None:
-        derotations = history.derotations[user]
-        sent, variances = self._alphabet.beliefs(guess, history.known[user], old.error, old.error)
-        targets = Targets(sent * derotations.conj(), rows.mean(variances))
-        loading = old.loading if isinstance(old, _Second) else 0.01 * rows.count
-        fit = Regression(rows, targets).best_fit(loading)
-        if not (fit.gain and np.isfinite(fit.weights).all()):
-            return None
-        misses = fit.held_out * derotations / fit.gain - sent
-        error = rows.mean(self._layout.constellation.squared(misses)) + targets.doubt
-        return _Second(fit.weights / fit.gain, fit.solver.loading, max(error, 1e-9))
-
-    def _echoes(self, symbols: np.ndarray, derotations: np.ndarray) -> np.ndarray:
-        """(rows, lags x users), the present symbols first. A user who is not heard has none."""
-        count = symbols.shape[1]
-        echoes = np.zeros((count + self._lags, self._lags, len(symbols)), np.complex64)
-        unknown = np.full(count, np.nan, np.complex64)
-        for user, error in self._first_errors.items():
-            sent = self._alphabet.beliefs(symbols[user], unknown, error, error)[0]
-            turned = np.einsum("i,i->i", sent, derotations[user].conj())
-            for lag in range(self._lags):
-                echoes[lag : lag + count, lag, user] = turned
-        return echoes[:count].reshape(count, -1)
+def _helps(second: Receiver, user: User) -> bool:
+    after = second.users[0]
+    return after.stage == user.stage == Stage.TRACKING and after.fit_error < user.fit_error

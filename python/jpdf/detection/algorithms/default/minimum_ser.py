@@ -6,6 +6,7 @@ symbol sent. It is taken at unit gain, so that the weights cannot lower it by gr
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,39 +14,63 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
 
 from ....bindings import tracking
-from .filter import Filter
-from .rows import Rows
+from ...constellation import Constellation
+from .fit import Filter, harmless_error
 
 ROWS_PER_WEIGHT = 16
 FLATNESS = 0.3  # how far the errors' kurtosis must fall below a Gaussian's
 WIDEST = 0.5  # kernel, over the errors' standard deviation
 NARROWING = 0.6
+KERNEL_MEMORY = 4  # times the usual: only rows near a boundary move such a filter
 ROWS_AT_RISK = 8  # for each weight; a narrower kernel would fit their noise
 
 
-def is_promising(rows: Rows, errors: np.ndarray) -> bool:
-    """`errors` are real: those of each axis of the constellation."""
-    if rows.count < ROWS_PER_WEIGHT * rows.windows.shape[1]:
-        return False
+def refine(
+    start: Filter,
+    targets: np.ndarray,
+    derotations: np.ndarray,
+    alphabet: tracking.Alphabet,
+    constellation: Constellation,
+) -> Filter | None:
+    """The minimum-SER filter, if it makes clearly fewer errors."""
+    covariance = start.windows.covariance
+    is_deep = covariance.count >= ROWS_PER_WEIGHT * covariance.taps
+    if not (is_deep and start.error > harmless_error(constellation)):
+        return None
+    sent = targets * derotations
+    misses = (start.symbols - sent)[covariance.shares > 0]
+    errors = misses.real if constellation.is_real else misses.view(np.float32)
     squares = errors**2
-    kurtosis = float(squares @ squares) * len(squares) / max(float(squares.sum()) ** 2, 1e-30)
-    return kurtosis < 3 - FLATNESS - math.sqrt(24 / len(errors))
+    total = float(squares.sum())
+    kurtosis = float(squares @ squares) * len(squares) / max(total**2, 1e-30)
+    if not kurtosis < 3 - FLATNESS - math.sqrt(24 / len(errors)):
+        return None
+    decided = constellation.decide(sent) * (sent != 0)
+    return KernelCost(alphabet, start, decided, derotations).refine(math.sqrt(total / len(errors)))
 
 
 class KernelCost:
     def __init__(
-        self, alphabet: tracking.Alphabet, rows: Rows, sent: np.ndarray, derotations: np.ndarray
+        self, alphabet: tracking.Alphabet, start: Filter, sent: np.ndarray, derotations: np.ndarray
     ) -> None:
-        self._alphabet, self._rows, self._derotations = alphabet, rows, derotations
+        covariance = start.windows.covariance
+        self._start, self._outputs = (
+            start,
+            covariance.filter(start.weights) + np.complex64(start.bias),
+        )
+        self._alphabet, self._covariance, self._derotations = alphabet, covariance, derotations
         self._sent = sent
-        gram = rows.gram.astype(complex) + np.diag(1e-3 * rows.count * rows.penalty)
+        gram = covariance.gram.astype(complex) + np.diag(
+            1e-3 * covariance.count * covariance.powers
+        )
         self._factor = cholesky(gram, lower=True, check_finite=False)
-        self._shares = rows.shares * (sent != 0)  # a silent user makes no errors
-        self._reference = self._shares * sent / max(self._shares @ abs(sent) ** 2, 1e-30)
+        self._shares = covariance.shares * (sent != 0)  # a silent user makes no errors
+        self._reference = sent / max(self._shares @ abs(sent) ** 2, 1e-30)
 
-    def refine(self, start: Filter, spread: float) -> Filter | None:
+    def refine(self, spread: float) -> Filter | None:
         """`spread` is the errors' standard deviation on one axis. None if nothing is gained."""
-        weights, size, width = start.weights, len(start.weights), WIDEST * spread
+        start, size, width = self._start, len(self._factor), WIDEST * spread
+        weights = np.zeros(size, np.complex64)
         best, moved = None, weights
         while (at_risk := self._rows_at_risk(moved, width)) > ROWS_AT_RISK * size:
             moved = self._descend(moved, width, spread)
@@ -59,16 +84,20 @@ class KernelCost:
             return None
         moved, width = best
         symbols, gain = self._symbols(moved)
-        pushes = self._alphabet.risks(symbols, self._sent, width)[1]
-        # A push falls by its own size over about a kernel's width.
-        curvature = float(self._shares @ abs(pushes)) / (self._rows.count * width)
-        return Filter(
-            moved / gain, symbols, None, start.quadrature, width, 1 / max(curvature, 1e-3)
+        weights = (start.weights + self._covariance.expand(moved)) / gain
+        return replace(
+            start,
+            weights=weights,
+            slope=start.slope[:0],
+            bias=start.bias / gain,
+            symbols=symbols,
+            memory=KERNEL_MEMORY * start.memory,
+            kernel_width=width,
         )
 
     def _descend(self, start: np.ndarray, width: float, spread: float) -> np.ndarray:
         # In whitened coordinates a unit step changes the outputs by about `spread`.
-        unit = np.float32(spread * math.sqrt(self._rows.count) * self._symbols(start)[1] / 2)
+        unit = np.float32(spread * math.sqrt(self._covariance.count) * self._symbols(start)[1] / 2)
 
         whiten = partial(solve_triangular, self._factor, lower=True, check_finite=False)
 
@@ -86,8 +115,10 @@ class KernelCost:
         return weights(found.x)
 
     def _symbols(self, weights: np.ndarray) -> tuple[np.ndarray, float]:
-        outputs = self._rows.windows @ weights * self._derotations
-        gain = max(float(np.vdot(self._reference, outputs).real), 1e-6)
+        outputs = (
+            self._outputs + self._covariance.filter(self._covariance.expand(weights))
+        ) * self._derotations
+        gain = max(float(np.vdot(self._shares * self._reference, outputs).real), 1e-6)
         return outputs / np.float32(gain), gain
 
     def _cost(self, weights: np.ndarray, width: float) -> tuple[float, np.ndarray]:
@@ -95,9 +126,11 @@ class KernelCost:
         symbols, gain = self._symbols(weights)
         risks, pushes = self._alphabet.risks(symbols, self._sent, width)
         total = float(self._shares @ risks) + 1e-9
-        pushes *= self._shares
-        pushes -= np.vdot(pushes, symbols).real * self._reference
-        gradient = ((pushes.conj() * self._derotations) @ self._rows.windows).conj()
+        pushes *= self._sent != 0
+        pushes -= np.vdot(self._shares * pushes, symbols).real * self._reference
+        gradient = self._covariance.reduce(
+            self._covariance.correlate(pushes * self._derotations.conj())
+        )
         return math.log(total), gradient / np.float32(-gain * total)
 
     def _rows_at_risk(self, weights: np.ndarray, width: float) -> float:

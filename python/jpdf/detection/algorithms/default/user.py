@@ -1,34 +1,38 @@
-"""Finds one user, and finds them again whenever the tracking loop is in doubt."""
+"""Fits one user's filter, and hands it to the tracking loop. The `Receiver` says when."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 
 from ....bindings import tracking
-from ....bindings.tracking import Condition
+from ....bindings.fitting import Fit, Prefilters
 from ...results import Status
 from ..base import Layout
-from .acquisition import Acquisition, acquire
+from . import minimum_ser
+from .acquisition import STARTS, Acquisition, TrainingSegment
 from .branches import Shapes
+from .fit import Filter, Problem, Windows, harmless_error
 from .history import History
-from .lesson import Lesson
-from .pacing import Pace, Pacing
-from .refit import Outcome, Refitter
-from .rescue import Rescuer, Trouble
+from .ladder import Ladder, Rung
+from .reacquisition import Loss, Reacquisition
 from .settings import Settings
 
-FEWEST_TO_REFUTE = 16  # known symbols that fit nothing, before they are taken for a false tag
-LEARNING_STEP = 0.5
+ALARM = 1.35  # times the error, at which a fit is due at once
+HARMLESS_LAG = 1.15  # the error since a fit, over what that fit promised
+CHANCE = 3  # a mean squared error varies by this over the root of its symbols
+DEEP = 4  # windows a weight, beyond which neither a prior nor fewer branches can help
+FIRST_STEP = 0.5  # normalised, on the known symbols before any fit
+SEARCH_PERIOD = 4  # memories between searches for the loading, in fading
+KERNEL_MISFIT = 0.5  # what the outputs of a minimum-SER filter count as, at most
+OUTSIDE_STEP = 0.7  # of the least-squares one, in the directions that the beams leave out
 
 
-@dataclass(frozen=True)
-class Found:
-    """A new filter is loaded, which owes nothing to rows before `first` but through `prior`."""
-
-    first: int
-    prior: np.ndarray | None
-    loading: float | None = None  # the best for those rows, if they are a training
+class Stage(Enum):
+    ACQUIRING = auto()  # no filter has been fitted yet
+    TRACKING = auto()
+    REACQUIRING = auto()  # the signal is lost, and the loop keeps to the filter from before
 
 
 class User:
@@ -36,187 +40,240 @@ class User:
         self,
         index: int,
         tracker: tracking.Tracker,
+        history: History,
         layout: Layout,
         shapes: Shapes,
         settings: Settings,
     ) -> None:
         self.index, self.loop = index, tracker.user(index)
-        self.monitor = self.loop.monitor
-        self.refitter = Refitter(index, tracker, layout.constellation, shapes, settings)
-        self.pacing = Pacing(layout.size, may_rest=not settings.cancel_users)
-        self.lesson: Lesson | None = None
-        self.trouble: Trouble | None = None
-        self._layout, self._alphabet = layout, tracker.alphabet
-        self._rescuer = Rescuer(tracker.alphabet, layout.constellation)
-        self._was_proven = False
-        self.loop.set_step(LEARNING_STEP, False)
+        self.lock = self.loop.lock
+        # The state, which only the Receiver changes.
+        self.stage = Stage.ACQUIRING
+        self.segment: TrainingSegment | None = None
+        self.loss: Loss | None = None
+        self.was_proven = False
+        # What the last fit found.
+        self.prior: np.ndarray | None = None  # weights that stand for the rows before the history
+        self.signature: np.ndarray | None = None  # the windows' correlation with the symbols
+        self.trained_frequency = 0.0  # radians a symbol
+        self.spread = 1.0  # the windows' energy over that along the weights
+        self.fit_error = self.kernel_width = self.shortest_memory = 0.0
+        self._alarm, self._fitted_at = math.inf, 0
+        self._prefilters: Prefilters | None = None
+        self._loading = self._count = self._quadrature = 1.0
+        self._search_from = self._refine_from = 0  # positions
+        self._tries_shapes = True
+        self._history, self._shapes, self._settings = history, shapes, settings
+        self._alphabet, self._constellation = tracker.alphabet, layout.constellation
+        self.loop.set_steps(FIRST_STEP, 1)
 
     @property
-    def is_tracking(self) -> bool:
-        return self.monitor.condition == Condition.TRACKING
+    def is_clean(self) -> bool:
+        return self.fit_error < harmless_error(self._constellation)
 
     @property
-    def is_refitting(self) -> bool:
-        return self.pacing.pace == Pace.REFITTING and self.pacing.due < math.inf
-
-    def next_stop(self, now: int) -> float:
-        """The position at which something is next due, lessons aside."""
-        due = self.pacing.next_stop(now)
-        if not self.trouble:
-            return due
-        start = self.trouble.records_from
-        return min(due, start if start > now else self.trouble.due)
-
-    def needs_rows(self, now: int) -> bool:
-        is_rescuing = self.trouble is not None and now >= self.trouble.records_from
-        return is_rescuing or self.pacing.needs_rows(now)
+    def is_alarmed(self) -> bool:
+        return self.lock.error > self._alarm
 
     def incumbent(self) -> np.ndarray | None:
-        weights = self.loop.weights()
-        is_fitted = self.monitor.condition != Condition.LEARNING
-        return weights if is_fitted and weights.any() and np.isfinite(weights).all() else None
+        if self.stage == Stage.ACQUIRING:
+            return None
+        weights = self.loop.weights
+        return weights if weights.any() and np.isfinite(weights).all() else None
 
-    def open_lesson(self, now: int, end: int) -> None:
-        usual = self.monitor.error if self.monitor.trusted else 0.0
-        longest_wait = max(512, 4 * self._layout.size)
-        carrier = self.loop.carrier
-        # A frequency that one training found by chance must not be handed on to the next.
-        is_sure = carrier.frequency**2 > 25 * carrier.frequency_variance
-        frequency = carrier.frequency if is_sure else 0.0
-        self.lesson = Lesson(now, end, self.incumbent(), frequency, usual, longest_wait)
-
-    def notice(self, now: int) -> bool:
-        """Follow what the loop reports. True if it has come out of trouble by itself."""
-        condition, rang = self.monitor.condition, self.loop.alarm.take()
-        if condition in (Condition.DISRUPTED, Condition.SILENT):
-            self._mind_trouble(now, condition)
+    def agrees(self, segment: TrainingSegment) -> bool:
+        """Whether the outputs for the known symbols were as good as usual."""
+        if not (segment.usual_error and self.lock.trusted):
             return False
-        if self.trouble:
-            self.trouble = None
-            self.pacing.wake(now, at_once=False)
-            return True
-        if rang:
-            self.pacing.alarm(now)
-        return False
+        mine = self.index, self._history.since(max(segment.start, segment.checked_at))
+        misses = self._history.symbols[mine] - self._history.known[mine]
+        misses = misses[~np.isnan(misses)]
+        usual = max(segment.usual_error, harmless_error(self._constellation) / 4)
+        total = float(self._constellation.squared(misses).sum())
+        return total <= usual * (HARMLESS_LAG * len(misses) + CHANCE * math.sqrt(len(misses)))
 
-    def refitted(self, now: int, rows: int, memory: float, outcome: Outcome | None) -> None:
-        error, harmless = self.monitor.error, self.refitter.harmless_error
-        self.pacing.refitted(
-            now, rows, memory, outcome.progress if outcome else 1, error < harmless
-        )
-        if self.pacing.pace == Pace.RESTING:
-            self.refitter.rest(memory)
-        self.loop.alarm.set(error, self.pacing.rise, harmless)
+    def adopt(self, acquired: Acquisition) -> Filter | None:
+        """Track with the filter that a training gave."""
+        problem, fit, turns = acquired.problem, acquired.fit, acquired.derotations
+        if self._settings.loading:
+            fit = problem.fit(self._loading_for(problem.windows))
+        self._tries_shapes, self._search_from, self._refine_from = True, 0, 0
+        self.trained_frequency = acquired.offset.frequency
+        self._loading = fit.loading / problem.windows.covariance.count
+        if not (found := self._design(problem, fit, turns)):
+            return None
+        mine = self.index, self._history.since(self._history.end - len(turns))
+        self._history.derotations[mine], self._history.symbols[mine] = turns, found.symbols
+        self.prior = problem.prior
 
-    def study(self, history: History, is_over: bool, must_fit: bool) -> Found | None:
-        """Look at the lesson's known symbols. `is_over` if the next symbol is not one."""
-        lesson = self.lesson
-        assert lesson is not None
-        agrees = self._agrees(history, lesson)
-        lesson.mark_studied(history.end, is_over)
-        found, settled = None, agrees
-        if must_fit or not agrees:
-            acquired = self._acquire(history, lesson)
-            if acquired and (acquired.is_likely or not self._was_proven):
-                found, settled = self._adopt(history, acquired, lesson), acquired.is_proven
-            elif lesson.usual_error and lesson.seen >= FEWEST_TO_REFUTE and self.is_tracking:
-                self.monitor.confirmed = settled = True
-        if settled and is_over:
-            self.lesson = None
+        # The phase is best known in mid-training, and the offset's error grows from there.
+        lever, variance = len(turns) / 2, acquired.offset.variance
+        phase_variance = min(fit.error, 1) / (4 * lever) + lever**2 * variance
+        carrier = (0, self.trained_frequency, phase_variance, lever * variance, variance)
+        # The training may lie off the constellation, so only its errors show what to expect.
+        is_sent = problem.targets != 0
+        sent = (problem.targets * turns)[is_sent]
+        expected = self._constellation.decide(sent) + found.symbols[is_sent] - sent
+        self._start(tracking.Carrier(*carrier), expected, acquired.is_proven)
         return found
 
-    def rescue(self, history: History) -> Found | None:
-        trouble, old = self.trouble, self.incumbent()
-        assert trouble is not None
-        first = max(trouble.records_from, history.start)
-        trouble.postpone()
-        part = history.since(first)
-        if old is None or part.start == part.stop:
-            return None
-        rows = history.pick(np.arange(part.start, part.stop))
-        signature = self.refitter.signature if trouble.condition == Condition.DISRUPTED else None
-        rescued = self._rescuer.attempt(rows, history.derotations[self.index, part], old, signature)
-        if not rescued:
-            return None
-        history.symbols[self.index, part] = rescued.symbols
-        self.loop.load(rescued.weights, None, None)
-        self.trust(rescued.symbols)
-        self.monitor.confirmed = self.monitor.confirmed and rescued.is_sure
-        self.trouble = None
-        return Found(first, old)
+    def resume(self, found: Reacquisition) -> None:
+        """Track with a filter that was found without known symbols."""
+        history, symbols, shape = self._history, found.symbols, self._constellation
+        history.symbols[self.index, history.since(history.end - len(symbols))] = symbols
+        self.prior, self._search_from, self._fitted_at = found.weights, 0, history.end
+        self.fit_error = float(np.mean(shape.squared(symbols - shape.decide(symbols))))
+        self.loop.load(found.weights, bias=self.loop.bias)
+        self._start(self.loop.carrier, symbols, self.lock.confirmed and found.is_sure)
 
-    def trust(self, symbols: np.ndarray, error: float | None = None) -> None:
-        """Track from here, expecting outputs like `symbols`."""
-        shape = self._layout.constellation
-        if error is None:
-            error = float(np.mean(shape.squared(symbols - shape.decide(symbols))))
-        self.loop.start_tracking(min(error, shape.energy), self._alphabet.misfit(symbols[-256:]))
+    def refit(self, windows: Windows) -> Filter | None:
+        """Fit soft decisions. If they show no sign of the user, None: the loop is left alone."""
+        history, covariance, heard = self._history, windows.covariance, self.lock.error
+        mine = self.index, history.since(history.end - covariance.length)
+        symbols, turns, shares = history.symbols[mine], history.derotations[mine], covariance.shares
+        # Errors against decisions run low, and a fit's run high when the channel moves.
+        error = max(min(self.fit_error, 1.5 * heard), heard, 1e-9 * self._constellation.energy)
+        # Under a kernel the errors are far from Gaussian, and decisions safer than they look.
+        axes = 1 if self._constellation.is_real else 2
+        noise = min(error, axes * (2 * self.kernel_width) ** 2 or error)
+        known = history.known[mine]
+        targets, variances = self._alphabet.soft_decisions(symbols, turns, known, error, noise)
+        problem = Problem(
+            windows, targets, float(shares @ variances) / covariance.count, self.prior
+        )
+        fit, allowed = (
+            self._loaded_fit(problem),
+            self._allowed_by_lag(symbols, problem, turns, variances),
+        )
+        if not (fit.gain and (found := self._design(problem, fit, turns))):
+            return None
+        np.copyto(symbols, found.symbols, where=shares > 0.5)
+        if problem.prior is not None and covariance.length > min(
+            2 * windows.memory, DEEP * covariance.size
+        ):
+            self.prior, self._search_from = None, 0  # the rows have outgrown it
+        return replace(found, memory=min(found.memory, allowed))
 
-    def status(self, memory: float, error: float | None) -> Status:
-        error = (error or self.monitor.error) / self._layout.constellation.energy
+    def set_steps(self, ladder: Ladder, windows: Windows | None, memory: float) -> None:
+        """Steps for the ladder's rung: preconditioned by the `windows`, or plain without them."""
+        if ladder.rung != Rung.LEAST_SQUARES and not self._shapes.is_forced:
+            self._prefilters = None
+        forced = self._prefilters if self._shapes.is_forced else None
+        self.shortest_memory = shortest = ladder.shortest_memory(memory, self.spread)
+        self._alarm = ALARM * max(
+            self.lock.error, self.fit_error, harmless_error(self._constellation) / 2
+        )
+        self.loop.set_alarm(self._alarm)
+        if self.kernel_width:  # steps on the squared error would undo it
+            self.loop.set_steps(0, memory)
+        elif self._settings.step:
+            self.loop.set_steps(self._settings.step, memory, prefilters=forced)
+        elif windows is None:
+            self.loop.set_steps(self.spread / memory, memory, shortest, forced)
+        else:
+            covariance, loading = windows.covariance, self._loading_for(windows)
+            # The imaginary error gives half of the cost's curvature.
+            step = 2 / (1 + self._quadrature) * covariance.count / memory
+            noise = windows.prefilters.noise if windows.prefilters else 0
+            outside = OUTSIDE_STEP / (noise * (covariance.count + covariance.size)) if noise else 0
+            leaks = ladder.rung == Rung.PRECONDITIONED
+            self.loop.precondition(covariance, loading, step, memory, shortest, outside, leaks)
+
+    def status(self, ladder: Ladder) -> Status:
+        error = max(self.lock.error / self._constellation.energy, 1e-10)
+        sinr_db = (
+            -10 * math.log10(error)
+            if self.stage == Stage.TRACKING or self.lock.locked
+            else Status.sinr_db
+        )
         choices = {
-            **self.refitter.shape.choices,
-            "loading": self.refitter.loading.value,
-            "memory": memory,
-            "step": self.loop.step,
-            "kernel_width": self.loop.criterion.kernel_width,
+            **self._shapes.choices(self._prefilters),
+            "loading": self._settings.loading or self._loading * self._count,
+            "memory": self._settings.memory or self.loop.memory,
+            "step": self._settings.step or self.spread / self.loop.memory,
+            "kernel_width": self.kernel_width,
+            "rung": int(ladder.rung),
         }
-        sinr_db = -10 * math.log10(max(error, 1e-10)) if self.is_tracking else Status.sinr_db
         return Status(
-            locked=self.monitor.locked,
+            locked=self.lock.locked,
             sinr_db=max(sinr_db, Status.sinr_db),
             carrier_offset=self.loop.carrier.frequency / (2 * math.pi),
             choices=choices,
         )
 
-    def _mind_trouble(self, now: int, condition: Condition) -> None:
-        if self.lesson:
-            self.lesson.usual_error = 0.0
-        old = self.trouble
-        if not old or (condition != old.condition and now > old.start + 256):
-            rows = 256 if condition == Condition.SILENT else max(1024, 8 * self._layout.size)
-            self.trouble = Trouble(now, rows, condition)
+    def _allowed_by_lag(
+        self, symbols: np.ndarray, problem: Problem, turns: np.ndarray, variances: np.ndarray
+    ) -> float:
+        """The memory, if the outputs since the last fit fell short of what that fit promised.
 
-    def _agrees(self, history: History, lesson: Lesson) -> bool:
-        """Whether the outputs for the known symbols were as good as usual."""
-        if not (lesson.usual_error and self.monitor.trusted):
-            return False
-        part = history.since(lesson.fresh_from)
-        misses = history.symbols[self.index, part] - history.known[self.index, part]
-        misses = misses[~np.isnan(misses)]
-        if not len(misses):
-            return True
-        error = np.mean(self._layout.constellation.squared(misses))
-        usual = max(lesson.usual_error, self.refitter.harmless_error / 4)
-        return bool(error < usual * (1.15 + 3 / math.sqrt(len(misses))))
+        On a large array a fit can absorb fading as if it were interference, and show no slope.
+        """
+        count = min(self._history.end - self._fitted_at, len(symbols))
+        if self.kernel_width or count < 3 * tracking.GROUP_SIZE:
+            return math.inf
+        misses = symbols[-count:] - problem.targets[-count:] * turns[-count:]
+        squares = np.minimum(self._constellation.squared(misses), self._constellation.energy)
+        error = float((squares + variances[-count:]).sum()) / count
+        lag = error / max(self.fit_error, harmless_error(self._constellation))
+        is_sure = lag > HARMLESS_LAG + CHANCE / math.sqrt(count)
+        return problem.windows.covariance.count * (HARMLESS_LAG / lag) ** 2 if is_sure else math.inf
 
-    def _acquire(self, history: History, lesson: Lesson) -> Acquisition | None:
-        known, first = history.known[self.index], history.since(lesson.start).start
-        picked = first + np.flatnonzero(~np.isnan(known[first:]))
-        if not known[picked].any():
-            return None
-        times = picked - len(history)
-        return acquire(history.pick(picked), known[picked], times, lesson.prior, lesson.frequency)
+    def _loading_for(self, windows: Windows) -> float:
+        """The best loading grows with the number of windows."""
+        if self._settings.loading:
+            return max(self._settings.loading, windows.on_grid(0))
+        return windows.on_grid(self._loading * windows.covariance.count)
 
-    def _adopt(self, history: History, acquired: Acquisition, lesson: Lesson) -> Found:
-        first, offset = history.end + acquired.first, acquired.offset
-        part = history.since(first)
-        turns = np.exp(-1j * offset.frequency * np.arange(acquired.first, 0)).astype(np.complex64)
-        outputs = history.windows[part] @ acquired.weights * turns
-        known = history.known[self.index, part]
-        history.derotations[self.index, part] = turns
-        history.symbols[self.index, part] = np.where(np.isnan(known), outputs, known)
+    def _loaded_fit(self, problem: Problem) -> Fit:
+        windows, now = problem.windows, self._history.end
+        if self._settings.loading or now < self._search_from:
+            return problem.fit(self._loading_for(windows))
+        if _is_fading(windows):
+            self._search_from = now + int(SEARCH_PERIOD * windows.covariance.count)
+        return problem.best_fit(self._loading_for(windows))
 
-        # The phase is best known in mid-training, and the offset's error grows from there.
-        lever, variance = -acquired.first / 2, offset.variance
-        phase_variance = min(acquired.error, 1) / (4 * lever) + lever**2 * variance
-        self.loop.carrier = tracking.Carrier(
-            0, offset.frequency, phase_variance, lever * variance, variance
+    def _design(self, problem: Problem, fit: Fit, derotations: np.ndarray) -> Filter | None:
+        """Choose the branches and the criterion, and load the filter."""
+        free, shape, now = problem, self._constellation, self._history.end
+        count = problem.windows.covariance.count
+        if not math.isclose(fit.loading, self._loading_for(free.windows), rel_tol=0.01):
+            self._loading = fit.loading / count
+        if problem.prior is not None:  # a good one calls for a loading that would shut out all else
+            self._loading = min(self._loading, STARTS[0])
+        self._count = count
+        is_worth_it = (
+            count < free.windows.covariance.size or fit.error * shape.energy > harmless_error(shape)
+        ) and not free.windows.noise_loading()
+        if self._shapes.is_forced or (self._tries_shapes and is_worth_it):
+            problem, fit = problem.with_fewer_branches(fit, self._shapes, self.trained_frequency)
+        self._tries_shapes = (
+            problem is not free or self._count < DEEP * free.windows.covariance.size
         )
-        self.loop.load(acquired.weights, None, None)
-        self.trust(outputs[known != 0], acquired.error * self._layout.constellation.energy)
-        self.monitor.confirmed = acquired.is_proven
-        self._was_proven |= acquired.is_proven
-        self.trouble = None
-        lesson.usual_error = self.monitor.error if acquired.is_proven else 0.0
-        return Found(first, lesson.prior, acquired.loading)
+        if not (found := problem.design(fit, derotations, shape)):
+            return None
+        memory = found.memory * (minimum_ser.KERNEL_MEMORY if self.kernel_width else 1)
+        if self._settings.minimum_ser and now >= self._refine_from and memory > self._count / 3:
+            refined = minimum_ser.refine(found, problem.targets, derotations, self._alphabet, shape)
+            found, self._refine_from = (
+                refined or found,
+                0 if refined else now + int(self._count / 2),
+            )
+
+        covariance, weights = found.windows.covariance, found.weights
+        self.signature = covariance.correlate(problem.targets)
+        self.spread = covariance.energy * float(np.vdot(weights, weights).real) / shape.energy
+        self.fit_error, self.kernel_width, self._fitted_at = found.error, found.kernel_width, now
+        self._prefilters, self._quadrature = found.windows.prefilters, found.quadrature
+        misfit = self._alphabet.misfit(found.symbols) if found.kernel_width else 0
+        scale = KERNEL_MISFIT / max(misfit, KERNEL_MISFIT)
+        self.loop.load(weights, found.slope, found.bias, found.quadrature, scale)
+        return found
+
+    def _start(self, carrier: tracking.Carrier, symbols: np.ndarray, confirmed: bool) -> None:
+        error = min(self.fit_error, self._constellation.energy)
+        self.loop.start(carrier, error, self._alphabet.misfit(symbols), confirmed)
+
+
+def _is_fading(windows: Windows) -> bool:
+    """Whether old windows are being forgotten."""
+    return windows.covariance.length > windows.memory

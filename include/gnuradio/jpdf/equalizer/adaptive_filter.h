@@ -1,0 +1,64 @@
+#pragma once
+
+#include <gnuradio/jpdf/equalizer/group_kernels.h>
+#include <gnuradio/jpdf/equalizer/prefilters.h>
+#include <gnuradio/jpdf/math/loaded_inverse.h>
+
+#include <memory>
+
+namespace gr::jpdf {
+
+// How the weights follow the error's gradient g, summed over a few groups:
+//   plain:           weights += step g / |window|^2, with momentum
+//   preconditioned:  weights += step F g, where F is the loaded inverse of the Gram matrix
+struct Steps {
+    float step = 0;
+    float memory = 1;  // symbols, that this step amounts to
+    // Above 0, the memory tunes itself, and the step with it. The tracker stops below this one.
+    float shortest_memory = 0;
+    std::shared_ptr<const LoadedInverse> inverse;  // null for plain steps
+    Prefilters prefilters;  // only the taps behind them move, unless they are beams
+    float outside = 0;      // then this is F in the directions that they leave out
+    bool leaks = false;  // without prefilters: the weights settle where a fit at this loading would
+};
+
+class AdaptiveFilter {
+public:
+    explicit AdaptiveFilter(size_t size);
+
+    const AlignedVector& weights() const { return weights_; }
+    const Steps& steps() const { return steps_; }
+
+    // `slope` is the change expected a symbol, or empty.
+    void load(const AlignedVector& weights, AlignedVector slope);
+    void set_steps(Steps steps);
+
+    struct Group {
+        float error_energy = 0;   // sum(|error|^2)
+        float window_energy = 0;  // the mean of |window|^2
+        float gain = 1;           // to scale the weights by
+        size_t groups = 0;
+    };
+
+    // Adds a group's gradient, sum(error * conj(window)), and takes a step if one is due.
+    void adapt(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
+               const Group& group);
+
+private:
+    void take_step(const Group& sums, float symbols);
+    const Complex* direction(float symbols);
+    void precondition(float symbols);
+    void tune(float alignment);
+
+    AlignedVector weights_;
+    AlignedVector slope_;
+    AlignedVector trail_;  // the recent steps, fading with the memory
+    float trail_energy_ = 0;
+    Steps steps_;
+    Group pending_;  // sums since the last step
+    AlignedVector gradient_;
+    AlignedVector direction_;  // scratch
+    AlignedVector halves_;     // scratch
+};
+
+}  // namespace gr::jpdf

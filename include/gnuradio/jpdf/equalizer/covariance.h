@@ -1,0 +1,81 @@
+#pragma once
+
+#include <gnuradio/jpdf/equalizer/group_kernels.h>
+#include <gnuradio/jpdf/equalizer/prefilters.h>
+#include <gnuradio/jpdf/equalizer/windows.h>
+#include <gnuradio/jpdf/math/loaded_inverse.h>
+
+#include <map>
+#include <memory>
+
+namespace gr::jpdf {
+
+// The windows that a fit goes by, and the Gram matrix G of what the taps see in them. A window's
+// share in the cost is exp(-age / memory), or 0 if it holds an impulse or is not used. Users share
+// one, and its inverses. The rows must be finite, and must outlive it.
+class Covariance {
+public:
+    struct Rows {
+        const Complex* samples;
+        size_t antennas;
+        size_t window;
+        size_t length;  // windows
+    };
+
+    // `used` flags each window, or is null for all. With `earlier`, which has no prefilters, only
+    // the last `fresh` windows are added to its matrix. Any before them are the ones that it had.
+    Covariance(const Rows& rows, const bool* used, float memory, Prefilters prefilters,
+               const Covariance* earlier, size_t fresh);
+    ~Covariance();  // not inline: the bindings' -O1 would visit every entry
+
+    size_t length() const { return shares_.size(); }
+    size_t size() const { return rows_.size; }  // weights
+    size_t taps() const { return offsets_.size(); }
+    float count() const { return count_; }  // the sum of the shares
+    const std::vector<float>& shares() const { return shares_; }
+    const Prefilters& prefilters() const { return prefilters_; }
+    const AlignedVector& gram() const { return gram_; }
+    // About the power of each tap's input. Small differences between antennas are fading, and are
+    // evened out. Large ones are the front end's gain, and stay.
+    const std::vector<float>& powers() const { return powers_; }
+    float energy() const { return energy_; }  // of a window, on average
+
+    // The inverse of G + j loading diag(powers). Its Hermitian part F turns an eigenvalue e into
+    // e / (e^2 + loading^2), which shuts out the noise more sharply than 1 / (e + loading).
+    std::shared_ptr<const LoadedInverse> inverse(float loading);
+    AlignedVector solve(float loading, const AlignedVector& correlation);  // F correlation
+    // Leaving a window out of a fit multiplies its residual by 1 + share * novelty.
+    Complex novelty(float loading);
+
+    AlignedVector filter(const AlignedVector& taps) const;
+    AlignedVector filter_samples(const AlignedVector& weights) const;
+    // sum(share * value * conj(input)), for each tap or each weight
+    AlignedVector correlate(const AlignedVector& values) const;
+    AlignedVector correlate_samples(const AlignedVector& values) const;
+    // As `correlate`, for each run of `block` windows in turn.
+    AlignedVector correlate_blocks(const AlignedVector& values, size_t block) const;
+    // The mean of conj(a) b, by the shares.
+    Complex mean(const AlignedVector& a, const AlignedVector& b) const;
+    float power(const AlignedVector& values) const { return mean(values, values).real(); }
+
+private:
+    void fill_streams(const Rows& rows);
+    std::vector<RowRange> weigh(const Rows& rows, const bool* used, float memory, size_t first);
+    void add_to_gram(const std::vector<RowRange>& ranges, float memory);
+    AlignedVector weighted(const AlignedVector& values) const;
+
+    RowWindows rows_;
+    Prefilters prefilters_;
+    size_t lags_ = 1;           // taps on each stream
+    AlignedVector streams_;     // what the taps see, a stream at a time
+    std::vector<Tap> offsets_;  // of each tap in them
+    std::vector<float> shares_;
+    AlignedVector gram_;
+    std::vector<float> powers_;
+    float count_ = 0;
+    float energy_ = 0;
+    std::map<float, std::shared_ptr<const LoadedInverse>> inverses_;
+    std::map<float, Complex> novelties_;
+};
+
+}  // namespace gr::jpdf

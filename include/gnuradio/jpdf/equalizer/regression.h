@@ -1,0 +1,62 @@
+#pragma once
+
+#include <gnuradio/jpdf/equalizer/covariance.h>
+
+namespace gr::jpdf {
+
+struct Fit {
+    float loading;
+    AlignedVector weights;
+    Complex bias;
+    AlignedVector outputs;
+    AlignedVector held_out;  // what each output would be had its window been left out
+    float gain;              // of the held-out outputs; 0 if they show no sign of the targets
+    float error;             // their mean squared error at unit gain, over the targets' power
+    float leverage;          // of the newest window on its own output
+};
+
+// One user's regularised least squares, judged by leave-one-out cross-validation:
+//   taps = F correlate(targets - a * prior's outputs - bias)
+// The factor `a` is fitted too, so a good prior is kept and a stale one costs nothing.
+class Regression {
+public:
+    struct Targets {
+        AlignedVector values;  // what the filter should have put out
+        float variance;        // their mean; 0 if all are known
+        AlignedVector prior;   // weights that were learnt without these windows, or empty
+        size_t spent;          // parameters that have already been fitted to the same targets
+    };
+
+    Regression(Covariance& covariance, Targets targets);
+
+    Covariance& covariance() const { return covariance_; }
+    const Targets& targets() const { return targets_; }
+
+    Fit fit(float loading) const;
+    // Sets the gain and the error from the held-out outputs.
+    void judge(Fit& fit) const;
+
+private:
+    struct Solution {
+        AlignedVector taps;
+        AlignedVector outputs;
+        AlignedVector misses;  // the held-out residuals
+    };
+
+    Solution follow(const AlignedVector& values, const AlignedVector& correlation,
+                    float loading) const;
+    Complex add_regressor(const AlignedVector& values, float loading, float evidence,
+                          Solution& found) const;
+    void add_matched_beams(Fit& fit) const;
+
+    Covariance& covariance_;
+    Targets targets_;
+    AlignedVector correlation_;
+    AlignedVector prior_outputs_;
+    float power_;
+};
+
+// a + factor b
+AlignedVector combined(AlignedVector a, Complex factor, const AlignedVector& b);
+
+}  // namespace gr::jpdf

@@ -1,0 +1,124 @@
+#include <gnuradio/jpdf/equalizer/adaptive_filter.h>
+
+#include <algorithm>
+#include <stdexcept>
+#include <utility>
+
+#include "math/matrix_ops.h"
+
+namespace gr::jpdf {
+namespace {
+
+constexpr float longest_memory = 50000;  // symbols
+constexpr float steps_a_memory = 32;     // at least; more would only cost time
+constexpr size_t most_groups = 8;        // to a step
+constexpr float momentum_gain = 6;       // what a steady gradient gains: fading is smooth
+constexpr float tuning_rate = 0.2F;      // of the memory, a step, where the gradients all agree
+
+}  // namespace
+
+AdaptiveFilter::AdaptiveFilter(size_t size)
+    : weights_(size), trail_(size), gradient_(size), direction_(size) {}
+
+void AdaptiveFilter::load(const AlignedVector& weights, AlignedVector slope) {
+    if (weights.size() != weights_.size() || (!slope.empty() && slope.size() != weights.size())) {
+        throw std::invalid_argument("the filter has the wrong size");
+    }
+    weights_ = weights;
+    slope_ = std::move(slope);
+    std::fill(trail_.begin(), trail_.end(), 0);
+    trail_energy_ = 0;
+    pending_ = {};
+}
+
+void AdaptiveFilter::set_steps(Steps steps) {
+    const size_t taps = steps.prefilters.taps(weights_.size());
+    if ((steps.inverse && steps.inverse->size() != taps) ||
+        (steps.prefilters.are_beams() && weights_.size() % steps.prefilters.length != 0)) {
+        throw std::invalid_argument("the preconditioner has the wrong size");
+    }
+    if (!steps.inverse != !steps_.inverse) load(weights_, slope_);  // the trail has another scale
+    steps_ = std::move(steps);
+    if (steps_.leaks || !steps_.inverse) slope_.clear();  // no fit will come to renew it
+    halves_.resize(2 * taps);
+}
+
+void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
+                           const Complex* ahead, const Group& group) {
+    correlate_group(windows, errors, ahead,
+                    pending_.groups > 0 ? direction_.data() : gradient_.data());
+    if (pending_.groups > 0)
+        adaptive::accumulate(1, direction_.data(), gradient_.data(), windows.size);
+    pending_.error_energy += group.error_energy;
+    pending_.window_energy += group.window_energy;
+    pending_.gain *= group.gain;
+    const auto symbols = static_cast<float>(++pending_.groups * group_size);
+    if (pending_.groups == most_groups || (symbols + group_size) * steps_a_memory > steps_.memory) {
+        take_step(std::exchange(pending_, {}), symbols);
+    }
+}
+
+void AdaptiveFilter::take_step(const Group& sums, float symbols) {
+    const size_t size = weights_.size();
+    const Complex* along = direction(symbols);
+    const float descent = adaptive::dot(gradient_.data(), along, size).real();
+    if (!(descent > 0 && std::isfinite(descent) && sums.window_energy > 0)) return;
+
+    // No step goes beyond cancelling these errors. That keeps the update stable when an interferer
+    // that the preconditioner has not seen makes all the windows alike.
+    const float energy = sums.window_energy * group_size / symbols;
+    const float wanted = steps_.inverse ? steps_.step : steps_.step / energy;
+    const float step = wanted / (1 + wanted * descent / sums.error_energy);
+    const float leak = std::min(symbols / steps_.memory, 1.F);
+    const bool tunes = steps_.shortest_memory > 0;
+    const float momentum = tunes && !steps_.inverse ? momentum_gain * leak : 0;
+    const float overlap = descend(gradient_.data(), along, {sums.gain, step, momentum, 1 - leak},
+                                  weights_.data(), trail_.data(), size);
+    if (!slope_.empty()) adaptive::accumulate(symbols, slope_.data(), weights_.data(), size);
+
+    if (tunes && trail_energy_ > 0) tune(overlap / std::sqrt(trail_energy_) / std::sqrt(descent));
+    trail_energy_ = (1 - leak) * ((1 - leak) * trail_energy_ + 2 * step * overlap);
+    trail_energy_ = std::max(trail_energy_, 0.F) + step * descent * step;
+}
+
+const Complex* AdaptiveFilter::direction(float symbols) {
+    const Prefilters& prefilters = steps_.prefilters;
+    if (!steps_.inverse && prefilters.values.empty()) return gradient_.data();
+    const size_t size = weights_.size();
+    prefilters.reduce(gradient_.data(), size, halves_.data());
+    if (steps_.inverse) precondition(symbols);
+    std::fill(direction_.begin(), direction_.end(), 0);
+    prefilters.add_expanded(halves_.data(), size, direction_.data());
+    if (prefilters.are_beams()) {
+        prefilters.add_matched(gradient_.data(), size, steps_.outside, direction_.data());
+    }
+    return direction_.data();
+}
+
+// Applies F, the Hermitian part of inverse(G + j loading), to the first of the halves. The leak,
+// (1 - F G) weights, keeps the directions that hold only noise from filling up.
+void AdaptiveFilter::precondition(float symbols) {
+    const size_t size = halves_.size() / 2;
+    const std::vector<float>& loading = steps_.inverse->loading();
+    const bool leaks = steps_.leaks && steps_.prefilters.values.empty();
+    const Complex leak(0, symbols / (steps_.step * steps_.memory));
+    for (size_t k = 0; k < size; ++k) {
+        const Complex pull = leaks ? leak * loading[k] * weights_[k] : 0;
+        halves_[size + k] = halves_[k] + pull;
+        halves_[k] -= pull;
+    }
+    steps_.inverse->apply(halves_.data(), 1, false, halves_.data());
+    steps_.inverse->apply(&halves_[size], 1, true, &halves_[size]);
+    for (size_t k = 0; k < size; ++k) halves_[k] = (halves_[k] + halves_[size + k]) / 2.F;
+}
+
+// A gradient that points along the recent steps asks for longer ones; against them, for shorter.
+void AdaptiveFilter::tune(float alignment) {
+    if (!std::isfinite(alignment)) return;
+    const float wanted = steps_.memory * std::exp(-tuning_rate * std::clamp(alignment, -1.F, 1.F));
+    const float memory = std::clamp<float>(wanted, group_size, longest_memory);
+    steps_.step *= steps_.memory / memory;
+    steps_.memory = memory;
+}
+
+}  // namespace gr::jpdf

@@ -1,0 +1,96 @@
+#include <gnuradio/jpdf/sync/lock_detector.h>
+
+#include <algorithm>
+
+namespace gr::jpdf {
+namespace {
+
+constexpr float locked_misfit = 0.75F;  // an SER of 5 to 10 %
+constexpr float noise_misfit = 0.92F;   // decisions can no longer hold the phase
+constexpr float broken_misfit = 0.8F;   // half of it suffices where the level has changed too
+constexpr float wrong_power = 1.6F;     // either way: QAM can crowd onto its inner points
+constexpr float absent_level = 0.4F;
+constexpr float sudden_rise = 1.6F;  // of the misfit, beyond the margin
+constexpr float margin = 0.2F;       // of the misfit, for chance
+constexpr float fast = 0.4F;         // of an average, a group: quick to see a loss
+constexpr float slow = 0.15F;        // and slower to believe in a return
+constexpr float averaged_groups = 24;
+constexpr int lingering = 2;           // groups
+constexpr int confirming = 8;          // known symbols: chance agrees so often once in 256 or less
+constexpr float contradicting = 0.4F;  // the share of known symbols that disagree
+
+}  // namespace
+
+LockDetector::LockDetector(float error, float misfit, bool confirmed)
+    : error_(error), misfit_(misfit), recent_misfit_(misfit) {
+    confirm(confirmed);
+}
+
+bool LockDetector::contradicted() const { return disagreement_ > contradicting; }
+
+bool LockDetector::confirmed() const { return agreements_ >= confirming; }
+
+bool LockDetector::trusted() const {
+    return signal_ == Signal::present && confirmed() && !contradicted();
+}
+
+bool LockDetector::locked() const {
+    return lost_groups_ <= lingering && confirmed() && !contradicted() && misfit_ < locked_misfit;
+}
+
+bool LockDetector::steady() const { return recent_misfit_ < misfit_ + margin / 2; }
+
+void LockDetector::confirm(bool confirmed) {
+    agreements_ = confirmed ? confirming : 0;
+    disagreement_ = 0;
+}
+
+void LockDetector::observe_known(bool agrees) {
+    disagreement_ += slow * (static_cast<float>(!agrees) - disagreement_);
+    if (confirmed()) return;
+    agreements_ = agrees && misfit_ < locked_misfit ? agreements_ + 1 : 0;
+}
+
+void LockDetector::observe(const Group& group) {
+    power_ += fast / 2 * (std::min(group.power, 2 * wrong_power) - power_);
+    level_ += fast * (std::min(group.level, 2.F) - level_);
+    if (signal_ == Signal::present) {
+        observe_present(group);
+    } else {
+        observe_lost(group);
+    }
+    lost_groups_ = signal_ == Signal::present ? 0 : std::min(lost_groups_, lingering) + 1;
+}
+
+void LockDetector::observe_present(const Group& group) {
+    recent_misfit_ += (group.is_loud ? 1 : fast) * (group.misfit - recent_misfit_);
+    const bool is_weak = power_ < 1 / wrong_power;
+    const bool level_changed = group.is_loud || is_weak || power_ > wrong_power;
+    const float limit = level_changed ? broken_misfit / 2 : broken_misfit;
+    const bool vanished =
+        group.level < absent_level && level_ < 1 - margin && group.misfit > 1 + margin / 2;
+    if (vanished || recent_misfit_ > std::max(limit, sudden_rise * misfit_ + margin)) {
+        signal_ = vanished ? Signal::absent : Signal::noisy;
+        level_ = group.level;
+        recent_misfit_ = 1;
+        return;
+    }
+    groups_ = std::min(groups_ + 1, averaged_groups);
+    error_ += (group.error - error_) / groups_;
+    misfit_ += (group.misfit - misfit_) / groups_;
+    if (misfit_ > noise_misfit || (power_ < absent_level && recent_misfit_ > limit))
+        agreements_ = 0;
+}
+
+void LockDetector::observe_lost(const Group& group) {
+    recent_misfit_ += slow * (group.misfit - recent_misfit_);
+    if (level_ < absent_level) signal_ = Signal::absent;
+    if (level_ > 1 - absent_level) signal_ = Signal::noisy;
+    const float usual = std::clamp(misfit_ + margin, locked_misfit - margin, 1.F);
+    if (signal_ == Signal::noisy && recent_misfit_ < usual) {
+        signal_ = Signal::present;
+        recent_misfit_ = misfit_;
+    }
+}
+
+}  // namespace gr::jpdf

@@ -1,0 +1,176 @@
+"""Finds a user again without known symbols, after the output has suddenly turned to noise.
+
+A gain step or a phase jump leaves the filter right but for a complex factor. A new interferer or a
+dead antenna leaves it nearly right: an MVDR filter then rejects whatever has become strong, until
+decisions are good enough to fit.
+"""
+
+import cmath
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ....bindings.tracking import GROUP_SIZE, Alphabet, Signal
+from ...beams import principal_beams
+from ...constellation import Constellation
+from .fit import Problem, Windows
+
+LOADINGS = np.logspace(2.5, -4, 9).tolist()  # of the MVDR filters, over an antenna's usual energy
+MOST_NULLS = 3  # across the array alone
+ITERATIONS = 8
+LIKENESS = 0.4  # the least cosine between the old weights and the new, and ratio of their sizes
+CLEAN = (0.3, 0.7)  # the largest misfit that is believed, on the fewest and on many windows
+CHANCE = 4.5  # noise has a misfit of 1, give or take this over the root of the windows
+FEWEST_TO_RESCALE = 48  # windows; on fewer, an interferer may pass for a gain step
+MOST_WINDOWS = 512
+LONGEST_WAIT = 1 << 15  # symbols
+
+
+@dataclass
+class Loss:
+    """When to try next, and on which rows. Attempts that fail grow rarer."""
+
+    start: int  # where it was noticed, a group after it surely began
+    signal: Signal
+
+    def __post_init__(self) -> None:
+        self.due = self.start
+
+    @property
+    def first(self) -> int:
+        return max(self.start - GROUP_SIZE, self.due - MOST_WINDOWS)
+
+    def is_old(self, now: int) -> bool:
+        return now > self.start + MOST_WINDOWS // 2
+
+    def postpone(self, now: int) -> None:
+        self.due = now + min(now - self.start + GROUP_SIZE, LONGEST_WAIT)
+
+
+@dataclass(frozen=True)
+class Reacquisition:
+    weights: np.ndarray
+    symbols: np.ndarray
+    misfit: float
+    is_sure: bool = False  # that this is the same user, and the constellation has not turned
+
+
+@dataclass(frozen=True)
+class Reacquirer:
+    windows: Windows
+    derotations: np.ndarray
+    old: np.ndarray  # the weights from before
+    alphabet: Alphabet
+    constellation: Constellation
+    phases: int
+
+    def attempt(self, signature: np.ndarray | None) -> Reacquisition | None:
+        """Without the user's `signature` from before, only the gain and the phase are tried."""
+        count, old = self.windows.covariance.count, self.old
+        clean = min(max(1 - CHANCE / math.sqrt(count), CLEAN[0]), CLEAN[1])
+        scaled, steered = self._aligned(old), None
+        if scaled and signature is not None:
+            # A null across the array holds whatever the newcomer sends next, so it comes first.
+            steered = self._best(self._nulled())
+            if not (steered and steered.misfit < CLEAN[0]):
+                steered = self._polished(self._best([scaled, steered, *self._mvdr(signature)]))
+        # A strong interferer can look as clean as a gain step, so rejecting it is preferred.
+        for found in (steered, scaled if count >= FEWEST_TO_RESCALE else None):
+            if found and found.misfit < clean:
+                along = old if signature is None else signature
+                gain = np.vdot(along, old) / np.vdot(along, found.weights)
+                if found is scaled or LIKENESS < abs(gain) < 1 / LIKENESS:
+                    is_sure = abs(cmath.phase(gain)) < self.alphabet.symmetry_angle / 6
+                    return replace(found, is_sure=is_sure)
+        return None
+
+    def _nulled(self) -> Iterator[Reacquisition]:
+        """The old filter with a null across the array on each of the strongest beams in turn."""
+        rows = self.windows.rows.reshape(len(self.windows.rows) * self.phases, -1)
+        powers, beams = principal_beams(rows.conj().T @ rows)
+        weights = self.old.reshape(-1, len(powers))
+        for beam in (beams * np.sqrt(powers[:, None]))[: min(len(powers) - 1, MOST_NULLS)]:
+            weights = weights - np.outer(weights @ beam.conj(), beam).astype(np.complex64)
+            if start := self._aligned(weights.ravel()):
+                yield start
+
+    def _mvdr(self, signature: np.ndarray) -> Iterator[Reacquisition]:
+        """The old filter without the directions that are now strong, at each level of strength.
+
+        Where that would take out the user too, it is made to pass the signature as before.
+        """
+        covariance, old = self.windows.covariance, self.old
+        # Some antennas may hear the newcomer far above the rest.
+        scales = np.sqrt(
+            covariance.count * np.minimum(covariance.powers, np.median(covariance.powers))
+        )
+        strengths, vectors, _ = lapack.cheevd(covariance.gram / (scales[:, None] * scales))
+        vectors /= scales[:, None]
+        leak, steering = (
+            covariance.reduce(each) @ vectors.conj()
+            for each in (covariance.correlate(covariance.filter(old)), signature)
+        )
+        for loading in LOADINGS:
+            gains = strengths / (strengths**2 + loading**2)
+            weights = old - covariance.expand(vectors @ (gains * leak))
+            if loading <= 1:
+                beam = covariance.expand(vectors @ (gains * steering))
+                weights += beam * (np.vdot(signature, old - weights) / np.vdot(signature, beam))
+            if start := self._aligned(weights):
+                yield start
+
+    def _best(self, starts: Iterable[Reacquisition | None]) -> Reacquisition | None:
+        # While the output is much stronger than the user, it is not the user.
+        least = LIKENESS * np.linalg.norm(self.old)
+        likely = (
+            s for s in starts if s and least < np.linalg.norm(s.weights) < least / LIKENESS**3
+        )
+        return min(likely, key=lambda start: start.misfit, default=None)
+
+    def _polished(self, best: Reacquisition | None) -> Reacquisition | None:
+        """Refitted on its own decisions, for as long as that helps."""
+        if not best:
+            return None
+        windows, old, shape = self.windows, self.old, self.constellation
+        prior, loading = best.weights, windows.covariance.count
+        for _ in range(ITERATIONS):
+            misses = best.symbols - shape.decide(best.symbols)
+            error = float(np.mean(shape.squared(misses))) + 1e-9 * shape.energy
+            targets, variances = self.alphabet.soft_decisions(
+                best.symbols, self.derotations, None, error, error
+            )
+            fit = Problem(windows, targets, float(variances.mean()), prior).best_fit(loading)
+            if not fit.gain:
+                break
+            symbols, loading, last = fit.held_out * self.derotations / fit.gain, fit.loading, best
+            best = self._judged(fit.weights / fit.gain, symbols)
+            if best.misfit >= last.misfit:
+                best = min(best, last, key=lambda each: each.misfit)
+                break
+        lengths = np.linalg.norm(old) * np.linalg.norm(best.weights)
+        return best if abs(np.vdot(old, best.weights)) > LIKENESS * lengths else None
+
+    def _aligned(self, weights: np.ndarray) -> Reacquisition | None:
+        """The outputs at the constellation's level, turned to fit it best."""
+        covariance, shape = self.windows.covariance, self.constellation
+        outputs, shares = covariance.filter(weights) * self.derotations, covariance.shares
+        power = float(shares @ abs(outputs).astype(float) ** 2) / covariance.count / shape.energy
+        if not 1e-12 < power < 1e12:
+            return None
+        steps = 2 + 2 * round(math.sqrt(len(shape.points)))
+        turns = np.exp(0.5j * np.linspace(-1, 1, 2 * steps + 1) * self.alphabet.symmetry_angle)
+        factors = (turns / math.sqrt(power)).astype(np.complex64)
+        factor = min(factors, key=lambda factor: self.alphabet.misfit(factor * outputs))
+        for _ in range(2):
+            decided = shares * shape.decide(factor * outputs)
+            gain = np.vdot(decided, factor * outputs) / np.vdot(decided, decided)
+            factor = factor / np.complex64(gain) if abs(gain) > LIKENESS else factor
+        return self._judged(factor * weights, factor * outputs)
+
+    def _judged(self, weights: np.ndarray, symbols: np.ndarray) -> Reacquisition:
+        """The first windows may be from before the fault, so the last must be clean too."""
+        misfit = max(map(self.alphabet.misfit, (symbols, symbols[3 * len(symbols) // 4 :])))
+        return Reacquisition(weights, symbols, misfit)

@@ -1,0 +1,145 @@
+"""The tracking kernels against their equations in NumPy."""
+
+import numpy as np
+import pytest
+from gnuradio import jpdf
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import erfc
+from support.uplinks import noise
+
+from gnuradio.jpdf.bindings import common, fitting, tracking
+
+GROUP = tracking.GROUP_SIZE
+QPSK = jpdf.constellation_points("qpsk")
+SIZES = [(1, 1), (1, 3), (3, 1), (5, 3), (8, 2), (11, 3), (17, 5), (40, 3), (67, 2)]
+
+
+def run(tracker, rows, count, known=None, adapt=True):
+    symbols, indices = np.empty((1, count), np.complex64), np.empty((1, count), np.int32)
+    known = None if known is None else known[None]
+    assert tracker.run(rows, known, adapt, symbols, indices, None) == count
+    return symbols[0], indices[0]
+
+
+def windows_of(rows, window):
+    return sliding_window_view(rows.ravel(), window * rows.shape[1])[:: rows.shape[1]]
+
+
+def one_step(loop, tracker, rows, weights, known):
+    """The weights' change in a group, its gradient, and the step that would cancel its errors."""
+    windows = windows_of(rows, len(weights) // rows.shape[1])
+    errors = known - windows @ weights
+    run(tracker, rows, GROUP, known)
+    return loop.weights - weights, errors @ windows.conj(), np.vdot(errors, errors).real
+
+
+def limited(step, gradient, direction, error_energy):
+    return direction / (1 / step + np.vdot(gradient, direction).real / error_energy)
+
+
+def start(rng, antennas, window):
+    tracker = tracking.Tracker(antennas, window, 1, QPSK)
+    weights = noise(rng, antennas * window) / (4 * antennas * window)
+    tracker.user(0).load(weights)
+    rows = noise(rng, GROUP + window - 1, antennas)
+    return tracker.user(0), tracker, rows, weights, rng.choice(QPSK, GROUP)
+
+
+@pytest.mark.parametrize(("antennas", "window"), SIZES)
+def test_filtering(vector_target, rng, antennas, window):
+    rows, weights = noise(rng, 70 + window - 1, antennas), noise(rng, antennas * window)
+    weights /= np.linalg.norm(weights)
+    centre = noise(rng, antennas) / 4
+    tracker = tracking.Tracker(antennas, window, 1, QPSK)
+    tracker.set_centre(centre)
+    tracker.user(0).load(weights, bias=0.2j)
+    tracker.user(0).start(tracking.Carrier(0.3, 0.02, 0, 0, 0), 1, 1, False)
+    symbols, indices = run(tracker, rows, 70, adapt=False)
+    turns = np.exp(-1j * (0.3 + 0.02 * np.arange(70)))
+    expected = (windows_of(rows - centre, window) @ weights + 0.2j) * turns
+    assert np.allclose(symbols, expected, atol=1e-4)
+    assert np.array_equal(indices, abs(expected[:, None] - QPSK).argmin(1))
+
+
+@pytest.mark.parametrize(("antennas", "window"), SIZES)
+def test_a_plain_step_is_normalised(vector_target, rng, antennas, window):
+    loop, _, rows, *_ = case = start(rng, antennas, window)
+    loop.set_steps(0.3, GROUP)
+    change, gradient, errors = one_step(*case)
+    energy = window * np.mean(np.sum(abs(rows) ** 2, axis=1))
+    assert np.allclose(change, limited(0.3 / energy, gradient, gradient, errors), atol=1e-5)
+
+
+@pytest.mark.parametrize("leaks", [False, True])
+@pytest.mark.parametrize(("antennas", "window"), SIZES)
+def test_a_preconditioned_step(vector_target, rng, antennas, window, leaks):
+    loop, _, _, weights, _ = case = start(rng, antennas, window)
+    covariance = fitting.Covariance(noise(rng, 300, antennas), window)
+    loop.precondition(covariance, 50, 1.5, 200, 0, 0, leaks)
+    change, gradient, errors = one_step(*case)
+    gram = covariance.gram
+    inverse = np.linalg.inv(gram + 50j * np.diag(covariance.powers))
+    inverse = (inverse + inverse.conj().T) / 2
+    direction = inverse @ gradient - leaks * GROUP / 300 * (weights - inverse @ gram @ weights)
+    assert np.allclose(change, limited(1.5, gradient, direction, errors), atol=1e-4)
+
+
+def test_only_the_short_filters_move_behind_given_prefilters(vector_target, rng):
+    loop, *_ = case = start(rng, 7, 3)
+    prefilters = np.linalg.qr(noise(rng, 7, 2))[0].T
+    loop.set_steps(0.3, GROUP, prefilters=fitting.Prefilters(prefilters))
+    change, gradient, _ = one_step(*case)
+    inside = (gradient.reshape(3, 7) @ prefilters.conj().T @ prefilters).ravel()
+    assert np.allclose(change / np.linalg.norm(change), inside / np.linalg.norm(inside), atol=1e-4)
+
+
+@pytest.mark.parametrize(("turn", "least", "most"), [(0, 3000, 1e5), (3e-3, 16, 300)])
+def test_the_memory_tunes_itself_to_the_channel(rng, turn, least, most):
+    sent, times = rng.choice(QPSK, 20_000), np.arange(20_000)[:, None]
+    rows = sent[:, None] * np.exp(1j * turn * times * [1, -1, 2, -2]) + noise(rng, 20_000, 4) / 3
+    tracker = tracking.Tracker(4, 1, 1, QPSK)
+    tracker.user(0).set_steps(1e-3, 1000, 1)
+    run(tracker, rows, 20_000, sent)
+    assert least < tracker.user(0).memory < most
+
+
+def test_soft_decisions_are_the_posterior_mean_and_variance(rng):
+    symbols, turns = noise(rng, 200), np.exp(1j * rng.normal(size=200))
+    means, variances = tracking.Alphabet(QPSK).soft_decisions(symbols, turns, None, 0.4, 0.4)
+    chances = np.exp(-(abs(symbols[:, None] - QPSK) ** 2) / 0.4)
+    expected = chances @ QPSK / chances.sum(1)
+    assert np.allclose(means * turns, expected, atol=3e-3)
+    assert np.allclose(variances, 1 - abs(expected) ** 2, atol=5e-3)
+
+
+def test_risks_are_the_kernels_tails_and_pushes_their_slopes(rng):
+    sent = rng.choice(QPSK, 100)
+    symbols, alphabet = sent + noise(rng, 100) / 2, tracking.Alphabet(QPSK)
+
+    def tails(outputs):
+        margins = outputs.real * np.sign(sent.real), outputs.imag * np.sign(sent.imag)
+        return sum(erfc(margin / 0.3 / np.sqrt(2)) / 2 for margin in margins)
+
+    risks, pushes = alphabet.risks(symbols, sent, 0.3)
+    exact = symbols.astype(complex)
+    slopes = sum(axis * (tails(exact + 1e-6 * axis) - tails(exact)) / 1e-6 for axis in (1, 1j))
+    assert np.allclose(risks, tails(exact), atol=1e-5)
+    assert np.allclose(pushes, -slopes, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "64qam"])
+def test_noise_has_a_misfit_of_one_and_clean_symbols_of_none(rng, name):
+    points = jpdf.constellation_points(name)
+    alphabet, level = tracking.Alphabet(points), np.sqrt(2) if name == "bpsk" else 1
+    assert alphabet.misfit(level * noise(rng, 20_000)) == pytest.approx(1, abs=0.05)
+    assert alphabet.misfit(points) == 0
+
+
+@pytest.mark.parametrize("antennas", [1, 3, 8, 21])
+def test_resampling(vector_target, rng, antennas):
+    rows, table = noise(rng, 60, antennas), noise(rng, 8, 6)
+    one = 1 << common.TIME_BITS
+    start, step = int(0.3 * one), int(1.618 * one)
+    times = (start + step * np.arange(30)) / one
+    expected = [table[int(t % 1 * 8)] @ rows[int(t) : int(t) + 6] for t in times]
+    assert np.allclose(common.resample(rows, table, start, step, 30), expected, atol=1e-4)

@@ -1,0 +1,39 @@
+"""`detect` makes no more errors than version 1.0.0 did on the same samples."""
+
+import numpy as np
+import pytest
+from gnuradio import jpdf
+from support.uplinks import noise
+
+SLACK = 1.15  # two receivers that are as good differ by about 5 % on so many errors
+CASES = {  # antennas, the users' amplitudes, SNR in dB, constellation, fd Ts; the errors of 1.0.0
+    "large array": ((40, [1] * 6, 5, "bpsk", 0), 232),
+    "near-far": ((24, [1, 10, 10], 9, "qpsk", 0), 280),
+    "small array": ((8, [1] * 3, 17, "16qam", 0), 590),
+    "one antenna": ((1, [1], 13, "qpsk", 0), 1840),
+    "slow fading": ((16, [1] * 3, 10, "qpsk", 1e-4), 140),
+    "fast fading": ((8, [1] * 2, 12, "qpsk", 5e-4), 84),
+}
+
+
+def count_errors(antennas, amplitudes, snr_db, constellation, doppler):
+    """In eight bursts through three paths, of four rays each."""
+    points, times, errors = jpdf.constellation_points(constellation), np.arange(2000), 0
+    for rng in map(np.random.default_rng, range(8)):
+        indices = rng.integers(len(points), size=(len(amplitudes), len(times)))
+        samples = noise(rng, len(times), antennas) * 10 ** (-snr_db / 20)
+        for amplitude, sent in zip(amplitudes, points[indices], strict=True):
+            for delay, gain in enumerate([0.8, 0.5, 0.3]):
+                rays = noise(rng, 4, antennas)
+                rays *= amplitude * gain / np.linalg.norm(rays.sum(axis=0))
+                fading = np.exp(2j * np.pi * doppler * np.outer(times, rng.uniform(-1, 1, 4)))
+                samples += np.roll(sent, delay)[:, None] * (fading @ rays)
+        found = jpdf.detect(samples, points[indices[0, :200]], points)
+        errors += np.count_nonzero((found.indices != indices[0])[200:-8])
+    return errors
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_no_worse_than_the_first_release(name):
+    case, released = CASES[name]
+    assert count_errors(*case) <= SLACK * released
