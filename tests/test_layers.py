@@ -13,7 +13,7 @@ CORE = {"detection", "channel", "bindings"}
 
 # Any part may also import itself, `checks`, `installation` and the version.
 MAY_IMPORT = {
-    "cli": {"simulation", "recordings", *CORE},
+    "cli": {"simulation", "recordings", "packets", *CORE},
     "blocks": {"GNU Radio", "packets", *CORE},
     "packets": CORE,
     "simulation": CORE,

@@ -62,7 +62,8 @@ def test_the_table_is_the_same_in_csv_and_json(capsys):
     capsys.readouterr()
     assert decode("--table", "-", "--sample-rate", "1k") == 0
     lines = csv.DictReader(capsys.readouterr().out.splitlines())
-    assert [{key: float(cell) for key, cell in row.items()} for row in lines] == document["bursts"]
+    numbers = [{key: float(cell) if cell else None for key, cell in row.items()} for row in lines]
+    assert numbers == document["bursts"]
 
 
 def test_annotations_mark_the_bursts_in_a_copy_of_the_first_antenna(tmp_path):

@@ -15,6 +15,7 @@ from ..recordings.tuning import Tuning
 from .decode_arguments import add_arguments
 from .decode_inputs import Signal, find_tuning, open_recording, read_signal
 from .decode_outputs import SymbolFile, open_outputs
+from .decode_packets import decode_packets
 from .decode_session import Session
 from .decode_table import BurstTable
 from .terminal import terminal
@@ -30,12 +31,16 @@ _TAKEN = (
 
 def run(arguments: argparse.Namespace) -> int:
     with terminal() as progress, one_thread():
-        summary = _decode_bursts(arguments, progress)
+        decode = _decode_bursts if arguments.packets is None else decode_packets
+        summary = decode(arguments, progress)
     print(summary, file=sys.stderr)
     return 0
 
 
 def _decode_bursts(arguments: argparse.Namespace, progress: Progress) -> str:
+    """Returns a summary."""
+    if arguments.senders:
+        raise ValueError("--senders goes only with --packets")
     signal = read_signal(arguments)
     users, length = signal.training.shape
     recording = open_recording(arguments, length)
@@ -56,7 +61,7 @@ def _decode_bursts(arguments: argparse.Namespace, progress: Progress) -> str:
                 session.add(list(_rows(report, tuning)), report.length)
                 if plot:
                     plot.add(report)
-        summary = f"{session.finish()} {output.finish()}"
+        summary = f"{session.finish('--training, --constellation')} {output.finish()}"
         if plot:
             picture = plot.draw(Path(recording.name).name)
             picture.savefig(files["--plot"], format=arguments.plot.suffix[1:].lower())
@@ -71,7 +76,8 @@ def _decoder(
         name = "--burst-length, which counts the training,"
         checks.whole(name, arguments.burst_length, signal.training.shape[1])
     flags = {
-        name: vars(arguments)[name] for name in ("algorithm", "window", "delay", "cancel_users")
+        name: vars(arguments)[name]
+        for name in ("algorithm", "window", "delay", "cancel_users", "threads")
     }
     options = {name: value for name, value in flags.items() if value is not None}
     options |= dict(arguments.option)
@@ -103,4 +109,5 @@ def _rows(report: Report, tuning: Tuning) -> Iterator[dict[str, Any]]:
             "carrier_offset": round(meter.status.carrier_offset, 8),
             "offset_hz": tuning.hertz(meter.status.carrier_offset),
             "locked": bool(meter.status.locked),
+            "fault": report.fault and report.fault.name.lower(),
         }

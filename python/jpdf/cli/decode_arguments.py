@@ -49,13 +49,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="WAV, SigMF, File Meta Sink, NumPy, MATLAB or HDF5 (FILE:NAME picks an array), raw "
         "samples, or - for standard input; the antennas of several files go side by side",
     )
-    for add_group in (_add_signal, _add_outputs, _add_recording, _add_receiver):
-        add_group(parser)
+    training = _add_signal(parser)
+    _add_outputs(parser)
+    _add_packets(parser, training)
+    _add_recording(parser)
+    _add_receiver(parser)
 
 
-def _add_signal(parser: argparse.ArgumentParser) -> None:
+def _add_signal(parser: argparse.ArgumentParser) -> argparse.Action:
+    """Returns --training."""
     add = parser.add_argument_group("the signal (HZ is such as 9600, 48k or 2.4M)").add_argument
-    add(
+    training = add(
         "--training",
         required=True,
         metavar="WORD",
@@ -87,6 +91,7 @@ def _add_signal(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="in symbols, with the training (default: up to the next burst)",
     )
+    return training
 
 
 def _add_outputs(parser: argparse.ArgumentParser) -> None:
@@ -102,6 +107,18 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a .sigmf-meta that marks the bursts, beside a copy of the first antenna",
     )
+
+
+def _add_packets(parser: argparse.ArgumentParser, training: argparse.Action) -> None:
+    def file(name: str) -> str:
+        training.required = False  # argparse looks for what is missing only at the end
+        return name
+
+    add = parser.add_argument_group(
+        "recordings of the packet link, at --sps 2 by default"
+    ).add_argument
+    add("--packets", type=file, metavar="FILE", help="write their bytes; needs no --training")
+    add("--senders", type=int, nargs="+", metavar="N", help="their numbers (default: 0 1 2 3)")
 
 
 def _add_recording(parser: argparse.ArgumentParser) -> None:
@@ -157,7 +174,12 @@ def _add_receiver(parser: argparse.ArgumentParser) -> None:
     )
     add("--window", type=int, metavar="N", help="the symbols that the filter spans")
     add("--delay", type=int, metavar="N", help="of the decisions, in symbols")
-    add("--cancel-users", action="store_true", default=None, help="subtract users from each other")
+    add(
+        "--cancel-users",
+        action=argparse.BooleanOptionalAction,
+        help="subtract users from each other",
+    )
+    add("--threads", type=int, metavar="N", help="that detect bursts at once (default: 1)")
     add(
         "--option",
         type=option,

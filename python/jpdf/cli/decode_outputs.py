@@ -30,7 +30,7 @@ def open_outputs(
     arguments: argparse.Namespace, inputs: Iterable[Path]
 ) -> Iterator[dict[str, IO[bytes]]]:
     """By their flags. While one of them is standard output, what is printed goes to the other."""
-    names = {f"--{flag}": vars(arguments)[flag] for flag in ("output", "table", "plot")}
+    names = {f"--{flag}": vars(arguments)[flag] for flag in ("output", "table", "plot", "packets")}
     piped = [flag for flag, name in names.items() if name == STANDARD_STREAM]
     paths = {
         flag: Path(name) for flag, name in names.items() if name not in (None, STANDARD_STREAM)
@@ -42,8 +42,8 @@ def open_outputs(
     check_outputs(paths, inputs)
     if len(piped) > 1:
         raise ValueError(f"{' and '.join(piped)} cannot share standard output")
-    if piped == ["--output"] and sys.stdout.isatty():
-        raise ValueError("--output - writes raw numbers, so pipe or redirect standard output")
+    if piped and piped != ["--table"] and sys.stdout.isatty():
+        raise ValueError(f"{piped[0]} - writes raw bytes, so pipe or redirect standard output")
     with ExitStack() as stack:
         drafts = stack.enter_context(whole_files(paths.values()))
         files = {flag: drafts[path] for flag, path in paths.items()}

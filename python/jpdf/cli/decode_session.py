@@ -66,13 +66,13 @@ class Session:
         for file in self._files.values() if self._recording.is_live else ():
             file.flush()
 
-    def finish(self) -> str:
-        """A sentence on what was decoded."""
+    def finish(self, suspects: str) -> str:
+        """A sentence on what was decoded. `suspects` are the flags to check if that is nothing."""
         recording = self._recording
         extent = f"{recording.rows_read} samples of {_counted(recording.antennas, 'antenna')}"
         if not self.count:
             raise ValueError(
-                f"no {self._noun} was found in {recording.name} ({extent}): {self._cause()}"
+                f"no {self._noun} was found in {recording.name} ({extent}): {self._cause(suspects)}"
             )
         for writer in (self._table, self._annotations):
             if writer:
@@ -86,7 +86,7 @@ class Session:
             self._annotations.copy(rows)
         return rows
 
-    def _cause(self) -> str:
+    def _cause(self, suspects: str) -> str:
         from ..recordings.diagnosis import diagnose  # here, because scipy.signal is slow to load
 
         tuning = self._tuning
@@ -94,7 +94,7 @@ class Session:
             return f"it is shorter than the training, at {tuning.sps:g} samples a symbol"
         return diagnose(self._excerpt.rows(), self._training, tuning) or (
             f"a quick look found none at other rates or frequencies, or with I and Q swapped. "
-            f"Check --training, --constellation, --sps ({tuning.sps:g}) and --max-carrier-offset "
+            f"Check {suspects}, --sps ({tuning.sps:g}) and --max-carrier-offset "
             f"({tuning.max_offset:g}), and for raw files --antennas and --datatype"
         )
 

@@ -1,12 +1,11 @@
 """What `jpdf decode` prints: a line for each burst and user, as soon as it is known."""
 
-import os
-import sys
 from collections import Counter
 
 from ..detection.burst.lock import Fault
 from ..recordings.decoding import Report
 from ..recordings.source import log
+from .terminal import show
 
 _CURES = {
     Fault.NOISY: "the SINR is too low, or --constellation is wrong",
@@ -76,10 +75,3 @@ class BurstTable:
             log.warning(
                 "in %d of %d bursts the receiver was not locked: %s", count, self.bursts, cause
             )
-
-
-def show(line: str) -> None:
-    try:
-        print(line, flush=True)
-    except BrokenPipeError:  # as after `| head`, which is no reason to lose the output
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

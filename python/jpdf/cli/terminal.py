@@ -1,6 +1,7 @@
-"""The progress bar and the warnings of `jpdf decode` and `jpdf generate`."""
+"""The progress bar, the warnings and the lines of `jpdf decode` and `jpdf generate`."""
 
 import logging
+import os
 import signal
 import sys
 from collections.abc import Iterable, Iterator
@@ -68,6 +69,13 @@ def ended_by_ctrl_c(chunks: Iterator[np.ndarray]) -> Iterator[Iterator[np.ndarra
         yield until_then()
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+def show(line: str) -> None:
+    try:
+        print(line, flush=True)
+    except BrokenPipeError:  # as after `| head`, which is no reason to lose the output
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def tracked(

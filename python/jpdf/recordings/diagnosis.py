@@ -11,10 +11,11 @@ from .. import checks
 from ..detection.preamble import find_bursts
 from .tuning import Tuning
 
-_WIDEST_OFFSET = 0.1  # cycles a symbol
+_WIDEST_OFFSET = 0.5  # cycles a symbol
 _CLIPPED = 0.05  # of the numbers at the largest value; noise puts next to none there
-_LINE_HEIGHT = 4  # of a spectral line over its surroundings, in amplitude
-_RATE_ERROR = 2e-4  # of such a line's frequency, when it comes from a short burst
+_LINE_HEIGHT = 5  # of a spectral line over the median around it; noise passes in 1 bin of 2^25
+_LEVEL_SYMBOLS = 100  # over which the level is measured
+_RATE_ERROR = 2e-4  # of a line's frequency, when it comes from a short burst
 _SPARE = 1.2  # of the range of offsets that is offered, over the offset that was found
 
 _Mend = tuple[str, str]  # a cause, and its flags
@@ -30,8 +31,8 @@ def diagnose(rows: np.ndarray, training: np.ndarray, tuning: Tuning) -> str | No
         return "its numbers are of wildly different sizes, so --datatype is probably wrong"
     rows = rows / np.float32(largest)
     for guess in _guesses(rows - rows.mean(axis=0), tuning):
-        offset = _offset_found(rows, training, guess)
-        if offset is not None and (cause := _cause(tuning, guess, offset, len(rows))):
+        found = _confirmed(rows, training, guess)
+        if found and (cause := _cause(tuning, found, len(rows))):
             return cause
     levels = len(np.unique(numbers))
     if levels <= 4 and np.ptp(numbers) < 0.05:
@@ -82,27 +83,39 @@ def _rates(rows: np.ndarray, spectrum: np.ndarray) -> list[float]:
     is_signal = fft.fftshift(spectrum > 0.02 * spectrum.max())
     kept = fft.ifftshift(is_signal[np.arange(size) * len(spectrum) // size])
     power = (abs(fft.ifft(fft.fft(rows, size, axis=0) * kept[:, None], axis=0)) ** 2).sum(axis=1)
-    lines = abs(fft.rfft(power - power.mean()))
+    # Only the loud stretches count, each less its own level. The band sets their time scale.
+    level = ndimage.uniform_filter1d(power, round(_LEVEL_SYMBOLS / max(kept.mean(), 1e-3)))
+    is_loud = level >= np.percentile(level, 99) / 2
+    lines = abs(fft.rfft((power - level) * is_loud))
     floors = [np.median(part) for part in np.array_split(lines, max(len(lines) // 128, 1))]
     floor = np.interp(np.linspace(0, len(floors) - 1, len(lines)), range(len(floors)), floors)
     heights = np.append(lines / (floor + 1e-4 * lines.max() + 1e-30), 0)
-    peaks, _ = signal.find_peaks(heights, _LINE_HEIGHT, distance=max(size // 1024, 1))
+    peaks, _ = signal.find_peaks(heights, _LINE_HEIGHT, distance=max(size // checks.MAX_SPS, 1))
     rates = peaks[np.argsort(-heights[peaks])][:2] / size
     # Below two samples a symbol the line is aliased.
     return [*(1 / rates), *(1 / (1 - rates[rates > 0.25]))]
 
 
-def _offset_found(rows: np.ndarray, training: np.ndarray, guess: Tuning) -> float | None:
-    (baseband,) = guess.to_baseband([rows])
-    bursts = find_bursts(
-        baseband, training, sps=round(guess.sps), max_carrier_offset=_WIDEST_OFFSET
-    )
-    return max(bursts, key=lambda burst: burst.fit).carrier_offset if bursts else None
+def _confirmed(rows: np.ndarray, training: np.ndarray, guess: Tuning) -> Tuning | None:
+    """The guess, centred on a burst. The skirt of one a symbol rate away would match too."""
+
+    def best(tuning: Tuning, max_offset: float) -> tuple[float, float]:
+        baseband = np.concatenate(list(tuning.to_baseband([rows])))
+        bursts = find_bursts(baseband, training, sps=tuning.sps, max_carrier_offset=max_offset)
+        return max(((b.fit, tuning.carrier(b.carrier_offset)) for b in bursts), default=(0, 0))
+
+    fit, center = best(guess, _WIDEST_OFFSET)
+    if not fit:
+        return None
+    for alias in center + np.array([-1, 1]) / guess.sps:
+        if abs(alias) <= 0.5:
+            fit, center = max((fit, center), best(replace(guess, center=alias), 0.05))
+    return replace(guess, center=center)
 
 
-def _cause(given: Tuning, found: Tuning, offset: float, rows: int) -> str | None:
+def _cause(given: Tuning, found: Tuning, rows: int) -> str | None:
     """None if nothing needs to change."""
-    mends = [*_swap(given, found), *_rate(given, found, rows), *_carrier(given, found, offset)]
+    mends = [*_swap(given, found), *_rate(given, found, rows), *_carrier(given, found)]
     flags = " ".join(flag for _, flag in mends if flag)
     advice = [f"give {flags}"] if flags else []
     advice += ["leave out --swap-iq"] if given.is_swapped and not found.is_swapped else []
@@ -128,8 +141,8 @@ def _rate(given: Tuning, found: Tuning, rows: int) -> Iterator[_Mend]:
         yield f"there are {sps} samples a symbol", f"--sps {sps}"
 
 
-def _carrier(given: Tuning, found: Tuning, offset: float) -> Iterator[_Mend]:
-    rate, center = given.sample_rate, found.carrier(offset)
+def _carrier(given: Tuning, found: Tuning) -> Iterator[_Mend]:
+    rate, center = given.sample_rate, found.center
     away = (center - given.center) * found.sps
     if given.max_offset < abs(away) <= _WIDEST_OFFSET / _SPARE:
         in_hertz = f" ({away / found.sps * rate:+.0f} Hz)" if rate else ""

@@ -19,10 +19,9 @@ _NUMBER = re.compile(
 _SPACED = re.compile(rf"{_BOTH_PARTS}(?= |$)")
 _STARTS_AS_NUMBER = re.compile(r"[\s,;|]*([+-]? ?(\.?\d|nan\b|inf\b)|[+-][ij]\b|j\d)")
 _HAS_FRACTION = re.compile(r"[,;\t|] ?[+-]?\d*\.\d[\de.+ij -]*($|[,;\t|])")
+_BARE_HEX = re.compile(r"[\s,;]*([\da-f]{2}[\s,;:_]*)+[\da-f]?")
 _COMMENT = re.compile(r"(#(?!n/a|[\w/]+[!?])|//|%|```).*")  # but not a spreadsheet's #REF!
-_REMARK = re.compile(
-    r"(?<=[,;\t|]) ?(?!nan|inf)(?=.{0,80}[g-z])[a-z][a-z ]{2,80}$"
-)  # in a last column
+_REMARK = re.compile(r"(?<=[,;\t|]) ?(?!nan|inf)(?=.{0,80}[g-z])[a-z][a-z ]{2,80}$")
 _CODE = re.compile(  # around an array that was pasted from a program
     r"^[^=\n\[(]{0,80}(?<!dtype)(\[\d*\] ?)?= ?(?=[\[{(a-z]|0[xb])"  # an assignment
     r"|\b[a-z_.]{2,20}(64|128)?(?=\()|dtype=[\w.]+"  # a call
@@ -82,8 +81,8 @@ def _plain_text(data: bytes) -> tuple[str, bool]:
     if re.match(r"\s*\(?\[\s*[\[(]", text):  # nested lists, of which each is a row
         text = text.replace("\n", " ")
     text = re.sub(r"\] ?,? *\[", "\n", text)
-    text = re.sub(r"\(([^(),\n]+,[^(),\n]+)\) ?,? *(?=\()", r"\1\n", text)
-    text = re.sub(r'"([^"\n,]*\d),(\d[^"\n]*)",?', lambda m: f"{m[1]},{m[2]};", text)
+    text = re.sub(r"\(([^(),\n]+,[^(),\n]+)\) ?,? *(?=\()", r"\1\n", text)  # so is each (i, q)
+    text = re.sub(r'"([^"\n,]*\d,\d[^"\n]*)",?', r"\1;", text)  # a quoted comma is a decimal mark
     return re.sub(" +", " ", re.sub("[][(){}\"'\u2018-\u201f]", " ", text)), is_one_list
 
 
@@ -92,7 +91,7 @@ def _is_data(line: str) -> bool:
     is_title = len(re.findall(r"\b(?!nan|inf)[a-z]*[g-z][a-z]{2}", line)) > 1
     if _HAS_FRACTION.search(line) or (_STARTS_AS_NUMBER.match(line) and not is_title):
         return True
-    return bool(re.fullmatch(r"[\s,;]*([\da-f]{2}[\s,;:_]*)+", line[:_MOST_CELL])) and len(line) > 3
+    return len(line) > 3 and bool(_BARE_HEX.fullmatch(line[:_MOST_CELL]))
 
 
 def _bits(text: str) -> np.ndarray | None:
@@ -136,9 +135,8 @@ def _cells(line: str) -> list[complex | None]:
         elif " " in cell and not _SPACED.sub("", cell).strip():
             values += map(_number, _SPACED.findall(cell))
         else:
-            values += map(
-                _number, re.sub(r"([+-]) ", r"\1", re.sub(r" ([+-]) ", r"\1", cell)).split()
-            )
+            closed_up = re.sub(r" ([+-]) |([+-]) ", r"\1\2", cell)
+            values += map(_number, closed_up.split())
     return values
 
 
@@ -178,10 +176,10 @@ def _as_symbols(name: str, numbers: np.ndarray, header: str) -> np.ndarray:
     i_name, q_name = _I_NAMES.search(header), _Q_NAMES.search(header)
     width = numbers.shape[1]
     if not numbers.imag.any() and (width == 2 or (i_name and q_name and width % 2 == 0)):
-        numbers = np.ascontiguousarray(numbers.real)
-        if i_name and q_name and q_name.start() < i_name.start():
-            numbers = numbers.reshape(len(numbers), -1, 2)[..., ::-1].reshape(numbers.shape).copy()
-        numbers = numbers.view(complex)
+        i, q = numbers[:, ::2], numbers[:, 1::2]
+        is_q_first = i_name and q_name and q_name.start() < i_name.start()
+        with np.errstate(invalid="ignore"):
+            numbers = q + 1j * i if is_q_first else i + 1j * q
     if numbers.shape[1] == 1:
         return numbers[:, 0]
     is_tall = len(numbers) > numbers.shape[1]

@@ -60,9 +60,8 @@ def _paired(name: str, symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
     i, q = symbols.real if symbols.ndim == 2 else symbols.real.reshape(-1, 2).T
     paired, constellation = i + np.complex64(1j) * q, Constellation(points)
     is_on_points = abs(paired - constellation.decide(paired)).max() < 0.05 * constellation.spacing
-    if not is_on_points or np.sum(
-        symbols.real**2
-    ) >= 0.75 * constellation.energy * np.count_nonzero(symbols):
+    are_small = np.sum(symbols.real**2) < 0.75 * constellation.energy * np.count_nonzero(symbols)
+    if not (is_on_points and are_small):
         return symbols
     log.info("the numbers of %s are taken as pairs of I and Q", name)
     return paired
@@ -110,8 +109,8 @@ def _parse(name: str, data: bytes) -> np.ndarray:
 
 def _raw(path: Path, data: bytes, points: int) -> np.ndarray:
     """Indices, as a File Sink of bytes or integers writes them, or else samples."""
-    for width in (8, 4, 2, 1):
-        if len(data) % width == 0 and not _could_be_symbols(data):
+    for width in () if _could_be_symbols(data) else (8, 4, 2, 1):
+        if len(data) % width == 0:
             indices = np.frombuffer(data, f"<u{width}")
             if indices.max() < points:
                 return indices

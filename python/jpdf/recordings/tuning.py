@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_PERIOD = 1 << 12  # rows whose phasors are computed once, and then turned as a whole
+_BLOCK = 1024  # symbols, of whose power a mean takes away a thousandth
+_DC_MEMORY = 64  # blocks
+_LARGEST_SAMPLE = 1e12  # beyond this is a fault, which the mean must not remember
 
 
 @dataclass(frozen=True)
@@ -41,16 +43,33 @@ class Tuning:
         """The same at any chunking. The receiver's own filter removes a real signal's image."""
         # The image is the signal with its spectrum mirrored, which is what a swap undoes.
         frequency = -self.center if self.is_swapped and self.is_real else self.center
-        within = np.exp(-2j * np.pi * frequency * np.arange(_PERIOD))
-        row = 0
-        for chunk in map(self.upright, chunks):
-            if not frequency:
-                yield chunk
-                continue
-            periods = np.arange(row // _PERIOD, (row + len(chunk)) // _PERIOD + 1)
-            starts = np.exp(-2j * np.pi * (frequency * _PERIOD % 1 * periods))
-            phasors = np.outer(starts, within).ravel()[row % _PERIOD :][: len(chunk)]
-            with np.errstate(over="ignore", invalid="ignore"):
-                mixed = chunk * phasors.astype(np.complex64)[:, None]
-            yield mixed
-            row += len(chunk)
+        upright = map(self.upright, chunks)
+        return _mixed(upright, frequency, round(_BLOCK * self.sps)) if frequency else upright
+
+
+def _mixed(chunks: Iterable[np.ndarray], frequency: float, size: int) -> Iterator[np.ndarray]:
+    """The DC offset goes first: afterwards it would be a tone, perhaps within the signal."""
+    phasors = np.exp(-2j * np.pi * frequency * np.arange(size)).astype(np.complex64)[:, None]
+    dc, weight = np.zeros(1, complex), 0
+    for number, block in enumerate(_blocks(chunks, size)):
+        weight = min(weight + len(block), _DC_MEMORY * size)
+        mean = block.mean(axis=0, dtype=complex)
+        dc = dc + np.where(abs(mean) < _LARGEST_SAMPLE, mean - dc, 0) * len(block) / weight
+        turn = np.complex64(np.exp(-2j * np.pi * (frequency * size % 1 * number)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            mixed = (block - dc.astype(np.complex64)) * (turn * phasors[: len(block)])
+        yield mixed
+
+
+def _blocks(chunks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
+    """Of `size` rows, but for the last."""
+    pending, count = [], 0
+    for chunk in chunks:
+        pending.append(chunk)
+        count += len(chunk)
+        if count >= size:
+            *whole, rest = np.split(np.concatenate(pending), range(size, count + 1, size))
+            yield from whole
+            pending, count = [rest], len(rest)
+    if count:
+        yield np.concatenate(pending)
