@@ -8,7 +8,7 @@ from gnuradio import blocks, digital, gr, jpdf
 from gnuradio.jpdf.packets.receiver import PacketReceiver
 from gnuradio.jpdf.packets.transmitter import PacketTransmitter
 
-TRIALS, SIZE = 200, 200
+TRIALS, SIZE = 100, 200
 SNRS_DB = (-5, 0, 5, 10, 15, 20, 30)  # Es/N0 on one antenna, averaged over the fading
 INTERFERER_DB = 10
 SILENCE = 400  # samples on each side of a packet
