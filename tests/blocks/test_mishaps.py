@@ -4,6 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, filter, gr, jpdf, pdu
+from scipy import signal
 from support.flowgraphs import Paced, collect, messages, run, source, wait_until
 from support.links import errors, receive, symbols
 from support.usrp import RATE, usrp_sources
@@ -166,6 +167,18 @@ def test_a_loss_that_no_tag_tells_of_is_found_out_at_any_chunking(rng, sps, lost
     assert np.array_equal(small.items, large.items)
     assert numbers(large.items, payloads) == [0, 1, *[None] * spoilt, *range(3 + spoilt, 9)]
     assert "slip at sample" in caplog.text
+
+
+@pytest.mark.parametrize("chain", [by_tags, by_period])
+@pytest.mark.parametrize("sps", [2.4, 20])
+def test_any_sps_passes_through_an_overflow(rng, chain, sps):
+    samples, payloads = bursts(rng, 5, tail=30, sps=12)
+    samples = signal.resample_poly(samples, round(10 * sps), 120)
+    first = round(950 * sps)
+    tags = [(at, key, RATE) for at in (0, first) for key in ("rx_rate", "rx_freq")]
+    samples = np.delete(samples, slice(first, first + 77), 0)
+    (out,) = run(chain(sps=sps), [source(samples, tags)])
+    assert numbers(out.items, payloads) == [0, 1, 3, 4]
 
 
 def test_a_periodic_stream_that_is_joined_midway_is_found(rng):

@@ -52,6 +52,18 @@ def test_a_receiver_trains_on_its_tags(rng):
     assert errors(soft.items[450:750], sent[500:800]) == 0
 
 
+@pytest.mark.parametrize(("sps", "offset"), [(1, -0.4), (4, 0.3)])
+def test_a_receiver_starts_from_the_carrier_offset_in_its_tags(rng, sps, offset):
+    sent = np.concatenate([np.zeros(50), TRAINING, symbols(rng, 400)])
+    samples = jpdf.Channel(1, 4, snr_db=25, sps=sps, carrier_offsets=offset).finish(sent)
+    chain = [
+        jpdf.preamble_sync(4, TRAINING, vector_input=True, sps=sps, max_carrier_offset=0.5),
+        jpdf.receiver(4, "qpsk", TRAINING, "training", vector_input=True, sps=sps),
+    ]
+    (soft,) = run(chain, [source(samples)])
+    assert errors(soft.items[150:500], sent[150:500]) == 0
+
+
 @pytest.mark.parametrize(
     ("name", "value"),
     [("antennas", 0), ("training_sequence", []), ("training_start_tag", ""), ("vector_input", 2)],

@@ -18,6 +18,7 @@ DEFINITIONS = {
     for path in sorted(FOLDER.glob("*.block.yml"))
 }
 
+SEARCHERS = ("preamble_sync", "burst_receiver", "packet_receiver")
 VARIANTS = [
     *((name, {}) for name in DEFINITIONS if name != "jpdf_ofdm_receiver"),
     ("jpdf_receiver", {"vector_input": "True", "sps": "2", "diagnostics": "weights"}),
@@ -29,6 +30,8 @@ VARIANTS = [
     *(("jpdf_receiver", {"algorithm": name, "antennas": "40"}) for name in ALGORITHMS),
     ("jpdf_training_switch", {"source": "stream", "users": "2", "vector_input": "True"}),
     ("jpdf_channel_emulator", {"users": "3", "vector_input": "True", "vector_output": "True"}),
+    ("jpdf_receiver", {"sps": "2.4", "diagnostics": "weights"}),
+    *((f"jpdf_{name}", {"sps": "1000.5", "max_carrier_offset": "0.5"}) for name in SEARCHERS),
     ("jpdf_error_rate", {"count_training": "False"}),
     ("jpdf_ofdm_receiver", {"users": "2", "sync_words": "[[[1] * 64] * 2, [[1] * 64, [-1] * 64]]"}),
 ]

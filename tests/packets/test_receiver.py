@@ -49,7 +49,7 @@ def test_a_packet_tells_where_and_how_well_it_arrived(rng):
     assert packet.carrier_offset == pytest.approx(0.04, abs=1e-4)
 
 
-@pytest.mark.parametrize(("sent_sps", "step"), [(1, 1), (12, 5), (16, 1)])
+@pytest.mark.parametrize(("sent_sps", "step"), [(1, 1), (12, 5), (20, 1)])
 def test_any_number_of_samples_a_symbol_will_do(rng, sent_sps, step):
     samples = PacketTransmitter(sps=sent_sps).samples(b"hello")[::step, None]
     (packet,), _ = receive(samples, sps=sent_sps / step)

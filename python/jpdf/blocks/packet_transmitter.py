@@ -7,7 +7,6 @@ import numpy as np
 import pmt
 
 from .. import checks
-from ..packets.format import MAX_SIZE
 from ..packets.transmitter import PacketTransmitter
 from .arguments import tag_key
 from .base import Block
@@ -46,7 +45,7 @@ class packet_transmitter(Block):
         self._length_key = tag_key("length_tag", length_tag)
         self._queue: deque[tuple[Any, bytes]] = deque()
         self._written = 0
-        longest = min(self._transmitter.length(MAX_SIZE), _LONGEST_BUFFERED)
+        longest = min(self._transmitter.longest_burst, _LONGEST_BUFFERED)
         super().__init__("jpdf.packet_transmitter", [], [np.complex64], longest_packet=longest)
         self.listen("in", self._enqueue)
 
@@ -68,7 +67,7 @@ class packet_transmitter(Block):
 
     def _enqueue(self, message: Any) -> None:
         metadata, data = read_pdu(message)
-        checks.whole("a packet's number of bytes", len(data), 1, MAX_SIZE)
+        self._transmitter.check(data)
         self._queue.append((metadata, data))
 
     def _burst(self, metadata: Any, data: bytes) -> np.ndarray:

@@ -8,6 +8,7 @@ from .format import CONSTELLATIONS, MAX_SENDERS, MAX_SIZE, ROLLOFF, SEQUENCES, H
 
 LEAD = 8  # symbols from a burst's first sample to its first symbol's peak: half a pulse
 _SILENCE = 8  # symbols after the last pulse, to empty the filters of a radio or an emulator
+_MOST_BYTES_TIMES_SPS = 1 << 22  # keeps a burst under 600 MB
 
 
 class PacketTransmitter:
@@ -16,7 +17,8 @@ class PacketTransmitter:
     def __init__(
         self, *, sps: int = 2, sender: int = 0, constellation: str = "qpsk", amplitude: float = 0.5
     ) -> None:
-        self.sps = checks.whole("sps", sps, 1, checks.MAX_SHAPING_SPS)
+        self.sps = checks.whole("sps", sps, 1, checks.MAX_SPS)
+        self._max_size = min(MAX_SIZE, _MOST_BYTES_TIMES_SPS // self.sps)
         self._sender = checks.whole("sender", sender, 0, MAX_SENDERS - 1)
         self.constellation = constellation
         self._sequence = 0
@@ -34,16 +36,20 @@ class PacketTransmitter:
     def constellation(self, name: str) -> None:
         self._constellation = checks.one_of("constellation", name, CONSTELLATIONS)
 
-    def length(self, size: int) -> int:
-        """Samples in the burst for `size` bytes."""
-        return (self._header(size).length + 2 * LEAD + _SILENCE) * self.sps
+    @property
+    def longest_burst(self) -> int:
+        """In samples, with the present constellation."""
+        return (self._header(self._max_size).length + 2 * LEAD + _SILENCE) * self.sps
+
+    def check(self, data: bytes) -> None:
+        checks.whole("a packet's number of bytes", len(data), 1, self._max_size)
 
     def samples(self, data: bytes) -> np.ndarray:
+        self.check(data)
         symbols = self._header(len(data)).packet(data)
         self._sequence = (self._sequence + 1) % SEQUENCES
         padded = np.pad(symbols, (0, _SILENCE))
         return np.column_stack([np.convolve(padded, taps) for taps in self._phases.T]).ravel()
 
     def _header(self, size: int) -> Header:
-        size = checks.whole("a packet's number of bytes", size, 1, MAX_SIZE)
         return Header(self._sender, self._sequence, size, self._constellation)
