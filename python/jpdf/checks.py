@@ -9,7 +9,7 @@ import numpy as np
 MAX_ANTENNAS = 256
 MAX_USERS = 64
 MAX_SPS = 1024  # that a receiver takes
-MAX_SHAPING_SPS = 16  # that the emulator and the transmitter make
+MAX_SHAPING_SPS = 16  # that the emulator makes
 
 
 def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
