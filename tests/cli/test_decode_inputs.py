@@ -90,6 +90,13 @@ def test_when_nothing_is_found_the_flags_that_are_offered_mend_it(channels, flag
     assert_decoded(f"--symbol-rate 6k {flags} {message.partition(': give ')[2]}")
 
 
+def test_a_rate_is_offered_in_the_flag_that_was_used(capsys):
+    save_wav(Path(), burst(0, baud=1200))
+    assert decode("--sps 8") == 1
+    assert capsys.readouterr().err.endswith("give --sps 40\n")
+    assert_decoded("--sps 40")
+
+
 @pytest.mark.parametrize(
     ("gain", "cause"),
     [

@@ -30,6 +30,7 @@ class Session:
     ) -> None:
         self._noun, self._files, self._recording = noun, files, recording
         self._tuning, self._training = tuning, training
+        self._by_sps = arguments.sps is not None
         self._training_rows = round(training.shape[1] * tuning.sps)
         self._excerpt = Excerpt(recording.antennas, 2 * self._training_rows)
         self._table = self._annotations = None
@@ -92,7 +93,7 @@ class Session:
         tuning = self._tuning
         if self._recording.rows_read < self._training_rows:
             return f"it is shorter than the training, at {tuning.sps:g} samples a symbol"
-        return diagnose(self._excerpt.rows(), self._training, tuning) or (
+        return diagnose(self._excerpt.rows(), self._training, tuning, self._by_sps) or (
             f"a quick look found none at other rates or frequencies, or with I and Q swapped. "
             f"Check {suspects}, --sps ({tuning.sps:g}) and --max-carrier-offset "
             f"({tuning.max_offset:g}), and for raw files --antennas and --datatype"

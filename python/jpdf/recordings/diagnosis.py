@@ -21,8 +21,11 @@ _SPARE = 1.2  # of the range of offsets that is offered, over the offset that wa
 _Mend = tuple[str, str]  # a cause, and its flags
 
 
-def diagnose(rows: np.ndarray, training: np.ndarray, tuning: Tuning) -> str | None:
-    """The cause, with the flags that mend it. `rows` are as the file holds them."""
+def diagnose(rows: np.ndarray, training: np.ndarray, tuning: Tuning, by_sps: bool) -> str | None:
+    """The cause, with the flags that mend it. `rows` are as the file holds them.
+
+    With `by_sps` a rate is offered as --sps, even where the sample rate is known.
+    """
     numbers = rows.real.ravel() if tuning.is_real else rows.view(np.float32).ravel()
     if (rows == rows[0]).all():
         return f"it is silent, with every sample {'the same' if rows.any() else 'zero'}"
@@ -32,7 +35,7 @@ def diagnose(rows: np.ndarray, training: np.ndarray, tuning: Tuning) -> str | No
     rows = rows / np.float32(largest)
     for guess in _guesses(rows - rows.mean(axis=0), tuning):
         found = _confirmed(rows, training, guess)
-        if found and (cause := _cause(tuning, found, len(rows))):
+        if found and (cause := _cause(tuning, found, len(rows), by_sps)):
             return cause
     levels = len(np.unique(numbers))
     if levels <= 4 and np.ptp(numbers) < 0.05:
@@ -113,9 +116,9 @@ def _confirmed(rows: np.ndarray, training: np.ndarray, guess: Tuning) -> Tuning 
     return replace(guess, center=center)
 
 
-def _cause(given: Tuning, found: Tuning, rows: int) -> str | None:
+def _cause(given: Tuning, found: Tuning, rows: int, by_sps: bool) -> str | None:
     """None if nothing needs to change."""
-    mends = [*_swap(given, found), *_rate(given, found, rows), *_carrier(given, found)]
+    mends = [*_swap(given, found), *_rate(given, found, rows, by_sps), *_carrier(given, found)]
     flags = " ".join(flag for _, flag in mends if flag)
     advice = [f"give {flags}"] if flags else []
     advice += ["leave out --swap-iq"] if given.is_swapped and not found.is_swapped else []
@@ -129,11 +132,11 @@ def _swap(given: Tuning, found: Tuning) -> Iterator[_Mend]:
         yield (cause, "--swap-iq") if found.is_swapped else ("nothing is swapped", "")
 
 
-def _rate(given: Tuning, found: Tuning, rows: int) -> Iterator[_Mend]:
+def _rate(given: Tuning, found: Tuning, rows: int, by_sps: bool) -> Iterator[_Mend]:
     if found.sps == given.sps:
         return
     error = min(max(found.sps / rows, _RATE_ERROR), 5 * _RATE_ERROR)
-    if found.symbol_rate:
+    if found.symbol_rate and not by_sps:
         baud = _rounded(found.symbol_rate, error * found.symbol_rate)
         yield f"the rate is {baud} Bd", f"--symbol-rate {baud}"
     else:
