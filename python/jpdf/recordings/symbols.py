@@ -60,7 +60,9 @@ def _paired(name: str, symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
     i, q = symbols.real if symbols.ndim == 2 else symbols.real.reshape(-1, 2).T
     paired, constellation = i + np.complex64(1j) * q, Constellation(points)
     is_on_points = abs(paired - constellation.decide(paired)).max() < 0.05 * constellation.spacing
-    are_small = np.sum(symbols.real**2) < 0.75 * constellation.energy * np.count_nonzero(symbols)
+    are_small = np.sum(
+        symbols.real.astype(float) ** 2
+    ) < 0.75 * constellation.energy * np.count_nonzero(symbols)
     if not (is_on_points and are_small):
         return symbols
     log.info("the numbers of %s are taken as pairs of I and Q", name)
