@@ -35,11 +35,11 @@ void FilterRunner::GainMeter::add(Complex output, Complex target) {
     power += rate * (std::norm(output) - power);
 }
 
-FilterRunner::FilterRunner(std::shared_ptr<Filter> filter, Slicer slicer, size_t antennas,
+FilterRunner::FilterRunner(std::shared_ptr<Filter> filter, Alphabet alphabet, size_t antennas,
                            const std::vector<Complex>& signature, float signature_evidence,
                            float input_gain)
     : filter_(std::move(filter)),
-      slicer_(std::move(slicer)),
+      monitor_(std::move(alphabet)),
       antennas_(antennas),
       signature_(signature),
       signature_evidence_(signature_evidence),
@@ -61,25 +61,30 @@ void FilterRunner::run(const Run& run, Complex* symbols, int32_t* indices) {
         }
         const Observation now{samples_.data(), signature_.data(),
                               run.oracle ? run.oracle[i] : unknown};
-        symbols[i] = load(run.rows + i * run.hop)
-                         ? detect(now, run.known ? run.known[i] : unknown, run.adapts_on_decisions)
-                         : 0;
-        indices[i] = slicer_.nearest(symbols[i]);
+        const Complex known = run.known ? run.known[i] : unknown;
+        const bool is_usable = load(run.rows + i * run.hop);
+        symbols[i] = is_usable ? detect(now, known, run.adapts_on_decisions) : 0;
+        indices[i] = slicer().nearest(symbols[i]);
+        // The paper's BPSK outputs keep whatever gain their branch has.
+        const float gain = filter_->is_biased() ? 1 : meter_.gain(std::norm(symbols[i]));
+        monitor_.add(symbols[i] / gain, known, is_known(known) || run.adapts_on_decisions);
     }
 }
 
 std::vector<Complex> FilterRunner::weights() const {
     Vector weights = filter_->weights();
-    for (Complex& weight : weights) weight = std::conj(weight) * (input_gain_ / bias(0));
+    for (Complex& weight : weights)
+        weight = std::conj(weight) * monitor_.derotation() * (input_gain_ / bias(0));
     if (!std::all_of(weights.begin(), weights.end(), is_finite)) clear(weights);
     return weights;
 }
 
 bool FilterRunner::load(const Complex* window) {
     const size_t taps = size() / antennas_;
+    const Complex gain = input_gain_ * monitor_.derotation();
     for (size_t tap = 0; tap < taps; ++tap) {
         const Complex* row = window + (taps - 1 - tap) * antennas_;
-        for (size_t a = 0; a < antennas_; ++a) samples_[a * taps + tap] = input_gain_ * row[a];
+        for (size_t a = 0; a < antennas_; ++a) samples_[a * taps + tap] = gain * row[a];
     }
     const float total = energy(samples_.data(), size());
     return total > 1 / largest_power && total < largest_power;
@@ -89,7 +94,7 @@ Complex FilterRunner::detect(const Observation& now, Complex known, bool adapts_
     const Complex output = filter_->estimate(now);
     Complex symbol = output / bias(output);
     if (is_sane(output) && (is_known(known) || adapts_on_decisions)) {
-        const Complex target = is_known(known) ? known : slicer_.decide(symbol);
+        const Complex target = is_known(known) ? known : slicer().decide(symbol);
         filter_->adapt(now, target, is_known(known));
         meter_.add(output, target);
         follow_signature(target);

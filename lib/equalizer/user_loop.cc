@@ -129,8 +129,7 @@ void UserLoop::follow_phase(const GroupErrors& errors) {
     const float noise =
         std::max(lock_.error(), errors.squared / errors.count / 2) + 1e-6F * alphabet_.energy();
     const float per_axis = alphabet_.is_real() ? noise : noise / 2;
-    // Wrong decisions follow the phase error, and so hide a share of it.
-    const float seen = std::clamp((1.05F - lock_.misfit()) / 0.65F, 0.15F, 1.F);
+    const float seen = lock_.visible_share();
     const float stiffness = seen * errors.stiffness;
     const float turn = limited(errors.across / stiffness);
 

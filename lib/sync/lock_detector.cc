@@ -26,6 +26,10 @@ LockDetector::LockDetector(float error, float misfit, bool confirmed)
     confirm(confirmed);
 }
 
+float LockDetector::visible_share() const {
+    return std::clamp((1.05F - misfit_) / 0.65F, 0.15F, 1.F);
+}
+
 bool LockDetector::contradicted() const { return disagreement_ > contradicting; }
 
 bool LockDetector::confirmed() const { return agreements_ >= confirming; }

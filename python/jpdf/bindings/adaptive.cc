@@ -77,12 +77,23 @@ PYBIND11_MODULE(adaptive, module) {
     py::class_<FilterRunner>(module, "FilterRunner")
         .def(py::init([](std::shared_ptr<Filter> filter, const Points& points, size_t antennas,
                          const Points& signature, float signature_evidence, float input_gain) {
-            return FilterRunner(std::move(filter), Slicer(points), antennas, signature,
+            return FilterRunner(std::move(filter), Alphabet(points), antennas, signature,
                                 signature_evidence, input_gain);
         }))
         .def("run", &run, py::arg("rows"), py::arg("known"), py::arg("signatures"),
              py::arg("oracle"), py::arg("adapts_on_decisions"), py::arg("symbols").noconvert(),
              py::arg("indices").noconvert())
+        .def("set_carrier",
+             [](FilterRunner& runner, double frequency, std::optional<double> variance) {
+                 runner.monitor().set_carrier(frequency, variance);
+             })
+        .def("reception",
+             [](FilterRunner& runner) {
+                 const OutputMonitor& monitor = runner.monitor();
+                 return std::tuple(monitor.lock().locked(),
+                                   monitor.lock().error() / monitor.alphabet().energy(),
+                                   monitor.frequency());
+             })
         .def("weights", &FilterRunner::weights)
         .def("choices", &FilterRunner::choices);
 }

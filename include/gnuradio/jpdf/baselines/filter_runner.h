@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gnuradio/jpdf/baselines/adaptive_filters.h>
+#include <gnuradio/jpdf/baselines/output_monitor.h>
 
 namespace gr::jpdf::adaptive {
 
@@ -15,19 +16,20 @@ struct Run {
     bool adapts_on_decisions;
 };
 
-// Takes a filter through a stream: it decides, picks each symbol's target, follows the signature
-// and removes the bias. Windows that are silent or not finite give zero and teach nothing, and a
-// filter that diverges starts again.
+// Takes a filter through a stream: it takes the carrier off, decides, picks each symbol's target,
+// follows the signature and removes the bias. Windows that are silent or not finite give zero and
+// change nothing, and a filter that diverges starts again.
 class FilterRunner {
 public:
     // The signature is followed only if `signature_evidence`, the energy of the symbols that it
     // was estimated from, is not negative. A run's samples and signatures are multiplied by
     // `input_gain`.
-    FilterRunner(std::shared_ptr<Filter> filter, Slicer slicer, size_t antennas,
+    FilterRunner(std::shared_ptr<Filter> filter, Alphabet alphabet, size_t antennas,
                  const std::vector<Complex>& signature, float signature_evidence, float input_gain);
 
     void run(const Run& run, Complex* symbols, int32_t* indices);
 
+    OutputMonitor& monitor() { return monitor_; }
     size_t antennas() const { return antennas_; }
     size_t size() const { return filter_->size(); }
     std::map<std::string, size_t> choices() const { return filter_->choices(); }
@@ -50,11 +52,12 @@ private:
     bool load(const Complex* window);
     Complex detect(const Observation& now, Complex known, bool adapts_on_decisions);
     void follow_signature(Complex target);
+    const Slicer& slicer() const { return monitor_.alphabet().slicer(); }
     float bias(Complex output) const;
     void restart();
 
     std::shared_ptr<Filter> filter_;
-    Slicer slicer_;
+    OutputMonitor monitor_;
     size_t antennas_;
     std::vector<Complex> samples_;
     std::vector<Complex> signature_;

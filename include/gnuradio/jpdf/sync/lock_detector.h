@@ -27,6 +27,8 @@ public:
     Signal signal() const { return signal_; }
     float error() const { return error_; }  // over the last few hundred symbols
     float misfit() const { return misfit_; }
+    // The share of a phase error that decisions show: wrong ones follow it, and hide the rest.
+    float visible_share() const;
 
     // Known symbols have lately disagreed with the output.
     bool contradicted() const;

@@ -7,7 +7,7 @@ from support import links
 from support.literal import Record, gaussian
 
 from gnuradio.jpdf.bindings import adaptive
-from gnuradio.jpdf.detection.algorithms.single_user.lesson import noise_floor
+from gnuradio.jpdf.detection.algorithms.single_user.training import noise_floor
 
 RIVALS = ["matched", "lms", "nlms", "rls", "mser", "mser-jio", "mser-mswf", "mser-eig", "mser-jpdf"]
 PAPER = ["jpdf-paper", "jpdf-paper-auto"]
@@ -142,6 +142,45 @@ def test_a_new_training_learns_a_new_channel(rng, algorithm):
         detector.train(sent[start : start + 200], at=start)
     found = detector.finish(samples).symbols
     assert links.errors(*(x.reshape(3, 400)[:, 200:-2] for x in (found, sent))) == 0
+
+
+def turned(samples, offset, step=0.0):
+    """The offset rises by `step` from row 1000 on."""
+    rows = np.arange(len(samples))
+    return samples * np.exp(2j * np.pi * (offset * rows + step * (rows - 1000).clip(0)))[:, None]
+
+
+@pytest.mark.parametrize("algorithm", RIVALS)
+@pytest.mark.parametrize("constellation", ["bpsk", "qpsk"])
+@pytest.mark.parametrize(("offset", "given"), [(2e-3, 0), (-0.015, 0), (0.11, 0.1)])
+def test_it_finds_and_follows_a_carrier(rng, algorithm, constellation, offset, given):
+    sent, samples = link(rng, constellation, n=2000)
+    samples = turned(samples, offset, step=3e-4)
+    found = jpdf.detect(
+        samples, sent[:200], constellation, algorithm=algorithm, carrier_offset=given
+    )
+    assert links.errors(found.symbols[200:-2], sent[200:-2], constellation) == 0
+    assert found.status.carrier_offset == pytest.approx(offset + 3e-4, abs=1.5e-4)
+    assert found.status.locked
+
+
+@pytest.mark.parametrize("algorithm", PAPER)
+def test_the_papers_receiver_has_no_carrier_loop(rng, algorithm):
+    sent, samples = link(rng)
+    found = jpdf.detect(turned(samples, 0.01), sent[:200], "qpsk", algorithm=algorithm)
+    assert (found.status.carrier_offset, found.status.locked) == (0, False)
+
+
+@pytest.mark.parametrize("algorithm", ["nlms", "rls", "mser-jpdf"])
+def test_its_status_has_the_outputs_sinr_and_sees_the_user_leave(rng, algorithm):
+    sent, samples = link(rng, n=1500)
+    samples += 0.15 * samples.std() * gaussian(rng, *samples.shape)
+    detector = jpdf.Detector(8, "qpsk", algorithm=algorithm)
+    detector.train(sent[:200])
+    found = detector.process(samples)
+    error = np.mean(abs(found.symbols[1000:] - sent[1000 : len(found.symbols)]) ** 2)
+    assert found.status.sinr_db == pytest.approx(-10 * np.log10(error), abs=1)
+    assert not detector.process(samples.std() * gaussian(rng, 100, 8)).status.locked
 
 
 @each_algorithm

@@ -1,5 +1,6 @@
 """What the single-user algorithms share: their users, their start, and their status."""
 
+import math
 from abc import abstractmethod
 from typing import ClassVar
 
@@ -12,14 +13,14 @@ from ...results import State, Status
 from ...schedule import Span
 from ..base import Algorithm, Layout
 from .given import Given
-from .lesson import Estimate, Lesson
-from .quality import QualityMeter
+from .training import Estimate, KnownWindows, Training
 
 
 class SingleUser(Algorithm):
     """A subclass checks its options and says how to make its filter."""
 
     follows_signature: ClassVar[bool] = False  # the filter uses it at every symbol
+    follows_carrier: ClassVar[bool] = True  # unless a signature is given, which has its phase
 
     def __init__(
         self,
@@ -66,50 +67,54 @@ class _User:
     """One user's filter.
 
     Where estimates are needed, a matched filter stands in until the training has given them; the
-    real filter then goes over that training from its start. A later training carries on with the
-    filter that there is, unless its first symbols show that the channel is a new one.
+    real filter then goes over that training from its start. So does any filter, if the training
+    shows a carrier offset. A later training carries on with the filter that there is, unless its
+    first symbols show that the channel is a new one.
     """
 
     def __init__(self, algorithm: SingleUser, index: int) -> None:
         self._algorithm, self._index = algorithm, index
         self._layout, self._given = algorithm.layout, algorithm.given
         self._runner: adaptive.FilterRunner | None = None
-        self._lesson: Lesson | None = None
+        self._training: Training | None = None
         self._stands_in = False
-        self._meter = QualityMeter(self._layout.constellation)
+        self._follows_carrier = algorithm.follows_carrier and not self._given.has_signature
 
     def run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:
-        if self._runner is None:
-            self._start(span.first)
-        elif span.starts_training:
-            self._lesson = Lesson(self._layout, must_restart=self._stands_in)
+        if self._runner is None or span.starts_training:
+            self._begin_training(span)
         unit = self._algorithm.unit
         known = np.full(span.length, np.nan, np.complex64)
         if span.known is not None:
             known = span.known[self._index]
         done = 0
         while done < span.length:
-            lesson = self._lesson
-            part = slice(done, done + lesson.room(known[done:]) if lesson else span.length)
+            training = self._training
+            part = slice(done, done + training.room(known[done:]) if training else span.length)
             positions = slice(span.first + part.start, span.first + part.stop)
             its_rows = rows[part.start : part.stop + self._layout.window - 1]
             sent, adapts = known[part] / unit, span.state == State.TRACKING
             self._filter(its_rows, sent, positions, adapts, symbols[part], indices[part])
-            if lesson and part.stop > done:
+            if training and part.stop > done:
                 windows = sliding_window_view(its_rows, self._layout.window, 0).swapaxes(1, 2)
-                lesson.add(windows, sent, symbols[part], positions.start)
-            if lesson and (part.stop < span.length or lesson.is_full):
-                self._review(lesson)
+                training.add(windows, sent, symbols[part], positions.start)
+            if training and (part.stop < span.length or training.is_full):
+                self._review(training, positions.stop)
             done = part.stop
         symbols *= unit
         if span.state == State.IDLE:
             symbols[np.isnan(known)], indices[np.isnan(known)] = 0, 0
-        self._meter.add(symbols, indices, known)
 
     def status(self) -> Status:
-        locked, sinr_db = self._meter.read()
-        choices = self._runner.choices() if self._runner else {}
-        return Status(locked=locked, sinr_db=sinr_db, choices=choices)
+        if self._runner is None:
+            return Status()
+        locked, error, frequency = self._runner.reception()
+        return Status(
+            locked=locked,
+            sinr_db=-10 * math.log10(max(error, 1e-10)) if error else Status.sinr_db,
+            carrier_offset=frequency / (2 * math.pi),
+            choices=self._runner.choices(),
+        )
 
     def weights(self) -> np.ndarray:
         if self._runner is None:
@@ -137,14 +142,17 @@ class _User:
         signature = self._given.signature_at(position)
         return None if signature is None else signature * self._algorithm.unit
 
-    def _start(self, position: int) -> None:
-        self._stands_in = self._algorithm.needs_estimates
-        given = self._as_given(position)
+    def _begin_training(self, span: Span) -> None:
+        frequency = 2 * math.pi * span.carrier_offset if self._follows_carrier else 0.0
+        self._training = Training(self._layout, self._runner is None, frequency)
+        if self._runner is not None:
+            return
+        self._stands_in, given = self._algorithm.needs_estimates, self._as_given(span.first)
         if self._stands_in:
-            self._lesson = Lesson(self._layout, must_restart=True)
-            self._install(adaptive.matched(self._layout.size, self._given.has_signature), given)
+            first = adaptive.matched(self._layout.size, self._given.has_signature)
         else:
-            self._install(self._algorithm.make_filter(given.noise_power), given)
+            first = self._algorithm.make_filter(given.noise_power)
+        self._install(first, given).set_carrier(frequency, None)
 
     def _as_given(self, position: int) -> Estimate:
         signature = self._signature_at(position)
@@ -152,28 +160,41 @@ class _User:
         given = Estimate(signature, self._given.noise_power)
         return given.normalised() if self._algorithm.normalises else given
 
-    def _review(self, lesson: Lesson) -> None:
-        if lesson.calls_for_restart():
-            self._restart(lesson)
-        if not lesson.continues():
-            self._lesson = None
+    def _review(self, training: Training, now: int) -> None:
+        if self._stands_in or training.is_first or training.shows_new_channel():
+            self._acquire(training, now)
+        if not training.continues():
+            self._training = None
 
-    def _restart(self, lesson: Lesson) -> None:
-        algorithm, (windows, known, positions) = self._algorithm, lesson.usable()
-        if not len(known):
+    def _acquire(self, training: Training, now: int) -> None:
+        assert self._runner is not None
+        seen = training.usable()
+        if not len(seen.known):
             return
-        found: Estimate | None = self._as_given(positions[0])
+        if not self._follows_carrier:
+            if self._stands_in or not training.is_first:
+                self._restart(seen)
+            return
+        offset = seen.find_offset(training.frequency)
+        has_carrier = offset.frequency or self._runner.reception()[2]
+        if self._stands_in or has_carrier or not training.is_first:
+            self._restart(seen.derotated(offset.frequency, now))
+        self._runner.set_carrier(offset.frequency, offset.variance)
+
+    def _restart(self, seen: KnownWindows) -> None:
+        algorithm, start = self._algorithm, self._as_given(seen.positions[0])
         if algorithm.needs_estimates:
-            signature = self._signature_at(positions[0])
-            found = lesson.estimate(signature, self._given.noise_power, algorithm.normalises)
-        if found is None:
-            return
-        self._install(algorithm.make_filter(found.noise_power), found)
+            margin = self._layout.constellation.spacing / 2 / algorithm.unit
+            signature = self._signature_at(seen.positions[0])
+            if not (found := seen.estimate(signature, self._given.noise_power, margin)):
+                return
+            start = found.normalised() if algorithm.normalises else found
+        self._install(algorithm.make_filter(start.noise_power), start)
         self._stands_in = False
-        unused = np.empty(len(known), np.complex64), np.empty(len(known), np.int32)
-        self._filter(windows, known, positions, False, *unused)
+        unused = np.empty(len(seen.known), np.complex64), np.empty(len(seen.known), np.int32)
+        self._filter(seen.windows, seen.known, seen.positions, False, *unused)
 
-    def _install(self, new: adaptive.Filter, start: Estimate) -> None:
+    def _install(self, new: adaptive.Filter, start: Estimate) -> adaptive.FilterRunner:
         follows = self._algorithm.follows_signature and not self._given.has_signature
         self._runner = adaptive.FilterRunner(
             new,
@@ -183,3 +204,4 @@ class _User:
             start.evidence if follows else -1.0,
             start.input_gain,
         )
+        return self._runner

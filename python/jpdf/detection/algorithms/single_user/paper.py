@@ -27,6 +27,7 @@ class JpdfPaper(MinimumSer):
     """
 
     delays_decisions = False
+    follows_carrier = False
     default_steps = (0.01, 0.006)  # Tables V and VI: for BPSK, and for QAM
 
     def __init__(

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 from .... import checks
 from ....bindings import adaptive
 from ..base import Layout
-from .lesson import LEAST_NOISE
 from .mser import MinimumSer, positive_or
 from .paper import PREFILTER_LENGTH, decimation_patterns
+from .training import LEAST_NOISE
 
 MOST_RANK = 12  # of the default: the paper's largest
 

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 from ..base import Layout
-from .quality import sinr
+from ..default.acquisition import Offset, find_offset
+from ..default.branches import find_beams
+from ..default.fit import Windows
 
 MOST_SYMBOLS = 300  # the paper's training length
 ENOUGH_SYMBOLS = 32  # with fewer, the estimates are made again as pilots come
@@ -14,6 +16,8 @@ TEST_SYMBOLS = 16
 MOST_GAIN = 3  # beyond it the level has jumped, or a spike has thrown the filter
 # A kernel much narrower than the interference sees no errors to learn from.
 LEAST_NOISE = 0.03
+SEARCHED_SYMBOLS = 1024  # the most that scattered pilots may span in the search for an offset
+SEARCH_LOADING = 0.01  # for each window
 
 
 @dataclass(frozen=True)
@@ -40,11 +44,12 @@ class Estimate:
         return Estimate(gain * self.signature, noise_power, self.evidence, gain)
 
 
-class Lesson:
+class Training:
     """Asks for a review when it is full, and at an unknown symbol each time that it has doubled."""
 
-    def __init__(self, layout: Layout, must_restart: bool) -> None:
-        self._layout, self._must_restart = layout, must_restart
+    def __init__(self, layout: Layout, is_first: bool, frequency: float) -> None:
+        """`frequency` is the carrier offset that is expected, in radians a symbol."""
+        self._layout, self.is_first, self.frequency = layout, is_first, frequency
         self._parts: list[tuple[np.ndarray, ...]] = []
         self._count, self._next_review = 0, 1
 
@@ -65,29 +70,61 @@ class Lesson:
             self._parts.append((windows[sent], known[sent], outputs[sent], first + sent))
             self._count += len(sent)
 
-    def calls_for_restart(self) -> bool:
+    def shows_new_channel(self) -> bool:
         """Whether the filter that there was failed on the first symbols."""
         known, outputs = (part[:TEST_SYMBOLS].astype(complex) for part in self._joined()[1:3])
-        gain = np.vdot(known, outputs).real / np.vdot(known, known).real
-        return (
-            self._must_restart or sinr(outputs, known) < 1 or not 1 / MOST_GAIN < gain < MOST_GAIN
-        )
+        energy = np.vdot(known, known).real
+        gain = np.vdot(known, outputs).real / energy
+        error = np.linalg.norm(outputs - gain * known) ** 2
+        return not (1 / MOST_GAIN < gain < MOST_GAIN and error <= gain**2 * energy)
 
     def continues(self) -> bool:
         self._next_review = 2 * self._count
         return self._count < ENOUGH_SYMBOLS
 
-    def usable(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The windows that are finite and not silent, their known symbols, and their positions."""
+    def usable(self) -> "KnownWindows":
+        """Those that are finite and not silent."""
         windows, known, _, positions = self._joined()
         keep = np.isfinite(windows).all(axis=(1, 2)) & windows.any(axis=(1, 2))
-        return windows[keep], known[keep], positions[keep]
+        return KnownWindows(windows[keep], known[keep], positions[keep])
+
+    def _joined(self) -> tuple[np.ndarray, ...]:
+        self._parts = [tuple(map(np.concatenate, zip(*self._parts, strict=True)))]
+        return self._parts[0]
+
+
+@dataclass(frozen=True)
+class KnownWindows:
+    windows: np.ndarray  # (n, window, antennas)
+    known: np.ndarray
+    positions: np.ndarray
+
+    def find_offset(self, expected: float) -> Offset:
+        """By the default receiver's search."""
+        is_recent = self.positions > self.positions[-1] - SEARCHED_SYMBOLS
+        places = self.positions[is_recent] - self.positions[is_recent][0]
+        _, window, antennas = self.windows.shape
+        rows = np.zeros((places[-1] + window, antennas), np.complex64)
+        rows[places[:, None] + np.arange(window)] = self.windows[is_recent]
+        symbols = np.zeros(places[-1] + 1, np.complex64)
+        symbols[places] = self.known[is_recent]
+        found = Windows.of(rows, window, symbols != 0, prefilters=find_beams(rows, window))
+        loading = found.noise_loading() or found.on_grid(SEARCH_LOADING * found.covariance.count)
+        return find_offset(found.covariance, loading, symbols, expected)
+
+    def derotated(self, frequency: float, origin: int) -> "KnownWindows":
+        """Without a carrier whose phase is zero at the position `origin`."""
+        turns = np.exp(1j * frequency * (origin - self.positions)).astype(np.complex64)
+        return replace(self, windows=self.windows * turns[:, None, None]) if frequency else self
 
     def estimate(
-        self, signature: np.ndarray | None, noise_power: float | None, normalises: bool
+        self, signature: np.ndarray | None, noise_power: float | None, margin: float
     ) -> Estimate | None:
-        """Fill in what is not given. None if the user was not heard at all."""
-        windows, known, _ = self.usable()
+        """Fills in what is not given. None if the user was not heard at all.
+
+        `margin` is the distance from a point to its decision boundary.
+        """
+        windows, known = self.windows, self.known
         samples = windows[:, ::-1].swapaxes(1, 2).reshape(len(known), -1).astype(complex)
         evidence = float(np.sum(abs(known) ** 2))
         fitted = known.conj() @ samples / evidence
@@ -95,15 +132,10 @@ class Lesson:
         if not found.is_heard:
             return None
         if noise_power is None:
-            margin = self._layout.constellation.spacing / 2 if not normalises else 1.0
             least = LEAST_NOISE * found.energy * margin**2
             measured = noise_floor(samples - np.outer(known, fitted))
             found = replace(found, noise_power=max(measured, least))
-        return found.normalised() if normalises else found
-
-    def _joined(self) -> tuple[np.ndarray, ...]:
-        self._parts = [tuple(map(np.concatenate, zip(*self._parts, strict=True)))]
-        return self._parts[0]
+        return found
 
 
 def noise_floor(samples: np.ndarray) -> float:
