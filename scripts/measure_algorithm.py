@@ -2,15 +2,28 @@
 
 import itertools
 import sys
+import time
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from unittest.mock import patch
 
 import numpy as np
 from gnuradio import jpdf
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gnuradio.jpdf.detection.algorithms.default import acquisition, carrier, drift, filter, pacing
+from gnuradio.jpdf.detection.algorithms.default import (
+    acquisition,
+    adaptation,
+    branches,
+    fit,
+    history,
+    ladder,
+    reacquisition,
+    receiver,
+    user,
+)
+from gnuradio.jpdf.detection.constellation import Constellation
 from gnuradio.jpdf.simulation import mmse
 
 TAIL = 8
@@ -26,13 +39,18 @@ class Case:
     trials: int = 40
     memories: tuple[float, ...] = (500, 1e6)  # for RLS to choose from
     options: dict = field(default_factory=dict)
+    alternating: int = 0  # symbols at the start of the training
+    fault: Callable[[np.ndarray], None] = lambda samples: None
 
     def links(self, **changes: object) -> list[tuple[np.ndarray, np.ndarray]]:
         points, found = jpdf.constellation_points(self.constellation), []
         for seed in range(self.trials):
             channel = jpdf.Channel(seed=seed, **{**self.channel, **changes})
             sent = np.random.default_rng(seed).choice(points, (self.length, channel.users))
-            found.append((channel.process(sent), sent.T))
+            sent[: self.alternating] = points[0] * (-1) ** np.arange(self.alternating)[:, None]
+            samples = channel.finish(sent)[: self.length * channel.sps]
+            self.fault(samples)
+            found.append((samples, sent.T))
         return found
 
     def sers(self, links: list, users: int = 1, **options: object) -> np.ndarray:
@@ -40,7 +58,8 @@ class Case:
         for samples, sent in links:
             known = sent[:users, : self.training]
             found = jpdf.detect(samples, known, points, **self.options, **options)
-            rates.append(np.mean((points[found.indices] != sent[:users])[:, self.training : -TAIL]))
+            payload = np.s_[:users, self.training : self.length - TAIL]
+            rates.append(np.mean(points[found.indices[payload]] != sent[payload]))
         return np.array(rates)
 
 
@@ -58,38 +77,80 @@ CASES = {
     "Few taps": Case(
         {"taps": [[[1.2, 1.1, -0.2]]], "snr_db": 21}, "bpsk", 2000, 6000, options={"delay": 2}
     ),
+    "Crowded": Case(array(5, 2, 25, 0, profile=[0]), "bpsk", 1000, 6000, options={"window": 1}),
     "Long": Case(array(6, 40, 11), length=100_000, trials=3, memories=(1000, 2000)),
 }
 
 
-def no_drift(regression: object, fit: object, least_error: float) -> drift.Drift:
-    return drift.Drift(None, 0, None, np.inf)
+def interfere(samples: np.ndarray) -> None:
+    rng = np.random.default_rng(0)
+    samples[500:] += np.outer(rng.choice([-1, 1, -1j, 1j], len(samples) - 500), rng.normal(size=8))
 
 
-def rest_at_once(self: pacing.Pacing, now: int, *_: object) -> None:
-    self.pace, self.due = pacing.Pace.RESTING, np.inf
+def add_dc(samples: np.ndarray) -> None:
+    samples += 100
 
 
-REFIT = "gnuradio.jpdf.detection.algorithms.default.refit"
-WITHOUT = {
-    "the choice of loading (fixed at 1)": ({"loading": 1}, []),
-    "reduced rank": ({"branches": 256}, []),
-    "the widely linear fit": (
-        {},
-        [patch.object(filter.widely_linear, "quadrature_share", lambda _: 1)],
+def settle(samples: np.ndarray) -> None:
+    samples[:40] *= np.exp(1j * np.linspace(3, 0, 40))[:, None]
+
+
+FURTHER = {
+    "256 antennas": Case(array(6, 256, 11), length=4000, trials=2),
+    "Slow fading": Case(array(6, 40, 11, 1e-4), length=10_000, trials=2),
+    "Fast fading": Case(array(6, 40, 14, 1e-3), length=2000, trials=4),
+    "Alternating training": Case(
+        {"taps": [[[1]]], "snr_db": 7, "sps": 4},
+        "qpsk",
+        40,
+        400,
+        options={"sps": 4},
+        alternating=32,
     ),
-    "minimum SER": ({"minimum_ser": False}, []),
-    "the search for an offset": (
-        {},
-        [patch.object(acquisition, "find_offset", lambda *_: carrier.Offset(0))],
+    "New interferer": Case(array(2, 8, 14), fault=interfere, trials=20),
+    "DC": Case(array(1, 2, 20), "16qam", 128, fault=add_dc, trials=20),
+    "Settling radio": Case(array(3, 8, 12), training=128, fault=settle, trials=20),
+}
+DESIGN = fit.Problem.design
+
+
+def complex_design(self: fit.Problem, found: object, turns: np.ndarray, _: object) -> object:
+    return DESIGN(self, found, turns, Constellation("qpsk"))
+
+
+def static_design(*arguments: object) -> object:
+    found = DESIGN(*arguments)
+    return found and replace(found, slope=found.slope[:0], memory=np.inf)
+
+
+def giving(owner: object, name: str, value: object) -> object:
+    return patch.object(owner, name, lambda *_: value)
+
+
+NO_BEAMS = [giving(module, "find_beams", None) for module in (adaptation, receiver)]
+WITHOUT = {  # the case that shows it, and options or patches
+    "Choice of loading": ("16-QAM", {"loading": 1}),
+    "Beams": ("256 antennas", NO_BEAMS),
+    "Fewer branches": ("Line array", [giving(branches.Shapes, "candidates", [])]),
+    "Matched pulse": ("Alternating training", [giving(branches.Shapes, "candidates", [])]),
+    "Doubt of a narrowband training": (
+        "Alternating training",
+        [giving(fit.Problem, "_optimism", 1)],
     ),
-    "drift and memory": ({}, [patch(f"{REFIT}.find_drift", no_drift)]),
-    "refits": (
-        {},
-        [
-            patch.object(pacing.Pacing, "refitted", rest_at_once),
-            patch.object(pacing.Pacing, "alarm", rest_at_once),
-        ],
+    "Widely linear fit": ("BPSK", [patch.object(fit.Problem, "design", complex_design)]),
+    "Minimum SER": ("Crowded", {"minimum_ser": False}),
+    "Offset search": ("Offset", [giving(acquisition, "find_offset", acquisition.Offset(0))]),
+    "Slope": ("Fading", [patch.object(fit.Problem, "design", static_design)]),
+    "Memory cut after a lag": ("Fast fading", [giving(user.User, "_allowed_by_lag", np.inf)]),
+    "Alarm": ("Fast fading", [giving(user.User, "set_alarm", None)]),
+    "Later fits": ("Near-far", [giving(ladder.Ladder, "_growth", 1e3)]),
+    "Preconditioned rung": ("Slow fading", [patch.object(ladder, "FAST", 1000)]),
+    "Plain rung": ("Long", [patch.object(ladder, "PLAIN_STEP", 1e-9)]),
+    "Reacquisition": ("New interferer", [giving(reacquisition.Reacquirer, "attempt", None)]),
+    "DC removal": ("DC", [giving(history.History, "recentre", False)]),
+    "End of a training alone": (
+        "Settling radio",
+        [patch.object(acquisition, "TAIL_ADVANTAGE", 1e9)],
     ),
 }
 
@@ -104,18 +165,44 @@ def heading(*cells: object) -> None:
     print("|" + "---|" * len(cells))
 
 
-def stages() -> None:
-    links = {name: case.links() for name, case in CASES.items()}
-    ours = {name: case.sers(links[name]).mean() for name, case in CASES.items()}
-    heading("", *CASES)
-    row("SER of the default", *(f"{ser:.1e}" for ser in ours.values()))
-    row("Tuned RLS", *(f"{tuned_rls(case) / ours[name]:.2f}" for name, case in CASES.items()))
-    for label, (options, patches) in WITHOUT.items():
+def shares(case: Case, links: list) -> np.ndarray:
+    """Of the payload, with reduced rank and with minimum SER."""
+    active = []
+    for samples, sent in links:
+        detector = jpdf.Detector(samples.shape[1], case.constellation, **case.options)
+        detector.train(sent[0, : case.training])
+        for chunk in np.split(samples, range(case.training + 25, case.length, 25))[:-1]:
+            made = detector.process(chunk).status.choices
+            is_reduced = made["branches"] != min(made["rank"], made["prefilter_length"])
+            active.append((is_reduced, made["kernel_width"] > 0))
+    return np.mean(active, axis=0)
+
+
+def cases() -> None:
+    heading("Case", "SER", "Tuned RLS", "Reduced rank", "Minimum SER")
+    for name, case in CASES.items():
+        links = case.links()
+        ser = case.sers(links).mean()
+        active = (f"{share:.0%}" for share in shares(case, links))
+        row(name, f"{ser:.1e}", f"{tuned_rls(case) / ser:.2f}", *active)
+
+
+def timed(case: Case, links: list, **options: object) -> np.ndarray:
+    start = time.process_time()
+    return np.array([case.sers(links, **options).mean(), time.process_time() - start])
+
+
+def parts() -> None:
+    heading("Without", "Case", "SER", "Time")
+    for label, (name, change) in WITHOUT.items():
+        case = {**CASES, **FURTHER}[name]
+        links, options = case.links(), change if isinstance(change, dict) else {}
+        usual = timed(case, links)
         with ExitStack() as stack:
-            for each in patches:
+            for each in () if options else change:
                 stack.enter_context(each)
-            ratios = [case.sers(links[n], **options).mean() / ours[n] for n, case in CASES.items()]
-        row(f"Without {label}", *(f"{r:.2f}" if r < 10 else f"{r:.0f}" for r in ratios))
+            ratios = timed(case, links, **options) / usual
+        row(label, name, *(f"{r:.2f}" if r < 10 else f"{r:.0f}" for r in ratios))
 
 
 def tuned_rls(case: Case) -> float:
@@ -160,6 +247,6 @@ def cancellation() -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (stages, fading, cancellation)}
+    sections = {section.__name__: section for section in (cases, parts, fading, cancellation)}
     for name in sys.argv[1:] or sections:
         sections[name]()

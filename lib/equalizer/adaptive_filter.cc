@@ -53,7 +53,9 @@ void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
     pending_.window_energy += group.window_energy;
     pending_.gain *= group.gain;
     const auto symbols = static_cast<float>(++pending_.groups * group_size);
-    if (pending_.groups == most_groups || (symbols + group_size) * steps_a_memory > steps_.memory) {
+    // Beams serve where the channel is slow, and a step through them costs the most.
+    const float steps = steps_.prefilters.are_beams() ? steps_a_memory / 4 : steps_a_memory;
+    if (pending_.groups == most_groups || (symbols + group_size) * steps > steps_.memory) {
         take_step(std::exchange(pending_, {}), symbols);
     }
 }

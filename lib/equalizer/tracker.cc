@@ -12,6 +12,7 @@ namespace gr::jpdf {
 namespace {
 
 constexpr float clean_energy = 1e22F;  // a group with a sample that copy_clean drops has more
+constexpr float level_groups = 8;      // that the usual energy is a mean of
 
 }  // namespace
 
@@ -106,8 +107,8 @@ void Tracker::update(GroupInput input) {
     was_loud_ = is_loud;
     if (!is_impulse && input.energy > 0) {
         const float most = impulse_power * impulse_power * usual_energy_;
-        usual_energy_ =
-            most > 0 ? (usual_energy_ + std::min(input.energy, most)) / 2 : input.energy;
+        const float rise = std::min(input.energy, most) - usual_energy_;
+        usual_energy_ = most > 0 ? usual_energy_ + rise / level_groups : input.energy;
     }
     for (size_t user = 0; user < loops_.size(); ++user) {
         if (is_impulse) {

@@ -88,25 +88,49 @@ void factor(Factors& f) {
     }
 }
 
-// One vector would fill only one lane, so this runs along the factors' rows, on its conjugate.
-void solve_one(const Factors& f, size_t size, const Complex* vector, bool adjoint, Complex* x) {
-    const auto row = [&](size_t i) { return &f.values[i * f.stride]; };
-    const auto conjugated = [](Complex z) { return std::conj(z); };
-    std::transform(vector, vector + size, x, conjugated);
-    if (adjoint) {
-        for (size_t i = 0; i < size; ++i) {
-            x[i] *= f.inverse_pivots[i];
-            add_scaled(-x[i], row(i) + i + 1, x + i + 1, size - i - 1);
+// Solves the lower or the upper triangle for conj(x), in blocks of a vector's width. Only within a
+// block must one entry wait for another. `transposed` runs along the rows as if they were columns.
+template <bool upper, bool transposed>
+HWY_INLINE void sweep(const Factors& f, size_t size, Complex* x) {
+    constexpr bool forwards = upper == transposed;
+    const size_t blocks = (size + width() - 1) / width();
+    for (size_t b = 0; b < blocks; ++b) {
+        const size_t first = (forwards ? b : blocks - 1 - b) * width();
+        const size_t stop = std::min(first + width(), size);
+        const size_t from = upper ? first + width() : 0;
+        const size_t count = upper ? blocks * width() - from : first;
+        const auto row = [&](size_t i) { return &f.values[i * f.stride]; };
+        for (size_t i = first; i < stop && !transposed; ++i) {
+            x[i] -= inner(row(i) + from, x + from, count);
         }
-        for (size_t i = size; i-- > 0;) add_scaled(-x[i], row(i), x, i);
-    } else {
-        for (size_t i = 0; i < size; ++i) x[i] -= inner(row(i), x, i);
-        for (size_t i = size; i-- > 0;) {
-            x[i] -= inner(row(i) + i + 1, x + i + 1, size - i - 1);
-            x[i] *= std::conj(f.inverse_pivots[i]);
+        for (size_t n = 0; n < stop - first; ++n) {
+            const size_t i = forwards ? first + n : stop - 1 - n;
+            if (upper) x[i] *= transposed ? f.inverse_pivots[i] : std::conj(f.inverse_pivots[i]);
+            const Complex solved = x[i];
+            for (size_t k = forwards ? i + 1 : first; k < (forwards ? stop : i); ++k) {
+                x[k] -= solved * (transposed ? row(i)[k] : std::conj(row(k)[i]));
+            }
+        }
+        for (size_t i = first; i < stop && transposed; ++i) {
+            add_scaled(-x[i], row(i) + from, x + from, count);
         }
     }
-    std::transform(x, x + size, x, conjugated);
+}
+
+// One vector would fill only one lane, so this runs along the factors' rows, on its conjugate.
+void solve_one(const Factors& f, size_t size, const Complex* vector, bool adjoint,
+               Complex* result) {
+    const auto conjugated = [](Complex z) { return std::conj(z); };
+    AlignedVector x(f.stride);
+    std::transform(vector, vector + size, x.begin(), conjugated);
+    if (adjoint) {
+        sweep<true, true>(f, size, x.data());
+        sweep<false, true>(f, size, x.data());
+    } else {
+        sweep<false, false>(f, size, x.data());
+        sweep<true, false>(f, size, x.data());
+    }
+    std::transform(x.data(), x.data() + size, result, conjugated);
 }
 
 // Each lane solves for one vector. The adjoint is the transpose between two conjugations.

@@ -52,8 +52,9 @@ class Detector:
         self.window = checks.whole("window", window, 1, MAX_WINDOW)
         sps = checks.real("sps", sps, 1, checks.MAX_SPS)
         self.sps = int(sps) if sps.is_integer() else sps
+        kind = algorithms.find(algorithm)
         if delay is None:
-            delay = self.window - 1 if algorithms.find(algorithm).delays_decisions else 0
+            delay = self.window - 1 if kind.delays_decisions else 0
         self.delay = checks.whole("delay", delay, 0, 2 * MAX_WINDOW)
         phases, window = (1, self.window) if self.sps == 1 else (PHASES, self.window + LOOK_BEHIND)
         self._layout = Layout(
@@ -68,7 +69,7 @@ class Detector:
         self._framer: SymbolRateFramer | OversampledFramer = (
             SymbolRateFramer(self.antennas, window, self.delay)
             if self.sps == 1
-            else OversampledFramer(self.antennas, window, self.delay, self.sps)
+            else OversampledFramer(self.antennas, window, self.delay, self.sps, kind.window_shift)
         )
         self._schedule = Schedule(
             adapt_after_training=adapt_after_training,

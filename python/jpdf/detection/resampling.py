@@ -19,12 +19,12 @@ ONE_ROW = 1 << common.TIME_BITS
 
 
 @lru_cache(32)
-def _band_pass(sps: float, centre: float) -> np.ndarray:
+def _band_pass(sps: float, centre: float, reach: float) -> np.ndarray:
     """Flat to 0.7 of the symbol rate from `centre`. Row p of P is for p / P rows after the middle.
 
     The carrier stays on, so a DC offset stays one. The algorithm's own loop takes the carrier off.
     """
-    half, steps = math.ceil(REACH * sps), math.ceil(TIMING_STEPS / sps)
+    half, steps = math.ceil(reach * sps), math.ceil(TIMING_STEPS / sps)
     times = np.arange(1 - half, half + 1) - np.arange(steps)[:, None] / steps
     taps = np.sinc(min(PHASES / sps, 1) * times) * np.i0(5.5 * np.sqrt(1 - (times / half) ** 2))
     taps /= taps.sum(axis=1, keepdims=True)
@@ -34,11 +34,15 @@ def _band_pass(sps: float, centre: float) -> np.ndarray:
 class OversampledFramer:
     """As `SymbolRateFramer`. A row holds each antenna on the symbol, then half a symbol on."""
 
-    def __init__(self, antennas: int, window: int, delay: int, sps: float) -> None:
-        self.latency = math.ceil(delay * sps) + math.ceil(REACH * sps) + int(sps / 2)
+    def __init__(self, antennas: int, window: int, delay: int, sps: float, shift: float) -> None:
+        """Rows are taken `shift` symbols late. The filter is that much shorter, for the latency."""
+        self._reach, self._shift = REACH - shift, round(shift * sps * ONE_ROW)
+        self.latency = (
+            math.ceil((delay + shift) * sps) + math.ceil(self._reach * sps) + int(sps / 2)
+        )
         self._sps = sps
         self._windows = SymbolRateFramer(PHASES * antennas, window, delay)
-        self._filter = _band_pass(sps, 0)
+        self._filter = _band_pass(sps, 0, self._reach)
         self._behind = math.ceil((REACH + 1) * sps) + 1  # rows to keep
         self._kept = np.zeros((self._behind, antennas), np.complex64)
         self._first = -len(self._kept)  # the input row that `_kept` starts with
@@ -61,7 +65,9 @@ class OversampledFramer:
 
     def mark_training(self, row: int, is_idle: bool, carrier_offset: float) -> None:
         """While idle the clock can jump to the training. Later a jump would spoil the filter."""
-        self._filter = _band_pass(self._sps, round(BAND_STEPS * carrier_offset) / BAND_STEPS)
+        self._filter = _band_pass(
+            self._sps, round(BAND_STEPS * carrier_offset) / BAND_STEPS, self._reach
+        )
         late = row - self.row_at(self.symbol_at(row))
         if is_idle:
             earliest = (self._first + self._filter.shape[1] // 2) * ONE_ROW
@@ -90,7 +96,7 @@ class OversampledFramer:
     def _resample(self) -> np.ndarray | None:
         """The next rows, up to the next correction of the clock."""
         taps = self._filter.shape[1]
-        start = self._time - (self._first + taps // 2 - 1) * ONE_ROW
+        start = self._time + self._shift - (self._first + taps // 2 - 1) * ONE_ROW
         room = (len(self._kept) - taps + 1) * ONE_ROW - start
         count = min(-(-room // self._step) // PHASES, clock.PERIOD - self._symbol % clock.PERIOD)
         if count <= 0:

@@ -39,6 +39,8 @@ class Algorithm(ABC):
     """
 
     delays_decisions: ClassVar[bool] = True  # the default delay is window - 1; otherwise 0
+    # Symbols by which the window moves towards the echoes, at several samples a symbol.
+    window_shift: ClassVar[float] = 0
     uses_oracle: bool = False
 
     @abstractmethod

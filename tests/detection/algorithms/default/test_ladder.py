@@ -10,7 +10,7 @@ from gnuradio.jpdf.detection.algorithms.default.ladder import Ladder, Rung
 
 def fitted(memory, spread=30, rows=2000, size=120):
     ladder = Ladder(size, None, may_precondition=True)
-    ladder.after_fit(0, rows, memory, spread, must_fit=False, is_clean=False)
+    ladder.after_fit(0, rows, memory, min(memory, rows), spread, must_fit=False, is_clean=False)
     return ladder
 
 
@@ -33,11 +33,11 @@ def test_the_rung_after_a_fit(case, rung):
 
 
 def test_plain_steps_that_fell_behind_are_trusted_less():
-    ladder = fitted(1200)
+    ladder = fitted(2400)
     assert ladder.rung == Rung.GRADIENT
     ladder.after_steps(0, 300, 30, is_alarmed=False)
     assert ladder.rung == Rung.LEAST_SQUARES
-    ladder.after_fit(0, 2000, 1200, 30, must_fit=False, is_clean=False)
+    ladder.after_fit(0, 2000, 2400, 1200, 30, must_fit=False, is_clean=False)
     assert ladder.rung == Rung.PRECONDITIONED
 
 

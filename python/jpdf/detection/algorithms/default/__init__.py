@@ -12,6 +12,8 @@ from .settings import Settings
 
 
 class Jpdf(Algorithm):
+    window_shift = 0.25
+
     def __init__(
         self,
         layout: Layout,

@@ -39,6 +39,8 @@ class TrainingSegment:
         """How many of the coming symbols to run before the next check: to where the known end."""
         if known is None or most <= 0:
             return 0 if self.seen >= self.needed else most
+        if self.seen + most < LONG_TRAINING and not np.isnan(known[:most]).any():
+            return most
         counted = abs(known[:most]) > 0
         seen = self.seen + np.cumsum(counted) - counted
         due = np.isnan(known[:most]) & (seen >= self.needed)

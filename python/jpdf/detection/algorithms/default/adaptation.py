@@ -37,10 +37,13 @@ class Adaptation:
     def take_up(self, now: int, fitted: dict[User, Filter]) -> None:
         """Go on from fits that have just been loaded."""
         ladder, filters = self.ladder, fitted.values()
+        for user in fitted:
+            user.set_alarm()
         ladder.after_fit(
             now,
             min(found.windows.covariance.length for found in filters),
             min(found.memory for found in filters),
+            min(user.loop.memory for user in fitted),
             max(user.spread for user in fitted),
             any(found.kernel_width for found in filters),
             all(user.is_clean for user in fitted),
@@ -67,6 +70,8 @@ class Adaptation:
                 any(user.is_alarmed for user in users),
             )
             if ladder.due > now:
+                for user in users if ladder.rung == Rung.LEAST_SQUARES else ():
+                    user.set_alarm()
                 self._set_steps(tuned)
                 return
         self._refit(now, users)

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from .... import checks
 from ....bindings.fitting import Covariance, Fit, Prefilters
-from ...beams import count_above_noise, principal_beams
+from ...beams import count_above_noise
 from ...front_end import ROLLOFF, root_raised_cosine
 from ..base import Layout
 from .ladder import LARGEST_FULL_RANK
@@ -20,6 +20,8 @@ from .ladder import LARGEST_FULL_RANK
 FEWEST_ANTENNAS = 24  # for beams; on fewer, every antenna is a branch
 MOST_TAPS = 1024  # behind the beams: a fit's time grows as their cube
 SPARE_BEAMS = 0.25  # for each one above the noise's edge: weak paths lie just below it
+FIRST_SOUGHT = 48  # eigenvectors, on an array where finding them all is slow
+ITERATIONS = 4  # for those
 DELAY_STEPS = 16  # a symbol, at which a single path is looked for
 SUBARRAYS = (4, 8)  # adjacent antennas for a prefilter, which suits few angles on a line array
 
@@ -34,13 +36,35 @@ def find_beams(rows: np.ndarray, window: int) -> Prefilters | None:
         return None
     spatial = Covariance(rows, 1)
     scales = np.sqrt(spatial.powers)
-    powers, beams = principal_beams(spatial.gram / (spatial.count * scales[:, None] * scales))
-    strong, _ = count_above_noise(powers, count)
+    covariance = spatial.gram * (1 / (spatial.count * scales[:, None] * scales))
+    for sought in (FIRST_SOUGHT, antennas) if antennas > 2 * FIRST_SOUGHT else (antennas,):
+        powers, beams = _eigenvectors(covariance, sought)
+        strong, _ = count_above_noise(powers, count)
+        if (1 + 2 * SPARE_BEAMS) * strong < sought:
+            break
     kept = min(math.ceil((1 + SPARE_BEAMS) * strong) + 1, most, count // 2 + 1)
     if kept >= antennas:
         return None
-    orthonormal = beams[:kept] * np.sqrt(powers[:kept, None])
-    return Prefilters(orthonormal / scales, scales.tolist(), float(powers[kept:].mean()))
+    return Prefilters(beams[:kept] / scales, scales.tolist(), float(powers[kept:].mean()))
+
+
+def _eigenvectors(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """All the eigenvalues, falling, and the first `count` eigenvectors as rows.
+
+    Fewer than all are found by subspace iteration, and the other eigenvalues are then their mean.
+    """
+    size, basis, reduced = len(covariance), None, covariance
+    if count < size:
+        product = covariance[:, np.linspace(0, size - 1, count).astype(int)]
+        for _ in range(ITERATIONS):
+            basis = lapack.cungqr(*lapack.cgeqrf(product)[:2])[0]
+            product = covariance @ basis
+        reduced = basis.conj().T @ product
+    rising, vectors, _ = lapack.cheevd(reduced)
+    rest = (covariance.trace().real - rising.sum()) / max(size - count, 1)
+    powers = np.append(rising[::-1], np.full(size - count, rest))
+    vectors = vectors if basis is None else basis @ vectors
+    return np.maximum(powers, 1e-7 * powers[0] + 1e-30), vectors.T[::-1]
 
 
 class Shapes:
@@ -92,7 +116,12 @@ class Shapes:
             )
             if count < len(values):
                 found.append((Prefilters(vectors[:count]), count * (length - count)))
-        if self.forms_beams and self._lengths and self._shape[1] > 1:
+        if (
+            self.forms_beams
+            and self._lengths
+            and self._shape[0] <= SUBARRAYS[1]
+            and self._shape[1] > 1
+        ):
             found.append((self._one_path(signature, frequency), 1))
         return found
 

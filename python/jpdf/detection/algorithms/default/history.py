@@ -15,6 +15,7 @@ class History:
     def __init__(self, layout: Layout) -> None:
         self.centre = np.zeros(layout.antennas, np.complex64)  # the DC offset of each antenna
         self.start = self.end = 0
+        self._has_centre = False
         self._overlap = layout.window - 1
         self._rows = np.empty((CAPACITY + self._overlap, layout.antennas), np.complex64)
         self._streams = np.empty((3, layout.users, CAPACITY), np.complex64)
@@ -54,7 +55,7 @@ class History:
         self, rows: np.ndarray, symbols: np.ndarray, known: np.ndarray | None, turns: np.ndarray
     ) -> None:
         new = slice(len(self), len(self) + symbols.shape[1])
-        centred = rows - self.centre if self.centre.any() else rows
+        centred = rows - self.centre if self._has_centre else rows
         fitting.copy_clean(centred, self._rows[new.start : new.stop + self._overlap])
         for stream, values in zip(self._streams, (symbols, known, turns), strict=True):
             stream[:, new] = np.nan if values is None else values
@@ -76,6 +77,6 @@ class History:
         rows = self.rows(position)
         if len(rows) < FEWEST_FOR_DC or not (offset := fitting.dc_offset(rows)).any():
             return False
-        self.centre = self.centre + offset
+        self.centre, self._has_centre = self.centre + offset, True
         self.rows(self.start)[:] -= offset
         return True

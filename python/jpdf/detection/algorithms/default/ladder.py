@@ -14,9 +14,9 @@ FAST = 250  # symbols of memory, below which only fits keep up
 GROWTH = (0.3, 1.5)  # of the rows since a training, between fits: at least, and at most
 SLOW_ROWS = 600  # from so many, they may double
 CLEAN_GROWTH = 4  # while the output makes no errors anyway
-TURNOVER = 0.25  # of the memory, between fits; twice as much between preconditioners
+TURNOVER = 0.25  # of the memory, between fits
 ENOUGH = 1500  # rows, after which steps learn as well as fits do
-PLAIN_STEP = 0.03  # the largest normalised step that costs little: it adds half as much error
+PLAIN_STEP = 0.04  # the largest normalised step that costs little: it adds half as much error
 HYSTERESIS = 3  # the memory falls by this before plain steps are given up
 LARGEST_FULL_RANK = 256  # weights: on more, a fit through the beams costs less than an inverse
 
@@ -38,6 +38,7 @@ class Ladder:
         self._is_small = size <= LARGEST_FULL_RANK
         self._may_precondition = may_precondition and self._is_small
         self._plain_step = PLAIN_STEP
+        self._since = 0  # the position of the last restart
 
     @property
     def suits_beams(self) -> bool:
@@ -54,7 +55,7 @@ class Ladder:
 
     def restart(self, now: int) -> None:
         """The rows so far are of another channel, or were not kept."""
-        self.rung = Rung.LEAST_SQUARES
+        self.rung, self._since = Rung.LEAST_SQUARES, now
         if not self._is_given:
             self.memory, self._plain_step = math.inf, PLAIN_STEP
         self._wait(now, 2 * SHORTEST)
@@ -64,20 +65,31 @@ class Ladder:
         self._wait(now, FAST)
 
     def after_fit(
-        self, now: int, rows: float, allowed: float, spread: float, must_fit: bool, is_clean: bool
+        self,
+        now: int,
+        rows: float,
+        allowed: float,
+        tuned: float,
+        spread: float,
+        must_fit: bool,
+        is_clean: bool,
     ) -> None:
-        """`spread` is the windows' energy over that along the weights: how slow plain steps are."""
+        """The fits' slope has `allowed` one memory, and the steps before them had `tuned` another.
+
+        `spread` is the windows' energy over that along the weights: how slow plain steps are.
+        """
         if not self._is_given:
             shortest = max(SHORTEST, min(self._size, LARGEST_FULL_RANK) / 2)
             self.memory = max(min(allowed, 2 * self.memory), shortest)
         self.rung = Rung.LEAST_SQUARES
-        if self.memory > FAST and rows >= min(ENOUGH, 2 * self.memory) and not must_fit:
-            self._descend(min(self.memory, 2 * rows), spread)
+        if self.memory > FAST and max(now - self._since, rows) >= ENOUGH and not must_fit:
+            # Steps know no slope, so they need a shorter memory than a fit.
+            self._descend(max(min(self.memory / 2, 2 * tuned), FAST), spread)
         if self.rung == Rung.LEAST_SQUARES:
-            growth = CLEAN_GROWTH if is_clean else min(max(rows / SLOW_ROWS, GROWTH[0]), GROWTH[1])
+            growth = CLEAN_GROWTH if is_clean else self._growth(rows)
             self._wait(now, min(growth * rows, TURNOVER * self.memory))
         else:
-            self._wait_for_steps(now)
+            self._wait_for_steps(now, spread)
 
     def after_steps(self, now: int, tuned: float, spread: float, is_alarmed: bool) -> None:
         """The preconditioner is due, or the steps have tuned themselves to too short a memory."""
@@ -85,13 +97,19 @@ class Ladder:
             self.memory = tuned
         if self.rung == Rung.GRADIENT:
             self.rung = Rung.LEAST_SQUARES
-            self._plain_step /= 2  # or the ladder could go up and down for ever
+            if not is_alarmed:  # or the ladder could go up and down for ever
+                self._plain_step /= 2
             self._wait(now, FAST)
             return
         self.rung, self.due = Rung.LEAST_SQUARES, now
         if self.memory > FAST / 2 and not is_alarmed:
             self._descend(self.memory, spread)
-            self._wait_for_steps(now)
+            self._wait_for_steps(now, spread)
+
+    def _growth(self, rows: float) -> float:
+        # On many weights a fit is slow, so past the first few they come half as often.
+        is_slow = self._size > LARGEST_FULL_RANK / 3 and rows > SLOW_ROWS / 3
+        return min(max((1 + is_slow) * rows / SLOW_ROWS, GROWTH[0]), GROWTH[1])
 
     def _descend(self, memory: float, spread: float) -> None:
         if spread / memory < self._plain_step:
@@ -101,8 +119,9 @@ class Ladder:
         if self.rung != Rung.LEAST_SQUARES and not self._is_given:
             self.memory = memory
 
-    def _wait_for_steps(self, now: int) -> None:
-        self._wait(now, 2 * TURNOVER * self.memory)
+    def _wait_for_steps(self, now: int, spread: float) -> None:
+        # Strong interferers soon move out of the directions that the preconditioner knows.
+        self._wait(now, self.memory * (TURNOVER if spread > 2 * self._size else 1))
         if self.rung == Rung.GRADIENT:
             self.due = math.inf
 

@@ -16,16 +16,16 @@ from scipy.linalg import lapack
 from ....bindings.tracking import GROUP_SIZE, Alphabet, Signal
 from ...beams import principal_beams
 from ...constellation import Constellation
-from .fit import Problem, Windows
+from .fit import FLAT, Problem, Windows
 
-LOADINGS = np.logspace(2.5, -4, 9).tolist()  # of the MVDR filters, over an antenna's usual energy
+LOADINGS = np.logspace(2.5, -4, 7).tolist()  # of the MVDR filters, over an antenna's usual energy
 MOST_NULLS = 3  # across the array alone
 ITERATIONS = 8
 LIKENESS = 0.4  # the least cosine between the old weights and the new, and ratio of their sizes
 CLEAN = (0.3, 0.7)  # the largest misfit that is believed, on the fewest and on many windows
 CHANCE = 4.5  # noise has a misfit of 1, give or take this over the root of the windows
 FEWEST_TO_RESCALE = 48  # windows; on fewer, an interferer may pass for a gain step
-MOST_WINDOWS = 512
+MOST_WINDOWS = 256
 LONGEST_WAIT = 1 << 15  # symbols
 
 
@@ -44,7 +44,7 @@ class Loss:
         return max(self.start - GROUP_SIZE, self.due - MOST_WINDOWS)
 
     def is_old(self, now: int) -> bool:
-        return now > self.start + MOST_WINDOWS // 2
+        return now > self.start + MOST_WINDOWS
 
     def postpone(self, now: int) -> None:
         self.due = now + min(now - self.start + GROUP_SIZE, LONGEST_WAIT)
@@ -71,7 +71,7 @@ class Reacquirer:
         """Without the user's `signature` from before, only the gain and the phase are tried."""
         count, old = self.windows.covariance.count, self.old
         clean = min(max(1 - CHANCE / math.sqrt(count), CLEAN[0]), CLEAN[1])
-        scaled, steered = self._aligned(old), None
+        scaled, steered = self._aligned(old, may_turn=True), None
         if scaled and signature is not None:
             # A null across the array holds whatever the newcomer sends next, so it comes first.
             steered = self._best(self._nulled())
@@ -124,10 +124,8 @@ class Reacquirer:
 
     def _best(self, starts: Iterable[Reacquisition | None]) -> Reacquisition | None:
         # While the output is much stronger than the user, it is not the user.
-        least = LIKENESS * np.linalg.norm(self.old)
-        likely = (
-            s for s in starts if s and least < np.linalg.norm(s.weights) < least / LIKENESS**3
-        )
+        least = LIKENESS * _norm(self.old)
+        likely = (s for s in starts if s and least < _norm(s.weights) < least / LIKENESS**3)
         return min(likely, key=lambda start: start.misfit, default=None)
 
     def _polished(self, best: Reacquisition | None) -> Reacquisition | None:
@@ -147,24 +145,25 @@ class Reacquirer:
                 break
             symbols, loading, last = fit.held_out * self.derotations / fit.gain, fit.loading, best
             best = self._judged(fit.weights / fit.gain, symbols)
-            if best.misfit >= last.misfit:
+            if best.misfit > (1 - FLAT) * last.misfit:
                 best = min(best, last, key=lambda each: each.misfit)
                 break
-        lengths = np.linalg.norm(old) * np.linalg.norm(best.weights)
+        lengths = _norm(old) * _norm(best.weights)
         return best if abs(np.vdot(old, best.weights)) > LIKENESS * lengths else None
 
-    def _aligned(self, weights: np.ndarray) -> Reacquisition | None:
+    def _aligned(self, weights: np.ndarray, may_turn: bool = False) -> Reacquisition | None:
         """The outputs at the constellation's level, turned to fit it best."""
         covariance, shape = self.windows.covariance, self.constellation
         outputs, shares = covariance.filter(weights) * self.derotations, covariance.shares
         power = float(shares @ abs(outputs).astype(float) ** 2) / covariance.count / shape.energy
         if not 1e-12 < power < 1e12:
             return None
-        steps = 2 + 2 * round(math.sqrt(len(shape.points)))
-        turns = np.exp(0.5j * np.linspace(-1, 1, 2 * steps + 1) * self.alphabet.symmetry_angle)
-        factors = (turns / math.sqrt(power)).astype(np.complex64)
-        factor = min(factors, key=lambda factor: self.alphabet.misfit(factor * outputs))
-        for _ in range(2):
+        factor = np.complex64(1 / math.sqrt(power))
+        if may_turn:
+            angles = np.linspace(-0.5, 0.5, 5 + 4 * round(math.sqrt(len(shape.points))))
+            factors = (factor * np.exp(1j * angles * self.alphabet.symmetry_angle)).astype("F")
+            factor = min(factors, key=lambda factor: self.alphabet.misfit(factor * outputs))
+        for _ in range(1 + may_turn):
             decided = shares * shape.decide(factor * outputs)
             gain = np.vdot(decided, factor * outputs) / np.vdot(decided, decided)
             factor = factor / np.complex64(gain) if abs(gain) > LIKENESS else factor
@@ -174,3 +173,7 @@ class Reacquirer:
         """The first windows may be from before the fault, so the last must be clean too."""
         misfit = max(map(self.alphabet.misfit, (symbols, symbols[3 * len(symbols) // 4 :])))
         return Reacquisition(weights, symbols, misfit)
+
+
+def _norm(weights: np.ndarray) -> float:
+    return math.sqrt(np.vdot(weights, weights).real)

@@ -260,6 +260,7 @@ class Receiver:
         if not found:
             return 0
         user.resume(found)
+        user.set_alarm()
         user.set_steps(self._ladder, None, CAPACITY)  # until the next fit, which comes soon
         user.stage, user.loss = Stage.TRACKING, None
         return len(turns)

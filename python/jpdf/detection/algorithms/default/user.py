@@ -14,7 +14,7 @@ from . import minimum_ser
 from .acquisition import STARTS, Acquisition, TrainingSegment
 from .branches import Shapes
 from .fit import Filter, Problem, Windows, harmless_error
-from .history import History
+from .history import CAPACITY, History
 from .ladder import Ladder, Rung
 from .reacquisition import Loss, Reacquisition
 from .settings import Settings
@@ -69,7 +69,7 @@ class User:
 
     @property
     def is_clean(self) -> bool:
-        return self.fit_error < harmless_error(self._constellation)
+        return self.fit_error < ALARM * harmless_error(self._constellation)
 
     @property
     def is_alarmed(self) -> bool:
@@ -115,6 +115,8 @@ class User:
         sent = (problem.targets * turns)[is_sent]
         expected = self._constellation.decide(sent) + found.symbols[is_sent] - sent
         self._start(tracking.Carrier(*carrier), expected, acquired.is_proven)
+        if self.is_clean and self.prior is None:  # then the loading is good enough
+            self._search_from = self._history.end + CAPACITY
         return found
 
     def resume(self, found: Reacquisition) -> None:
@@ -138,20 +140,16 @@ class User:
         noise = min(error, axes * (2 * self.kernel_width) ** 2 or error)
         known = history.known[mine]
         targets, variances = self._alphabet.soft_decisions(symbols, turns, known, error, noise)
-        problem = Problem(
-            windows, targets, float(shares @ variances) / covariance.count, self.prior
-        )
-        fit, allowed = (
-            self._loaded_fit(problem),
-            self._allowed_by_lag(symbols, problem, turns, variances),
-        )
+        variance = float(shares @ variances) / covariance.count
+        problem = Problem(windows, targets, variance, self.prior)
+        allowed = self._allowed_by_lag(symbols, problem, turns, variances)
+        fit = self._loaded_fit(problem)
         if not (fit.gain and (found := self._design(problem, fit, turns))):
             return None
         np.copyto(symbols, found.symbols, where=shares > 0.5)
-        if problem.prior is not None and covariance.length > min(
-            2 * windows.memory, DEEP * covariance.size
-        ):
-            self.prior, self._search_from = None, 0  # the rows have outgrown it
+        is_outgrown = covariance.length > min(2 * windows.memory, DEEP * covariance.size)
+        if is_outgrown and self.prior is not None:
+            self.prior, self._search_from = None, 0
         return replace(found, memory=min(found.memory, allowed))
 
     def set_steps(self, ladder: Ladder, windows: Windows | None, memory: float) -> None:
@@ -160,10 +158,6 @@ class User:
             self._prefilters = None
         forced = self._prefilters if self._shapes.is_forced else None
         self.shortest_memory = shortest = ladder.shortest_memory(memory, self.spread)
-        self._alarm = ALARM * max(
-            self.lock.error, self.fit_error, harmless_error(self._constellation) / 2
-        )
-        self.loop.set_alarm(self._alarm)
         if self.kernel_width:  # steps on the squared error would undo it
             self.loop.set_steps(0, memory)
         elif self._settings.step:
@@ -179,13 +173,16 @@ class User:
             leaks = ladder.rung == Rung.PRECONDITIONED
             self.loop.precondition(covariance, loading, step, memory, shortest, outside, leaks)
 
+    def set_alarm(self) -> None:
+        """Ask for a fit as soon as the error has risen well above what it is now."""
+        usual = max(self.lock.error, self.fit_error, harmless_error(self._constellation) / 2)
+        self._alarm = ALARM * usual
+        self.loop.set_alarm(self._alarm)
+
     def status(self, ladder: Ladder) -> Status:
         error = max(self.lock.error / self._constellation.energy, 1e-10)
-        sinr_db = (
-            -10 * math.log10(error)
-            if self.stage == Stage.TRACKING or self.lock.locked
-            else Status.sinr_db
-        )
+        is_heard = self.stage == Stage.TRACKING or self.lock.locked
+        sinr_db = -10 * math.log10(error) if is_heard else Status.sinr_db
         choices = {
             **self._shapes.choices(self._prefilters),
             "loading": self._settings.loading or self._loading * self._count,
@@ -228,36 +225,37 @@ class User:
         windows, now = problem.windows, self._history.end
         if self._settings.loading or now < self._search_from:
             return problem.fit(self._loading_for(windows))
-        if _is_fading(windows):
+        if _is_fading(windows) or self.is_clean:
             self._search_from = now + int(SEARCH_PERIOD * windows.covariance.count)
         return problem.best_fit(self._loading_for(windows))
 
+    def _with_fewer_branches(self, free: Problem, fit: Fit) -> tuple[Problem, Fit]:
+        """They are tried while windows are few, and then for as long as they win."""
+        windows, shape, problem = free.windows, self._constellation, free
+        depth = windows.covariance.count / windows.covariance.size
+        may_gain = depth < 1 or fit.error * shape.energy > ALARM * harmless_error(shape)
+        has_beams = windows.prefilters is not None
+        if self._shapes.is_forced or (self._tries_shapes and may_gain and not has_beams):
+            problem, fit = free.with_fewer_branches(fit, self._shapes, self.trained_frequency)
+        self._tries_shapes = not _is_fading(windows) and (problem is not free or depth < DEEP)
+        return problem, fit
+
     def _design(self, problem: Problem, fit: Fit, derotations: np.ndarray) -> Filter | None:
         """Choose the branches and the criterion, and load the filter."""
-        free, shape, now = problem, self._constellation, self._history.end
-        count = problem.windows.covariance.count
-        if not math.isclose(fit.loading, self._loading_for(free.windows), rel_tol=0.01):
+        shape, now, count = self._constellation, self._history.end, problem.windows.covariance.count
+        if not math.isclose(fit.loading, self._loading_for(problem.windows), rel_tol=0.01):
             self._loading = fit.loading / count
         if problem.prior is not None:  # a good one calls for a loading that would shut out all else
             self._loading = min(self._loading, STARTS[0])
         self._count = count
-        is_worth_it = (
-            count < free.windows.covariance.size or fit.error * shape.energy > harmless_error(shape)
-        ) and not free.windows.noise_loading()
-        if self._shapes.is_forced or (self._tries_shapes and is_worth_it):
-            problem, fit = problem.with_fewer_branches(fit, self._shapes, self.trained_frequency)
-        self._tries_shapes = (
-            problem is not free or self._count < DEEP * free.windows.covariance.size
-        )
+        problem, fit = self._with_fewer_branches(problem, fit)
         if not (found := problem.design(fit, derotations, shape)):
             return None
         memory = found.memory * (minimum_ser.KERNEL_MEMORY if self.kernel_width else 1)
-        if self._settings.minimum_ser and now >= self._refine_from and memory > self._count / 3:
+        if self._settings.minimum_ser and now >= self._refine_from and memory > count / 3:
             refined = minimum_ser.refine(found, problem.targets, derotations, self._alphabet, shape)
-            found, self._refine_from = (
-                refined or found,
-                0 if refined else now + int(self._count / 2),
-            )
+            self._refine_from = 0 if refined else now + int(count / 2)
+            found = refined or found
 
         covariance, weights = found.windows.covariance, found.weights
         self.signature = covariance.correlate(problem.targets)
