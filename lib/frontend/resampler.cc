@@ -15,8 +15,8 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 
 // Whole vectors of antennas are read and written. What spills over is overwritten by the next row.
-HWY_INLINE void interpolate(const Complex* rows, size_t antennas, const Complex* taps,
-                            size_t length, Complex* out) {
+HWY_INLINE void interpolate_row(const Complex* rows, size_t antennas, const Complex* taps,
+                                size_t length, Complex* out) {
     for (size_t antenna = 0; antenna < antennas; antenna += width()) {
         Vector by_real = splat(0), by_imag = splat(0);
         for (size_t k = 0; k < length; ++k) {
@@ -38,10 +38,10 @@ void resample(const Complex* rows, size_t antennas, const Polyphase& filter, uin
         const Complex* from = rows + (time >> time_bits) * antennas;
         const Complex* taps = filter.table + phase * filter.taps;
         if (std::min(last - (time >> time_bits), count - 1 - i) * antennas >= width()) {
-            interpolate(from, antennas, taps, filter.taps, out + i * antennas);
+            interpolate_row(from, antennas, taps, filter.taps, out + i * antennas);
         } else {
             std::copy_n(from, span, padded.begin());
-            interpolate(padded.data(), antennas, taps, filter.taps, spare.data());
+            interpolate_row(padded.data(), antennas, taps, filter.taps, spare.data());
             std::copy_n(spare.begin(), antennas, out + i * antennas);
         }
     }
