@@ -20,18 +20,25 @@ endif()
 
 include(cmake/Python.cmake)
 find_package(pybind11 CONFIG REQUIRED)
-find_package(hwy CONFIG)
-if(NOT hwy_FOUND)
-  message(FATAL_ERROR "gr-jpdf needs the Highway library. On Debian: apt install libhwy-dev")
-endif()
+include(cmake/Highway.cmake)
+set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)  # for a Highway outside the loader's path, as conda's is
 
 file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS lib/*.cc)
 add_library(jpdf_kernels STATIC ${kernel_sources})
 target_include_directories(jpdf_kernels PUBLIC include PRIVATE lib)
 target_link_libraries(jpdf_kernels PRIVATE hwy::hwy)
-# A complex number needs two lanes, so the fallback is the emulated vector, not the scalar target.
-target_compile_definitions(jpdf_kernels PRIVATE
-  HWY_BROKEN_EMU128=0 "HWY_DISABLED_TARGETS=(HWY_SCALAR|HWY_SSSE3)")
+# Each instruction set costs compile time, so only these are kept: Highway's other AVX-512 ones add
+# nothing for floats, and the kernels need vectors of a fixed size, which rules out SVE. The bit
+# after NEON's is NEON without AES. A complex number needs two lanes, so the fallback is the
+# emulated vector, not the scalar target.
+target_compile_definitions(jpdf_kernels PRIVATE HWY_BROKEN_EMU128=0
+  "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_NEON*2|HWY_EMU128))")
+# Every 64-bit ARM has NEON, but Highway would pass it over on those without AES, such as a
+# Raspberry Pi 4. The flag only matches Highway's own attributes: no kernel uses those instructions.
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64)
+  target_compile_definitions(jpdf_kernels PRIVATE HWY_COMPILE_ONLY_STATIC)
+  target_compile_options(jpdf_kernels PRIVATE -march=armv8-a+crypto)
+endif()
 # Without these, each complex product and square root carries a call to mend NaN or set errno,
 # and short loops do not vectorise.
 target_compile_options(jpdf_kernels PRIVATE
@@ -44,9 +51,24 @@ foreach(source IN LISTS binding_sources)
   get_filename_component(name ${source} NAME_WE)
   pybind11_add_module(${name} NO_EXTRAS ${source})
   target_link_libraries(${name} PRIVATE jpdf_kernels)
+  set_target_properties(${name} PROPERTIES DEFINE_SYMBOL "")  # so that all can share headers
   target_compile_options(${name} PRIVATE -O1)  # glue only, and much quicker to compile
   install(TARGETS ${name} DESTINATION ${JPDF_PYTHON_DIR}/gnuradio/jpdf/bindings)
+  list(APPEND bindings ${name})
 endforeach()
+
+# Parsing these takes a third of the build. A compiler cache, which they would defeat, saves more.
+if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  target_precompile_headers(jpdf_kernels PRIVATE <algorithm> <array> <complex> <memory> <numeric> <vector>)
+  if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+    target_precompile_headers(jpdf_kernels PRIVATE <immintrin.h>)
+  endif()
+  list(POP_FRONT bindings first)
+  target_precompile_headers(${first} PRIVATE python/jpdf/bindings/arrays.h)
+  foreach(name IN LISTS bindings)
+    target_precompile_headers(${name} REUSE_FROM ${first})
+  endforeach()
+endif()
 
 install(DIRECTORY python/jpdf DESTINATION ${JPDF_PYTHON_DIR}/gnuradio
   FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN py.typed PATTERN __pycache__ EXCLUDE)

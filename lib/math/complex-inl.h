@@ -46,9 +46,6 @@ HWY_INLINE float total(Vector v) { return hn::GetLane(hn::SumOfLanes(Floats(), v
 // The sum of a vector's complex numbers.
 template <class Tag = Floats>
 HWY_INLINE Complex complex_total(hn::Vec<Tag> z) {
-#if HWY_HAVE_SCALABLE
-    return {total(hn::OddEven(splat(0), z)), total(hn::OddEven(z, splat(0)))};
-#else
     if constexpr (hn::MaxLanes(Tag()) == 2) {
         Complex sum;
         hn::StoreU(z, Tag(), reinterpret_cast<float*>(&sum));
@@ -57,7 +54,6 @@ HWY_INLINE Complex complex_total(hn::Vec<Tag> z) {
         using Half = hn::Half<Tag>;
         return complex_total<Half>(hn::Add(hn::LowerHalf(Half(), z), hn::UpperHalf(Half(), z)));
     }
-#endif
 }
 
 // sum(conj(a) * b)

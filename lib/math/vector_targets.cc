@@ -8,7 +8,11 @@ namespace gr::jpdf {
 namespace {
 
 const std::vector<int64_t>& available() {
+#ifdef HWY_COMPILE_ONLY_STATIC
+    static const std::vector<int64_t> targets{HWY_STATIC_TARGET};
+#else
     static const std::vector<int64_t> targets = hwy::SupportedAndGeneratedTargets();
+#endif
     return targets;
 }
 

@@ -1,0 +1,24 @@
+# Everything that gr-jpdf needs, from conda-forge. `scripts/setup` builds in the active environment.
+name: gr-jpdf
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.10
+  - gnuradio-core>=3.10
+  - gnuradio-grc
+  - gnuradio-qtgui
+  - gnuradio-uhd
+  - cxx-compiler
+  - cmake
+  - ninja
+  - libhwy
+  - pybind11
+  - pip
+  - numpy
+  - scipy
+  - h5py
+  - matplotlib-base
+  - rich
+  - threadpoolctl
+  - pysoundfile
