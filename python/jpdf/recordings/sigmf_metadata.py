@@ -3,7 +3,7 @@
 import json
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
@@ -131,7 +131,7 @@ class _Time:
         digits = fraction[1] if fraction else ""
         rest = text.replace(fraction[0], "") if fraction else text
         moment = datetime.fromisoformat(rest.strip().upper().replace("Z", "+00:00"))
-        whole = int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+        whole = int(moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp())
         return cls(whole + Fraction(f"0.{digits}0"), 10.0 ** -len(digits))
 
 
