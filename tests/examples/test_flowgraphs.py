@@ -103,7 +103,7 @@ def test_the_usrp_receiver_shares_clock_and_time_and_matches_the_transmitter(pre
         assert f"set_time_source('external', {board})" in array
     assert "set_time_unknown_pps" in array
     assert len(re.findall("""["']packet_len["']""", sender)) == 2  # the tag, in both blocks
-    for setting in ("sps=2,", "samp_rate=500e3", "frequency=915e6"):
+    for setting in ("sps=2,", "samp_rate=250e3", "frequency=915e6"):
         assert setting in sender and setting in array
 
 
