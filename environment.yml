@@ -8,6 +8,7 @@ dependencies:
   - gnuradio-core>=3.10
   - gnuradio-grc
   - gnuradio-qtgui
+  - gnuradio-soapy
   - gnuradio-uhd
   - cxx-compiler
   - cmake
