@@ -27,6 +27,8 @@ from gnuradio.jpdf.detection.constellation import Constellation
 from gnuradio.jpdf.simulation import mmse
 
 TAIL = 8
+SINES = np.sin(np.radians([[15], [-70], [-20], [45]]))
+STEERING = np.exp(1j * np.pi * SINES * np.arange(3))[..., None] / np.sqrt(3)
 ANGLES = [10, -50, -30, -10, 30, 50]
 
 
@@ -77,7 +79,14 @@ CASES = {
     "Few taps": Case(
         {"taps": [[[1.2, 1.1, -0.2]]], "snr_db": 21}, "bpsk", 2000, 6000, options={"delay": 2}
     ),
-    "Crowded": Case(array(5, 2, 25, 0, profile=[0]), "bpsk", 1000, 6000, options={"window": 1}),
+    "Crowded": Case(
+        {"users": 4, "antennas": 3, "taps": STEERING, "snr_db": 22},
+        "qpsk",
+        1000,
+        4000,
+        16,
+        options={"window": 1},
+    ),
     "Long": Case(array(6, 40, 11), length=100_000, trials=3, memories=(1000, 2000)),
 }
 
@@ -98,6 +107,7 @@ def settle(samples: np.ndarray) -> None:
 FURTHER = {
     "256 antennas": Case(array(6, 256, 11), length=4000, trials=2),
     "Slow fading": Case(array(6, 40, 11, 1e-4), length=10_000, trials=2),
+    "Very fast fading": Case(array(6, 40, 15, 2e-3), length=1200, trials=10),
     "Fast fading": Case(array(6, 40, 14, 1e-3), length=2000, trials=4),
     "Alternating training": Case(
         {"taps": [[[1]]], "snr_db": 7, "sps": 4},
@@ -142,8 +152,8 @@ WITHOUT = {  # the case that shows it, and options or patches
     "Offset search": ("Offset", [giving(acquisition, "find_offset", acquisition.Offset(0))]),
     "Slope": ("Fading", [patch.object(fit.Problem, "design", static_design)]),
     "Memory cut after a lag": ("Fast fading", [giving(user.User, "_allowed_by_lag", np.inf)]),
-    "Alarm": ("Fast fading", [giving(user.User, "set_alarm", None)]),
-    "Later fits": ("Near-far", [giving(ladder.Ladder, "_growth", 1e3)]),
+    "Alarm": ("Very fast fading", [giving(user.User, "set_alarm", None)]),
+    "Later fits": ("Line array", [giving(ladder.Ladder, "_growth", 1e3)]),
     "Preconditioned rung": ("Slow fading", [patch.object(ladder, "FAST", 1000)]),
     "Plain rung": ("Long", [patch.object(ladder, "PLAIN_STEP", 1e-9)]),
     "Reacquisition": ("New interferer", [giving(reacquisition.Reacquirer, "attempt", None)]),

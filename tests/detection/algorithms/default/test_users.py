@@ -75,3 +75,13 @@ def test_cancellation_survives_bad_samples():
     link.samples[[100, 900, 2000], [0, 3, 5]] = np.nan, 1e11, np.inf
     found = finite(link.detect(link.sent[:, :300], cancel_users=True))
     assert link.ser(found) < 5e-3
+
+
+def test_minimum_ser_pays_with_more_senders_than_antennas():
+    sines = np.sin(np.radians([[15], [-70], [-20], [45]]))
+    link = Uplink(
+        4000, 4, 3, training=1000, taps=np.exp(1j * np.pi * sines * [0, 1, 2])[..., None] / 3**0.5
+    )
+    found = link.detect(window=1)
+    assert found.status.choices["kernel_width"] > 0
+    assert link.ser(found) < 0.2 * link.ser(link.detect(window=1, minimum_ser=False))

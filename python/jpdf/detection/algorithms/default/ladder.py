@@ -10,7 +10,7 @@ from enum import IntEnum
 from ....bindings.tracking import GROUP_SIZE
 
 SHORTEST = 24  # symbols of memory, and half a symbol for each weight
-FAST = 250  # symbols of memory, below which only fits keep up
+FAST = 250  # symbols of memory, below which only fits keep up; twice as many where they are quick
 GROWTH = (0.3, 1.5)  # of the rows since a training, between fits: at least, and at most
 SLOW_ROWS = 600  # from so many, they may double
 CLEAN_GROWTH = 4  # while the output makes no errors anyway
@@ -37,6 +37,8 @@ class Ladder:
         self._size, self._is_given = size, memory is not None
         self._is_small = size <= LARGEST_FULL_RANK
         self._may_precondition = may_precondition and self._is_small
+        self._fits_slowly = size > LARGEST_FULL_RANK / 3
+        self._fast = FAST if self._fits_slowly else 2 * FAST
         self._plain_step = PLAIN_STEP
         self._since = 0  # the position of the last restart
 
@@ -82,9 +84,9 @@ class Ladder:
             shortest = max(SHORTEST, min(self._size, LARGEST_FULL_RANK) / 2)
             self.memory = max(min(allowed, 2 * self.memory), shortest)
         self.rung = Rung.LEAST_SQUARES
-        if self.memory > FAST and max(now - self._since, rows) >= ENOUGH and not must_fit:
+        if self.memory > self._fast and max(now - self._since, rows) >= ENOUGH and not must_fit:
             # Steps know no slope, so they need a shorter memory than a fit.
-            self._descend(max(min(self.memory / 2, 2 * tuned), FAST), spread)
+            self._descend(max(min(self.memory / 2, 2 * tuned), self._fast), spread)
         if self.rung == Rung.LEAST_SQUARES:
             growth = CLEAN_GROWTH if is_clean else self._growth(rows)
             self._wait(now, min(growth * rows, TURNOVER * self.memory))
@@ -102,13 +104,13 @@ class Ladder:
             self._wait(now, FAST)
             return
         self.rung, self.due = Rung.LEAST_SQUARES, now
-        if self.memory > FAST / 2 and not is_alarmed:
+        if self.memory > self._fast / 2 and not is_alarmed:
             self._descend(self.memory, spread)
             self._wait_for_steps(now, spread)
 
     def _growth(self, rows: float) -> float:
         # On many weights a fit is slow, so past the first few they come half as often.
-        is_slow = self._size > LARGEST_FULL_RANK / 3 and rows > SLOW_ROWS / 3
+        is_slow = self._fits_slowly and rows > SLOW_ROWS / 3
         return min(max((1 + is_slow) * rows / SLOW_ROWS, GROWTH[0]), GROWTH[1])
 
     def _descend(self, memory: float, spread: float) -> None:

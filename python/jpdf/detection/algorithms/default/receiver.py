@@ -190,6 +190,8 @@ class Receiver:
         if trained:
             self._is_stale, self.trained_at = False, now
             self._adaptation.take_up(now, trained)
+            if self._adapts and self._ladder.memory < len(self.history):
+                self._ladder.due = now  # the channel has moved on since the training began
         elif self._adapts and now >= self._ladder.due:
             tracked = [user for user in self.users if user.stage == Stage.TRACKING]
             if believed := [user for user in tracked if not user.lock.contradicted]:

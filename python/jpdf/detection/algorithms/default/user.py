@@ -21,7 +21,7 @@ from .settings import Settings
 
 ALARM = 1.35  # times the error, at which a fit is due at once
 HARMLESS_LAG = 1.15  # the error since a fit, over what that fit promised
-CHANCE = 3  # a mean squared error varies by this over the root of its symbols
+CHANCE = 4  # a mean squared error seldom strays by more than this over the root of its symbols
 DEEP = 4  # windows a weight, beyond which neither a prior nor fewer branches can help
 FIRST_STEP = 0.5  # normalised, on the known symbols before any fit
 SEARCH_PERIOD = 4  # memories between searches for the loading, in fading
@@ -206,7 +206,7 @@ class User:
         On a large array a fit can absorb fading as if it were interference, and show no slope.
         """
         count = min(self._history.end - self._fitted_at, len(symbols))
-        if self.kernel_width or count < 3 * tracking.GROUP_SIZE:
+        if self.kernel_width or count < tracking.GROUP_SIZE:
             return math.inf
         misses = symbols[-count:] - problem.targets[-count:] * turns[-count:]
         squares = np.minimum(self._constellation.squared(misses), self._constellation.energy)
