@@ -118,7 +118,7 @@ void Covariance::add_to_gram(const std::vector<RowRange>& ranges, float memory) 
     }
     AlignedVector sums(gram_.size());
     const Complex* samples = faded.empty() ? streams_.data() : faded.data();
-    fill_gram({samples, by_stream.data(), taps()}, ranges, 0, sums.data());
+    fill_gram({samples, by_stream.data(), taps()}, ranges, sums.data());
     for (size_t i = 0; i < taps(); ++i) {
         const Complex* row = &sums[places[i] * taps()];
         for (size_t j = 0; j < taps(); ++j) {

@@ -13,12 +13,11 @@ namespace {
 
 // Two taps that are each one lag after the taps before them have those taps' sum, but for the rows
 // at its ends. So only the rows and columns of the taps that start a run need whole sums.
-void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, size_t first_new,
-               Complex* gram) {
+void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, Complex* gram) {
     const auto [samples, taps, size] = windows;
     std::vector<char> starts_run(size);
     for (size_t k = 0; k < size; ++k) {
-        starts_run[k] = static_cast<char>(k == 0 || k == first_new || taps[k] != taps[k - 1] + 1);
+        starts_run[k] = static_cast<char>(k == 0 || taps[k] != taps[k - 1] + 1);
     }
 
     std::vector<size_t> partners(size);
@@ -27,7 +26,7 @@ void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, size_t
     for (size_t i = 0; i < size; ++i) {
         if (!starts_run[i]) continue;
         size_t count = 0;
-        for (size_t j = i < first_new ? first_new : 0; j < size; ++j) {
+        for (size_t j = 0; j < size; ++j) {
             if (starts_run[j] && j < i) continue;
             partners[count] = j;
             partner_taps[count++] = taps[j];
@@ -55,7 +54,7 @@ void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, size_t
             }
         }
     }
-    for (size_t i = first_new; i < size; ++i) {
+    for (size_t i = 1; i < size; ++i) {
         if (starts_run[i]) continue;
         for (size_t e = 0; e < factors.size(); ++e) {
             factors[e] = std::conj(ends[e * size + i]) * (e % 2 == 0 ? 1.F : -1.F);
@@ -103,9 +102,8 @@ HWY_EXPORT(filter);
 HWY_EXPORT(correlate_values);
 HWY_EXPORT(weighted_dot);
 
-void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, size_t first_new,
-               Complex* gram) {
-    HWY_DYNAMIC_DISPATCH(fill_gram)(windows, rows, first_new, gram);
+void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, Complex* gram) {
+    HWY_DYNAMIC_DISPATCH(fill_gram)(windows, rows, gram);
 }
 
 void filter(const Windows& windows, const Complex* weights, size_t length, Complex* out) {

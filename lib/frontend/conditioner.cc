@@ -1,7 +1,6 @@
 #include <gnuradio/jpdf/frontend/conditioner.h>
 
 #include <algorithm>
-#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "frontend/conditioner.cc"
@@ -43,14 +42,16 @@ void refine_offsets(const PaddedStreams& streams, const std::vector<float>& weig
     }
 }
 
-std::vector<float> row_energies(const PaddedStreams& streams, const std::vector<Complex>& offsets) {
-    std::vector<float> energies(round_up(streams.length, lanes));
+std::vector<float> row_energies(const PaddedStreams& streams, const std::vector<Complex>& offsets,
+                                size_t padded) {
+    std::vector<float> energies(padded);
     for (size_t antenna = 0; antenna < streams.count; ++antenna) {
         for (size_t n = 0; n < streams.length; n += lanes) {
             const Pack sample = centred(load_pack(streams[antenna] + n), offsets[antenna]);
             store(load(&energies[n]) + norm(sample), &energies[n]);
         }
     }
+    std::fill(energies.begin() + static_cast<std::ptrdiff_t>(streams.length), energies.end(), 0);
     return energies;
 }
 
@@ -63,8 +64,7 @@ std::vector<float> sustained_levels(const std::vector<float>& energies, size_t l
     std::vector<float> means(cells), sustained(cells + 2 * reach), levels(cells);
     for (size_t c = 0; c < cells; ++c) {
         const size_t count = std::min(cell, length - c * cell);
-        const float* first = &energies[c * cell];
-        means[c] = std::accumulate(first, first + count, 0.F) / static_cast<float>(count);
+        means[c] = sum_of_eights(&energies[c * cell], cell) / static_cast<float>(count);
     }
     if (cells < 3) return means;
     for (size_t c = 1; c + 1 < cells; ++c) {
@@ -77,8 +77,8 @@ std::vector<float> sustained_levels(const std::vector<float>& energies, size_t l
 }
 
 struct RowSummary {
-    size_t impulses = 0;
-    double mean_energy = 0;
+    float impulses = 0;
+    float mean_energy = 0;
 };
 
 // Quiet rows weigh most in the DC offset, or a strong burst's own mean would swamp a weak one.
@@ -86,44 +86,50 @@ struct RowSummary {
 RowSummary weigh_rows(const std::vector<float>& energies, size_t length,
                       const Conditioning& settings, std::vector<float>& weights) {
     const std::vector<float> levels = sustained_levels(energies, length, settings.cell);
-    const float floor = 1e-9F * *std::max_element(levels.begin(), levels.end()) + 1e-36F;
-    RowSummary summary;
+    float highest = 0;
+#pragma omp simd reduction(max : highest)
+    for (size_t c = 0; c < levels.size(); ++c) highest = std::max(highest, levels[c]);
+    const float floor = 1e-9F * highest + 1e-36F;
+    const hn::CappedTag<float, 8> tag;
+    auto kept_energy = hn::Zero(tag), impulses = hn::Zero(tag);
     for (size_t c = 0; c < levels.size(); ++c) {
-        const float weight = floor / (levels[c] + floor);
-        const float limit = settings.impulse_ratio * (levels[c] + floor);
-        float sum = 0;
-        for (size_t n = c * settings.cell; n < std::min((c + 1) * settings.cell, length); ++n) {
-            const bool is_impulse = energies[n] > limit;
-            weights[n] = is_impulse ? 0 : weight;
-            sum += is_impulse ? 0 : energies[n];
-            summary.impulses += static_cast<size_t>(is_impulse);
+        const auto weight = hn::Set(tag, floor / (levels[c] + floor));
+        const auto limit = hn::Set(tag, settings.impulse_ratio * (levels[c] + floor));
+        for (size_t n = c * settings.cell; n < (c + 1) * settings.cell; n += hn::Lanes(tag)) {
+            const auto energy = hn::LoadU(tag, &energies[n]);
+            hn::StoreU(hn::IfThenZeroElse(energy > limit, weight), tag, &weights[n]);
+            kept_energy = kept_energy + hn::IfThenZeroElse(energy > limit, energy);
+            impulses = impulses + hn::IfThenElseZero(energy > limit, hn::Set(tag, 1));
         }
-        summary.mean_energy += sum;
     }
-    summary.mean_energy /= static_cast<double>(length);
-    return summary;
+    std::fill(weights.begin() + static_cast<std::ptrdiff_t>(length), weights.end(), 0);
+    return {hn::GetLane(hn::SumOfLanes(tag, impulses)),
+            hn::GetLane(hn::SumOfLanes(tag, kept_energy)) / static_cast<float>(length)};
 }
 
 void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
     const size_t length = streams.length;
-    std::vector<float> weights(round_up(length, lanes));
+    std::vector<float> weights(round_up(round_up(length, settings.cell), lanes));
     std::vector<Complex> offsets(streams.count);
     std::fill_n(weights.begin(), length, 1);
     refine_offsets(streams, weights, offsets);
     RowSummary summary;
     for (int pass = 0; pass < most_passes; ++pass) {
-        const size_t impulses_before = summary.impulses;
-        summary = weigh_rows(row_energies(streams, offsets), length, settings, weights);
+        const float impulses_before = summary.impulses;
+        summary =
+            weigh_rows(row_energies(streams, offsets, weights.size()), length, settings, weights);
         refine_offsets(streams, weights, offsets);
         if (summary.impulses == impulses_before) break;
     }
 
-    const double power = summary.mean_energy / static_cast<double>(streams.count);
+    const double power =
+        static_cast<double>(summary.mean_energy) / static_cast<double>(streams.count);
     const auto scale = static_cast<float>(power > 0 ? 1 / std::sqrt(power) : 0);
     AlignedVector mixer(weights.size());
     for (size_t n = 0; n < length; n += lanes) {
         const Vector gain = hn::IfThenElseZero(load(&weights[n]) > splat(0), splat(scale));
-        store(times(tone(-settings.frequency, n), gain), &mixer[n]);
+        store(settings.frequency == 0 ? real_pack(gain) : times(tone(-settings.frequency, n), gain),
+              &mixer[n]);
     }
     for (size_t antenna = 0; antenna < streams.count; ++antenna) {
         for (size_t n = 0; n < length; n += lanes) {
@@ -131,6 +137,12 @@ void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
             store(times(sample, load_pack(&mixer[n])), streams[antenna] + n);
         }
     }
+}
+
+void fill_tone(double frequency, size_t length, Complex* out) {
+    Tail out_at(out, length);
+    for (size_t n = 0; n < length; n += lanes) store(tone(frequency, n), out_at.at(n));
+    out_at.write_back(length);
 }
 
 }  // namespace
@@ -141,12 +153,18 @@ HWY_AFTER_NAMESPACE();
 namespace gr::jpdf {
 
 HWY_EXPORT(condition_streams);
+HWY_EXPORT(fill_tone);
+
+void fill_tone(double frequency, size_t length, Complex* out) {
+    HWY_DYNAMIC_DISPATCH(fill_tone)(frequency, length, out);
+}
 
 PaddedStreams condition(const Complex* rows, size_t length, size_t antennas, size_t padding,
                         const Conditioning& settings) {
     constexpr size_t tile = 64;  // rows that stay in the cache while their columns are copied
     PaddedStreams streams{antennas, length, round_up(padding + 1, 16)};
-    for (size_t first = 0; first < length; first += tile) {
+    if (antennas == 1) std::copy_n(rows, length, streams[0]);
+    for (size_t first = 0; antennas > 1 && first < length; first += tile) {
         for (size_t antenna = 0; antenna < antennas; ++antenna) {
             Complex* to = streams[antenna];
             for (size_t n = first; n < std::min(first + tile, length); ++n) {

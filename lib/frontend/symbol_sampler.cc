@@ -40,6 +40,23 @@ void interpolate(const Complex* stream, const Complex* table, size_t taps, const
     }
 }
 
+// The same for every row from `stream[0]` on, with one filter. It rounds `count` up to 32.
+void filter_rows(const Complex* stream, const Complex* filter, size_t taps, size_t count,
+                 Complex* out) {
+    constexpr size_t together = 4;
+    for (size_t n = 0; n < count; n += together * width()) {
+        Vector sums[together];
+        for (Vector& sum : sums) sum = splat(0);
+        for (size_t k = 0; k < taps; ++k) {
+            const Vector tap = splat(filter[k].real());
+            for (size_t v = 0; v < together; ++v) {
+                sums[v] = hn::MulAdd(tap, load(stream + n + v * width() + k), sums[v]);
+            }
+        }
+        for (size_t v = 0; v < together; ++v) store(sums[v], out + n + v * width());
+    }
+}
+
 }  // namespace
 }  // namespace gr::jpdf::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -48,6 +65,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::jpdf {
 
 HWY_EXPORT(interpolate);
+HWY_EXPORT(filter_rows);
 
 SymbolSampler::SymbolSampler(const float* table, size_t fractions, size_t taps, size_t phases)
     : fractions_(fractions),
@@ -64,11 +82,15 @@ SymbolSampler::SymbolSampler(const float* table, size_t fractions, size_t taps, 
 
 void SymbolSampler::sample(const PaddedStreams& streams, double start, double period, size_t count,
                            Complex* out) const {
-    const auto fractions = static_cast<double>(fractions_), stride = static_cast<double>(stride_);
+    // Rows are counted from the start of the padding, so that truncation rounds down.
     const size_t middle = (taps_ - 1) / 2;
-    // Counted from the start of the padding, so that truncation rounds down.
-    const double origin = start + stride - static_cast<double>(middle) + 0.5 / fractions;
-    const double latest = static_cast<double>(streams.length) + stride;
+    const double origin =
+        start + static_cast<double>(stride_ - middle) + 0.5 / static_cast<double>(fractions_);
+    const auto latest = static_cast<double>(streams.length + stride_);
+    const bool is_within = origin >= 0 && origin + static_cast<double>(count) * period <= latest;
+    if (is_within && (period == 1 || period == 2) && period >= static_cast<double>(phases_)) {
+        return sample_rows(streams, origin, static_cast<size_t>(period), count, out);
+    }
     std::vector<Tap> firsts(round_up(count, 2)), filters(firsts.size());
     std::vector<Complex> samples(firsts.size());
     for (size_t phase = 0; phase < phases_; ++phase) {
@@ -76,20 +98,32 @@ void SymbolSampler::sample(const PaddedStreams& streams, double start, double pe
         for (size_t i = 0; i < count; ++i, ++symbol) {
             const double row = std::clamp(origin + symbol * period, 0.0, latest);
             firsts[i] = static_cast<Tap>(row);
-            const auto fraction =
-                static_cast<Tap>((row - static_cast<double>(firsts[i])) * fractions);
-            filters[i] = fraction * static_cast<Tap>(stride_);
+            filters[i] = filter_at(row);
         }
         for (size_t stream = 0; stream < streams.count; ++stream, out += count) {
-            const Complex* from = streams[stream] - stride_;
-            if (taps_ == 1) {
-                for (size_t i = 0; i < count; ++i) out[i] = from[firsts[i]];
-                continue;
-            }
             HWY_DYNAMIC_DISPATCH(interpolate)
-            (from, table_.data(), stride_, firsts.data(), filters.data(), firsts.size(),
-             samples.data());
+            (streams[stream] - stride_, table_.data(), stride_, firsts.data(), filters.data(),
+             firsts.size(), samples.data());
             std::copy_n(samples.begin(), count, out);
+        }
+    }
+}
+
+Tap SymbolSampler::filter_at(double row) const {
+    const double fraction = row - static_cast<double>(static_cast<Tap>(row));
+    return static_cast<Tap>(fraction * static_cast<double>(fractions_)) * static_cast<Tap>(stride_);
+}
+
+void SymbolSampler::sample_rows(const PaddedStreams& streams, double origin, size_t period,
+                                size_t count, Complex* out) const {
+    AlignedVector rows(round_up(count * period, 32));
+    for (size_t stream = 0; stream < streams.count; ++stream) {
+        HWY_DYNAMIC_DISPATCH(filter_rows)
+        (streams[stream] - stride_ + static_cast<size_t>(origin), &table_[filter_at(origin)], taps_,
+         count * period, rows.data());
+        for (size_t phase = 0; phase < phases_; ++phase) {
+            Complex* to = out + (phase * streams.count + stream) * count;
+            for (size_t i = 0; i < count; ++i) to[i] = rows[i * period + phase];
         }
     }
 }

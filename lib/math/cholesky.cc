@@ -103,7 +103,7 @@ void Cholesky::solve(const Complex* correlation, Complex* weights) const {
 }
 
 void Cholesky::whiten(const Complex* streams, size_t length, Complex* white) const {
-    std::copy_n(streams, size_ * length, white);
+    if (white != streams) std::copy_n(streams, size_ * length, white);
     HWY_DYNAMIC_DISPATCH(whiten_in_place)(upper_.data(), stride_, size_, length, false, white);
 }
 

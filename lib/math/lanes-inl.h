@@ -11,6 +11,8 @@
 
 #include <hwy/aligned_allocator.h>
 
+#include <algorithm>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 
@@ -56,6 +58,35 @@ HWY_INLINE Pack subtract_product(const Pack& sum, const Pack& a, const Pack& b) 
 }
 
 HWY_INLINE Pack times(const Pack& a, const Pack& b) { return add_product(zero_pack(), a, b); }
+
+HWY_INLINE Pack select(hn::Mask<Floats> condition, const Pack& yes, const Pack& no) {
+    return {hn::IfThenElse(condition, yes.real, no.real),
+            hn::IfThenElse(condition, yes.imag, no.imag)};
+}
+
+// Of `count` values, a multiple of eight.
+HWY_INLINE float sum_of_eights(const float* values, size_t count) {
+    const hn::CappedTag<float, 8> tag;
+    auto sum = hn::Zero(tag);
+    for (size_t n = 0; n < count; n += hn::Lanes(tag)) sum = sum + hn::LoadU(tag, values + n);
+    return hn::GetLane(hn::SumOfLanes(tag, sum));
+}
+
+// Gives whole vectors of an array whose last one may be partial, by a copy of that one.
+template <typename Value>
+class Tail {
+public:
+    Tail(Value* values, size_t count) : values_(values), whole_(count / lanes * lanes) {
+        std::copy(values + whole_, values + count, copy_);
+    }
+    HWY_INLINE Value* at(size_t n) { return n < whole_ ? values_ + n : copy_; }
+    void write_back(size_t count) { std::copy_n(copy_, count - whole_, values_ + whole_); }
+
+private:
+    Value* values_;
+    size_t whole_;
+    std::remove_const_t<Value> copy_[lanes] = {};
+};
 
 // Working memory.
 class Packs {

@@ -1,5 +1,7 @@
 #include <gnuradio/jpdf/sync/carrier_smoother.h>
 
+#include <gnuradio/jpdf/math/aligned.h>
+
 #include <algorithm>
 #include <limits>
 #include <utility>
@@ -14,204 +16,189 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-constexpr size_t loops = 8;
-constexpr size_t hold = 4;  // symbols for each update of a loop, which hides its latency
-
-HWY_INLINE float from_middle(size_t place) { return static_cast<float>(place) - (hold - 1) / 2.F; }
+constexpr size_t group = 8;  // symbols for each update of a loop, and each step of the smoother
+constexpr float two_pi = 6.2831853F;
 
 HWY_INLINE Pack nearest_points(const Slicer& slicer, const Pack& symbol) {
     const Slicer::Grid& grid = slicer.grid();
     if (grid.side > 0) {
         const Vector edge = splat(grid.spacing * static_cast<float>(grid.side - 1) / 2);
         const auto level = [&](Vector part) HWY_ATTR {
-            const Vector cell =
-                hn::Floor(hn::MulAdd(part + edge, splat(1 / grid.spacing), splat(0.5F)));
+            const Vector cell = hn::Round((part + edge) * splat(1 / grid.spacing));
             return hn::Clamp(hn::MulSub(cell, splat(grid.spacing), edge), hn::Neg(edge), edge);
         };
         return {level(symbol.real), level(symbol.imag)};
     }
     Pack best = zero_pack();
     Vector least = splat(std::numeric_limits<float>::max());
-    for (const Complex value : slicer.points()) {
-        const Pack point{splat(value.real()), splat(value.imag())};
-        const Vector distance = norm(minus(symbol, point));
-        best = {hn::IfThenElse(distance < least, point.real, best.real),
-                hn::IfThenElse(distance < least, point.imag, best.imag)};
+    for (const Complex point : slicer.points()) {
+        const Vector distance = norm(minus(symbol, splat_pack(point)));
+        best = select(distance < least, splat_pack(point), best);
         least = hn::Min(least, distance);
     }
     return best;
 }
 
-// One loop to a lane. `history` gets a vector of phases for each update, and `costs` one more.
-void run_loops(const Slicer& slicer, const Complex* outputs, const Complex* known, size_t count,
-               Carrier start, float settled, Vector bandwidth, float* history, float* costs) {
-    float energy = 0;
-    for (const Complex point : slicer.points()) energy += std::norm(point);
-    energy /= static_cast<float>(slicer.points().size());
-    const Vector per_cycle = splat(1 / (2 * static_cast<float>(M_PI) * energy * hold));
-    // With a damping of 0.707, the gains are 8/3 B T and half its square.
-    const Vector steady_gain = bandwidth * splat(8.F / 3 * hold);
-    Vector advance = splat(start.frequency * hold);
-    Vector phase = splat(start.phase + start.frequency * (hold - 1) / 2);
+// Returns the decisions' mean squared error. The arrays have room for a vector past their end.
+float run_loop(const Slicer& slicer, float energy, const Complex* outputs, const Complex* known,
+               size_t count, Carrier start, float settled, float bandwidth, float* phases) {
+    constexpr float size = group;
+    const float steady_gain = 8.F / 3 * bandwidth * size;  // for a damping of 0.707
+    double phase = start.phase;
+    float frequency = start.frequency;
     Vector cost = splat(0);
-    Complex to_middle[hold];  // of the symbols that share a phase
-    for (size_t k = 0; k < hold; ++k) {
-        to_middle[k] =
-            std::polar(1.F, -2 * static_cast<float>(M_PI) * start.frequency * from_middle(k));
-    }
-    for (size_t first = 0; first < count; first += hold, history += lanes) {
-        store(phase, history);
-        const Pack turn = conj(phasor(phase));
+    for (size_t first = 0; first < count; first += group) {
+        const size_t stop = std::min(first + group, count);
         Vector error = splat(0);
-        for (size_t n = first; n < std::min(first + hold, count); ++n) {
-            const Complex output = outputs[n] * to_middle[n - first];
-            const Pack symbol = times({splat(output.real()), splat(output.imag())}, turn);
-            const Pack point = is_known(known[n])
-                                   ? Pack{splat(known[n].real()), splat(known[n].imag())}
-                                   : nearest_points(slicer, symbol);
+        for (size_t n = first; n < stop; n += lanes) {
+            const Vector cycles = hn::MulAdd(hn::Iota(Floats(), static_cast<float>(n - first)),
+                                             splat(frequency), splat(static_cast<float>(phase)));
+            store(cycles, phases + n);
+            const Pack symbol = times(load_pack(outputs + n), conj(phasor(cycles)));
+            const Pack given = load_pack(known + n);
+            const Pack point =
+                select(given.real == given.real, given, nearest_points(slicer, symbol));
             const Vector distance = norm(minus(symbol, point));
-            cost = cost + hn::Min(distance, splat(2 * energy));
+            const auto is_own = hn::FirstN(Floats(), stop - n);
+            cost = cost + hn::IfThenElseZero(is_own, hn::Min(distance, splat(2 * energy)));
             // An output far from every point is interference, and would throw the loop.
-            error = error + hn::IfThenElseZero(distance < splat(4 * energy),
+            const auto is_used = hn::And(is_own, distance < splat(4 * energy));
+            error = error + hn::IfThenElseZero(is_used,
                                                symbol.imag * point.real - symbol.real * point.imag);
         }
-        // Until then, the gains are those of a straight line fitted to all that has been seen.
-        const float early_gain = 4 * hold / (settled + static_cast<float>(first) + 4 * hold);
-        const Vector gain = hn::Max(steady_gain, splat(early_gain));
-        error = error * per_cycle * gain;
-        advance = hn::MulAdd(error, gain * splat(0.45F), advance);
-        phase = phase + error + advance;
+        // At first, the gains are those of a straight line fitted to all that has been seen.
+        const float gain =
+            std::max(steady_gain, 4 * size / (settled + static_cast<float>(first) + 4 * size));
+        const float correction = total(error) * (gain / (two_pi * energy * size));
+        frequency += correction * (0.4F * gain / size);
+        phase += correction + frequency * size;
     }
-    store(cost, costs);
+    return total(cost) / static_cast<float>(count);
 }
-
-void track_carrier(const Slicer& slicer, const Complex* outputs, const Complex* known, size_t count,
-                   Carrier start, float settled, const std::array<float, loops>& bandwidths,
-                   float* phases) {
-    std::vector<float> history(round_up(count, hold) / hold * lanes);
-    float least = std::numeric_limits<float>::infinity(), costs[lanes], some[lanes];
-    std::fill_n(phases, count, start.phase);
-    for (size_t first = 0; first < loops; first += lanes) {
-        for (size_t lane = 0; lane < lanes; ++lane) some[lane] = bandwidths[(first + lane) % loops];
-        run_loops(slicer, outputs, known, count, start, settled, load(some), history.data(), costs);
-        const size_t best = std::min_element(costs, costs + lanes) - costs;
-        if (!(costs[best] < least)) continue;
-        least = costs[best];
-        for (size_t n = 0; n < count; ++n) {
-            phases[n] = history[n / hold * lanes + best] + start.frequency * from_middle(n % hold);
-        }
-    }
-}
-
-}  // namespace
-}  // namespace gr::jpdf::HWY_NAMESPACE
-HWY_AFTER_NAMESPACE();
-
-#if HWY_ONCE
-namespace gr::jpdf {
-namespace {
-
-constexpr size_t group = 8;  // symbols for each measurement of the smoother
 
 struct Measurement {
     double phase;
     double variance;
 };
 
-// The phase and its advance in a group, with their covariance.
-struct Estimate {
-    double phase = 0, advance = 0;
-    double phase_variance = 1, covariance = 0, advance_variance = 1;
-
-    void predict(const PhaseNoise& noise) {
-        phase += advance;
-        phase_variance += 2 * covariance + advance_variance + noise[0] * group;
-        covariance += advance_variance;
-        advance_variance += noise[1] * group * group * group;
-    }
-};
-
-struct Innovation {
-    double error;
-    double precision;
-    double phase_gain, advance_gain;
-};
-
-Innovation correct(Estimate& estimate, const Measurement& measured) {
-    const double precision = 1 / (estimate.phase_variance + measured.variance);
-    const Innovation step{measured.phase - estimate.phase, precision,
-                          estimate.phase_variance * precision, estimate.covariance * precision};
-    estimate.phase += step.phase_gain * step.error;
-    estimate.advance += step.advance_gain * step.error;
-    estimate.advance_variance -= step.advance_gain * estimate.covariance;
-    estimate.covariance *= measured.variance * precision;
-    estimate.phase_variance *= measured.variance * precision;
-    return step;
-}
-
 std::vector<Measurement> measure(const Complex* outputs, const Complex* remodulated, size_t count,
                                  const float* phases) {
-    std::vector<Measurement> groups((count + group - 1) / group);
-    std::vector<double> energies(groups.size()), scatters(groups.size());
-    double scatter = 0;
-    for (size_t g = 0; g < groups.size(); ++g) {
-        const size_t first = g * group, size = std::min(group, count - first);
-        float turn = 0, energy = 1e-12F, phase = 0, error = 0;
-        for (size_t n = first; n < first + size; ++n) {
-            turn += (outputs[n] * std::conj(remodulated[n])).imag();
-            energy += std::norm(remodulated[n]);
-            error += std::norm(outputs[n] - remodulated[n]);
-            phase += phases[n];
-        }
-        // A last group that is short lies before its place, which the slope makes up for.
-        const float slope = first < group ? 0 : (phases[first] - phases[first - group]) / group;
-        groups[g].phase = phase / static_cast<float>(size) +
-                          slope * static_cast<float>(group - size) / 2 +
-                          std::clamp(turn / energy, -1.F, 1.F) / (2 * M_PI);
-        energies[g] = energy;
-        scatters[g] = error / static_cast<float>(size);
-        scatter += std::log(scatters[g] + 1e-12) / static_cast<double>(groups.size());
+    const size_t padded = round_up(count, 2 * group);
+    std::vector<float> terms(4 * padded);
+    float *turns = terms.data(), *energies = turns + padded, *errors = energies + padded,
+          *angles = errors + padded;
+    Tail output_at(outputs, count), decision_at(remodulated, count);
+    for (size_t n = 0; n < count; n += lanes) {
+        const Pack output = load_pack(output_at.at(n)), decision = load_pack(decision_at.at(n));
+        store(output.imag * decision.real - output.real * decision.imag, turns + n);
+        store(norm(decision), energies + n);
+        store(norm(minus(output, decision)), errors + n);
     }
-    // The geometric mean is the usual noise. A group far above it holds interference.
-    const double usual = 1.1 * std::exp(scatter);
+    std::copy_n(phases, count, angles);
+    const float slope = (phases[count - 1] - phases[count - 1 - group]) / group;
+    for (size_t n = count; n < padded; ++n) angles[n] = angles[n - 1] + slope;
+
+    std::vector<Measurement> groups((count + group - 1) / group);
+    std::vector<float> scatters(groups.size());
+    for (size_t g = 0; g < groups.size(); ++g)
+        scatters[g] = sum_of_eights(errors + g * group, group) / group;
+    // The median is the usual noise. A group far above it holds interference.
+    std::vector<float> sorted = scatters;
+    const auto middle = sorted.begin() + static_cast<std::ptrdiff_t>(sorted.size() / 2);
+    std::nth_element(sorted.begin(), middle, sorted.end());
+    const float usual = 1.1F * *middle;
     for (size_t g = 0; g < groups.size(); ++g) {
-        groups[g].variance = std::max(usual, scatters[g] / 2) / (8 * M_PI * M_PI * energies[g]);
+        const float per_energy = 1 / (sum_of_eights(energies + g * group, group) + 1e-12F);
+        const float turn =
+            std::clamp(sum_of_eights(turns + g * group, group) * per_energy, -1.F, 1.F);
+        groups[g] = {
+            sum_of_eights(angles + g * group, group) / group + turn * (1 / two_pi),
+            std::max(usual, scatters[g] / 2) * per_energy * (0.5F / two_pi / two_pi) + 1e-12};
     }
     return groups;
 }
 
-const PhaseNoise& likeliest(const std::vector<Measurement>& groups,
-                            const std::vector<PhaseNoise>& models) {
-    std::vector<Estimate> estimates(models.size(), Estimate{groups[0].phase});
-    std::vector<double> costs(models.size()), products(models.size(), 1);
-    for (size_t g = 0; g < groups.size(); ++g) {
-        for (size_t m = 0; m < models.size(); ++m) {
-            const Innovation step = correct(estimates[m], groups[g]);
-            estimates[m].predict(models[m]);
-            costs[m] += step.error * step.error * step.precision;
-            products[m] *= step.precision;
-            if (g % 16 == 15 || g + 1 == groups.size()) {  // one logarithm serves many groups
-                costs[m] -= std::log(std::exchange(products[m], 1));
-            }
-        }
+// A Kalman filter on the phase and its advance in a group. `Real` is a double, or a vector of them.
+template <typename Real>
+struct PhaseFilter {
+    Real phase, advance;
+    Real phase_variance, covariance, advance_variance;
+
+    struct Innovation {
+        Real error, precision, phase_gain, advance_gain;
+    };
+
+    HWY_INLINE Innovation correct(Real measured, Real variance, Real one) {
+        const Real precision = one / (phase_variance + variance);
+        const Innovation step{measured - phase, precision, phase_variance * precision,
+                              covariance * precision};
+        phase = phase + step.phase_gain * step.error;
+        advance = advance + step.advance_gain * step.error;
+        advance_variance = advance_variance - step.advance_gain * covariance;
+        covariance = step.advance_gain * variance;
+        phase_variance = step.phase_gain * variance;
+        return step;
     }
-    return models[std::min_element(costs.begin(), costs.end()) - costs.begin()];
+
+    HWY_INLINE void predict(Real phase_noise, Real advance_noise) {
+        phase = phase + advance;
+        phase_variance = phase_variance + covariance + covariance + advance_variance + phase_noise;
+        covariance = covariance + advance_variance;
+        advance_variance = advance_variance + advance_noise;
+    }
+};
+
+PhaseNoise for_a_group(const PhaseNoise& model) {
+    return {model[0] * group, model[1] * group * group * group};
+}
+
+// One model to a lane.
+size_t likeliest(const std::vector<Measurement>& groups, const std::vector<PhaseNoise>& models) {
+    const hn::ScalableTag<double> tag;
+    constexpr size_t together = hn::MaxLanes(tag);
+    const auto zero = hn::Zero(tag), one = hn::Set(tag, 1);
+    std::vector<double> costs(round_up(models.size(), together));
+    for (size_t first = 0; first < models.size(); first += together) {
+        double phase_noises[together], advance_noises[together], values[together];
+        for (size_t lane = 0; lane < together; ++lane) {
+            const PhaseNoise model = for_a_group(models[std::min(first + lane, models.size() - 1)]);
+            phase_noises[lane] = model[0];
+            advance_noises[lane] = model[1];
+        }
+        PhaseFilter<hn::Vec<decltype(tag)>> filter{hn::Set(tag, groups[0].phase), zero, one, zero,
+                                                   one};
+        auto squares = zero, product = one;
+        for (size_t g = 0; g < groups.size(); ++g) {
+            const auto variance = hn::Set(tag, groups[g].variance);
+            const auto step = filter.correct(hn::Set(tag, groups[g].phase), variance, one);
+            filter.predict(hn::LoadU(tag, phase_noises), hn::LoadU(tag, advance_noises));
+            squares = hn::MulAdd(step.error * step.error, step.precision, squares);
+            product = product * step.precision * variance;
+            if (g % 32 < 31 && g + 1 < groups.size()) continue;  // one logarithm serves many groups
+            hn::StoreU(std::exchange(product, one), tag, values);
+            for (size_t lane = 0; lane < together; ++lane)
+                costs[first + lane] -= std::log(values[lane]);
+        }
+        hn::StoreU(hn::LoadU(tag, &costs[first]) + squares, tag, &costs[first]);
+    }
+    return std::min_element(costs.data(), costs.data() + models.size()) - costs.data();
 }
 
 // The Bryson-Frazier form of the smoother, which inverts no matrix.
-std::vector<double> smooth(const std::vector<Measurement>& groups, const PhaseNoise& model) {
-    std::vector<Estimate> predictions(groups.size());
-    std::vector<Innovation> steps(groups.size());
-    Estimate estimate{groups[0].phase};
+std::vector<double> smoothed(const std::vector<Measurement>& groups, const PhaseNoise& noise) {
+    using Filter = PhaseFilter<double>;
+    std::vector<Filter> predictions(groups.size());
+    std::vector<Filter::Innovation> steps(groups.size());
+    Filter filter{groups[0].phase, 0, 1, 0, 1};
     for (size_t g = 0; g < groups.size(); ++g) {
-        predictions[g] = estimate;
-        steps[g] = correct(estimate, groups[g]);
-        estimate.predict(model);
+        predictions[g] = filter;
+        steps[g] = filter.correct(groups[g].phase, groups[g].variance, 1);
+        filter.predict(noise[0], noise[1]);
     }
     std::vector<double> phases(groups.size());
     double by_phase = 0, by_advance = 0;
     for (size_t g = groups.size(); g-- > 0;) {
-        const Innovation& step = steps[g];
+        const auto& step = steps[g];
         by_advance += by_phase;
         by_phase += step.error * step.precision - step.phase_gain * by_phase -
                     step.advance_gain * by_advance;
@@ -221,30 +208,78 @@ std::vector<double> smooth(const std::vector<Measurement>& groups, const PhaseNo
     return phases;
 }
 
-}  // namespace
-
-HWY_EXPORT(track_carrier);
-
-void track_carrier(const Slicer& slicer, const Complex* outputs, const Complex* known, size_t count,
-                   Carrier start, float settled, const std::array<float, 8>& bandwidths,
-                   float* phases) {
-    HWY_DYNAMIC_DISPATCH(track_carrier)
-    (slicer, outputs, known, count, start, settled, bandwidths, phases);
+void smooth_phases(const Complex* outputs, const Complex* remodulated, size_t count,
+                   const std::vector<PhaseNoise>& models, float* phases) {
+    const std::vector<Measurement> groups = measure(outputs, remodulated, count, phases);
+    const std::vector<double> centres =
+        smoothed(groups, for_a_group(models[likeliest(groups, models)]));
+    for (size_t g = 0, n = 0; g + 1 < centres.size(); ++g) {
+        const auto slope = static_cast<float>(centres[g + 1] - centres[g]) / group;
+        const auto centre = static_cast<float>(centres[g]);
+        const size_t stop = g + 2 == centres.size() ? count : (g + 1) * group + group / 2;
+        float place = static_cast<float>(n) - static_cast<float>(g * group) - (group - 1) / 2.F;
+        for (; n < stop; ++n, ++place) phases[n] = centre + slope * place;
+    }
 }
 
-void smooth_carrier(const Complex* outputs, const Complex* remodulated, size_t count,
-                    const std::vector<PhaseNoise>& models, float* phases) {
-    if (count < 2 * group || models.empty()) return;
-    const std::vector<Measurement> groups = measure(outputs, remodulated, count, phases);
-    const std::vector<double> centres = smooth(groups, likeliest(groups, models));
-    for (size_t g = 0, n = 0; g + 1 < centres.size(); ++g) {
-        const double slope = (centres[g + 1] - centres[g]) / group;
-        const double centre = static_cast<double>(g * group) + (group - 1) / 2.0;
-        const size_t stop = g + 2 == centres.size() ? count : (g + 1) * group + group / 2;
-        for (; n < stop; ++n) {
-            phases[n] = static_cast<float>(centres[g] + slope * (static_cast<double>(n) - centre));
-        }
+}  // namespace
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(run_loop);
+HWY_EXPORT(smooth_phases);
+
+CarrierSmoother::CarrierSmoother(std::vector<Complex> points, std::vector<float> bandwidths,
+                                 float good_error, std::vector<PhaseNoise> models)
+    : slicer_(std::move(points)),
+      bandwidths_(std::move(bandwidths)),
+      good_error_(good_error),
+      models_(std::move(models)) {
+    for (const Complex point : slicer_.points())
+        energy_ += std::norm(point) / static_cast<float>(slicer_.points().size());
+}
+
+void CarrierSmoother::track(const Complex* outputs, const Complex* known, size_t count,
+                            Carrier start, float settled, float* phases) const {
+    const size_t padded = count + 16;
+    AlignedVector inputs(2 * padded);
+    std::copy_n(outputs, count, inputs.data());
+    std::copy_n(known, count, &inputs[padded]);
+    std::vector<float> tried(padded);
+    std::fill_n(phases, count, start.phase);
+    float least = std::numeric_limits<float>::infinity();
+    for (const float bandwidth : bandwidths_) {
+        const float error =
+            HWY_DYNAMIC_DISPATCH(run_loop)(slicer_, energy_, inputs.data(), &inputs[padded], count,
+                                           start, settled, bandwidth, tried.data());
+        if (!(error < least)) continue;
+        least = error;
+        std::copy_n(tried.data(), count, phases);
+        if (error < good_error_) break;
     }
+}
+
+void CarrierSmoother::smooth(const Complex* outputs, const Complex* remodulated, size_t count,
+                             float* phases) const {
+    if (count < 16 || models_.empty()) return;
+    HWY_DYNAMIC_DISPATCH(smooth_phases)(outputs, remodulated, count, models_, phases);
+}
+
+// Of three advances in a row, a step lifts only the middle one, and a change of frequency leaves
+// that between the others.
+float largest_jump(const float* phases, size_t count, size_t scale) {
+    float largest = 0;
+    for (size_t n = 0; n + 3 * scale < count; n += scale / 3 + 1) {
+        const float* at = phases + n;
+        const float before = at[scale] - at[0], after = at[3 * scale] - at[2 * scale];
+        const float middle = at[2 * scale] - at[scale];
+        largest =
+            std::max({largest, middle - std::max(before, after), std::min(before, after) - middle});
+    }
+    return largest;
 }
 
 }  // namespace gr::jpdf

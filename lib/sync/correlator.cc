@@ -1,6 +1,6 @@
 #include <gnuradio/jpdf/sync/correlator.h>
 
-#include <gnuradio/jpdf/math/aligned.h>
+#include <gnuradio/jpdf/math/cholesky.h>
 
 #include <algorithm>
 
@@ -15,7 +15,7 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-constexpr size_t tile = 128;  // places that are scored together, in the first cache
+constexpr size_t tile = 256;  // places that are scored together, in the first cache
 
 // The matched filter of a template, without its zeros.
 struct MatchedFilter {
@@ -24,6 +24,8 @@ struct MatchedFilter {
     float energy = 0;
 
     MatchedFilter(const Complex* symbols, size_t first, size_t stop) {
+        taps.reserve(stop - first);
+        weights.reserve(stop - first);
         for (size_t n = first; n < stop; ++n) {
             if (symbols[n] == Complex(0)) continue;
             taps.push_back(static_cast<Tap>(n));
@@ -46,19 +48,29 @@ HWY_INLINE void add_powers(const Complex* values, size_t count, float* powers) {
     for (; n < count; ++n) powers[n] += std::norm(values[n]);
 }
 
-// Divides each score by `energy` and by the mean of `powers` under the template.
-void normalise(const std::vector<float>& powers, size_t span, float energy, float* scores) {
+// Divides each pair by twice `energy`, and by the mean of `powers` under the template.
+void normalise(const std::vector<float>& powers, size_t span, float energy,
+               std::vector<float>& pairs) {
     std::vector<double> running(powers.size() + 1);
-    for (size_t n = 0; n < powers.size(); ++n) running[n + 1] = running[n] + powers[n];
-    const double floor = 1e-9 * running.back() + 1e-30;
-    const auto scale = static_cast<float>(span) / (energy + 1e-30F);
-    for (size_t n = 0; n + span <= powers.size(); ++n) {
-        scores[n] *= scale / static_cast<float>(running[n + span] - running[n] + floor);
+    double sum = 0;
+    for (size_t n = 0; n < powers.size(); ++n) running[n + 1] = sum += powers[n];
+    const double floor = 1e-9 * sum + 1e-30;
+    const float scale = static_cast<float>(span + 1) / (2 * energy + 1e-30F);
+    for (size_t n = 0; n < pairs.size(); ++n) {
+        pairs[n] *= scale / static_cast<float>(running[n + span + 1] - running[n] + floor);
     }
 }
 
-void coherent_scores(const Streams& streams, const Template& known,
-                     const std::vector<float>& offsets, size_t piece, float* scores) {
+// Raises the scores to those of one more set of powers.
+void keep_best(const float* powers, Scores& scores) {
+    float *singles = scores.singles.data(), *pairs = scores.pairs.data();
+    for (size_t n = 0; n < scores.singles.size(); ++n) singles[n] = std::max(singles[n], powers[n]);
+    for (size_t n = 0; n < scores.pairs.size(); ++n)
+        pairs[n] = std::max(pairs[n], powers[n] + powers[n + 1]);
+}
+
+Scores coherent_scores(const Streams& streams, const Template& known,
+                       const std::vector<float>& offsets, size_t piece) {
     std::vector<MatchedFilter> pieces;
     std::vector<Tap> partial_taps;
     float energy = 0;
@@ -77,31 +89,25 @@ void coherent_scores(const Streams& streams, const Template& known,
 
     const size_t places = streams.length - known.span + 1;
     AlignedVector partials(pieces.size() * tile), sums(tile);
-    std::vector<float> by_offset(offsets.size() * tile), powers(streams.length);
-    std::fill_n(scores, places, 0);
-    for (size_t first = 0; first < places; first += tile) {
-        const size_t count = std::min(tile, places - first);
-        std::fill(by_offset.begin(), by_offset.end(), 0);
-        for (size_t stream = 0; stream < streams.count; ++stream) {
-            const Complex* samples = streams.samples + stream * streams.length + first;
+    std::vector<float> by_offset(offsets.size() * places), powers(streams.length);
+    for (size_t stream = 0; stream < streams.count; ++stream) {
+        const Complex* samples = streams.samples + stream * streams.length;
+        add_powers(samples, streams.length, powers.data());
+        for (size_t first = 0; first < places; first += tile) {
+            const size_t count = std::min(tile, places - first);
             for (size_t p = 0; p < pieces.size(); ++p)
-                pieces[p].apply(samples, count, &partials[p * tile]);
+                pieces[p].apply(samples + first, count, &partials[p * tile]);
             for (size_t f = 0; f < offsets.size(); ++f) {
                 fir(partials.data(), partial_taps.data(), &turns[f * pieces.size()], pieces.size(),
                     count, sums.data());
-                add_powers(sums.data(), count, &by_offset[f * tile]);
-            }
-        }
-        for (size_t f = 0; f < offsets.size(); ++f) {
-            for (size_t n = 0; n < count; ++n) {
-                scores[first + n] = std::max(scores[first + n], by_offset[f * tile + n]);
+                add_powers(sums.data(), count, &by_offset[f * places + first]);
             }
         }
     }
-    for (size_t stream = 0; stream < streams.count; ++stream) {
-        add_powers(streams.samples + stream * streams.length, streams.length, powers.data());
-    }
-    normalise(powers, known.span, energy, scores);
+    Scores scores{std::vector<float>(places), std::vector<float>(places - 1)};
+    for (size_t f = 0; f < offsets.size(); ++f) keep_best(&by_offset[f * places], scores);
+    normalise(powers, known.span, energy, scores.pairs);
+    return scores;
 }
 
 // products[n] = sum over the streams of conj(x[n]) x[n + lag], and zero where that is past the end.
@@ -119,23 +125,24 @@ void lagged_products(const Streams& streams, size_t lag, Complex* products) {
     }
 }
 
-void differential_scores(const Streams& streams, const Template& known, size_t lags,
-                         float* scores) {
+Scores differential_scores(const Streams& streams, const Template& known, size_t lags) {
     const size_t places = streams.length - known.span + 1;
     AlignedVector products(streams.length), expected(known.span), sums(places);
-    std::vector<float> powers(streams.length);
-    std::fill_n(scores, places, 0);
+    std::vector<float> powers(streams.length), correlated(places);
     float energy = 0;
     for (size_t lag = 1; lag <= lags; ++lag) {
         lagged_products({known.symbols, 1, known.span}, lag, expected.data());
         lagged_products(streams, lag, products.data());
         const MatchedFilter filter(expected.data(), 0, known.span);
         filter.apply(products.data(), places, sums.data());
-        add_powers(sums.data(), places, scores);
+        add_powers(sums.data(), places, correlated.data());
         add_powers(products.data(), streams.length, powers.data());
         energy += filter.energy / static_cast<float>(lags);
     }
-    normalise(powers, known.span, energy, scores);
+    Scores scores{std::vector<float>(places), std::vector<float>(places - 1)};
+    keep_best(correlated.data(), scores);
+    normalise(powers, known.span, energy, scores.pairs);
+    return scores;
 }
 
 void correlate_at_offsets(const Windows& windows, const Template& known,
@@ -165,19 +172,54 @@ HWY_EXPORT(coherent_scores);
 HWY_EXPORT(differential_scores);
 HWY_EXPORT(correlate_at_offsets);
 
-void coherent_scores(const Streams& streams, const Template& known,
-                     const std::vector<float>& offsets, size_t piece, float* scores) {
-    HWY_DYNAMIC_DISPATCH(coherent_scores)(streams, known, offsets, piece, scores);
+std::vector<Complex> spatial_gram(const Streams& streams, const std::vector<RowRange>& rows) {
+    std::vector<Tap> taps(streams.count);
+    for (size_t s = 0; s < streams.count; ++s) taps[s] = static_cast<Tap>(s * streams.length);
+    std::vector<Complex> gram(streams.count * streams.count);
+    fill_gram({streams.samples, taps.data(), streams.count}, rows, gram.data());
+    return gram;
 }
 
-void differential_scores(const Streams& streams, const Template& known, size_t lags,
-                         float* scores) {
-    HWY_DYNAMIC_DISPATCH(differential_scores)(streams, known, lags, scores);
+Scores coherent_scores(const Streams& streams, const Template& known,
+                       const std::vector<float>& offsets, size_t piece) {
+    return HWY_DYNAMIC_DISPATCH(coherent_scores)(streams, known, offsets, piece);
+}
+
+Scores differential_scores(const Streams& streams, const Template& known, size_t lags) {
+    return HWY_DYNAMIC_DISPATCH(differential_scores)(streams, known, lags);
 }
 
 void correlate_at_offsets(const Windows& windows, const Template& known,
                           const std::vector<double>& offsets, Complex* sums) {
     HWY_DYNAMIC_DISPATCH(correlate_at_offsets)(windows, known, offsets, sums);
+}
+
+void template_fits(const Windows& windows, const Template& known,
+                   const std::vector<double>& offsets, const std::vector<size_t>& sizes,
+                   float loading, float* shares) {
+    std::vector<RowRange> runs;
+    float energy = 0;
+    for (size_t n = 0; n < known.span; ++n) {
+        if (known.symbols[n] == Complex(0)) continue;
+        if (runs.empty() || runs.back().second < n) runs.emplace_back(n, n);
+        runs.back().second = n + 1;
+        energy += std::norm(known.symbols[n]);
+    }
+    const size_t size = windows.size, count = offsets.size();
+    std::vector<Complex> gram(size * size), sums(size * count), white(sums.size());
+    fill_gram(windows, runs, gram.data());
+    correlate_at_offsets(windows, known, offsets, sums.data());
+    Cholesky(gram.data(), size, std::vector<float>(size, loading).data(), size)
+        .whiten(sums.data(), count, white.data());
+    std::vector<float> running(count);
+    size_t tap = 0;
+    for (const size_t stop : sizes) {
+        for (; tap < std::min(stop, size); ++tap) {
+            for (size_t f = 0; f < count; ++f)
+                running[f] += std::norm(white[tap * count + f]) / energy;
+        }
+        shares = std::copy(running.begin(), running.end(), shares);
+    }
 }
 
 }  // namespace gr::jpdf

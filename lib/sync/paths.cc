@@ -37,8 +37,6 @@ public:
                              autocorrelation_.data());
     }
 
-    size_t lags() const { return lags_; }
-
     // Orthogonal least squares: after each choice, the other lags lose what it explains.
     std::vector<size_t> choose(const float* thresholds) const {
         const float energy = autocorrelation_[0].real();
@@ -157,12 +155,35 @@ private:
     std::vector<Complex> autocorrelation_;
 };
 
+// A neighbouring burst may be far stronger, in a few dimensions and only at the edges.
+void whiten(Streams streams, size_t reach, Complex* samples) {
+    const size_t length = streams.length, count = streams.count;
+    std::vector<Complex> covariance = spatial_gram(streams, {{0, reach}, {length - reach, length}});
+    const std::vector<Complex> middle = spatial_gram(streams, {{reach, length - reach}});
+    for (size_t k = 0; k < covariance.size(); ++k) {
+        covariance[k] = covariance[k] / static_cast<float>(2 * reach + 1) +
+                        middle[k] / static_cast<float>(length - 2 * reach);
+    }
+    Cholesky(covariance.data(), count, std::vector<float>(count, 0.25F).data(), count)
+        .whiten(samples, length, samples);
+}
+
 }  // namespace
 
-void delay_profile(const Streams& streams, const Template& known, double carrier_offset,
-                   const float* thresholds, float* powers) {
-    const ChannelFit fit(streams, known, carrier_offset);
-    std::vector<size_t> chosen = fit.choose(thresholds);
+std::vector<Path> find_paths(const Streams& streams, size_t start, const Template& known,
+                             double carrier_offset, const std::vector<float>& thresholds) {
+    const size_t reach = thresholds.size() / 2, length = known.span + 2 * reach;
+    AlignedVector samples(streams.count * length);
+    for (size_t s = 0; s < streams.count; ++s) {
+        std::copy_n(streams.samples + s * streams.length + start - reach, length,
+                    &samples[s * length]);
+    }
+    const Streams around{samples.data(), streams.count, length};
+    if (streams.count > 1) whiten(around, reach, samples.data());
+
+    const ChannelFit fit(around, known, carrier_offset);
+    std::vector<size_t> chosen = fit.choose(thresholds.data());
+    std::sort(chosen.begin(), chosen.end());
     std::vector<float> path_powers, gains;
     while (!chosen.empty()) {
         fit.weigh(chosen, path_powers, gains);
@@ -171,8 +192,11 @@ void delay_profile(const Streams& streams, const Template& known, double carrier
         if (*weakest >= 1 || chosen.size() == 1) break;
         chosen.erase(chosen.begin() + (weakest - gains.begin()));
     }
-    std::fill_n(powers, fit.lags(), 0);
-    for (size_t k = 0; k < chosen.size(); ++k) powers[chosen[k]] = path_powers[k];
+    std::vector<Path> paths(chosen.size());
+    for (size_t k = 0; k < chosen.size(); ++k) {
+        paths[k] = {static_cast<int>(chosen[k]) - static_cast<int>(reach), path_powers[k]};
+    }
+    return paths;
 }
 
 }  // namespace gr::jpdf

@@ -16,7 +16,6 @@ def test_it_agrees_with_lapack(rng, size, vector_target):
     assert factor.solve(gram[:size, -1]) == pytest.approx(weights, abs=1e-4)
     white = np.linalg.solve(upper.T, streams[:size])
     assert factor.whiten(streams[:size]) == pytest.approx(white, abs=1e-4)
-    assert factor.pivots() == pytest.approx(upper.diagonal().real ** 2, rel=1e-4)
     assert factor.inverse_diagonal() == pytest.approx(np.linalg.inv(loaded).diagonal(), rel=1e-3)
 
 

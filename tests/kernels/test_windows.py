@@ -18,15 +18,6 @@ def test_the_gram_matrix_is_that_of_the_written_out_windows(rng, rows, vector_ta
     assert core.gram(streams, TAPS, rows) == pytest.approx(written.conj().T @ written, abs=1e-3)
 
 
-def test_a_gram_matrix_is_updated_for_the_streams_that_changed(rng):
-    streams, rows = noise(rng, 3, 200), [(0, 99)]
-    gram = core.gram(streams, TAPS, rows)
-    streams[2] = noise(rng, 200)
-    core.update_gram(streams, TAPS, rows, 13, gram)
-    written = windows(streams, rows)
-    assert gram == pytest.approx(written.conj().T @ written, abs=1e-3)
-
-
 @pytest.mark.parametrize("stop", [5, 6, 20, 117])
 def test_the_filter_weighs_each_window(rng, stop, vector_target):
     streams, weights = noise(rng, 3, 200), noise(rng, len(TAPS))

@@ -1,9 +1,9 @@
 #include "windows.h"
 
+#include <gnuradio/jpdf/equalizer/branch_filter.h>
 #include <gnuradio/jpdf/equalizer/demodulator.h>
+#include <gnuradio/jpdf/equalizer/quality.h>
 #include <gnuradio/jpdf/frontend/symbol_sampler.h>
-#include <gnuradio/jpdf/math/cholesky.h>
-#include <gnuradio/jpdf/math/sliding_means.h>
 #include <gnuradio/jpdf/sync/carrier_smoother.h>
 
 using namespace gr::jpdf;
@@ -21,8 +21,8 @@ Output<Complex> downconvert(const SymbolSampler& sampler, const Input<Complex>& 
                             float impulse_ratio, double frequency, double start, double period,
                             size_t count) {
     require_shape(rows, {any_size, any_size}, "rows");
-    if (cell == 0 || !std::isfinite(start + period)) {
-        throw std::invalid_argument("the cell must be positive, and the instants finite");
+    if (cell == 0 || cell % 8 != 0 || !(period > 0) || !std::isfinite(start + period)) {
+        throw std::invalid_argument("the cell must be a multiple of 8, and the instants finite");
     }
     const size_t length = rows.shape(0), antennas = rows.shape(1);
     Output<Complex> out({sampler.phases(), antennas, count});
@@ -36,21 +36,40 @@ Output<Complex> downconvert(const SymbolSampler& sampler, const Input<Complex>& 
     return out;
 }
 
-void update_gram(const Input<Complex>& streams, const Input<Tap>& taps,
-                 const std::vector<RowRange>& rows, size_t first_new, Output<Complex>& gram) {
-    const Windows windows{streams.data(), taps.data(), static_cast<size_t>(taps.size())};
-    for (const auto& [start, stop] : rows) windows_of(streams, taps, start, stop);
-    require_shape(gram, {windows.size, windows.size}, "gram");
-    Complex* to = gram.mutable_data();
-    const py::gil_scoped_release unlocked;
-    fill_gram(windows, rows, first_new, to);
-}
-
 Output<Complex> gram_of(const Input<Complex>& streams, const Input<Tap>& taps,
                         const std::vector<RowRange>& rows) {
+    for (const auto& [start, stop] : rows) windows_of(streams, taps, start, stop);
     Output<Complex> gram({taps.size(), taps.size()});
-    update_gram(streams, taps, rows, 0, gram);
+    Complex* to = gram.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        fill_gram({streams.data(), taps.data(), static_cast<size_t>(taps.size())}, rows, to);
+    }
     return gram;
+}
+
+// (phases * beams + spare, n). The spare streams are zeros.
+Output<Complex> beams_of(const Input<Complex>& weights, const Input<Complex>& antennas,
+                         size_t spare) {
+    require_shape(antennas, {any_size, any_size, any_size}, "antennas");
+    const size_t phases = antennas.shape(0), count = antennas.shape(1), length = antennas.shape(2);
+    require_shape(weights, {any_size, count}, "weights");
+    const size_t beams = weights.shape(0);
+    Output<Complex> streams({phases * beams + spare, length});
+    Complex* to = streams.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        for (size_t phase = 0; phase < phases; ++phase, to += beams * length) {
+            form_beams(weights.data(), beams, antennas.data() + phase * count * length, count,
+                       length, to);
+        }
+        std::fill_n(to, spare * length, 0);
+    }
+    return streams;
+}
+
+void write_tone(double frequency, Output<Complex>& out) {
+    fill_tone(frequency, out.size(), out.mutable_data());
 }
 
 Output<Complex> filtered(const Input<Complex>& streams, const Input<Tap>& taps,
@@ -104,8 +123,65 @@ Output<float> inverse_diagonal(const Cholesky& factor) {
     return variances;
 }
 
-Output<float> pivots(const Cholesky& factor) {
-    return Output<float>(static_cast<py::ssize_t>(factor.size()), factor.pivots().data());
+// The lags; the taps of each stream at each lag, then the other taps; and their powers.
+py::tuple shape_filter(const std::vector<Path>& paths, const std::vector<float>& spread,
+                       size_t count, const std::vector<int>& given,
+                       const std::vector<std::pair<Tap, float>>& streams,
+                       const std::vector<std::pair<Tap, float>>& others) {
+    if (spread.empty()) throw std::invalid_argument("spread is empty");
+    const Lags chosen = lags_for(paths, spread, count, given);
+    const auto size = static_cast<py::ssize_t>(streams.size() * chosen.lags.size() + others.size());
+    Output<Tap> taps(size);
+    Output<float> powers(size);
+    Tap* tap = taps.mutable_data();
+    float* power = powers.mutable_data();
+    for (const auto& [first, share] : streams) {
+        for (size_t k = 0; k < chosen.lags.size(); ++k) {
+            *tap++ = first + chosen.lags[k];
+            *power++ = share * chosen.shares[k];
+        }
+    }
+    for (const auto& other : others) std::tie(*tap++, *power++) = other;
+    return py::make_tuple(chosen.lags, taps, powers);
+}
+
+std::unique_ptr<LeastSquares> fit(const Input<Complex>& gram, const Input<float>& powers,
+                                  float rows, float doubt, float noise,
+                                  const std::array<float, 3>& limits) {
+    const auto size = static_cast<size_t>(powers.size());
+    require_shape(gram, {size, size}, "gram");
+    if (size == 0) throw std::invalid_argument("the target is missing");
+    const py::gil_scoped_release unlocked;
+    return std::make_unique<LeastSquares>(
+        LeastSquares::Statistics{gram.data(), size - 1, rows, doubt}, powers.data(), noise,
+        LeastSquares::Limits{limits[0], limits[1], limits[2]});
+}
+
+void apply_filter(const LeastSquares& filter, const Input<Complex>& streams, const Input<Tap>& taps,
+                  size_t start, bool were_fitted, Output<Complex>& outputs) {
+    require_shape(taps, {filter.size() + 1}, "taps");
+    const Windows windows = windows_of(streams, taps, start, start + outputs.size());
+    Complex* to = outputs.mutable_data();
+    const py::gil_scoped_release unlocked;
+    filter.apply(windows, outputs.size(), were_fitted, to);
+}
+
+float drift(const LeastSquares& filter, const Input<Complex>& streams, const Input<Tap>& taps,
+            size_t start, size_t stop, size_t parts) {
+    require_shape(taps, {filter.size() + 1}, "taps");
+    const Windows windows = windows_of(streams, taps, start, stop);
+    const py::gil_scoped_release unlocked;
+    return filter.drift(windows, stop - start, parts);
+}
+
+Output<float> evidence(const LeastSquares& filter) {
+    Output<float> powers(static_cast<py::ssize_t>(filter.size()));
+    float* to = powers.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        filter.evidence(to);
+    }
+    return powers;
 }
 
 size_t same_length(const py::array& first, std::initializer_list<const py::array*> others) {
@@ -128,35 +204,55 @@ void demodulate(const Demodulator& demodulator, const Input<Complex>& outputs,
     demodulator.demodulate(outputs.data(), phases.data(), known.data(), count, reach, results);
 }
 
-Output<float> tracked(const Demodulator& demodulator, const Input<Complex>& outputs,
-                      const Input<Complex>& known, float phase, float frequency, float settled,
-                      const std::array<float, 8>& bandwidths) {
+Output<float> track(const CarrierSmoother& smoother, const Input<Complex>& outputs,
+                    const Input<Complex>& known, float phase, float frequency, float settled) {
     const size_t count = same_length(outputs, {&known});
     Output<float> phases(outputs.size());
     float* to = phases.mutable_data();
     {
         const py::gil_scoped_release unlocked;
-        track_carrier(demodulator.slicer(), outputs.data(), known.data(), count, {phase, frequency},
-                      settled, bandwidths, to);
+        smoother.track(outputs.data(), known.data(), count, {phase, frequency}, settled, to);
     }
     return phases;
 }
 
-void smooth(const Input<Complex>& outputs, const Input<Complex>& remodulated,
-            const std::vector<PhaseNoise>& models, Output<float>& phases) {
+void smooth(const CarrierSmoother& smoother, const Input<Complex>& outputs,
+            const Input<Complex>& remodulated, Output<float>& phases) {
     const size_t count = same_length(outputs, {&remodulated, &phases});
     float* to = phases.mutable_data();
     const py::gil_scoped_release unlocked;
-    smooth_carrier(outputs.data(), remodulated.data(), count, models, to);
+    smoother.smooth(outputs.data(), remodulated.data(), count, to);
+}
+
+float jump(const Input<float>& phases, const std::vector<size_t>& scales) {
+    float largest = 0;
+    for (const size_t scale : scales) {
+        largest = std::max(largest, largest_jump(phases.data(), phases.size(),
+                                                 std::min<size_t>(scale, phases.size())));
+    }
+    return largest;
 }
 
 Output<float> window_means(const Input<float>& values, size_t window, size_t step) {
-    const size_t count = same_length(values, {});
-    if (count == 0 || window == 0 || step == 0) throw std::invalid_argument("a window is empty");
-    window = std::min(window, count);
-    Output<float> means(static_cast<py::ssize_t>((count - window + step - 1) / step + 1));
-    sliding_means(values.data(), count, window, step, means.mutable_data());
-    return means;
+    const std::vector<float> means = sliding_means(values.data(), values.size(), window, step);
+    return Output<float>(static_cast<py::ssize_t>(means.size()), means.data());
+}
+
+py::tuple quality(const Input<float>& errors, const Input<float>& misfits,
+                  const Input<float>& variances, const Input<Complex>& known, size_t window,
+                  size_t step, float noise_misfit) {
+    const size_t count = same_length(errors, {&misfits, &variances, &known});
+    const Quality found = quality_of(errors.data(), misfits.data(), variances.data(), known.data(),
+                                     count, window, step);
+    return py::make_tuple(found.misfit / noise_misfit, found.local_misfit / noise_misfit,
+                          found.peak_misfit, found.error, found.payload_error, found.variance,
+                          found.payload);
+}
+
+py::tuple errors_of_known(const Input<float>& errors, const Input<Complex>& known, size_t window) {
+    const KnownErrors found =
+        known_errors(errors.data(), known.data(), same_length(errors, {&known}), window);
+    return py::make_tuple(found.count, found.mean, found.local, found.last_window);
 }
 
 }  // namespace
@@ -167,20 +263,31 @@ PYBIND11_MODULE(core, module) {
         .def(py::init(&make_sampler))
         .def("downconvert", &downconvert);
     module.def("gram", &gram_of);
-    module.def("update_gram", &update_gram, given, given, given, given, written);
+    module.def("form_beams", &beams_of);
+    module.def("fill_tone", &write_tone, given, written);
     module.def("filter", &filtered);
     py::class_<Cholesky>(module, "Cholesky")
         .def(py::init(&factorise))
         .def("solve", &solve)
         .def("whiten", &whiten)
-        .def("inverse_diagonal", &inverse_diagonal)
-        .def("pivots", &pivots)
-        .def_property_readonly("freedom", &Cholesky::freedom);
+        .def("inverse_diagonal", &inverse_diagonal);
+    module.def("shape_filter", &shape_filter);
+    py::class_<LeastSquares>(module, "LeastSquares")
+        .def(py::init(&fit))
+        .def_property_readonly("leverage", &LeastSquares::leverage)
+        .def("apply", &apply_filter, given, given, given, given, written)
+        .def("evidence", &evidence)
+        .def("drift", &drift);
     py::class_<Demodulator>(module, "Demodulator")
         .def(py::init<std::vector<Complex>>())
         .def("demodulate", &demodulate, given, given, given, given, written, written, written,
-             written, written, written)
-        .def("track_carrier", &tracked);
+             written, written, written);
+    py::class_<CarrierSmoother>(module, "CarrierSmoother")
+        .def(py::init<std::vector<Complex>, std::vector<float>, float, std::vector<PhaseNoise>>())
+        .def("track", &track)
+        .def("smooth", &smooth, given, given, written);
+    module.def("largest_jump", &jump);
     module.def("window_means", &window_means);
-    module.def("smooth_carrier", &smooth, given, given, given, written);
+    module.def("quality", &quality);
+    module.def("known_errors", &errors_of_known);
 }

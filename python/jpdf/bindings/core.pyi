@@ -16,12 +16,34 @@ class SymbolSampler:
     ) -> np.ndarray: ...
 
 class Cholesky:
-    freedom: float
     def __init__(self, gram: np.ndarray, loading: np.ndarray) -> None: ...
     def solve(self, correlation: np.ndarray) -> np.ndarray: ...
     def whiten(self, streams: np.ndarray) -> np.ndarray: ...
     def inverse_diagonal(self) -> np.ndarray: ...
-    def pivots(self) -> np.ndarray: ...
+
+class LeastSquares:
+    leverage: float
+    def __init__(
+        self,
+        gram: np.ndarray,
+        powers: np.ndarray,
+        rows: float,
+        doubt: float,
+        noise: float,
+        limits: Sequence[float],
+    ) -> None: ...
+    def apply(
+        self,
+        streams: np.ndarray,
+        taps: np.ndarray,
+        start: int,
+        were_fitted: bool,
+        outputs: np.ndarray,
+    ) -> None: ...
+    def evidence(self) -> np.ndarray: ...
+    def drift(
+        self, streams: np.ndarray, taps: np.ndarray, start: int, stop: int, parts: int
+    ) -> float: ...
 
 class Demodulator:
     def __init__(self, points: np.ndarray) -> None: ...
@@ -38,31 +60,45 @@ class Demodulator:
         errors: np.ndarray,
         misfits: np.ndarray,
     ) -> None: ...
-    def track_carrier(
+
+class CarrierSmoother:
+    def __init__(
         self,
-        outputs: np.ndarray,
-        known: np.ndarray,
-        phase: float,
-        frequency: float,
-        settled: float,
+        points: np.ndarray,
         bandwidths: Sequence[float],
+        good_error: float,
+        models: Sequence[tuple[float, float]],
+    ) -> None: ...
+    def track(
+        self, outputs: np.ndarray, known: np.ndarray, phase: float, frequency: float, settled: float
     ) -> np.ndarray: ...
+    def smooth(self, outputs: np.ndarray, remodulated: np.ndarray, phases: np.ndarray) -> None: ...
 
 def gram(streams: np.ndarray, taps: np.ndarray, rows: Sequence[tuple[int, int]]) -> np.ndarray: ...
-def update_gram(
-    streams: np.ndarray,
-    taps: np.ndarray,
-    rows: Sequence[tuple[int, int]],
-    first_new: int,
-    gram: np.ndarray,
-) -> None: ...
+def form_beams(weights: np.ndarray, antennas: np.ndarray, spare: int) -> np.ndarray: ...
+def fill_tone(frequency: float, out: np.ndarray) -> None: ...
 def filter(
     streams: np.ndarray, taps: np.ndarray, weights: np.ndarray, start: int, stop: int
 ) -> np.ndarray: ...
+def shape_filter(
+    paths: Sequence[tuple[int, float]],
+    spread: Sequence[float],
+    count: int,
+    given: Sequence[int],
+    streams: Sequence[tuple[int, float]],
+    others: Sequence[tuple[int, float]],
+) -> tuple[list[int], np.ndarray, np.ndarray]: ...
+def largest_jump(phases: np.ndarray, scales: Sequence[int]) -> float: ...
 def window_means(values: np.ndarray, window: int, step: int) -> np.ndarray: ...
-def smooth_carrier(
-    outputs: np.ndarray,
-    remodulated: np.ndarray,
-    models: Sequence[tuple[float, float]],
-    phases: np.ndarray,
-) -> None: ...
+def quality(
+    errors: np.ndarray,
+    misfits: np.ndarray,
+    variances: np.ndarray,
+    known: np.ndarray,
+    window: int,
+    step: int,
+    noise_misfit: float,
+) -> tuple[float, float, float, float, float, float, int]: ...
+def known_errors(
+    errors: np.ndarray, known: np.ndarray, window: int
+) -> tuple[int, float, float, int]: ...

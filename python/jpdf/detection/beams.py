@@ -1,27 +1,24 @@
 """Beams across the array: the eigenvectors of its spatial covariance."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..bindings import core
 
 _PRECISION = 1e-7  # of single-precision sums, relative to the strongest beam
 
 
-def spatial_covariance(streams: np.ndarray, rows: list[tuple[int, int]]) -> np.ndarray:
-    """Of (antennas, n) streams, as the mean of conj(x[i]) x[j] over those rows."""
-    taps = np.arange(0, streams.size, streams.shape[1])
-    return core.gram(streams, taps, rows) / np.float32(sum(stop - start for start, stop in rows))
-
-
 def principal_beams(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Their powers, strongest first, and (beams, antennas) weights that give each unit power."""
+    """Their powers, strongest first, and (beams, antennas) weights that give each unit power.
+
+    `covariance` is the mean of conj(x[i]) x[j].
+    """
     if len(covariance) == 1:
-        powers, vectors = covariance[0].real, np.ones((1, 1))
-    else:
-        powers, vectors = np.linalg.eigh(covariance)
-        powers, vectors = powers[::-1], vectors.T[::-1]
-    powers = np.maximum(powers, _PRECISION * powers[0] + 1e-30)
-    return powers, (vectors / np.sqrt(powers)[:, None]).astype(np.complex64, order="C")
+        powers = covariance.real + np.float32(1e-30)
+        return powers[0], powers**-0.5 + np.complex64(0)
+    powers, vectors, _ = lapack.cheevd(covariance)
+    powers = np.maximum(powers[::-1], _PRECISION * powers.item(-1) + 1e-30)
+    return powers, (vectors[:, ::-1] / np.sqrt(powers)).T
 
 
 def noise_levels(covariance: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from ..bindings import core
 ROLLOFF = 0.5  # passes all of the usual pulses, and is nearly matched to them
 _REACH = 4  # symbols to each side of the filter's middle
 _TIMING_STEPS = 256  # a symbol; the rounding of the instants is then 50 dB down
-_CELL = 4  # symbols over which a level is measured; an impulse is shorter than three cells
+_CELL = 4  # symbols, at least, over which a level is measured; an impulse spans under three
 _IMPULSE_RATIO = 30.0  # over the local level; Gaussian noise passes it in under one row in 10^6
 
 
@@ -20,10 +20,13 @@ class FrontEnd:
     `widening` stretches the filter's band, to pass a signal whose carrier offset is not yet known.
     """
 
-    def __init__(self, sps: float, widening: float = 1.0) -> None:
+    def __init__(self, sps: float, widening: float = 1.0, phases: int = 2) -> None:
         self.sps = sps
-        self.phases = 1 if sps == 1 else 2
-        self._sampler, self.reach = _sampler(sps, min(widening, max(sps / (1 + ROLLOFF), 1)))
+        self.phases = 1 if sps == 1 else phases
+        self._cell = 8 * math.ceil(_CELL * sps / 8)
+        self._sampler, self.reach = _sampler(
+            sps, min(widening, max(sps / (1 + ROLLOFF), 1)), self.phases
+        )
 
     def streams(
         self,
@@ -44,7 +47,7 @@ class FrontEnd:
         stop = max(math.ceil(start + count * period) + self.reach, 0)
         return self._sampler.downconvert(
             rows[first:stop],
-            round(_CELL * self.sps),
+            self._cell,
             _IMPULSE_RATIO,
             carrier_offset / self.sps,
             start - first,
@@ -54,7 +57,7 @@ class FrontEnd:
 
 
 @lru_cache(16)
-def _sampler(sps: float, widening: float) -> tuple[core.SymbolSampler, int]:
+def _sampler(sps: float, widening: float, phases: int) -> tuple[core.SymbolSampler, int]:
     """The sampler, and the rows that its filter reaches to each side."""
     if sps == 1:
         return core.SymbolSampler(np.ones((1, 1)), 1), 0
@@ -65,7 +68,7 @@ def _sampler(sps: float, widening: float) -> tuple[core.SymbolSampler, int]:
     rows = np.arange(1 - reach, reach + 1) - np.arange(fractions)[:, None] / fractions
     taper = np.i0(3 * np.sqrt(1 - (rows / reach) ** 2))
     taps = root_raised_cosine(rows * widening / sps, rolloff) * taper
-    return core.SymbolSampler(taps / np.linalg.norm(taps[0]), 2), reach
+    return core.SymbolSampler(taps / np.linalg.norm(taps[0]), phases), reach
 
 
 def root_raised_cosine(times: np.ndarray, rolloff: float) -> np.ndarray:

@@ -5,25 +5,41 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ..bindings import core, sync
-from .beams import spatial_covariance
+from ..bindings import sync
 from .template import MAX_ECHO
+
+Path = tuple[int, float]  # a lag in symbols, and its power
 
 # The chance of a false path at one lag. Far lags are many, and seldom hold a path.
 _NEAR, _FALSE_NEAR_RATE, _FALSE_FAR_RATE = 3, 3e-3, 1e-6
+# Of the strongest path's power. A weak path is marked only if it is just `_AHEAD` of a major one,
+# or it would put the others outside the streaming receiver's default window.
+_MAJOR_SHARE, _LEAST_SHARE, _AHEAD = 0.15, 0.02, 2
+_PULSE_LEAK = 0.12  # into the symbol before, when it is sampled off its peak
 
 
-def delay_profile(streams: np.ndarray, symbols: np.ndarray, carrier_offset: float) -> np.ndarray:
-    """The channel's power at each lag from -MAX_ECHO to MAX_ECHO, or zero where it has no path.
+def find_paths(
+    streams: np.ndarray, start: int, symbols: np.ndarray, carrier_offset: float
+) -> list[Path]:
+    """By rising lag, within `MAX_ECHO` of the known `symbols` that start in that row."""
+    return sync.find_paths(streams, start, symbols, carrier_offset, _thresholds(len(streams)))
 
-    The streams are of about unit power, and reach `MAX_ECHO` past the known `symbols` on each side.
-    """
-    count, length = streams.shape
-    if count > 1:  # a neighbouring burst may be far stronger, in a few dimensions
-        edges = spatial_covariance(streams, [(0, MAX_ECHO), (length - MAX_ECHO, length)])
-        covariance = edges + spatial_covariance(streams, [(MAX_ECHO, length - MAX_ECHO)])
-        streams = core.Cholesky(covariance, np.full(count, 0.25, np.float32)).whiten(streams)
-    return sync.delay_profile(streams, symbols, carrier_offset, _thresholds(count))
+
+def first_path(paths: list[Path], sps: float) -> int:
+    """The lag at which a burst is marked."""
+    powers = dict(paths)
+    pairs = [power + powers.get(lag + 1, 0) for lag, power in paths]  # a path may be split over two
+    major = next(
+        (
+            lag
+            for (lag, _), pair in zip(paths, pairs, strict=True)
+            if pair > _MAJOR_SHARE * max(pairs)
+        ),
+        0,
+    )
+    major += powers.get(major + 1, 0) > powers.get(major, 0)
+    least = (_LEAST_SHARE if sps == 1 else _PULSE_LEAK) * max(powers.values(), default=0)
+    return next((lag for lag, power in paths if lag >= major - _AHEAD and power > least), major)
 
 
 @lru_cache(512)

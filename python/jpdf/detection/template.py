@@ -77,12 +77,13 @@ class Template:
 
 def peak(powers: np.ndarray, offsets: np.ndarray) -> tuple[float, float]:
     """The highest of `powers` between the ends, and its offset, from a parabola through three."""
-    best = int(powers[1:-1].argmax()) + 1
-    before, middle, after = powers[best - 1 : best + 2].tolist()
+    values = powers.tolist()
+    best = values.index(max(values[1:-1]), 1)
+    before, middle, after = values[best - 1 : best + 2]
     bend = 2 * middle - before - after
     shift = min(max((after - before) / (2 * bend), -1), 1) if bend > 0 else 0.0
-    offset = offsets[best] + shift * (offsets[1] - offsets[0])
-    return middle + shift * (after - before) / 4, float(offset)
+    offset = offsets.item(best) + shift * (offsets.item(1) - offsets.item(0))
+    return middle + shift * (after - before) / 4, offset
 
 
 def _densest(places: np.ndarray) -> np.ndarray:

@@ -19,10 +19,8 @@ using RowRange = std::pair<size_t, size_t>;  // start and stop
 
 // gram[i][j] = sum over the rows of conj(x[i]) x[j]
 //
-// Only the rows and columns from `first_new` on are written, so the part that belongs to taps
-// whose streams have not changed can be kept. Consecutive lags cost almost nothing.
-void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, size_t first_new,
-               Complex* gram);
+// Taps at consecutive lags cost almost nothing.
+void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, Complex* gram);
 
 // out[n] = sum over k of weights[k] x[k], for `length` rows from row 0.
 void filter(const Windows& windows, const Complex* weights, size_t length, Complex* out);

@@ -10,14 +10,14 @@ struct PaddedStreams {
     size_t length;
     size_t padding;
     size_t stride = round_up(length + 2 * padding, 16);
-    AlignedVector values = AlignedVector(count * stride + 16);
+    AlignedVector values = AlignedVector(count * stride + 32);
 
     Complex* operator[](size_t stream) { return &values[stream * stride + padding]; }
     const Complex* operator[](size_t stream) const { return &values[stream * stride + padding]; }
 };
 
 struct Conditioning {
-    size_t cell;          // rows over which a level is measured; an impulse spans under three
+    size_t cell;          // rows over which a level is measured, a multiple of 8
     float impulse_ratio;  // the energy over the local level at which a row is blanked
     double frequency;     // that is mixed down to zero, in cycles a row
 };
@@ -26,5 +26,8 @@ struct Conditioning {
 // A sample that is not finite, or is above 1e15, becomes zero.
 PaddedStreams condition(const Complex* rows, size_t length, size_t antennas, size_t padding,
                         const Conditioning& settings);
+
+// out[n] = exp(2 pi j frequency n): what mixing makes of the DC offset that is left.
+void fill_tone(double frequency, size_t length, Complex* out);
 
 }  // namespace gr::jpdf

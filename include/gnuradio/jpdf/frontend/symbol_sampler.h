@@ -22,6 +22,12 @@ public:
                 Complex* out) const;
 
 private:
+    Tap filter_at(double row) const;
+
+    // Where every instant falls alike between two rows, one filter serves all, and far faster.
+    void sample_rows(const PaddedStreams& streams, double origin, size_t period, size_t count,
+                     Complex* out) const;
+
     size_t fractions_;
     size_t taps_;
     size_t phases_;

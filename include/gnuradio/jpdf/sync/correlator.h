@@ -17,21 +17,28 @@ struct Template {
     size_t span;
 };
 
-// Both screens score each of the `length - span + 1` places at which a template may start, on
-// whitened streams. Without a burst, a score is about the mean of so many unit exponentials.
+// The Gram matrix of the streams themselves.
+std::vector<Complex> spatial_gram(const Streams& streams, const std::vector<RowRange>& rows);
 
-// The correlation's power at the best of the carrier `offsets`, over the streams' local power. The
-// template is cut into pieces of `piece` symbols, within which the carrier is taken as constant.
-void coherent_scores(const Streams& streams, const Template& known,
-                     const std::vector<float>& offsets, size_t piece, float* scores);
+// For whitened streams, and each place at which a template may start.
+struct Scores {
+    std::vector<float> singles;  // the correlation's power
+    std::vector<float> pairs;    // its mean with the next place's, over what noise would give
+};
 
-// The same for x[n]^H x[n + d] against the template's own products, for d from 1 to `lags`. A
-// carrier offset only turns these, so the cost does not depend on its range.
-void differential_scores(const Streams& streams, const Template& known, size_t lags, float* scores);
+// `CoarseDetector::Settings` describes these two.
+Scores coherent_scores(const Streams& streams, const Template& known,
+                       const std::vector<float>& offsets, size_t piece);
+Scores differential_scores(const Streams& streams, const Template& known, size_t lags);
 
-// sums[k][f] = sum over n of conj(symbols[n] exp(2 pi j offsets[f] n)) x[k], for the window x of
-// row n.
+// sums[k][f] = sum over n of conj(symbols[n] exp(2 pi j offsets[f] n)) x[k], with x row n's window.
 void correlate_at_offsets(const Windows& windows, const Template& known,
                           const std::vector<double>& offsets, Complex* sums);
+
+// shares[s][f] is the share of the template, turned by offsets[f], that a least-squares filter on
+// the first sizes[s] taps reproduces. The sizes rise.
+void template_fits(const Windows& windows, const Template& known,
+                   const std::vector<double>& offsets, const std::vector<size_t>& sizes,
+                   float loading, float* shares);
 
 }  // namespace gr::jpdf

@@ -1,16 +1,17 @@
 #pragma once
 
+#include <gnuradio/jpdf/equalizer/branch_filter.h>
 #include <gnuradio/jpdf/sync/correlator.h>
 
 namespace gr::jpdf {
 
-// The power of the channel at each of the `length - span + 1` lags of whitened streams, or zero
-// where there is no path.
+// The channel's paths, by rising lag, around a template that starts in row `start` of streams of
+// about unit power. There is an odd number of `thresholds`: one for each lag, with 0 in the middle.
 //
 // A training that repeats, or a chirp, has sidelobes that look like paths. So the lags are fitted
 // jointly: each step adds the one that explains most of what the others leave, while that is over
 // its threshold, in units of what noise explains. Lags that later ones make needless go again.
-void delay_profile(const Streams& streams, const Template& known, double carrier_offset,
-                   const float* thresholds, float* powers);
+std::vector<Path> find_paths(const Streams& streams, size_t start, const Template& known,
+                             double carrier_offset, const std::vector<float>& thresholds);
 
 }  // namespace gr::jpdf

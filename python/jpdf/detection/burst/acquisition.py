@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...bindings import core, sync
-from ..paths import delay_profile
+from ..paths import find_paths
 from ..template import MAX_ECHO, Template, peak
 from . import tuning
 from .blind import BlindSpectrum
@@ -25,8 +25,7 @@ def likeliest_offset(user: User, template: Template, reach: float) -> float:
 
 def finer_offset(user: User, template: Template, offset: float) -> float:
     """With a filter at every path. A dense constellation needs that precision."""
-    paths = np.flatnonzero(user.profile) - MAX_ECHO
-    lags = np.unique(paths[:, None] + np.arange(-1, 2))
+    lags = np.unique([lag + step for lag, _ in user.paths for step in (-1, 0, 1)])
     return _best_offset(user, template, lags, offset, 0.1 / template.span)
 
 
@@ -47,8 +46,10 @@ def _among_aliases(user: User, template: Template, offset: float) -> float:
     stop = min(start + tuning.BLIND_LENGTH, user.segment.length)
     if stop - start < tuning.MISFIT_WINDOW or user.modulation.symmetry == 1:
         return offset
-    outputs = first_filter(user, template, offset, tuning.STEADY, ()).on_new(start, stop)
-    spectrum = BlindSpectrum(outputs, user.modulation.symmetry)
+    first_filter(user, template, offset, tuning.STEADY, ()).apply(
+        slice(start, stop), were_fitted=False
+    )
+    spectrum = BlindSpectrum(user.outputs[start:stop], user.modulation.symmetry)
     best_power, best = tuning.BLIND_LINE, offset
     for lag, step in [(0, 0.0), *template.aliases]:
         power, frequency = spectrum.line_near(offset + step, 0.5 / template.span)
@@ -62,22 +63,20 @@ def _best_offset(
     user: User, template: Template, lags: np.ndarray, centre: float, reach: float
 ) -> float:
     """The one at which least squares best explains the turned template."""
-    streams, taps = user.segment.streams, user.segment.beam_taps(lags)
-    gram = core.gram(streams, taps, template.rows(template.lead))
-    loading = np.full(len(taps), tuning.SEARCH_LOADING * len(taps), np.float32)
-    offsets = centre + template.offsets_within(reach)
-    sums = sync.correlate_at_offsets(streams, taps, template.lead, template.symbols, offsets)
-    return peak((abs(core.Cholesky(gram, loading).whiten(sums)) ** 2).sum(axis=0), offsets)[1]
+    taps, offsets = user.segment.beam_taps(lags), centre + template.offsets_within(reach)
+    loading = tuning.SEARCH_LOADING * len(taps)
+    _, shares = sync.template_fits(
+        user.segment.streams, taps, template.lead, template.symbols, offsets, [len(taps)], loading
+    )
+    return peak(shares[0], offsets)[1]
 
 
 def first_filter(
     user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
 ) -> Filter:
-    segment, first = user.segment, MARGIN + template.lead - MAX_ECHO
-    around = segment.beams[:, first : first + template.span + 2 * MAX_ECHO]
-    user.profile = delay_profile(around, template.symbols, offset)
-    if not user.profile.any():
-        user.profile[MAX_ECHO : MAX_ECHO + 2] = 1
+    segment = user.segment
+    paths = find_paths(segment.beams, MARGIN + template.lead, template.symbols, offset)
+    user.paths = paths or [(0, 1.0), (1, 1.0)]
     part = slice(template.lead, template.lead + template.span)
     user.remodulated[part], user.phases[part] = template.symbols, 0
     if offset:

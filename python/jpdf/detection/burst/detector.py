@@ -1,7 +1,7 @@
 """Detects the users in one segment of a burst, from the radio's rows."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +20,7 @@ from .timing import clock_drift
 from .user import Modulation, User
 
 
-@dataclass(frozen=True)
-class Position:
+class Position(NamedTuple):
     """Where a segment lies in time and frequency."""
 
     row: float  # of its first symbol
@@ -46,7 +45,8 @@ class BurstDetector:
 
     def known(self, start: int, stop: int) -> np.ndarray:
         """(users, stop - start), with NaN for the payload."""
-        known = np.full((len(self.training), stop - start), np.nan, np.complex64)
+        known = np.empty((len(self.training), stop - start), np.complex64)
+        known.fill(np.nan)
         given = self.training[:, start:stop]
         known[:, : given.shape[1]] = given
         return known
@@ -64,7 +64,7 @@ class BurstDetector:
             is_needed
             and tuning.LEAST_DRIFT / known.shape[1] < abs(drift) < tuning.MOST_CLOCK_OFFSET
         ):
-            on_its_clock = replace(position, period=position.period * (1 + drift))
+            on_its_clock = position._replace(period=position.period * (1 + drift))
             again = self._at(rows, on_its_clock, known, templates)
             if _misfit(again) < _misfit(best):
                 return again, on_its_clock.period
@@ -77,7 +77,7 @@ class BurstDetector:
         antennas = self.front_end.streams(
             rows, start, count, position.carrier_offset, period=position.period
         )
-        sampled = int(np.ceil((len(rows) - position.row) / position.period))
+        sampled = math.ceil((len(rows) - position.row) / position.period)
 
         def detected(streams: np.ndarray, reach: float) -> list[Smoother]:
             lags = self.options.lags(len(streams))

@@ -12,7 +12,7 @@ from ...bindings import core
 from ..template import Template
 from . import tuning
 from .slips import has_jumped
-from .user import User
+from .user import Quality, User
 
 
 class Fault(Enum):
@@ -22,26 +22,31 @@ class Fault(Enum):
     JUMP = "the carrier's phase jumped, with no known symbols after it to settle which way"
 
 
-def fault_of(user: User, template: Template, part: slice) -> Fault | None:
-    """Of the symbols in that part, which holds the template."""
-    heard, misfit = user.heard, user.misfit(user.heard)
-    is_payload = np.isnan(user.known[heard].real)
-    payload = np.count_nonzero(is_payload)
-    if misfit > tuning.LOCK_MISFIT or (payload < tuning.LEAST_PAYLOAD and not user.is_all_heard):
+def fault_of(user: User, template: Template, part: slice, quality: Quality) -> Fault | None:
+    """Of the symbols in that part, which holds the template. `quality` is that of those heard."""
+    heard = user.heard
+    if quality.misfit > tuning.LOCK_MISFIT or (
+        quality.payload < tuning.LEAST_PAYLOAD and not user.is_all_heard
+    ):
         return Fault.NOISY
-    if part.start < heard.start or part.stop > heard.stop or _has_noise(user, part, misfit):
+    if part.start < heard.start or part.stop > heard.stop or _has_noise(user, part, quality):
         return Fault.LOST
 
     # A radio may still be settling in the first half of the template.
-    settled = template.lead + max(
-        min(template.span // 2, template.span - 2 * tuning.KNOWN_WINDOW), 0
+    unsettled = max(min(template.span // 2, template.span - 2 * tuning.KNOWN_WINDOW), 0)
+    checked = slice(template.lead + unsettled, part.stop)
+    count, mean, worst, last = core.known_errors(
+        user.errors[checked], user.known[checked], tuning.KNOWN_WINDOW
     )
-    places = user.known[settled : part.stop].nonzero()[0] + settled
-    places = places[~is_payload[places - heard.start]]
-    noise = float(user.errors[heard] @ is_payload) / payload if payload else np.inf
-    if len(places) < tuning.KNOWN_WINDOW or _contradicts(user, template, places, noise):
+    noise = quality.payload_error / quality.payload if quality.payload else mean
+    if (
+        count < tuning.KNOWN_WINDOW
+        or worst > tuning.MISMATCH * template.energy / template.count
+        or mean > tuning.KNOWN_EXCESS * noise + user.modulation.working_noise / 2
+        or (template.aliases and _is_aliased(user, template))
+    ):
         return Fault.MISMATCH
-    return Fault.JUMP if has_jumped(user, slice(places[-tuning.KNOWN_WINDOW], part.stop)) else None
+    return Fault.JUMP if has_jumped(user, slice(checked.start + last, part.stop)) else None
 
 
 def has_ended(user: User) -> bool:
@@ -53,22 +58,11 @@ def has_ended(user: User) -> bool:
     )
 
 
-def _has_noise(user: User, part: slice, misfit: float) -> bool:
-    if user.local_misfits(part).max() < tuning.RELIABLE_MISFIT:
+def _has_noise(user: User, part: slice, quality: Quality) -> bool:
+    if quality.local_misfit < tuning.RELIABLE_MISFIT:
         return False
-    odds = user.odds_of_noise(part, misfit).cumsum()
+    odds = user.odds_of_noise(part, quality.misfit).cumsum()
     return bool((odds - np.minimum.accumulate(odds)).max() > tuning.LOST_ODDS)
-
-
-def _contradicts(user: User, template: Template, places: np.ndarray, noise: float) -> bool:
-    errors = user.errors[places]
-    worst = core.window_means(errors, tuning.KNOWN_WINDOW, 1).max()
-    return bool(
-        worst > tuning.MISMATCH * template.energy / template.count
-        or errors.sum()
-        > len(errors) * (tuning.KNOWN_EXCESS * noise + user.modulation.working_noise / 2)
-        or (template.aliases and _is_aliased(user, template))
-    )
 
 
 def _is_aliased(user: User, template: Template) -> bool:

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
-
 from ... import checks
 from ..template import MAX_ECHO
 
@@ -37,12 +35,12 @@ class Options:
             **{name: _checked(name, value) for name, value in given.items() if value is not None}
         )
 
-    def lags(self, phases: int) -> np.ndarray | None:
+    def lags(self, phases: int) -> list[int]:
         """Those of the streaming receiver's window, if one is given."""
         if self.window is None:
-            return None
+            return []
         last = self.window - 1 if self.delay is None else self.delay
-        return np.arange(last - self.window + 1 - 2 * (phases - 1), last + 1)
+        return list(range(last - self.window + 1 - 2 * (phases - 1), last + 1))
 
 
 _NAMES = tuple(field.name for field in fields(Options))

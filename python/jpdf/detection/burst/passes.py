@@ -38,9 +38,11 @@ def _quick_attempt(user: User, template: Template, reach: float) -> Smoother:
 def _first_pass(
     user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
 ) -> Smoother:
-    track(user, template, first_filter(user, template, offset, pace, cancelled), pace, cancelled)
-    smoother = Smoother(user, template, cancelled)
-    smoother.first_pass()
+    first = first_filter(user, template, offset, pace, cancelled)
+    has_served = track(user, template, first, pace, cancelled)
+    smoother = Smoother(user, template, first)
+    if not (has_served and smoother.is_clean and first.kernel.leverage < tuning.HARMLESS_LEVERAGE):
+        smoother.first_pass(cancelled)
     return smoother
 
 
@@ -48,7 +50,8 @@ def _attempt(
     user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
 ) -> Smoother:
     smoother = _first_pass(user, template, offset, pace, cancelled)
-    _cancel([smoother], [user, *cancelled])
+    if not smoother.is_clean:
+        _cancel([smoother], [user, *cancelled])
     smoother.judge()
     return smoother
 

@@ -1,27 +1,25 @@
 """Takes a burst of any length in segments, and `detect_burst` for one that starts in row 0."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
 from ..blas import one_thread
+from ..paths import first_path
 from ..results import Detection, State
-from ..template import MAX_ECHO, Template
+from ..template import Template
 from . import tuning
 from .detector import BurstDetector, Position
 from .report import Report
 from .segment import MARGIN
-from .smoothing import Smoother
 from .timing import mean_delay
 from .user import User
 
 
-@dataclass(frozen=True)
-class Piece:
+class Piece(NamedTuple):
     """One segment's part of a burst. The arrays are (users, n)."""
 
     symbols: np.ndarray
@@ -50,7 +48,7 @@ class BurstInProgress:
         self._first = self.made = 0  # the next segment's first symbol, and the next to give out
         self._seeds: np.ndarray | None = None
         self._delay = 0.0  # the channel's mean, where the segments keep it
-        self.first_path = 0  # symbols after `start`
+        self.first_path = 0  # symbols after `start`, where the payload shows more than the search
         self.reports = [Report(may_end_early) for _ in detector.training]
 
     @property
@@ -92,7 +90,7 @@ class BurstInProgress:
         if self._seeds is not None:
             known[:, : tuning.SEEDS] = self._seeds
             templates = [Template(seeds) for seeds in self._seeds]
-        in_rows = Position(at.row - first_row, at.period, at.carrier_offset, at.offset_reach)
+        in_rows = Position(at.row - first_row, *at[1:])
         smoothers, period = detector.detect(rows, in_rows, known, templates)
 
         count = stop - self._first - (0 if stop == self.length else tuning.UNSETTLED_END)
@@ -100,8 +98,8 @@ class BurstInProgress:
         clock_offset = detector.front_end.sps / period - 1
         for report, smoother in zip(self.reports, smoothers, strict=True):
             report.add(smoother, given, judged, at.carrier_offset, clock_offset)
-        if not self.made:
-            self.first_path = _first_path(smoothers[0])
+        if not self.made and (smoothers[0].has_cancelled or templates[0].aliases):
+            self.first_path = first_path(smoothers[0].user.paths, detector.front_end.sps)
         users, self.made = [smoother.user for smoother in smoothers], self._first + count
         if not self.is_done:
             self._hand_on(users, count, period)
@@ -132,14 +130,6 @@ class BurstInProgress:
                 )
         self._position = Position(row, period, offset, tuning.CARRIER_RANGE)
         self._first += start
-
-
-def _first_path(smoother: Smoother) -> int:
-    """Where the payload has shown more than the search could see."""
-    if not (smoother.has_cancelled or smoother.template.aliases):
-        return 0
-    profile = smoother.user.profile
-    return int((profile > tuning.FIRST_PATH_SHARE * profile.max()).argmax()) - MAX_ECHO
 
 
 def joined(pieces: list[Piece], detector: BurstDetector) -> tuple[np.ndarray, np.ndarray]:

@@ -25,11 +25,14 @@ class Report:
         part = heard if self._has_ended else slice(0, user.segment.length)
         part = slice(part.start, min(part.stop, judged))
         self.fault = self.fault or (
-            smoother.fault if part == heard else fault_of(user, smoother.template, part)
+            smoother.fault
+            if part == heard
+            else fault_of(user, smoother.template, part, smoother.quality)
         )
-        errors = user.errors[max(given.start, part.start) : min(given.stop, part.stop)]
-        self._error += float(errors.sum()) / user.modulation.energy
-        self._symbols += len(errors)
+        measured = slice(max(given.start, part.start), min(given.stop, part.stop))
+        quality = smoother.quality if measured == heard else user.quality(measured)
+        self._error += quality.error / user.modulation.energy
+        self._symbols += max(measured.stop - measured.start, 0)
         sinr_db = -10 * math.log10(self._error / max(self._symbols, 1) + 1e-9)
         lags = smoother.shape.lags
         self.status = Status(
@@ -39,7 +42,7 @@ class Report:
             mixed_by + user.frequency_at(heard.stop - 1, heard.start),
             {
                 "branches": user.segment.branches,
-                "window": lags.item(-1) - lags.item(0) + 1,
+                "window": lags[-1] - lags[0] + 1,
                 "memory": 2 * (heard.stop - heard.start) // max(smoother.blocks, 2),
                 "clock_offset_ppm": 1e6 * clock_offset,
             },

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...bindings import core
 from ..template import Template
 from . import tuning
 from .blind import BlindSpectrum
@@ -70,17 +71,5 @@ def _turn_to_pilots(user: User, template: Template) -> bool:
 
 def has_jumped(user: User, part: slice) -> bool:
     """Whether the phase stepped so far that it may have gone the other way round."""
-    phases = user.phases[part]
-    for scale in tuning.JUMP_SCALES:
-        coarse = phases[:: scale // 3]
-        if len(coarse) > 9:
-            # Of three advances in a row, a step lifts only the middle one. A carrier whose
-            # frequency steps or sweeps leaves that between the others.
-            advances = coarse[3:] - coarse[:-3]
-            before, middle, after = advances[:-6], advances[3:-3], advances[6:]
-            jumps = np.maximum(
-                middle - np.maximum(before, after), np.minimum(before, after) - middle
-            )
-            if jumps.max() * user.modulation.symmetry > tuning.DOUBTFUL_JUMP:
-                return True
-    return False
+    jump = core.largest_jump(user.phases[part], tuning.JUMP_SCALES)
+    return jump * user.modulation.symmetry > tuning.DOUBTFUL_JUMP

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...bindings import sync
-from ..template import MAX_ECHO
 from . import tuning
 from .segment import MARGIN
 from .user import User
@@ -13,7 +12,7 @@ _NO_OFFSET = np.zeros(1)
 
 def mean_delay(user: User, stop: int) -> float:
     """The centroid of the channel's power, in symbols, over the symbols before `stop`."""
-    segment, paths = user.segment, np.flatnonzero(user.profile) - MAX_ECHO
+    segment, paths = user.segment, [lag for lag, _ in user.paths]
     lags = np.arange(max(paths[0] - 4, -MARGIN), min(paths[-1] + 4, MARGIN) + 1)
     start = max(stop - tuning.TIMING_LENGTH, 0)
     taps = segment.beam_taps(lags)

@@ -12,27 +12,29 @@ from .user import User
 
 def track(
     user: User, template: Template, first: Filter, pace: tuning.Pace, cancelled: Sequence[User]
-) -> None:
+) -> bool:
+    """Returns whether the first filter served throughout."""
     start, stop = template.lead, template.lead + template.span
-    user.outputs[start:stop] = first.on_fitted(start, stop)
+    first.apply(slice(start, stop), were_fitted=True)
     user.demodulate(slice(start, stop))
-    stop = _March(user, 1, start, pace, cancelled).run(first, stop, user.segment.length)
+    forward = _March(user, 1, start, pace, cancelled)
+    stop = forward.run(first, stop, user.segment.length)
     if start:
         start = _March(user, -1, stop, pace, cancelled).run(first, start, 0)
     user.heard = slice(start, stop)
+    return not (forward.refits or template.lead)
 
 
 def follow_carrier(user: User, edge: int, end: int, frequency: float, settled: int) -> None:
     """Sets the phases from the boundary `edge` to `end`, which may lie before it."""
     way = 1 if end > edge else -1
     part = _between(edge, end)
-    user.phases[part][::way] = user.modulation.demodulator.track_carrier(
+    user.phases[part][::way] = user.modulation.carrier.track(
         user.outputs[part][::way],
         user.known[part][::way],
         user.phases.item(edge - (way > 0)) + way * frequency,
         way * frequency,
         settled,
-        tuning.LOOP_BANDWIDTHS,
     )
 
 
@@ -48,6 +50,7 @@ class _March:
     ) -> None:
         self._user, self._way, self._origin = user, way, origin
         self._pace, self._cancelled = pace, cancelled
+        self.refits = 0
 
     def run(self, filter_: Filter, start: int, end: int) -> int:
         """Returns how far the user was heard.
@@ -60,18 +63,17 @@ class _March:
         while edge != end:
             left = abs(end - edge)
             reach = min(reach, left)
-            misfits = self._decide(filter_, edge, fitted, edge + way * reach)
-            is_unreliable = misfits > tuning.RELIABLE_MISFIT
-            progress = (
-                int(is_unreliable.argmax()) * tuning.MISFIT_STEP if is_unreliable.any() else reach
-            )
+            progress = self._decide(filter_, edge, fitted, edge + way * reach)
             step = max(progress, abs(fitted - edge))
             fitted = edge + way * min(step + pace.stride, reach)
             edge += way * step
+            if progress == left and not self.refits:
+                return end
             if edge == end or self._has_ended(start, edge, end):
                 break
             reach = abs(fitted - edge) + min(3 * max(progress, pace.stride), pace.leap)
             filter_ = self._refit(fitted)
+            self.refits += 1
         return self._heard_until(start, edge)
 
     def _heard_until(self, start: int, edge: int) -> int:
@@ -86,18 +88,25 @@ class _March:
             edge - self._way * (int(odds.argmax()) + 1) if odds.max() > tuning.LOST_ODDS else edge
         )
 
-    def _decide(self, filter_: Filter, edge: int, fitted: int, horizon: int) -> np.ndarray:
+    def _decide(self, filter_: Filter, edge: int, fitted: int, horizon: int) -> int:
+        """Returns how many of the symbols from `edge` to `horizon` come before unreliable ones."""
         user, way = self._user, self._way
         again, new = _between(edge, fitted), _between(fitted, horizon)
-        user.outputs[new] = filter_.on_new(new.start, new.stop)
+        filter_.apply(new, were_fitted=False)
         if fitted != edge:
-            user.outputs[again] = filter_.on_fitted(again.start, again.stop)
+            filter_.apply(again, were_fitted=True)
         settled, last = min(abs(edge - self._origin), tuning.SETTLED), edge - (way > 0)
         follow_carrier(
             user, edge, horizon, user.frequency_at(last, last - way * (settled - 1)), settled
         )
-        user.demodulate(_between(edge, horizon))
-        return user.local_misfits(_between(edge, horizon), way)
+        part = _between(edge, horizon)
+        user.demodulate(part)
+        if user.quality(part).local_misfit < tuning.RELIABLE_MISFIT:
+            return abs(horizon - edge)
+        return (
+            int((user.local_misfits(part, way) >= tuning.RELIABLE_MISFIT).argmax())
+            * tuning.MISFIT_STEP
+        )
 
     def _has_ended(self, start: int, edge: int, end: int) -> bool:
         user, lost_since = self._user, edge - self._way * tuning.LONGEST_LOSS
@@ -109,7 +118,7 @@ class _March:
 
     def _refit(self, fitted: int) -> Filter:
         user, pace = self._user, self._pace
-        weights = user.segment.beam_streams * max(np.count_nonzero(user.profile), 3)
+        weights = user.segment.beam_streams * max(len(user.paths), 3)
         memory = min(
             max(pace.memory, int(pace.rows_a_weight * weights)), abs(fitted - self._origin)
         )
@@ -117,4 +126,4 @@ class _March:
         user.smooth_carrier(part)
         user.demodulate(part)
         shape = shape_for(user, memory / pace.rows_a_weight, self._cancelled)
-        return fit(user, shape, part, user.modulation.working_noise)
+        return fit(user, shape, part, user.modulation.working_noise, user.quality(part).variance)

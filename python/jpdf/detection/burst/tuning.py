@@ -46,12 +46,12 @@ LEAST_LOADING = 1e-5  # of each stream's energy: what single precision can resol
 MOST_LEVERAGE = 0.7  # of the fitted gain, so that some is left when weights outnumber rows
 WORKING_NOISE = 0.07  # assumed until it is measured, over the points' squared spacing: SER 0.01
 PROFILE_LENGTH = 1024  # decisions from which the paths are measured
-FIRST_PATH_SHARE = 0.1  # of the strongest path's power; a pulse leaks less into the lag before
 
 # Carrier
 CARRIER_RANGE = 0.025  # searched on each side of a rough offset
 SEARCH_LOADING = 0.02  # of that search, in rows for each weight
-LOOP_BANDWIDTHS = (1e-4, 1e-3, 2e-3, 4e-3, 8e-3, 0.015, 0.025, 0.04)
+LOOP_BANDWIDTHS = (0.008, 1e-4, 0.002, 0.016, 0.035)  # in the order in which they are tried
+GOOD_LOOP_ERROR = 0.7  # of the working noise, below which no other loop is tried
 SETTLED = 128  # past symbols from which a loop takes its frequency
 # Variances of a symbol's step in phase and in frequency: none, a drifting frequency, phase noise.
 PHASE_NOISES = (
@@ -73,12 +73,17 @@ MISFIT_WINDOW, MISFIT_STEP = 64, 16
 RELIABLE_MISFIT = 0.45  # above which the filter is refitted before going on
 CLEARLY_BETTER = 0.15  # the misfit by which another attempt must win
 LONGEST_LOSS = 512  # after which a user is given up, unless known symbols follow
-CLEAN_MISFIT = 0.4  # of the worst symbol, unscaled: 37 % of the way from a boundary to a point
+CLEAN_ERRORS = 0.03  # expected in a segment, below which it is not refined
+CLEAN_MISFIT = 0.8  # of its worst symbol, which may be an outlier that the noise does not predict
+HARMLESS_LEVERAGE = 0.35  # of a first filter that, on a clean burst, is not refitted at all
 WIDELY_LINEAR_GAIN = 0.98  # of the misfit, which a filter on both parts of each sample must reach
 MOST_PASSES = 4  # with cancellation
 
 # Fading
 STATIC_ERROR = 0.15  # of the working noise, below which fading is not worth following
+HOPELESS_ERROR = 4  # of the working noise, above which fading may be too fast to show as drift
+DRIFT_PARTS = 6  # of a segment, whose gradients are compared
+STATIC_DRIFT = 1.6  # what they gain over what noise gives, below which shorter blocks would not pay
 SHORTEST_BLOCK = 24
 FINER_GAIN = 0.99  # of the error, which shorter blocks must reach
 

@@ -1,13 +1,28 @@
 """What is believed of one user's symbols in a segment."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...bindings import core
 from ..constellation import Constellation
+from ..paths import Path
 from . import tuning
 from .segment import Segment
 
 _ALL = slice(None)
+
+
+class Quality(NamedTuple):
+    """Of a run of symbols."""
+
+    misfit: float  # the mean
+    local_misfit: float  # the highest mean over a window
+    peak_misfit: float  # of one symbol, and not over that of noise
+    error: float  # summed, as are the next two
+    payload_error: float
+    variance: float
+    payload: int  # symbols that are not known
 
 
 class Modulation:
@@ -18,6 +33,12 @@ class Modulation:
         self.points, self.symmetry = constellation.points, constellation.symmetry
         self.demodulator = core.Demodulator(constellation.points)
         self.working_noise = tuning.WORKING_NOISE * constellation.spacing**2
+        self.spacing_squared = constellation.spacing**2
+        good_error = tuning.GOOD_LOOP_ERROR * self.working_noise
+        self.carrier = core.CarrierSmoother(
+            self.points, tuning.LOOP_BANDWIDTHS, good_error, tuning.PHASE_NOISES
+        )
+        self.limits = (tuning.LEAST_LOADING, tuning.MOST_LEVERAGE, self.working_noise / self.energy)
         misfits = self._misfits_of_noise()
         self.noise_misfit = float(misfits.mean())
         self.misfit_variance = float(misfits.var()) / self.noise_misfit**2
@@ -40,10 +61,17 @@ class User:
     ) -> None:
         self.segment, self.index, self.known, self.modulation = segment, index, known, modulation
         self.remodulated = segment.decisions(index)
-        self.outputs, self.symbols = np.zeros((2, segment.length), np.complex64)
-        self.indices = np.zeros(segment.length, np.int32)
-        self.phases, self.variances, self.errors, self.misfits = np.zeros((4, segment.length), "f4")
-        self.profile = np.empty(0, np.float32)  # of the channel's delays
+        length = segment.length
+        self.outputs, self.symbols = np.zeros(length, "c8"), np.zeros(length, "c8")
+        self.indices = np.zeros(length, np.int32)
+        reals = np.zeros((4, length), np.float32)
+        self.phases, self.variances, self.errors, self.misfits = (
+            reals[0],
+            reals[1],
+            reals[2],
+            reals[3],
+        )
+        self.paths: list[Path] = []
         self.heard = slice(0, segment.length)  # outside it, the outputs are like noise
 
     def anew(self) -> "User":
@@ -75,13 +103,20 @@ class User:
         )
 
     def smooth_carrier(self, part: slice) -> None:
-        core.smooth_carrier(
-            self.outputs[part], self.remodulated[part], tuning.PHASE_NOISES, self.phases[part]
+        self.modulation.carrier.smooth(
+            self.outputs[part], self.remodulated[part], self.phases[part]
+        )
+
+    def quality(self, part: slice) -> Quality:
+        arrays = self.errors[part], self.misfits[part], self.variances[part], self.known[part]
+        return Quality(
+            *core.quality(
+                *arrays, tuning.MISFIT_WINDOW, tuning.MISFIT_STEP, self.modulation.noise_misfit
+            )
         )
 
     def misfit(self, part: slice) -> float:
-        misfits = self.misfits[part]
-        return float(misfits.sum()) / max(len(misfits), 1) / self.modulation.noise_misfit
+        return self.quality(part).misfit
 
     def local_misfits(self, part: slice, way: int = 1) -> np.ndarray:
         """Over a window that slides by `MISFIT_STEP`, forward or backward."""

@@ -7,22 +7,22 @@ in r of n dimensions is Beta(r, n - r), at any level and under any interference.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ...bindings import core, sync
-from ..beams import principal_beams, spatial_covariance
+from ..beams import principal_beams
 from ..front_end import FrontEnd
-from ..paths import delay_profile
+from ..paths import find_paths, first_path
 from ..template import MAX_ECHO, Template, peak
+from .coarse import Candidate
 
 HISTORY = 256  # symbols before a candidate that show the DC offset, which a preamble could bias
 _UNMIXED_OFFSET = 0.03  # cycles a symbol that the matched filter passes without loss
-_MAJOR_SHARE = 0.15  # of the strongest path, above which one is marked however far ahead
-_NEAR = 2  # symbols that the streaming receiver's default window sees past its mark
+_MOST_WIDENED = 8  # beams that get neighbours in time
+_SECOND_LOOK = 1.25  # the coarse score at which a candidate that fails is tried at other timings
 
 
 @dataclass(frozen=True)
@@ -35,69 +35,95 @@ class Burst:
 
 
 class Detected(NamedTuple):
-    weakness: tuple[float, float]  # the least wins among rivals
+    strength: float
     burst: Burst
 
 
 class _Match(NamedTuple):
-    chance: float  # that noise does as well at one offset
+    strength: float  # 1 at the threshold, and about in proportion to -log(the chance of noise)
     fit: float
     carrier_offset: float
     row: float
     mixed_by: float  # the offset that is already off the beams
-    beams: np.ndarray  # (phases, beams, n), from `MAX_ECHO` symbols before the template
+    beams: np.ndarray  # (phases * beams, n), from `MAX_ECHO` symbols before the template
 
 
 class CfarTest:
-    def __init__(self, template: Template, sps: float, max_offset: float, rate: float) -> None:
+    def __init__(
+        self, template: Template, antennas: int, sps: float, max_offset: float, rate: float
+    ) -> None:
         self._template, self._sps, self._max_offset = template, sps, max_offset
-        self._front_end, self._wide_front_end = FrontEnd(sps), FrontEnd(sps, 1 + max_offset)
-        self._length = template.span + 2 * MAX_ECHO
-        self._rows = template.rows(MAX_ECHO)
-        # A peak this high is narrow: a search of offsets makes about four tries a cycle.
-        self._chance = rate / (self._front_end.phases * (1 + 8 * max_offset * template.span))
+        self._front_end, self._wide_front_end = FrontEnd(sps), FrontEnd(sps, 1 + max_offset, 1)
+        self._length, self._rows = template.span + 2 * MAX_ECHO, template.rows(MAX_ECHO)
         self._offsets = template.offsets_within(max_offset)
         self._near_offsets = template.offsets_within(min(0.5 / template.span, max_offset))
         self._aliases = [
             (lag, f) for lag, f in template.aliases if abs(f) <= 2 * max_offset + 1 / template.span
         ]
-        self.reach = MAX_ECHO + max((lag for lag, _ in self._aliases), default=0)  # symbols
+        self.reach = MAX_ECHO + 1 + max((lag for lag, _ in self._aliases), default=0)  # symbols
         self.filter_rows = self._front_end.reach + 1
 
-    def burst_at(self, rows: np.ndarray, first_row: int, symbol: float) -> Detected | None:
-        """If the template starts at that symbol. `rows` is the stream from `first_row` on."""
-        row = symbol * self._sps - first_row
+        phases, known = self._front_end.phases, template.count
+        self._beam_count = min(antennas, 3 * known // 4)
+        self._taps, self._sizes = _nested_taps(phases, self._beam_count, self._length, known)
+        # A peak this high is narrow: a search of offsets makes about four tries a cycle.
+        chance = rate / (phases * (1 + 8 * max_offset * template.span) * len(self._sizes))
+        sizes = np.array(self._sizes)
+        # Taps a symbol apart see a tone-like template alike, and so err together. For beams alone,
+        # echoes can double the noise at the template's frequency.
+        spans_time = sizes > self._beam_count
+        shared = np.where(spans_time, template.redundancy, 1)
+        misses = special.betaincinv((known - sizes) / shared, sizes / shared, chance)
+        misses /= np.where(spans_time | (template.redundancy == 1), 1, 2 - misses)
+        self._log_misses = np.log(misses + 1e-300).tolist()
+        # Real data resembles a real template more often, so it is judged in real dimensions too.
+        self._real_sizes = sizes[2 * sizes < known]
+        self._real_fits = 1 - special.betaincinv(
+            known / 2 - self._real_sizes, self._real_sizes, chance
+        )
+
+    def burst_at(self, rows: np.ndarray, first_row: int, candidate: Candidate) -> Detected | None:
+        """`rows` is the stream from `first_row` on."""
+        is_worth_more = self._sps > 1 and candidate.score > _SECOND_LOOK
+        for shift in (0, -0.5, 0.5) if is_worth_more else (0,):
+            found = self._best_match(rows, (candidate.symbol + shift) * self._sps - first_row)
+            if found.strength > 1:
+                match = self._among_aliases(rows, found) if self._aliases else found
+                beams = match.beams[: min(self._beam_count, self._template.count // 4)]
+                paths = find_paths(
+                    beams, MAX_ECHO, self._template.symbols, match.carrier_offset - match.mixed_by
+                )
+                start = (
+                    match.row
+                    + first_row
+                    + (first_path(paths, self._sps) - self._template.lead) * self._sps
+                )
+                return Detected(
+                    found.strength, Burst(round(start), match.carrier_offset, match.fit)
+                )
+        return None
+
+    def _best_match(self, rows: np.ndarray, row: float) -> _Match:
         if self._max_offset <= _UNMIXED_OFFSET:
-            match = self._match(rows, row, 0.0, self._offsets)
-        else:
-            matches = (
-                self._match(rows, row, f, self._near_offsets) for f in self._rough(rows, row)
-            )
-            match = max(matches, key=lambda match: match.fit)
-        if not match.chance < self._chance:
-            return None
-        weakness, match = (match.chance, -match.fit), self._among_aliases(rows, match)
-        start = match.row + first_row + (self._first_path(match) - self._template.lead) * self._sps
-        return Detected(weakness, Burst(round(start), match.carrier_offset, match.fit))
-
-    def _beams(
-        self, front_end: FrontEnd, rows: np.ndarray, row: float, offset: float
-    ) -> np.ndarray:
-        start = row - MAX_ECHO * self._sps
-        streams = front_end.streams(rows, start, self._length, offset, history=HISTORY)
-        _, weights = principal_beams(spatial_covariance(streams[0], self._rows))
-        return weights[: 3 * self._template.count // 4] @ streams
-
-    def _rough(self, rows: np.ndarray, row: float) -> list[float]:
-        """The offset to mix by. Near half a cycle, symbols alone do not tell its sign."""
-        beams = self._beams(self._wide_front_end, rows, row, 0.0)[0, : self._template.count // 4]
+            return self._match(rows, row, 0.0, self._offsets)
+        beams = self._beams(self._wide_front_end, rows, row, 0.0)[: self._template.count // 4]
         taps = np.arange(0, beams.size, self._length)
         sums = sync.correlate_at_offsets(
             beams, taps, MAX_ECHO, self._template.symbols, self._offsets
         )
-        _, offset = peak((abs(sums) ** 2).sum(axis=0), self._offsets)
-        other = offset - math.copysign(1, offset)
-        return [offset, other] if self._is_in_range(other) else [offset]
+        _, rough = peak((abs(sums) ** 2).sum(axis=0), self._offsets)
+        other = rough - math.copysign(1, rough)  # near half a cycle, symbols do not tell the sign
+        offsets = [rough, other] if self._is_in_range(other) else [rough]
+        return max((self._match(rows, row, f, self._near_offsets) for f in offsets), key=_strength)
+
+    def _beams(
+        self, front_end: FrontEnd, rows: np.ndarray, row: float, offset: float
+    ) -> np.ndarray:
+        streams = front_end.streams(
+            rows, row - MAX_ECHO * self._sps, self._length, offset, history=HISTORY
+        )
+        _, weights = principal_beams(sync.spatial_covariance(streams[0], self._rows))
+        return core.form_beams(weights[: self._beam_count], streams, 0)
 
     def _is_in_range(self, offset: float) -> bool:
         return abs(offset) <= self._max_offset + 0.5 / self._template.span
@@ -110,89 +136,71 @@ class CfarTest:
             for lag, f in self._aliases
             if self._is_in_range(match.carrier_offset + f)
         ]
-        return max([match, *rivals], key=lambda rival: rival.fit)
+        return max([match, *rivals], key=_strength)
 
     def _match(self, rows: np.ndarray, row: float, mixed_by: float, offsets: np.ndarray) -> _Match:
         """Tries filters of several sizes: a few strong dimensions are more telling than all."""
-        template = self._template
-        beams = self._beams(self._front_end, rows, row, mixed_by)
-        taps, sizes = _nested_taps(*beams.shape, template.count)
-        factor = core.Cholesky(
-            core.gram(beams, taps, self._rows),
-            np.full(len(taps), 1e-5 * template.count, np.float32),
+        template, beams = self._template, self._beams(self._front_end, rows, row, mixed_by)
+        fits, shares = sync.template_fits(
+            beams,
+            self._taps,
+            MAX_ECHO,
+            template.symbols,
+            offsets,
+            self._sizes,
+            1e-5 * template.count,
         )
-        sums = sync.correlate_at_offsets(beams, taps, MAX_ECHO, template.symbols, offsets)
-        shares = (abs(factor.whiten(sums)) ** 2).cumsum(axis=0)[sizes - 1] / template.energy
-        fits = np.minimum(shares[:, 1:-1].max(axis=1), 1, dtype=float)
-        chances = self._chances(fits, sizes, sizes > beams.shape[1])
-        best = len(sizes) - 1 - int(chances[::-1].argmin())
+        strengths = [
+            math.log(max(1 - fit, 1e-9)) / least
+            for fit, least in zip(fits, self._log_misses, strict=True)
+        ]
+        strength = max(strengths)
+        best = strengths.index(strength)
         fit, offset = peak(shares[best], offsets)
-        chance = chances[best]
-        if template.real_form is not None and chance < self._chance:
-            chance = self._real_chance(beams, taps, sizes, offset, fits)
-        return _Match(chance * len(sizes), min(fit, 1.0), mixed_by + offset, row, mixed_by, beams)
+        if strength > 1 and template.real_form is not None:
+            strength *= self._fits_as_real(beams, template.real_form, offset, fits)
+        elif (
+            strength > 1
+        ):  # from the parabola, so that rivals between two offsets are not misjudged
+            strength = max(
+                math.log(max(1 - fit, 0.1 * (1 - fits[best]), 1e-9)) / self._log_misses[best],
+                strength,
+            )
+        return _Match(strength, min(fit, 1.0), mixed_by + offset, row, mixed_by, beams)
 
-    def _chances(self, fits: np.ndarray, sizes: np.ndarray, spans_time: np.ndarray) -> np.ndarray:
-        known, redundancy = self._template.count, self._template.redundancy
-        if redundancy == 1:
-            return special.betainc(known - sizes, sizes, 1 - fits)
-        # Taps a symbol apart see a tone-like template alike, and so err together. For a beam
-        # alone, echoes can double the noise at the template's frequency.
-        shared = np.where(spans_time, redundancy, 1)
-        misses = np.where(spans_time, 1 - fits, (1 - fits) / (1 - fits / 2))
-        return special.betainc((known - sizes) / shared, sizes / shared, misses)
-
-    def _real_chance(
-        self,
-        beams: np.ndarray,
-        taps: np.ndarray,
-        sizes: np.ndarray,
-        offset: float,
-        fits: np.ndarray,
-    ) -> float:
-        """Real data resembles a real template more often, so it is judged in real dimensions."""
-        half, symbols = self._template.count / 2, self._template.real_form
-        assert symbols is not None
-        sizes, fits = sizes[sizes < half], fits[sizes < half]
-        bound = special.betainc(half - sizes, sizes, 1 - fits).min()  # a real fit is no worse
-        if bound < 1e-2 * self._chance:
-            return bound
+    def _fits_as_real(
+        self, beams: np.ndarray, symbols: np.ndarray, offset: float, fits: list[float]
+    ) -> bool:
+        sizes = self._real_sizes
+        if (
+            fits[: len(sizes)] > self._real_fits
+        ).any():  # a real fit is no worse than a complex one
+            return True
         places = np.flatnonzero(symbols)
-        windows = beams.ravel()[MAX_ECHO + places[:, None] + taps[: sizes[-1]]].astype(complex)
+        windows = beams.ravel()[MAX_ECHO + places[:, None] + self._taps[: sizes[-1]]].astype(
+            complex
+        )
         windows *= np.exp(-2j * np.pi * offset * places)[:, None]
         basis, _ = np.linalg.qr(windows.view(float))
         shares = np.cumsum((symbols[places] @ basis) ** 2)[2 * sizes - 1] / self._template.energy
-        return special.betainc(half - sizes, sizes, np.maximum(1 - shares, 0)).min()
-
-    def _first_path(self, match: _Match) -> int:
-        """In symbols after the candidate."""
-        beams = match.beams[0, : max(self._template.count // 4, 1)]
-        powers = delay_profile(beams, self._template.symbols, match.carrier_offset - match.mixed_by)
-        strongest = int(powers.argmax())
-        if not powers[strongest]:
-            return 0
-        # Between its samples a pulse leaks into the symbol before, which is no path.
-        least = 0.02 if self._sps == 1 else 0.12
-        pairs = powers[:-1] + powers[1:]  # a path between two lags is split over them
-        major = int((pairs > _MAJOR_SHARE * pairs.max()).argmax())
-        major += int(powers[major + 1] > powers[major])
-        # A weak path far ahead would put the others outside the streaming receiver's window.
-        earliest = max(major - _NEAR, 0)
-        return earliest + int((powers[earliest:] > least * powers[strongest]).argmax()) - MAX_ECHO
+        return bool((shares > self._real_fits).any())
 
 
-@lru_cache(64)
-def _nested_taps(phases: int, beams: int, length: int, known: int) -> tuple[np.ndarray, np.ndarray]:
+def _strength(match: _Match) -> float:
+    return match.strength
+
+
+def _nested_taps(phases: int, beams: int, length: int, known: int) -> tuple[np.ndarray, list[int]]:
     """Taps in the order of their worth, and the sizes of the filters to try.
 
     First come the beams alone. Then the strongest get neighbours in time, which gather the echoes.
     """
     half_on = beams * length
     neighbours = [(1, -1), (2, -2)] if phases == 1 else [(1, -1), (half_on, half_on - 1), (2, -2)]
-    widened = min(beams, (known // 2 - beams) // (2 * len(neighbours)), 8)
+    widened = min(beams, (known // 2 - beams) // (2 * len(neighbours)), _MOST_WIDENED)
     taps = [beam * length for beam in range(beams)]
     sizes = sorted({math.ceil(beams / 1.5**power) for power in range(16)})
     for pair in neighbours if widened > 0 else ():
         taps += [beam * length + lag for beam in range(widened) for lag in pair]
         sizes.append(len(taps))
-    return np.array(taps), np.array(sizes)
+    return np.array(taps), sizes

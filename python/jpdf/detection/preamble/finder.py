@@ -47,12 +47,14 @@ class BurstFinder:
             )
         self._template = template
         self._coarse = CoarseDetector(template, self.antennas, sps, max_offset, rate)
-        self._test = CfarTest(template, sps, max_offset, rate)
+        self._test = CfarTest(template, self.antennas, sps, max_offset, rate)
         self._overlap = template.span + _GUARD  # symbols within which candidates are rivals
         # From a candidate to the last row that its test reads, and back to the earliest mark.
         self._rows_after = (template.span + self._test.reach) * sps + self._test.filter_rows
         self._rows_before = (self._test.reach + template.lead) * sps
-        self._block_rows = max(self._coarse.rows_needed, self._coarse.hop * sps + self._rows_after)
+        self._block_rows = max(
+            self._coarse.rows_needed, (self._coarse.hop + 1) * sps + self._rows_after
+        )
         # The most rows by which `settled` trails the stream.
         self.latency = math.ceil(self._block_rows + self._overlap * sps + self._rows_before) + 1
 
@@ -139,11 +141,11 @@ class BurstFinder:
         rivals = [
             rival
             for rival in self._past + self._waiting
-            if abs(rival.symbol - candidate.symbol) < self._overlap
+            if rival is not candidate and abs(rival.symbol - candidate.symbol) < self._overlap
         ]
         for rival in sorted(rivals, key=lambda rival: -rival.score):
             # Each block has its own whitening, so only within one do the scores compare.
-            is_beside = rival.symbol // self._coarse.hop == candidate.symbol // self._coarse.hop
+            is_beside = rival.block == candidate.block
             if is_beside and candidate.score > _CLEAR_LEAD * rival.score:
                 continue
             if not (theirs := self._detected(rival)):
@@ -157,7 +159,7 @@ class BurstFinder:
             if not (ours := self._detected(candidate)):
                 return None
             is_sidelobe = theirs.burst.fit > 2 * ours.burst.fit
-            if theirs.weakness < ours.weakness and (is_sidelobe or self._is_near(rival, candidate)):
+            if theirs.strength > ours.strength and (is_sidelobe or self._is_near(rival, candidate)):
                 return None
         ours = self._detected(candidate)
         return ours.burst if ours else None
@@ -168,9 +170,7 @@ class BurstFinder:
     def _detected(self, candidate: Candidate) -> Detected | None:
         if candidate not in self._tested:
             buffer = self.buffer
-            self._tested[candidate] = self._test.burst_at(
-                buffer.rows, buffer.first, candidate.symbol
-            )
+            self._tested[candidate] = self._test.burst_at(buffer.rows, buffer.first, candidate)
         return self._tested[candidate]
 
 

@@ -1,0 +1,113 @@
+#include <gnuradio/jpdf/equalizer/branch_filter.h>
+
+#include <algorithm>
+#include <map>
+
+namespace gr::jpdf {
+namespace {
+
+std::vector<float> loading_for(const float* powers, size_t size, float noise, float least) {
+    std::vector<float> loading(size);
+    for (size_t k = 0; k < size; ++k) loading[k] = noise / powers[k] + least;
+    return loading;
+}
+
+}  // namespace
+
+void form_beams(const Complex* weights, size_t count, const Complex* antennas, size_t antenna_count,
+                size_t length, Complex* beams) {
+    constexpr size_t tile = 128;  // keeps the antennas' pieces in the first cache
+    std::vector<Tap> taps(antenna_count);
+    for (size_t a = 0; a < antenna_count; ++a) taps[a] = static_cast<Tap>(a * length);
+    for (size_t n = 0; n < length; n += tile) {
+        for (size_t b = 0; b < count; ++b) {
+            filter({antennas + n, taps.data(), antenna_count}, weights + b * antenna_count,
+                   std::min(tile, length - n), beams + b * length + n);
+        }
+    }
+}
+
+Lags lags_for(const std::vector<Path>& paths, const std::vector<float>& spread, size_t count,
+              const std::vector<int>& given) {
+    std::map<int, float> shares;
+    float strongest = 0;
+    for (const auto& [lag, power] : paths) {
+        int reached = lag - static_cast<int>(spread.size() / 2);
+        for (const float share : spread) shares[reached++] += share * std::sqrt(power);
+        strongest = std::max(strongest, std::sqrt(power));
+    }
+    std::vector<Path> chosen;
+    if (given.empty()) {
+        chosen.assign(shares.begin(), shares.end());
+        std::stable_sort(chosen.begin(), chosen.end(),
+                         [](Path a, Path b) { return a.second > b.second; });
+        chosen.resize(std::min(count, chosen.size()));
+        std::sort(chosen.begin(), chosen.end());
+    }
+    for (const int lag : given) chosen.emplace_back(lag, shares[lag] + spread[0] * strongest);
+
+    Lags result;
+    float sum = 0;
+    for (const Path& each : chosen) sum += each.second;
+    for (const auto& [lag, share] : chosen) {
+        result.lags.push_back(lag);
+        result.shares.push_back(share / sum);
+    }
+    return result;
+}
+
+LeastSquares::LeastSquares(const Statistics& statistics, const float* powers, float noise,
+                           const Limits& limits)
+    : loading_(loading_for(powers, statistics.size, noise, limits.loading * statistics.rows)),
+      factor_(statistics.gram, statistics.size + 1, loading_.data(), statistics.size),
+      plain_(statistics.size) {
+    const size_t size = statistics.size;
+    const Complex* target = statistics.gram + size * (size + 1);
+    std::vector<Complex> correlation(size);
+    for (size_t k = 0; k < size; ++k) correlation[k] = std::conj(target[k]);
+    factor_.solve(correlation.data(), plain_.data());
+
+    float explained = 0;
+    for (size_t k = 0; k < size; ++k) explained += (target[k] * plain_[k]).real();
+    const float energy = target[size].real() + 1e-30F;
+    const float sent = energy + std::min(statistics.doubt, limits.doubt * energy);
+    leverage_ = std::min(factor_.freedom() / statistics.rows, limits.leverage * explained / energy);
+    gain_ = (explained - leverage_ * energy) / sent + 1e-6F;
+    noise_ = std::max(sent - explained, 1e-6F * sent) / statistics.rows / (1 - leverage_);
+}
+
+void LeastSquares::apply(const Windows& windows, size_t length, bool were_fitted,
+                         Complex* outputs) const {
+    const float scale = (were_fitted ? 1 : 1 - leverage_) / gain_;
+    std::vector<Complex> weights(size() + 1, -leverage_ * scale);
+    for (size_t k = 0; k < size(); ++k) weights[k] = plain_[k] * scale;
+    filter({windows.samples, windows.taps, size() + (were_fitted ? 1 : 0)}, weights.data(), length,
+           outputs);
+}
+
+void LeastSquares::evidence(float* powers) const {
+    factor_.inverse_diagonal(powers);
+    for (size_t k = 0; k < size(); ++k) {
+        const float variance = powers[k], kept = std::max(1 - loading_[k] * variance, 1e-3F);
+        powers[k] = (std::norm(plain_[k]) / kept - noise_ * variance) / kept;
+    }
+}
+
+// A part's gradient g would gain g^H (G / parts)^-1 g, and on noise each weight gains its power.
+float LeastSquares::drift(const Windows& windows, size_t length, size_t parts) const {
+    std::vector<Complex> weights = plain_, errors(length), gradient(size()), step(size());
+    weights.emplace_back(-1);
+    filter(windows, weights.data(), length, errors.data());
+    float gain = 0;
+    for (size_t part = 0; part < parts; ++part) {
+        const size_t start = length * part / parts, stop = length * (part + 1) / parts;
+        correlate_values({windows.samples + start, windows.taps, size()}, errors.data() + start,
+                         stop - start, gradient.data());
+        factor_.solve(gradient.data(), step.data());
+        for (size_t k = 0; k < size(); ++k) gain += (std::conj(gradient[k]) * step[k]).real();
+    }
+    const auto count = static_cast<float>(parts);
+    return gain * count / ((count - 1) * factor_.freedom() * noise_ + 1e-30F);
+}
+
+}  // namespace gr::jpdf
