@@ -24,6 +24,8 @@ def detect_users(
         _cancel(smoothers, [smoother.user for smoother in smoothers])
         for smoother in smoothers:
             smoother.judge()
+    for smoother in smoothers if options.minimum_ser else ():
+        smoother.minimise_ser()
     return smoothers
 
 

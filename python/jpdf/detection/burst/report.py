@@ -44,6 +44,7 @@ class Report:
                 "branches": user.segment.branches,
                 "window": lags[-1] - lags[0] + 1,
                 "memory": 2 * (heard.stop - heard.start) // max(smoother.blocks, 2),
+                "kernel_width": smoother.kernel_width,
                 "clock_offset_ppm": 1e6 * clock_offset,
             },
         )

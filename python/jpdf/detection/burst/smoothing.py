@@ -11,6 +11,7 @@ from ..template import Template
 from . import tuning
 from .fit import Filter, fit, shape_for
 from .lock import Fault, fault_of
+from .minimum_ser import minimise_ser
 from .segment import MARGIN
 from .slips import mend_slips
 from .user import User
@@ -26,7 +27,7 @@ class Smoother:
         self.user, self.template, self.filters, self.shape = user, template, [first], first.shape
         self._rows = user.heard.stop - user.heard.start
         self.quality = user.quality(user.heard)
-        self.blocks = 1
+        self.blocks, self.kernel_width = 1, 0.0
         self._noise = user.modulation.working_noise
         self.fault: Fault | None = None
         self.has_cancelled = self._has_refitted = False
@@ -66,6 +67,11 @@ class Smoother:
         evidence = np.mean([local.kernel.evidence() for local in self.filters], axis=0)
         self.shape = self.shape.learnt(evidence, self.user.segment)
         return self._refit(may_shorten=False)
+
+    def minimise_ser(self) -> None:
+        if self.blocks == 1 and not self.is_clean:
+            self.kernel_width = minimise_ser(self.user, self.filters[0])
+            self.quality = self.user.quality(self.user.heard)
 
     def judge(self) -> None:
         self.fault = fault_of(self.user, self.template, self.user.heard, self.quality)

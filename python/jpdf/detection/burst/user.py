@@ -1,10 +1,11 @@
 """What is believed of one user's symbols in a segment."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...bindings import core
+from ...bindings import core, tracking
 from ..constellation import Constellation
 from ..paths import Path
 from . import tuning
@@ -42,6 +43,10 @@ class Modulation:
         misfits = self._misfits_of_noise()
         self.noise_misfit = float(misfits.mean())
         self.misfit_variance = float(misfits.var()) / self.noise_misfit**2
+
+    @cached_property
+    def alphabet(self) -> tracking.Alphabet:
+        return tracking.Alphabet(self.points)
 
     def _misfits_of_noise(self) -> np.ndarray:
         """On a golden-angle spiral, whose points are spread as Gaussian noise is."""

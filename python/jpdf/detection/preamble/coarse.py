@@ -44,8 +44,11 @@ class CoarseDetector:
         lags = min(2 * antennas + 6, span // 2)
         if lags * (known + 2 * antennas) > antennas * (known + count * span / piece):
             lags = 0
+        # Off a pulse's peak the products lose twice as much, and alternating symbols vanish.
+        phases = 2 if lags or template.redundancy > 1 else 1
+        self._front_end = FrontEnd(sps, 1 + max_offset, phases)
         # A score sums two exponentials a dimension, over the local power: its law is a Beta.
-        terms = 2 * np.arange(1, max(lags, antennas) + 1)
+        terms = 2 * (1 if lags else self._front_end.phases) * np.arange(1, max(lags, antennas) + 1)
         chance = min(max(_LEAST_PASS_RATE, 10 * rate), 0.5) / (1 if lags else count)
         thresholds = known / 2 * (1 - special.betaincinv(terms * (known / 2 - 1), terms, chance))
         crowding = 4 * antennas / known if known < _CROWDED * antennas else 0
@@ -60,8 +63,6 @@ class CoarseDetector:
             _PEAK_REACH,
             most_peaks,
         )
-        # The products lose twice as much as the correlation off a pulse's peak.
-        self._front_end = FrontEnd(sps, 1 + max_offset, phases=2 if lags else 1)
         self.rows_needed = self._length * sps + self._front_end.reach  # from a block's start
 
     def candidates(self, rows: np.ndarray, first_row: int, block: int) -> list[Candidate]:

@@ -1,0 +1,46 @@
+"""The whole-burst receiver's minimum-SER stage, for interferers that it cannot remove."""
+
+import numpy as np
+
+from ...bindings import core, sync
+from ..minimum_ser import ROWS_PER_WEIGHT, KernelCost, Regressors, flat_spread
+from .fit import Filter
+from .user import User
+
+_NO_OFFSET = np.zeros(1)
+
+
+def minimise_ser(user: User, filter_: Filter) -> float:
+    """Changes the outputs if that pays. Returns the kernel's width then, and otherwise zero."""
+    heard, streams = user.heard, user.segment.streams
+    rows = heard.stop - heard.start
+    # Only the beams' weights move: cancelled symbols are decisions, and would confirm themselves.
+    taps = filter_.shape.taps[: user.segment.beam_streams * len(filter_.shape.lags)]
+    is_used = filter_.shape.powers[: len(taps)] > 0.01 * filter_.shape.powers[: len(taps)].max()
+    taps, sent = taps[is_used], user.modulation.points[user.indices[heard]]
+    spread = flat_spread(user.symbols[heard] - sent, user.modulation.is_real)
+    if spread is None or rows < ROWS_PER_WEIGHT * len(taps):
+        return 0.0
+    regressors = Regressors(
+        core.gram(streams, taps, [(heard.start, heard.stop)]) + 1e-3 * rows * np.eye(len(taps)),
+        lambda weights: core.filter(streams, taps, weights, heard.start, heard.stop),
+        lambda values: sync.correlate_at_offsets(streams, taps, heard.start, values, _NO_OFFSET)[
+            :, 0
+        ].conj(),
+        np.isnan(user.known[heard]).astype(np.float32),
+        rows,
+    )
+    carrier = np.exp(2j * np.pi * user.phases[heard])
+    cost = KernelCost(
+        user.modulation.alphabet,
+        regressors,
+        user.outputs[heard],
+        sent * regressors.shares,
+        carrier.conj(),
+    )
+    found = cost.refine(spread)
+    if not found:
+        return 0.0
+    user.outputs[heard] = found.symbols * carrier
+    user.demodulate(heard)
+    return found.kernel_width
