@@ -16,7 +16,8 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-constexpr size_t group = 8;  // symbols for each update of a loop, and each step of the smoother
+constexpr size_t group = 8;     // symbols for each update of a loop, and each step of the smoother
+constexpr size_t stretch = 32;  // symbols over which a slip shows in the errors
 constexpr float two_pi = 6.2831853F;
 
 HWY_INLINE Pack nearest_points(const Slicer& slicer, const Pack& symbol) {
@@ -39,14 +40,16 @@ HWY_INLINE Pack nearest_points(const Slicer& slicer, const Pack& symbol) {
     return best;
 }
 
-// Returns the decisions' mean squared error. The arrays have room for a vector past their end.
-float run_loop(const Slicer& slicer, float energy, const Complex* outputs, const Complex* known,
-               size_t count, Carrier start, float settled, float bandwidth, float* phases) {
+// The arrays have room for a vector past their end.
+CarrierSmoother::LoopErrors run_loop(const Slicer& slicer, float energy, const Complex* outputs,
+                                     const Complex* known, size_t count, Carrier start,
+                                     float settled, float bandwidth, float* phases) {
     constexpr float size = group;
     const float steady_gain = 8.F / 3 * bandwidth * size;  // for a damping of 0.707
     double phase = start.phase;
     float frequency = start.frequency;
     Vector cost = splat(0);
+    float sum = 0, worst = 0;
     for (size_t first = 0; first < count; first += group) {
         const size_t stop = std::min(first + group, count);
         Vector error = splat(0);
@@ -72,8 +75,12 @@ float run_loop(const Slicer& slicer, float energy, const Complex* outputs, const
         const float correction = total(error) * (gain / (two_pi * energy * size));
         frequency += correction * (0.4F * gain / size);
         phase += correction + frequency * size;
+        if (stop % stretch != 0 && stop < count) continue;
+        const float recent = total(std::exchange(cost, splat(0)));
+        sum += recent;
+        worst = std::max(worst, recent);
     }
-    return total(cost) / static_cast<float>(count);
+    return {sum / static_cast<float>(count), worst / stretch};
 }
 
 struct Measurement {
@@ -252,13 +259,13 @@ void CarrierSmoother::track(const Complex* outputs, const Complex* known, size_t
     std::fill_n(phases, count, start.phase);
     float least = std::numeric_limits<float>::infinity();
     for (const float bandwidth : bandwidths_) {
-        const float error =
+        const LoopErrors errors =
             HWY_DYNAMIC_DISPATCH(run_loop)(slicer_, energy_, inputs.data(), &inputs[padded], count,
                                            start, settled, bandwidth, tried.data());
-        if (!(error < least)) continue;
-        least = error;
+        if (!(errors.mean < least)) continue;
+        least = errors.mean;
         std::copy_n(tried.data(), count, phases);
-        if (error < good_error_) break;
+        if (errors.mean < good_error_ && errors.worst < 2 * errors.mean + good_error_ / 10) break;
     }
 }
 

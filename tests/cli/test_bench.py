@@ -34,6 +34,7 @@ def test_each_target_is_a_ratio_to_a_stock_block_that_really_decodes(table):
 @pytest.mark.parametrize(
     ("section", "count"),
     [
+        ("chain", 7),
         ("antennas", 7),
         ("vectors", len(vector_targets())),
         ("cores", 4),
@@ -47,6 +48,15 @@ def test_a_section_times_a_receiver_that_works(table, section, count):
     sers = [float(row["SER"]) for row in table(section)]
     assert len(sers) == count
     assert max(sers) < 0.05
+
+
+def test_a_kernel_is_compared_with_a_library_where_there_is_one(table):
+    compared = [row for row in table("kernels") if row["Library"]]
+    assert len(compared) == 4
+    for row in compared:
+        assert float(row["Ratio"]) == pytest.approx(
+            float(row["Its µs"]) / float(row["µs"]), rel=0.02
+        )
 
 
 def test_fading_goes_from_none_to_fast(table):

@@ -18,7 +18,7 @@ using PhaseNoise = std::array<double, 2>;
 class CarrierSmoother {
 public:
     // `bandwidths` are the noise bandwidths of loops to try, in cycles a symbol. The first whose
-    // mean squared error is under `good_error` ends the trying.
+    // mean squared error is under `good_error`, and even throughout, ends the trying.
     CarrierSmoother(std::vector<Complex> points, std::vector<float> bandwidths, float good_error,
                     std::vector<PhaseNoise> models);
 
@@ -32,6 +32,11 @@ public:
     // phase errors. Of the `models`, it takes the likeliest.
     void smooth(const Complex* outputs, const Complex* remodulated, size_t count,
                 float* phases) const;
+
+    struct LoopErrors {
+        float mean;
+        float worst;  // over a short stretch
+    };
 
 private:
     Slicer slicer_;

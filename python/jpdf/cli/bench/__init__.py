@@ -17,6 +17,8 @@ from .measure import Effort, Report
 
 # Each is a function of that name, from an Effort to a Report, in the module given.
 SECTIONS = {
+    "chain": ("chain", "bursts from raw samples, from 1 to 64 antennas"),
+    "kernels": ("kernels", "each kernel of the core"),
     "targets": ("flowgraphs", "each speed target, as a ratio to a stock block"),
     "antennas": ("flowgraphs", "the rate from 4 to 256 antennas"),
     "fading": ("arrays", "the rate as the channel fades faster"),

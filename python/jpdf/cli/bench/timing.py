@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
-from gnuradio import blocks, channels, digital, gr
+from gnuradio import blocks, channels, digital, filter, gr
 
 from ...blocks.base import run_to_end
+from ...blocks.burst_receiver import burst_receiver
 from ...blocks.channel_emulator import channel_emulator
 from ...blocks.error_rate import error_rate
 from ...blocks.receiver import receiver
@@ -48,6 +49,14 @@ class Playback:
             graph.connect(block, _file_sink(output))
         return Run(_seconds_to_run(graph), np.fromfile(outputs[-1], np.complex64))
 
+    def receive_bursts(self, burst_length: int, sps: int) -> None:
+        """Through a `burst_receiver` with a port for each antenna."""
+        graph = gr.top_block()
+        block = burst_receiver(self._antennas, "qpsk", self._training, burst_length, sps=sps)
+        for port, source in enumerate(self._sources(False)):
+            graph.connect(source, (block, port))
+        run_to_end(graph)
+
     def calls(self) -> list[Call]:
         """Every call that the scheduler makes to a receiver."""
         block = _watched_receiver(self._antennas, "qpsk", self._training, vector_input=True)
@@ -84,6 +93,30 @@ class Playback:
             if not path.exists():
                 column.copy().tofile(path)
         return [blocks.file_source(gr.sizeof_gr_complex, str(path), False) for path in paths]
+
+
+def stock_burst_chain(folder: Path, samples: np.ndarray, training: np.ndarray, sps: int) -> None:
+    """One antenna through the blocks with which GNU Radio receives bursts."""
+    path, arms = folder / "one-antenna", 32
+    if not path.exists():
+        samples.tofile(path)
+    impulses = np.zeros(sps * len(training), complex)
+    impulses[::sps] = training
+    template = np.convolve(
+        impulses, filter.firdes.root_raised_cosine(1, sps, 1, 0.35, 11 * sps), "same"
+    )
+    bank = filter.firdes.root_raised_cosine(arms, arms * sps, 1, 0.35, 11 * sps * arms)
+    nlms = digital.adaptive_algorithm_nlms(digital.constellation_qpsk().base(), NLMS_STEP)
+    graph = gr.top_block()
+    graph.connect(
+        blocks.file_source(gr.sizeof_gr_complex, str(path), False),
+        digital.corr_est_cc(template.tolist(), sps, 1, 0.9),
+        digital.pfb_clock_sync_ccf(sps, 0.02, bank, arms, arms / 2, 1.5, sps),
+        digital.linear_equalizer(5 * sps, sps, nlms, True, [], ""),
+        digital.costas_loop_cc(0.02, 4),
+        blocks.null_sink(gr.sizeof_gr_complex),
+    )
+    graph.run()
 
 
 def stock_fader_seconds(symbols: int, doppler: float) -> float:

@@ -53,8 +53,10 @@ class Smoother:
 
     def cancel(self, users: Sequence[User]) -> int:
         """A pass with the paths that the decisions show, and these users' symbols cancelled."""
-        user, count = self.user, min(self._rows, tuning.PROFILE_LENGTH)
-        start = min(max(self.template.lead, user.heard.start), user.heard.stop - count)
+        user, start = self.user, self.template.lead + self.template.span
+        # The payload alone, if there is enough: a training can resemble the DC offset, or a tone.
+        start = start if user.heard.stop - start >= self.template.span else user.heard.start
+        count = min(user.heard.stop - start, tuning.PROFILE_LENGTH)
         paths = find_paths(user.segment.beams, MARGIN + start, user.remodulated[start:][:count], 0)
         user.paths, self.has_cancelled = paths or user.paths, True
         self.shape = shape_for(
@@ -69,7 +71,7 @@ class Smoother:
         return self._refit(may_shorten=False)
 
     def minimise_ser(self) -> None:
-        if self.blocks == 1 and not self.is_clean:
+        if self.blocks == 1 and not self.is_clean and self.quality.misfit < tuning.RELIABLE_MISFIT:
             self.kernel_width = minimise_ser(self.user, self.filters[0])
             self.quality = self.user.quality(self.user.heard)
 

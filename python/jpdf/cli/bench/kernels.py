@@ -1,0 +1,102 @@
+"""The section that times each kernel of the core, beside a library where one does the same."""
+
+import timeit
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from scipy import linalg, signal
+
+from ...bindings import core, sync
+from ...detection.blas import one_thread
+from ...detection.burst.user import Modulation
+from ...detection.front_end import FrontEnd
+from ...detection.paths import find_paths
+from .measure import QPSK, Effort, Report, figure, random_symbols
+
+_LENGTH, _ANTENNAS, _LAGS = 1152, 4, 7
+Work = Callable[[], object]
+
+
+def kernels(effort: Effort) -> Report:
+    def microseconds(work: Work) -> float:
+        return 1e5 * min(timeit.repeat(work, number=10, repeat=effort.repeats))
+
+    rows = []
+    with one_thread():
+        for name, ours, library, theirs in _cases():
+            mine, other = microseconds(ours), microseconds(theirs) if theirs else 0
+            rows.append(
+                [
+                    name,
+                    figure(mine),
+                    library,
+                    *(figure(x) if other else "" for x in (other, other / mine)),
+                ]
+            )
+    method = (
+        f"one call, on a burst of {_LENGTH} symbols from {_ANTENNAS} antennas, with {_LAGS} lags."
+    )
+    return Report(method, ["Kernel", "µs", "Library", "Its µs", "Ratio"], rows)
+
+
+def _cases() -> Iterator[tuple[str, Work, str, Work | None]]:
+    rows = random_symbols((2 * _LENGTH + 160, _ANTENNAS))
+    for sps in (2, 2.4):
+        front_end, count = FrontEnd(sps), int(len(rows) / sps)
+        yield f"Front end, sps {sps}", partial(front_end.streams, rows, 0, count, 0.1), "", None
+
+    streams = FrontEnd(2).streams(rows, 0, _LENGTH + 80).reshape(2 * _ANTENNAS, -1)
+    taps = (np.arange(0, streams.size, streams.shape[1])[:, None] + np.arange(_LAGS)).ravel()
+    windows = streams.ravel()[taps + np.arange(_LENGTH)[:, None]]
+    gram, loading = core.gram(streams, taps, [(0, _LENGTH)]), np.ones(len(taps), np.float32)
+    loaded = np.asfortranarray(gram + np.diag(loading))
+    yield (
+        "Gram matrix",
+        lambda: core.gram(streams, taps, [(0, _LENGTH)]),
+        "BLAS cherk",
+        lambda: linalg.blas.cherk(1, windows.T),
+    )
+    yield (
+        "Cholesky",
+        lambda: core.Cholesky(gram, loading),
+        "LAPACK cpotrf",
+        lambda: linalg.lapack.cpotrf(loaded),
+    )
+    yield (
+        "Filter",
+        lambda: core.filter(streams, taps, gram[0], 0, _LENGTH),
+        "BLAS cgemv",
+        lambda: windows @ gram[0],
+    )
+
+    template, offsets = random_symbols((128,), 1), [-0.0075, -0.0025, 0.0025, 0.0075]
+    detector, block = (
+        sync.CoarseDetector(template, offsets, 25, 0, 0, [9], 4, 9),
+        streams[None, :_ANTENNAS],
+    )
+    bank = (template * np.exp(2j * np.pi * np.outer(offsets, np.arange(128)))).astype("c8")[:, None]
+    yield (
+        "Coarse search",
+        lambda: detector.peaks(block),
+        "FFT correlation alone",
+        lambda: signal.fftconvolve(block, bank, axes=2),
+    )
+    yield "Paths", lambda: find_paths(streams, 40, template, 0), "", None
+
+    modulation, outputs = Modulation(QPSK), random_symbols((_LENGTH,)) + streams[0, :_LENGTH] / 10
+    unknown, phases = outputs * np.nan, np.zeros(_LENGTH, np.float32)
+    results = [np.zeros(_LENGTH, kind) for kind in ("c8", "i4", "c8", "f4", "f4", "f4")]
+    yield (
+        "Soft decisions",
+        lambda: modulation.demodulator.demodulate(outputs, phases, unknown, 2, *results),
+        "",
+        None,
+    )
+    yield "Carrier loop", lambda: modulation.carrier.track(outputs, unknown, 0, 0, 128), "", None
+    yield (
+        "Carrier smoother",
+        lambda: modulation.carrier.smooth(outputs, results[2], phases),
+        "",
+        None,
+    )

@@ -1,0 +1,35 @@
+"""From raw samples, `receive_bursts` stays well under the SER curves of version 1.0.0."""
+
+import pytest
+from support.air import Air, preamble
+
+SHARE = 0.6
+# Antennas, constellation, interferers; and by SNR, the SER of `find_bursts` and `detect` in 1.0.0.
+CURVES = {
+    "one antenna": ((1, "qpsk", ()), {10: 5.4e-02, 12: 2.8e-02, 14: 1.5e-02}),
+    "interferer": ((4, "qpsk", (10,)), {9: 6.1e-02, 11: 2.0e-02, 13: 5.6e-03}),
+    "large array": ((16, "16qam", (10, 10)), {16: 2.9e-02, 18: 3.6e-03}),
+}
+
+
+def air_for(antennas, constellation, interferers_db, snr_db):
+    paths, training = ((0, 0), (0.8, -3), (1.7, -6)), preamble("random", 128, constellation)
+    return Air(
+        antennas,
+        2,
+        constellation,
+        snr_db,
+        training,
+        1000,
+        12,
+        paths=paths,
+        interferers_db=interferers_db,
+    )
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_well_under_the_first_release(name):
+    scene, curve = CURVES[name]
+    for snr_db, released in curve.items():
+        air = air_for(*scene, snr_db)
+        assert air.error_rates(air.receive()).mean() < SHARE * released
