@@ -7,7 +7,7 @@ from gnuradio.jpdf.bindings import core
 
 POINTS = jpdf.constellation_points("qpsk")
 PLACE = np.arange(803)
-SMOOTHER = core.CarrierSmoother(POINTS, [0.002, 0.03], 0.1, [(0, 0), (0, 1e-9)])
+SMOOTHER = core.CarrierSmoother(POINTS, [0.002, 0.03], 0.1, [(0, 0), (0, 1e-7)])
 
 
 def test_on_a_steady_carrier_it_is_the_least_squares_line(rng, vector_target):

@@ -37,16 +37,18 @@ class FrontEnd:
         *,
         period: float | None = None,
         history: int = 0,
+        first_row: int = 0,
     ) -> np.ndarray:
         """(phases, antennas, count), for symbols `period` rows apart from row `start` on.
 
-        There is silence beyond `rows`. The DC offset is measured over `history` more symbols.
+        `rows` is the stream from `first_row` on, with silence beyond. The DC offset is measured
+        over `history` more symbols.
         """
         period = period or self.sps
-        first = max(math.floor(start - history * self.sps) - self.reach, 0)
-        stop = max(math.ceil(start + count * period) + self.reach, 0)
+        first = max(math.floor(start - history * self.sps) - self.reach, first_row)
+        stop = max(math.ceil(start + count * period) + self.reach, first_row)
         return self._sampler.downconvert(
-            rows[first:stop],
+            rows[first - first_row : stop - first_row],
             self._cell,
             _IMPULSE_RATIO,
             carrier_offset / self.sps,

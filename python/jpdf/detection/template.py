@@ -64,6 +64,11 @@ class Template:
 
         A chirp, such as Zadoff-Chu, has them: but for its ends, it cannot tell delay from offset.
         """
+        line = abs(fft.fft(self.symbols[1:] * self.symbols[:-1].conj(), 4 * self.span)).max(
+            initial=0
+        )
+        if line < 0.8 * self.energy:  # a chirp's steps from symbol to symbol make a tone
+            return []
         lags = np.arange(1, min(MAX_ECHO, self.span // 4) + 1)
         padded = np.pad(self.symbols, (0, MAX_ECHO))
         products = padded[lags[:, None] + np.arange(self.span)] * self.symbols.conj()

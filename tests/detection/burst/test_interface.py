@@ -17,7 +17,9 @@ def receiver_for(air, **options):
 
 
 def plain(bursts):
-    return [(b.start, b.symbols.tobytes(), b.indices.tobytes(), b.statuses) for b in bursts]
+    return [
+        (b.start, hash(b.symbols.tobytes()), hash(b.indices.tobytes()), b.statuses) for b in bursts
+    ]
 
 
 @given(
@@ -81,10 +83,20 @@ def test_without_refinement_it_makes_more_errors_on_hard_echoes():
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("sps", 0.9), ("sps", 1025), ("max_carrier_offset", 0.51), ("burst_length", 50), ("threads", 0), ("window", 34),
-        ("branches", 0), ("minimum_ser", "yes"), ("step", 0.1), ("algorithm", "rls"), ("training", [np.nan] * 9), ("samples", np.zeros((4, 300))),
+        ("sps", 0.9),
+        ("sps", 1025),
+        ("max_carrier_offset", 0.51),
+        ("burst_length", 50),
+        ("threads", 0),
+        ("window", 34),
+        ("branches", 0),
+        ("minimum_ser", "yes"),
+        ("step", 0.1),
+        ("algorithm", "rls"),
+        ("training", [np.nan] * 9),
+        ("samples", np.zeros((4, 300))),
     ],
-)  # fmt: skip
+)
 def test_a_bad_argument_is_refused_by_name(name, value):
     given = {"samples": np.zeros((9, 2)), "training": preamble("random", 96), "burst_length": 200}
     with pytest.raises(ValueError, match=name):

@@ -42,7 +42,7 @@ def test_a_sender_who_stops_early_is_a_fault_only_if_the_length_was_given():
 @pytest.mark.parametrize(
     "change",
     [
-        {"constellation": "16qam"},
+        {"constellation": "qpsk"},
         {"training": np.ones(96)},
         {"training": preamble("random", 96, seed=5)},
         {"training": preamble("random", 4)},
@@ -50,8 +50,8 @@ def test_a_sender_who_stops_early_is_a_fault_only_if_the_length_was_given():
     ids=["constellation", "constant training", "another training", "four symbols"],
 )
 def test_a_wrong_description_is_not_locked(change):
-    air = Air(3, 1, bursts=1, tail=0)
-    arguments = {"training": air.training, "constellation": "qpsk"}
+    air = Air(3, 1, "16qam", 25, bursts=1, tail=0)
+    arguments = {"training": air.training, "constellation": "16qam"}
     assert jpdf.detect_burst(air.samples[50:], **arguments).status.locked
     assert not jpdf.detect_burst(air.samples[50:], **arguments | change).status.locked
 

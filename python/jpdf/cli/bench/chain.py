@@ -38,9 +38,15 @@ class Recording:
             senders = random_symbols((2 * (LENGTH + GAP), len(powers_db)), seed + 2)
             senders[:, 0] = np.pad(bursts, ((0, 0), (GAP // 2, GAP // 2))).ravel()
             channel = Channel(
-                len(powers_db), antennas, snr_db=24 if antennas < 4 else 18, powers_db=powers_db, sps=SPS,
-                carrier_offsets=2e-3, timing_offsets=0.3, seed=seed,
-            )  # fmt: skip
+                len(powers_db),
+                antennas,
+                snr_db=24 if antennas < 4 else 18,
+                powers_db=powers_db,
+                sps=SPS,
+                carrier_offsets=2e-3,
+                timing_offsets=0.3,
+                seed=seed,
+            )
             pieces.append(channel.finish(senders)[: SPS * len(senders)])
         self.samples = np.concatenate(pieces)
         self.symbols = len(self.samples) // SPS
@@ -69,9 +75,9 @@ def chain(effort: Effort) -> Report:
         "Two threads",
     ]
     method = (
-        f"receive_bursts on {_SIGNAL} The stock chain (correlator, clock recovery, equalizer, Costas "
-        "loop) has one antenna. The search alone is on noise. The block has a port for each antenna."
-        " Rates are by CPU time; the gain from two threads is by the clock."
+        f"receive_bursts on {_SIGNAL} The stock chain (correlator, clock recovery, equalizer, "
+        "Costas loop) has one antenna. The search alone is on noise. The block has a port for "
+        "each antenna. Rates are by CPU time; the gain from two threads is by the clock."
     )
     one = Recording(1, effort.symbols)
     return Report(method, columns, [_row(effort, size, one) for size in _SIZES])

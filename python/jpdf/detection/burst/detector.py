@@ -66,7 +66,8 @@ class BurstDetector:
         ):
             on_its_clock = position._replace(period=position.period * (1 + drift))
             again = self._at(rows, on_its_clock, known, templates)
-            if _misfit(again) < _misfit(best):
+            is_steadier = again[0].blocks < best[0].blocks and again[0].is_clean
+            if is_steadier or _misfit(again) < _misfit(best):
                 return again, on_its_clock.period
         return best, position.period
 
@@ -98,13 +99,11 @@ class BurstDetector:
         # Real symbols fill one axis, so on their carrier each antenna is worth two.
         phases = linear[0].user.phases
         widely_linear = detected(_real_parts(antennas, phases), 0)
-        if _misfit(widely_linear) > tuning.WIDELY_LINEAR_GAIN * _misfit(linear) or any(
-            ours.fault and not theirs.fault
-            for ours, theirs in zip(widely_linear, linear, strict=True)
-        ):
+        if not _is_better_widely(widely_linear, linear):
             return linear
-        for smoother in widely_linear:
-            smoother.user.phases += phases
+        for ours, theirs in zip(widely_linear, linear, strict=True):
+            ours.user.phases += phases
+            ours.user.symbols.imag = theirs.user.symbols.imag  # so that all bursts look alike
         return widely_linear
 
 
@@ -112,6 +111,16 @@ def _real_parts(antennas: np.ndarray, phases: np.ndarray) -> np.ndarray:
     """Twice as many antennas: the two parts of each, with this carrier taken off."""
     turned = antennas * np.exp(-2j * np.pi * np.pad(phases, MARGIN, "edge"))
     return np.concatenate([turned.real, turned.imag], axis=1, dtype=np.complex64)
+
+
+def _is_better_widely(widely_linear: list[Smoother], linear: list[Smoother]) -> bool:
+    """Its outputs cannot show a carrier that has come loose, so only clean ones undo a fault."""
+    for ours, theirs in zip(widely_linear, linear, strict=True):
+        if (ours.fault and not theirs.fault) or (
+            theirs.fault and ours.quality.local_misfit > tuning.RELIABLE_MISFIT
+        ):
+            return False
+    return _misfit(widely_linear) < tuning.WIDELY_LINEAR_GAIN * _misfit(linear)
 
 
 def _misfit(smoothers: list[Smoother]) -> float:

@@ -41,6 +41,7 @@ def fault_of(user: User, template: Template, part: slice, quality: Quality) -> F
     noise = quality.payload_error / quality.payload if quality.payload else mean
     if (
         count < tuning.KNOWN_WINDOW
+        or template.redundancy > tuning.TONE_REDUNDANCY
         or worst > tuning.MISMATCH * template.energy / template.count
         or mean > tuning.KNOWN_EXCESS * noise + user.modulation.working_noise / 2
         or (template.aliases and _is_aliased(user, template))
@@ -59,6 +60,11 @@ def has_ended(user: User) -> bool:
 
 
 def _has_noise(user: User, part: slice, quality: Quality) -> bool:
+    if user.modulation.is_real and quality.peak_misfit > tuning.CLEAN_MISFIT:
+        unused = user.symbols[part].imag ** 2
+        worst = core.window_means(unused, tuning.MISFIT_WINDOW // 2, tuning.MISFIT_STEP).max()
+        if worst > tuning.SPIN * user.modulation.energy + 2 * quality.error / len(unused):
+            return True
     if quality.local_misfit < tuning.RELIABLE_MISFIT:
         return False
     odds = user.odds_of_noise(part, quality.misfit).cumsum()

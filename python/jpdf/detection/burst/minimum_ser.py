@@ -10,16 +10,18 @@ from .user import User
 _NO_OFFSET = np.zeros(1)
 
 
-def minimise_ser(user: User, filter_: Filter) -> float:
+def minimise_ser(user: User, filter_: Filter, trusts_decisions: bool) -> float:
     """Changes the outputs if that pays. Returns the kernel's width then, and otherwise zero."""
     heard, streams = user.heard, user.segment.streams
     rows = heard.stop - heard.start
     # Only the beams' weights move: cancelled symbols are decisions, and would confirm themselves.
     taps = filter_.shape.taps[: user.segment.beam_streams * len(filter_.shape.lags)]
     is_used = filter_.shape.powers[: len(taps)] > 0.01 * filter_.shape.powers[: len(taps)].max()
-    taps, sent = taps[is_used], user.modulation.points[user.indices[heard]]
-    spread = flat_spread(user.symbols[heard] - sent, user.modulation.is_real)
-    if spread is None or rows < ROWS_PER_WEIGHT * len(taps):
+    taps, sent = taps[is_used], user.decided(heard)
+    # Where many decisions are wrong, only the known symbols can show which way is better.
+    counted = (user.known[heard] != 0) if trusts_decisions else (abs(user.known[heard]) > 0)
+    spread = flat_spread((user.symbols[heard] - sent)[counted], user.modulation.is_real)
+    if spread is None or np.count_nonzero(counted) < ROWS_PER_WEIGHT * len(taps):
         return 0.0
     regressors = Regressors(
         core.gram(streams, taps, [(heard.start, heard.stop)]) + 1e-3 * rows * np.eye(len(taps)),
@@ -27,7 +29,7 @@ def minimise_ser(user: User, filter_: Filter) -> float:
         lambda values: sync.correlate_at_offsets(streams, taps, heard.start, values, _NO_OFFSET)[
             :, 0
         ].conj(),
-        np.isnan(user.known[heard]).astype(np.float32),
+        counted.astype(np.float32),
         rows,
     )
     carrier = np.exp(2j * np.pi * user.phases[heard])

@@ -30,28 +30,23 @@ def detect_users(
 
 
 def _quick_attempt(user: User, template: Template, reach: float) -> Smoother:
-    smoother = _first_pass(
-        user, template, likeliest_offset(user, template, reach), tuning.STEADY, ()
-    )
-    smoother.judge()
-    return smoother
-
-
-def _first_pass(
-    user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
-) -> Smoother:
-    first = first_filter(user, template, offset, pace, cancelled)
-    has_served = track(user, template, first, pace, cancelled)
+    first = first_filter(user, template, likeliest_offset(user, template, reach), tuning.STEADY, ())
+    has_served = track(user, template, first, tuning.STEADY, ())
     smoother = Smoother(user, template, first)
-    if not (has_served and smoother.is_clean and first.kernel.leverage < tuning.HARMLESS_LEVERAGE):
-        smoother.first_pass(cancelled)
+    if not (has_served and smoother.is_clean):
+        smoother.first_pass((), may_shorten=not has_served)
+    smoother.judge()
     return smoother
 
 
 def _attempt(
     user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
 ) -> Smoother:
-    smoother = _first_pass(user, template, offset, pace, cancelled)
+    first = first_filter(user, template, offset, pace, cancelled)
+    has_served = track(user, template, first, pace, cancelled)
+    smoother = Smoother(user, template, first)
+    if not (has_served and smoother.is_clean and first.kernel.leverage < tuning.HARMLESS_LEVERAGE):
+        smoother.first_pass(cancelled, may_shorten=True)
     if not smoother.is_clean:
         _cancel([smoother], [user, *cancelled])
     smoother.judge()

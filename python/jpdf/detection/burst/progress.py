@@ -116,10 +116,11 @@ class BurstInProgress:
         leader, start = users[0], stop - tuning.SEEDS
         self._seeds = np.array([user.decided(slice(start, stop)) for user in users])
         row, offset = self._position.row + start * period, self._position.carrier_offset
+        reach = tuning.CARRIER_RANGE
         if not self._first:
             self._delay = mean_delay(leader, tuning.TIMING_LENGTH)
         if leader.misfit(slice(start, stop)) < tuning.LOCK_MISFIT:
-            offset += leader.frequency_at(stop - 1, start)
+            offset, reach = offset + leader.frequency_at(stop - 1, start), 0.0
             late = mean_delay(leader, start + tuning.TIMING_LENGTH // 2) - self._delay
             if leader.segment.phases == 1:
                 row += round(late)
@@ -128,7 +129,7 @@ class BurstInProgress:
                 period *= 1 + min(
                     max(late / start / 2, -tuning.MOST_CLOCK_OFFSET), tuning.MOST_CLOCK_OFFSET
                 )
-        self._position = Position(row, period, offset, tuning.CARRIER_RANGE)
+        self._position = Position(row, period, offset, reach)
         self._first += start
 
 

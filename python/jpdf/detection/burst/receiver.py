@@ -117,7 +117,7 @@ class BurstReceiver:
                 number < forced or burst.rows_needed <= stop
             ):
                 self._step(pending)
-        received = []
+        received: list[ReceivedBurst] = []
         while self._pending and self._is_ready(self._pending[0], len(received) < forced):
             received.append(self._result(self._pending.popleft()))
         return received

@@ -34,12 +34,14 @@ class Report:
         self._error += quality.error / user.modulation.energy
         self._symbols += max(measured.stop - measured.start, 0)
         sinr_db = -10 * math.log10(self._error / max(self._symbols, 1) + 1e-9)
+        # The phase is surest in the middle of the template.
+        anchor = min(heard.start + smoother.template.span // 2, (heard.start + heard.stop) // 2)
         lags = smoother.shape.lags
         self.status = Status(
             State.TRACKING,
             self.fault is None,
             max(sinr_db, Status.sinr_db),
-            mixed_by + user.frequency_at(heard.stop - 1, heard.start),
+            mixed_by + user.frequency_at(heard.stop - 1, anchor),
             {
                 "branches": user.segment.branches,
                 "window": lags[-1] - lags[0] + 1,

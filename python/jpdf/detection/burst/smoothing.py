@@ -44,12 +44,12 @@ class Smoother:
     def is_static_and_clean(self) -> bool:
         return self.blocks == 1 and self.user.is_all_heard and self.is_clean
 
-    def first_pass(self, cancelled: Sequence[User]) -> None:
+    def first_pass(self, cancelled: Sequence[User], *, may_shorten: bool) -> None:
         self.shape = shape_for(self.user, self._rows / tuning.ROWS_A_WEIGHT, cancelled)
-        self._refit(may_shorten=True)
+        self._refit(may_shorten=may_shorten)
         if not self.is_clean and mend_slips(self.user, self.template):
             self.blocks = 1
-            self._refit(may_shorten=True)
+            self._refit(may_shorten=may_shorten)
 
     def cancel(self, users: Sequence[User]) -> int:
         """A pass with the paths that the decisions show, and these users' symbols cancelled."""
@@ -71,9 +71,14 @@ class Smoother:
         return self._refit(may_shorten=False)
 
     def minimise_ser(self) -> None:
-        if self.blocks == 1 and not self.is_clean and self.quality.misfit < tuning.RELIABLE_MISFIT:
-            self.kernel_width = minimise_ser(self.user, self.filters[0])
-            self.quality = self.user.quality(self.user.heard)
+        user = self.user
+        if self.blocks > 1 or self.is_clean:
+            return
+        self.kernel_width = minimise_ser(
+            user, self.filters[0], self.quality.misfit < tuning.RELIABLE_MISFIT
+        )
+        if self.kernel_width:
+            self.quality = user.quality(user.heard)
 
     def judge(self) -> None:
         self.fault = fault_of(self.user, self.template, self.user.heard, self.quality)

@@ -89,6 +89,9 @@ FINER_GAIN = 0.99  # of the error, which shorter blocks must reach
 
 # Lock
 LOCK_MISFIT = 0.62  # over the burst: an SER near 0.1
+USUAL_MISFIT = 0.25  # the least that a signal is granted, when a stretch is tested for noise
+SPIN = 0.5  # the energy on the unused axis of a real constellation at which it has come loose
+TONE_REDUNDANCY = 4.8  # of a training that fixes no symbol's place
 LOST_ODDS = 10  # the log odds at which a stretch counts as noise
 ALIAS_STEP = 0.4  # cycles over a chirp by which the payload's carrier may differ from the chirp's
 LEAST_PAYLOAD = 16  # that must be heard, since any filter fits the known symbols

@@ -132,7 +132,7 @@ class User:
 
     def odds_of_noise(self, part: slice, usual: float) -> np.ndarray:
         """For each symbol, the log odds that it is noise, not a signal of the `usual` misfit."""
-        usual = min(max(usual, tuning.RELIABLE_MISFIT), tuning.LOCK_MISFIT)
+        usual = min(max(usual, tuning.USUAL_MISFIT), tuning.LOCK_MISFIT)
         slope = (1 - usual) / self.modulation.misfit_variance
         return self.misfits[part] * (slope / self.modulation.noise_misfit) - slope * (1 + usual) / 2
 

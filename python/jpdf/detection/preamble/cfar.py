@@ -14,6 +14,7 @@ from scipy import special
 
 from ...bindings import core, sync
 from ..beams import principal_beams
+from ..buffer import SampleBuffer
 from ..front_end import FrontEnd
 from ..paths import find_paths, first_path
 from ..template import MAX_ECHO, Template, peak
@@ -82,31 +83,26 @@ class CfarTest:
             known / 2 - self._real_sizes, self._real_sizes, chance
         )
 
-    def burst_at(self, rows: np.ndarray, first_row: int, candidate: Candidate) -> Detected | None:
-        """`rows` is the stream from `first_row` on."""
+    def burst_at(self, buffer: SampleBuffer, candidate: Candidate) -> Detected | None:
         is_worth_more = self._sps > 1 and candidate.score > _SECOND_LOOK
         for shift in (0, -0.5, 0.5) if is_worth_more else (0,):
-            found = self._best_match(rows, (candidate.symbol + shift) * self._sps - first_row)
+            found = self._best_match(buffer, (candidate.symbol + shift) * self._sps)
             if found.strength > 1:
-                match = self._among_aliases(rows, found) if self._aliases else found
+                match = self._among_aliases(buffer, found) if self._aliases else found
                 beams = match.beams[: min(self._beam_count, self._template.count // 4)]
                 paths = find_paths(
                     beams, MAX_ECHO, self._template.symbols, match.carrier_offset - match.mixed_by
                 )
-                start = (
-                    match.row
-                    + first_row
-                    + (first_path(paths, self._sps) - self._template.lead) * self._sps
-                )
+                start = match.row + (first_path(paths, self._sps) - self._template.lead) * self._sps
                 return Detected(
                     found.strength, Burst(round(start), match.carrier_offset, match.fit)
                 )
         return None
 
-    def _best_match(self, rows: np.ndarray, row: float) -> _Match:
+    def _best_match(self, buffer: SampleBuffer, row: float) -> _Match:
         if self._max_offset <= _UNMIXED_OFFSET:
-            return self._match(rows, row, 0.0, self._offsets)
-        beams = self._beams(self._wide_front_end, rows, row, 0.0)[: self._template.count // 4]
+            return self._match(buffer, row, 0.0, self._offsets)
+        beams = self._beams(self._wide_front_end, buffer, row, 0.0)[: self._template.count // 4]
         taps = np.arange(0, beams.size, self._length)
         sums = sync.correlate_at_offsets(
             beams, taps, MAX_ECHO, self._template.symbols, self._offsets
@@ -114,13 +110,20 @@ class CfarTest:
         _, rough = peak((abs(sums) ** 2).sum(axis=0), self._offsets)
         other = rough - math.copysign(1, rough)  # near half a cycle, symbols do not tell the sign
         offsets = [rough, other] if self._is_in_range(other) else [rough]
-        return max((self._match(rows, row, f, self._near_offsets) for f in offsets), key=_strength)
+        return max(
+            (self._match(buffer, row, f, self._near_offsets) for f in offsets), key=_strength
+        )
 
     def _beams(
-        self, front_end: FrontEnd, rows: np.ndarray, row: float, offset: float
+        self, front_end: FrontEnd, buffer: SampleBuffer, row: float, offset: float
     ) -> np.ndarray:
         streams = front_end.streams(
-            rows, row - MAX_ECHO * self._sps, self._length, offset, history=HISTORY
+            buffer.rows,
+            row - MAX_ECHO * self._sps,
+            self._length,
+            offset,
+            history=HISTORY,
+            first_row=buffer.first,
         )
         _, weights = principal_beams(sync.spatial_covariance(streams[0], self._rows))
         return core.form_beams(weights[: self._beam_count], streams, 0)
@@ -128,19 +131,21 @@ class CfarTest:
     def _is_in_range(self, offset: float) -> bool:
         return abs(offset) <= self._max_offset + 0.5 / self._template.span
 
-    def _among_aliases(self, rows: np.ndarray, match: _Match) -> _Match:
+    def _among_aliases(self, buffer: SampleBuffer, match: _Match) -> _Match:
         rivals = [
             self._match(
-                rows, match.row + lag * self._sps, match.carrier_offset + f, self._near_offsets
+                buffer, match.row + lag * self._sps, match.carrier_offset + f, self._near_offsets
             )
             for lag, f in self._aliases
             if self._is_in_range(match.carrier_offset + f)
         ]
         return max([match, *rivals], key=_strength)
 
-    def _match(self, rows: np.ndarray, row: float, mixed_by: float, offsets: np.ndarray) -> _Match:
+    def _match(
+        self, buffer: SampleBuffer, row: float, mixed_by: float, offsets: np.ndarray
+    ) -> _Match:
         """Tries filters of several sizes: a few strong dimensions are more telling than all."""
-        template, beams = self._template, self._beams(self._front_end, rows, row, mixed_by)
+        template, beams = self._template, self._beams(self._front_end, buffer, row, mixed_by)
         fits, shares = sync.template_fits(
             beams,
             self._taps,

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...bindings import sync
+from ..buffer import SampleBuffer
 from ..front_end import FrontEnd
 from ..template import Template
 
@@ -65,10 +66,11 @@ class CoarseDetector:
         )
         self.rows_needed = self._length * sps + self._front_end.reach  # from a block's start
 
-    def candidates(self, rows: np.ndarray, first_row: int, block: int) -> list[Candidate]:
-        """Those of that block of the stream, of which `rows` is the part from `first_row` on."""
+    def candidates(self, buffer: SampleBuffer, block: int) -> list[Candidate]:
         front_end, first = self._front_end, block * self.hop
-        streams = front_end.streams(rows, first * front_end.sps - first_row, self._length)
+        streams = front_end.streams(
+            buffer.rows, first * front_end.sps, self._length, first_row=buffer.first
+        )
         steps, middle = 1 if front_end.sps == 1 else 2, (front_end.phases - 1) / 4
         return [
             Candidate(first + round((place + middle) * steps) / steps, score, block)

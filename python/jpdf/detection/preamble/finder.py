@@ -112,12 +112,13 @@ class BurstFinder:
 
     def _search_to(self, last_row: float) -> list[Burst]:
         """Searches the blocks that start no later than that row."""
-        bursts, buffer, hop = [], self.buffer, self._coarse.hop
+        bursts: list[Burst] = []
+        hop = self._coarse.hop
         if self._blocks * hop * self._sps > last_row:
             return bursts
         with one_thread():
             while self._blocks * hop * self._sps <= last_row:
-                self._waiting += self._coarse.candidates(buffer.rows, buffer.first, self._blocks)
+                self._waiting += self._coarse.candidates(self.buffer, self._blocks)
                 self._blocks += 1
                 bursts += self._decide_before(self._blocks * hop - self._overlap)
         return bursts
@@ -169,8 +170,7 @@ class BurstFinder:
 
     def _detected(self, candidate: Candidate) -> Detected | None:
         if candidate not in self._tested:
-            buffer = self.buffer
-            self._tested[candidate] = self._test.burst_at(buffer.rows, buffer.first, candidate)
+            self._tested[candidate] = self._test.burst_at(self.buffer, candidate)
         return self._tested[candidate]
 
 
