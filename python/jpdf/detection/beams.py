@@ -16,9 +16,9 @@ def principal_beams(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if len(covariance) == 1:
         powers = covariance.real + np.float32(1e-30)
         return powers[0], powers**-0.5 + np.complex64(0)
-    powers, vectors, _ = lapack.cheevd(covariance)
+    powers, vectors, _ = lapack.zheevd(covariance)
     powers = np.maximum(powers[::-1], _PRECISION * powers.item(-1) + 1e-30)
-    return powers, (vectors[:, ::-1] / np.sqrt(powers)).T
+    return powers, (vectors[:, ::-1] / np.sqrt(powers)).T.astype(np.complex64, order="C")
 
 
 def noise_levels(covariance: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ class Regressors(NamedTuple):
     filter: Callable[[np.ndarray], np.ndarray]  # X w
     correlate: Callable[[np.ndarray], np.ndarray]  # X^H v
     shares: np.ndarray  # each row's weight
-    count: float  # of rows
+    rows: float
 
 
 class Refinement(NamedTuple):
@@ -87,7 +87,7 @@ class KernelCost:
 
     def _descend(self, start: np.ndarray, width: float, spread: float) -> np.ndarray:
         # In whitened coordinates a unit step changes the outputs by about `spread`.
-        unit = np.float32(spread * math.sqrt(self._regressors.count) * self._symbols(start)[1] / 2)
+        unit = np.float32(spread * math.sqrt(self._regressors.rows) * self._symbols(start)[1] / 2)
 
         whiten = partial(solve_triangular, self._factor, lower=True, check_finite=False)
 

@@ -60,16 +60,17 @@ def test_cancelling_users_separates_a_crowded_array():
     assert together < alone / 5
 
 
-def test_minimum_ser_opens_an_eye_that_least_squares_leaves_shut(rng):
-    """Three real senders on two real dimensions, where the two criteria are known to differ."""
-    gains, sent = np.array([1, 0.6 + 0.25j, 0.55 - 0.1j]), rng.choice([-1, 1], (3, 4000))
-    samples = gains @ sent + 0.05 * noise(rng, 4000)
-    squares, least = (
-        jpdf.detect_burst(samples, sent[0, :2000], "bpsk", minimum_ser=on) for on in (False, True)
+def test_minimum_ser_pays_with_more_senders_than_antennas(rng):
+    gains = np.array(
+        [[1, 0.3 - 0.4j, 0.3 - 0.1j, -0.1 + 0.3j], [0, -0.2 - 0.4j, -0.7 - 0.1j, 0.1 - 0.6j]]
     )
-    errors = [
-        np.count_nonzero(np.sign(found.symbols.real) != sent[0]) for found in (squares, least)
-    ]
+    points, sent = jpdf.constellation_points("qpsk"), rng.integers(4, size=(3000, 4))
+    samples = points[sent] @ gains.T + 0.05 * noise(rng, 3000, 2)
+    squares, least = (
+        jpdf.detect_burst(samples, points[sent[:500, 0]], points, window=1, minimum_ser=on)
+        for on in (False, True)
+    )
+    errors = [np.count_nonzero(found.indices != sent[:, 0]) for found in (squares, least)]
     assert squares.status.choices["kernel_width"] == 0 < least.status.choices["kernel_width"]
     assert errors[1] < errors[0] / 2
 

@@ -50,7 +50,7 @@ def _among_aliases(user: User, template: Template, offset: float) -> float:
         slice(start, stop), were_fitted=False
     )
     spectrum = BlindSpectrum(user.outputs[start:stop], user.modulation.symmetry)
-    best_power, best = tuning.BLIND_LINE, offset
+    best_power, best = float(tuning.BLIND_LINE), offset
     for lag, step in [(0, 0.0), *template.aliases]:
         power, frequency = spectrum.line_near(offset + step, 0.5 / template.span)
         # The spectrum repeats, and of two aliases on one line the nearer is likelier.

@@ -132,12 +132,13 @@ class Smoother:
             filters.append(Filter(user, shape, gram, stop - start, doubt, self._noise))
         later = outputs.copy()
         for block, (start, stop) in enumerate(pairwise(edges)):
-            filters[block].apply(slice(start, stop), were_fitted=True, into=outputs)
-            filters[block + 1].apply(slice(start, stop), were_fitted=True, into=later)
-        places = np.arange(self._rows, dtype=np.float32) - np.repeat(
-            np.float32(edges[:-1]) - heard.start, np.diff(edges)
-        )
-        outputs[heard] += places * (blocks / self._rows) * (later[heard] - outputs[heard])
+            part, fade = (
+                slice(start, stop),
+                np.arange(stop - start, dtype=np.float32) / (stop - start),
+            )
+            filters[block].apply(part, were_fitted=True, into=outputs)
+            filters[block + 1].apply(part, were_fitted=True, into=later)
+            outputs[part] += fade * (later[part] - outputs[part])
         return filters
 
     def _error(self, outputs: np.ndarray) -> float:

@@ -1,27 +1,22 @@
-"""Measures `jpdf.find_bursts`, and prints the tables of docs/recordings.md."""
-
-import time
+"""Measures the search and the lock, and prints the simulated tables of docs/bursts.md."""
 
 import numpy as np
 from gnuradio import jpdf
 from threadpoolctl import threadpool_limits
 
-TRIALS = 500
+TRIALS = 200
 SNRS_DB = (-5, 0, 5, 10, 20)
 # antennas, training length, sps, interferers, the power of each over the user's in dB
 SCENES = (
     (1, 128, 1, 0, 0),
     (8, 32, 1, 1, 10),
-    (8, 128, 1, 0, 0),
     (8, 128, 1, 1, 10),
     (8, 128, 1, 1, 30),
     (8, 128, 2, 1, 10),
-    (8, 128, 4, 1, 10),
-    (8, 300, 1, 1, 10),
     (40, 300, 1, 5, 20),
 )
-RATES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-9)
-QUIET_SYMBOLS, QUIET_RUNS = 1_000_000, 5
+RATES = (1e-3, 1e-5, 1e-9)
+QUIET_SYMBOLS, QUIET_RUNS = 1_000_000, 1
 QPSK = jpdf.constellation_points("qpsk")
 
 
@@ -89,19 +84,41 @@ def false_alarms() -> None:
         row(kind, sps, *counts)
 
 
-def speed() -> None:
-    header("Antennas", "`sps`", "Training", "Msym/s", "With `max_carrier_offset=0.001`")
-    for antennas, sps, length in ((8, 1, 128), (8, 2, 128), (8, 1, 300), (40, 1, 300)):
-        training = jpdf.training_sequence(length)
-        sent = jpdf.training_sequence(1500 * 200, seed=1).reshape(200, 1500)
-        sent[:, :length] = training
-        samples = jpdf.Channel(1, antennas, snr_db=20, sps=sps).finish(sent.ravel())
-        rates = []
-        for offset in (0.01, 0.001):
-            started = time.process_time()
-            jpdf.find_bursts(samples, training, sps=sps, max_carrier_offset=offset)
-            rates.append(f"{sent.size / (time.process_time() - started) / 1e6:.2f}")
-        row(antennas, sps, length, *rates)
+def one_burst(seed: int) -> list[tuple[float, bool]]:
+    """The SER and the lock of what is received of a random link near its threshold."""
+    rng = np.random.default_rng(seed)
+    name, snr_db = (("bpsk", 5), ("qpsk", 9), ("8psk", 14), ("16qam", 16))[seed % 4]
+    antennas, known, points = (
+        rng.choice([1, 2, 4, 8]),
+        rng.choice([32, 64, 128]),
+        jpdf.constellation_points(name),
+    )
+    indices = rng.integers(len(points), size=(1200, 1 + (antennas > 2)))
+    sent = points[indices]
+    sent[:100, 0] = sent[1100:, 0] = 0
+    channel = jpdf.Channel(
+        sent.shape[1],
+        antennas,
+        snr_db=snr_db + rng.uniform(-6, 10),
+        sps=2,
+        seed=seed,
+        doppler=rng.choice([0, 1e-4, 1e-3]),
+        carrier_offsets=rng.uniform(-0.01, 0.01),
+        timing_offsets=rng.uniform(),
+    )
+    bursts = jpdf.receive_bursts(channel.finish(sent), sent[100:, 0][:known], points, 1000, sps=2)
+    return [
+        (np.mean((burst.indices != indices[100:1100, 0])[known:]), burst.status.locked)
+        for burst in bursts
+    ]
+
+
+def lock() -> None:
+    sers, locks = np.transpose([result for seed in range(5 * TRIALS) for result in one_burst(seed)])
+    kinds = np.digitize(sers, [0.01, 0.05, 0.2])
+    header("SER", "under 0.01", "to 0.05", "to 0.2", "more")
+    row("Bursts", *np.bincount(kinds))
+    row("Locked", *np.bincount(kinds, locks).astype(int))
 
 
 def header(*titles: str) -> None:
@@ -116,6 +133,6 @@ def row(*cells: object) -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        speed()
         detection()
         false_alarms()
+        lock()
