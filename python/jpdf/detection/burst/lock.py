@@ -39,7 +39,7 @@ def fault_of(user: User, template: Template, part: slice, quality: Quality) -> F
         user.errors[checked], user.known[checked], tuning.KNOWN_WINDOW
     )
     noise = quality.payload_error / quality.payload if quality.payload else mean
-    if quality.misfit > tuning.RELIABLE_MISFIT and noise > tuning.KNOWN_EXCESS * mean:
+    if quality.misfit > tuning.USUAL_MISFIT and noise > tuning.KNOWN_EXCESS**2 * mean:
         return Fault.NOISY  # the channel is clean, so the payload is not on these points
     if (
         count < tuning.KNOWN_WINDOW
