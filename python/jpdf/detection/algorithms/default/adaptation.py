@@ -70,8 +70,9 @@ class Adaptation:
                 any(user.is_alarmed for user in users),
             )
             if ladder.due > now:
-                for user in users if ladder.rung == Rung.LEAST_SQUARES else ():
-                    user.set_alarm()
+                for user in users:
+                    if user.is_alarmed:  # it has rung, and a fit is on its way
+                        user.set_alarm()
                 self._set_steps(tuned)
                 return
         self._refit(now, users)

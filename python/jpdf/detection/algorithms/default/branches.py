@@ -53,7 +53,8 @@ def _eigenvectors(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.nd
 
     Fewer than all are found by subspace iteration, and the other eigenvalues are then their mean.
     """
-    size, basis, reduced = len(covariance), None, covariance
+    size = len(covariance)
+    basis = reduced = covariance
     if count < size:
         product = covariance[:, np.linspace(0, size - 1, count).astype(int)]
         for _ in range(ITERATIONS):
@@ -63,7 +64,7 @@ def _eigenvectors(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.nd
     rising, vectors, _ = lapack.cheevd(reduced)
     rest = (covariance.trace().real - rising.sum()) / max(size - count, 1)
     powers = np.append(rising[::-1], np.full(size - count, rest))
-    vectors = vectors if basis is None else basis @ vectors
+    vectors = basis @ vectors if count < size else vectors
     return np.maximum(powers, 1e-7 * powers[0] + 1e-30), vectors.T[::-1]
 
 
