@@ -123,7 +123,7 @@ class Ladder:
 
     def _wait_for_steps(self, now: int, spread: float) -> None:
         # Strong interferers soon move out of the directions that the preconditioner knows.
-        self._wait(now, self.memory * (TURNOVER if spread > 2 * self._size else 1))
+        self._wait(now, self.memory * (TURNOVER if spread > 2 * self._size else 2))
         if self.rung == Rung.GRADIENT:
             self.due = math.inf
 
