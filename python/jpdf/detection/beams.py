@@ -14,8 +14,8 @@ def principal_beams(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     `covariance` is the mean of conj(x[i]) x[j].
     """
     if len(covariance) == 1:
-        powers = covariance.real + np.float32(1e-30)
-        return powers[0], powers**-0.5 + np.complex64(0)
+        power = covariance.item().real + 1e-30
+        return np.array([power]), np.array([[power**-0.5]], np.complex64)
     powers, vectors, _ = lapack.zheevd(covariance)
     powers = np.maximum(powers[::-1], _PRECISION * powers.item(-1) + 1e-30)
     return powers, (vectors[:, ::-1] / np.sqrt(powers)).T.astype(np.complex64, order="C")

@@ -15,6 +15,7 @@ _NEAR, _FALSE_NEAR_RATE, _FALSE_FAR_RATE = 3, 3e-3, 1e-6
 # Of the strongest path's power. A weak path is marked only if it is just `_AHEAD` of a major one,
 # or it would put the others outside the streaming receiver's default window.
 _MAJOR_SHARE, _LEAST_SHARE, _AHEAD = 0.15, 0.02, 2
+_DOUBTFUL_SHARE = 0.35  # a DC offset, or a payload, can match that much of such a training
 _PULSE_LEAK = 0.12  # into the symbol before, when it is sampled off its peak
 
 
@@ -25,16 +26,13 @@ def find_paths(
     return sync.find_paths(streams, start, symbols, carrier_offset, _thresholds(len(streams)))
 
 
-def first_path(paths: list[Path], sps: float) -> int:
-    """The lag at which a burst is marked."""
+def first_path(paths: list[Path], sps: float, *, is_doubtful: bool = False) -> int:
+    """The lag at which a burst is marked. Paths from a tone-like training are doubtful."""
+    share = _DOUBTFUL_SHARE if is_doubtful else _MAJOR_SHARE
     powers = dict(paths)
     pairs = [power + powers.get(lag + 1, 0) for lag, power in paths]  # a path may be split over two
     major = next(
-        (
-            lag
-            for (lag, _), pair in zip(paths, pairs, strict=True)
-            if pair > _MAJOR_SHARE * max(pairs)
-        ),
+        (lag for (lag, _), pair in zip(paths, pairs, strict=True) if pair > share * max(pairs)),
         0,
     )
     major += powers.get(major + 1, 0) > powers.get(major, 0)

@@ -23,7 +23,7 @@ from .coarse import Candidate
 HISTORY = 256  # symbols before a candidate that show the DC offset, which a preamble could bias
 _UNMIXED_OFFSET = 0.03  # cycles a symbol that the matched filter passes without loss
 _MOST_WIDENED = 8  # beams that get neighbours in time
-_SECOND_LOOK = 1.25  # the coarse score at which a candidate that fails is tried at other timings
+_SECOND_LOOK = 1.6  # the coarse score at which a candidate that fails is tried at other timings
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,8 @@ class CfarTest:
                 paths = find_paths(
                     beams, MAX_ECHO, self._template.symbols, match.carrier_offset - match.mixed_by
                 )
-                start = match.row + (first_path(paths, self._sps) - self._template.lead) * self._sps
+                lag = first_path(paths, self._sps, is_doubtful=self._template.redundancy > 1)
+                start = match.row + (lag - self._template.lead) * self._sps
                 return Detected(
                     found.strength, Burst(round(start), match.carrier_offset, match.fit)
                 )

@@ -14,7 +14,7 @@ from ..template import Template
 _MOST_KNOWN = 256  # what so many cannot show, the CFAR test does not accept from twice as many
 _OFFSET_STEP = 0.75  # cycles over the template; the worst offset between two then loses 2 dB
 _PIECE_TURN = 0.25  # cycles over a piece of it, at the largest offset: a loss of 0.9 dB
-_LEAST_PASS_RATE = 1e-4  # of noise, per symbol: testing so many costs less than the search
+_LEAST_PASS_RATE = 2e-5  # of noise, per symbol: testing so many costs less than the search
 _CROWDED = (
     8  # known symbols an antenna, under which a template is lost among the noise's dimensions
 )
@@ -48,8 +48,10 @@ class CoarseDetector:
         # Off a pulse's peak the products lose twice as much, and alternating symbols vanish.
         phases = 2 if lags or template.redundancy > 1 else 1
         self._front_end = FrontEnd(sps, 1 + max_offset, phases)
-        # A score sums two exponentials a dimension, over the local power: its law is a Beta.
-        terms = 2 * (1 if lags else self._front_end.phases) * np.arange(1, max(lags, antennas) + 1)
+        # A score sums two exponentials a dimension, over the local power, so its law is a Beta.
+        # But echoes show the same symbols at both lags, which makes fewer of them independent.
+        dimensions = np.arange(1, max(lags, antennas) + 1)
+        terms = 2.0 * dimensions if lags else self._front_end.phases * (1.0 + dimensions)
         chance = min(max(_LEAST_PASS_RATE, 10 * rate), 0.5) / (1 if lags else count)
         thresholds = known / 2 * (1 - special.betaincinv(terms * (known / 2 - 1), terms, chance))
         crowding = 4 * antennas / known if known < _CROWDED * antennas else 0
