@@ -58,6 +58,7 @@ class CfarTest:
         self._length, self._rows = template.span + 2 * MAX_ECHO, template.rows(MAX_ECHO)
         self._offsets = template.offsets_within(max_offset)
         self._near_offsets = template.offsets_within(min(0.5 / template.span, max_offset))
+        self._fine_offsets = np.linspace(-0.4, 0.4, 25) / template.span
         self._aliases = [
             (lag, f) for lag, f in template.aliases if abs(f) <= 2 * max_offset + 1 / template.span
         ]
@@ -112,7 +113,8 @@ class CfarTest:
         other = rough - math.copysign(1, rough)  # near half a cycle, symbols do not tell the sign
         offsets = [rough, other] if self._is_in_range(other) else [rough]
         return max(
-            (self._match(buffer, row, f, self._near_offsets) for f in offsets), key=_strength
+            (self._match(buffer, row, f, self._near_offsets) for f in offsets),
+            key=lambda match: match.strength,
         )
 
     def _beams(
@@ -133,17 +135,27 @@ class CfarTest:
         return abs(offset) <= self._max_offset + 0.5 / self._template.span
 
     def _among_aliases(self, buffer: SampleBuffer, match: _Match) -> _Match:
+        """They differ only at the training's ends, so it takes the longest filter to tell."""
         rivals = [
             self._match(
-                buffer, match.row + lag * self._sps, match.carrier_offset + f, self._near_offsets
+                buffer,
+                match.row + lag * self._sps,
+                match.carrier_offset + f,
+                self._fine_offsets,
+                longest=True,
             )
-            for lag, f in self._aliases
-            if self._is_in_range(match.carrier_offset + f)
+            for lag, f in [(0, 0.0), *self._aliases]
+            if not lag or self._is_in_range(match.carrier_offset + f)
         ]
-        return max([match, *rivals], key=_strength)
+        return max(rivals, key=lambda rival: rival.fit)
 
     def _match(
-        self, buffer: SampleBuffer, row: float, mixed_by: float, offsets: np.ndarray
+        self,
+        buffer: SampleBuffer,
+        row: float,
+        mixed_by: float,
+        offsets: np.ndarray,
+        longest: bool = False,
     ) -> _Match:
         """Tries filters of several sizes: a few strong dimensions are more telling than all."""
         template, beams = self._template, self._beams(self._front_end, buffer, row, mixed_by)
@@ -161,17 +173,10 @@ class CfarTest:
             for fit, least in zip(fits, self._log_misses, strict=True)
         ]
         strength = max(strengths)
-        best = strengths.index(strength)
+        best = -1 if longest else strengths.index(strength)
         fit, offset = peak(shares[best], offsets)
         if strength > 1 and template.real_form is not None:
             strength *= self._fits_as_real(beams, template.real_form, offset, fits)
-        elif (
-            strength > 1
-        ):  # from the parabola, so that rivals between two offsets are not misjudged
-            strength = max(
-                math.log(max(1 - fit, 0.1 * (1 - fits[best]), 1e-9)) / self._log_misses[best],
-                strength,
-            )
         return _Match(strength, min(fit, 1.0), mixed_by + offset, row, mixed_by, beams)
 
     def _fits_as_real(
@@ -190,10 +195,6 @@ class CfarTest:
         basis, _ = np.linalg.qr(windows.view(float))
         shares = np.cumsum((symbols[places] @ basis) ** 2)[2 * sizes - 1] / self._template.energy
         return bool((shares > self._real_fits).any())
-
-
-def _strength(match: _Match) -> float:
-    return match.strength
 
 
 def _nested_taps(phases: int, beams: int, length: int, known: int) -> tuple[np.ndarray, list[int]]:

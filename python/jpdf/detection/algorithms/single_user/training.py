@@ -17,7 +17,9 @@ MOST_GAIN = 3  # beyond it the level has jumped, or a spike has thrown the filte
 # A kernel much narrower than the interference sees no errors to learn from.
 LEAST_NOISE = 0.03
 SEARCHED_SYMBOLS = 1024  # the most that scattered pilots may span in the search for an offset
-SEARCH_LOADING = 0.01  # for each window
+# Of that search, for each window. Only a light one lets it see under strong interferers, and only
+# a heavy one keeps more weights than windows from fitting any offset.
+LIGHT_LOADING, HEAVY_LOADING = 1e-4, 0.01
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,9 @@ class KnownWindows:
         symbols = np.zeros(places[-1] + 1, np.complex64)
         symbols[places] = self.known[is_recent]
         found = Windows.of(rows, window, symbols != 0, prefilters=find_beams(rows, window))
-        loading = found.noise_loading() or found.on_grid(SEARCH_LOADING * found.covariance.count)
+        count = found.covariance.count
+        share = LIGHT_LOADING if count >= 2 * found.covariance.size else HEAVY_LOADING
+        loading = found.noise_loading() or found.on_grid(share * count)
         return find_offset(found.covariance, loading, symbols, expected)
 
     def derotated(self, frequency: float, origin: int) -> "KnownWindows":
