@@ -52,7 +52,7 @@ def test_a_section_times_a_receiver_that_works(table, section, count):
 
 def test_a_kernel_is_compared_with_a_library_where_there_is_one(table):
     compared = [row for row in table("kernels") if row["Library"]]
-    assert len(compared) == 4
+    assert len(compared) == 5
     for row in compared:
         assert float(row["Ratio"]) == pytest.approx(
             float(row["Its µs"]) / float(row["µs"]), rel=0.02

@@ -4,6 +4,7 @@
 #include <gnuradio/jpdf/equalizer/demodulator.h>
 #include <gnuradio/jpdf/equalizer/quality.h>
 #include <gnuradio/jpdf/frontend/symbol_sampler.h>
+#include <gnuradio/jpdf/math/jacobi.h>
 #include <gnuradio/jpdf/sync/carrier_smoother.h>
 
 using namespace gr::jpdf;
@@ -66,6 +67,15 @@ Output<Complex> beams_of(const Input<Complex>& weights, const Input<Complex>& an
         std::fill_n(to, spare * length, 0);
     }
     return streams;
+}
+
+py::tuple beams_that_whiten(const Input<Complex>& covariance, double floor) {
+    const size_t size = covariance.ndim() > 0 ? covariance.shape(0) : 0;
+    require_shape(covariance, {size, size}, "covariance");
+    Output<double> powers(static_cast<py::ssize_t>(size));
+    Output<Complex> weights({size, size});
+    whitening_beams(covariance.data(), size, floor, powers.mutable_data(), weights.mutable_data());
+    return py::make_tuple(powers, weights);
 }
 
 void write_tone(double frequency, Output<Complex>& out) {
@@ -264,6 +274,7 @@ PYBIND11_MODULE(core, module) {
         .def("downconvert", &downconvert);
     module.def("gram", &gram_of);
     module.def("form_beams", &beams_of);
+    module.def("whitening_beams", &beams_that_whiten);
     module.def("fill_tone", &write_tone, given, written);
     module.def("filter", &filtered);
     py::class_<Cholesky>(module, "Cholesky")

@@ -5,6 +5,7 @@ from scipy.linalg import lapack
 
 from ..bindings import core
 
+_FEW = 8  # antennas, above which LAPACK is the faster
 _PRECISION = 1e-7  # of single-precision sums, relative to the strongest beam
 
 
@@ -13,9 +14,8 @@ def principal_beams(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     `covariance` is the mean of conj(x[i]) x[j].
     """
-    if len(covariance) == 1:
-        power = covariance.item().real + 1e-30
-        return np.array([power]), np.array([[power**-0.5]], np.complex64)
+    if len(covariance) <= _FEW:
+        return core.whitening_beams(covariance, _PRECISION)
     powers, vectors, _ = lapack.zheevd(covariance)
     powers = np.maximum(powers[::-1], _PRECISION * powers.item(-1) + 1e-30)
     return powers, (vectors[:, ::-1] / np.sqrt(powers)).T.astype(np.complex64, order="C")

@@ -28,16 +28,18 @@ def find_paths(
 
 def first_path(paths: list[Path], sps: float, *, is_doubtful: bool = False) -> int:
     """The lag at which a burst is marked. Paths from a tone-like training are doubtful."""
-    share = _DOUBTFUL_SHARE if is_doubtful else _MAJOR_SHARE
+    if not paths:
+        return 0
     powers = dict(paths)
     pairs = [power + powers.get(lag + 1, 0) for lag, power in paths]  # a path may be split over two
-    major = next(
-        (lag for (lag, _), pair in zip(paths, pairs, strict=True) if pair > share * max(pairs)),
-        0,
-    )
-    major += powers.get(major + 1, 0) > powers.get(major, 0)
-    least = (_LEAST_SHARE if sps == 1 else _PULSE_LEAK) * max(powers.values(), default=0)
-    return next((lag for lag, power in paths if lag >= major - _AHEAD and power > least), major)
+    least_pair = (_DOUBTFUL_SHARE if is_doubtful else _MAJOR_SHARE) * max(pairs)
+    major = paths[[pair >= least_pair for pair in pairs].index(True)][0]
+    major += powers.get(major + 1, 0) > powers[major]
+    least = (_LEAST_SHARE if sps == 1 else _PULSE_LEAK) * max(powers.values())
+    for lag, power in paths:
+        if lag >= major - _AHEAD and power > least:
+            return lag
+    return major
 
 
 @lru_cache(512)

@@ -94,4 +94,6 @@ class WholeBursts:
         )
         statuses = tuple(report.status for report in burst.reports)
         fault = next((report.fault for report in burst.reports if report.fault), None)
-        return Part(piece.symbols[:, own], piece.indices[:, own], statuses, fault)
+        return Part(
+            np.array(piece.symbols)[:, own], np.array(piece.indices)[:, own], statuses, fault
+        )

@@ -70,6 +70,14 @@ def _cases() -> Iterator[tuple[str, Work, str, Work | None]]:
         lambda: windows @ gram[0],
     )
 
+    covariance = sync.spatial_covariance(streams[:_ANTENNAS], [(0, _LENGTH)])
+    yield (
+        "Beams",
+        lambda: core.whitening_beams(covariance, 0),
+        "LAPACK zheevd",
+        lambda: linalg.lapack.zheevd(covariance),
+    )
+
     template, offsets = random_symbols((128,), 1), [-0.0075, -0.0025, 0.0025, 0.0075]
     detector, block = (
         sync.CoarseDetector(template, offsets, 25, 0, 0, [9], 4, 9),

@@ -20,10 +20,10 @@ from .user import User
 
 
 class Piece(NamedTuple):
-    """One segment's part of a burst. The arrays are (users, n)."""
+    """One segment's part of a burst, with an array a user."""
 
-    symbols: np.ndarray
-    indices: np.ndarray
+    symbols: list[np.ndarray]
+    indices: list[np.ndarray]
 
 
 class BurstInProgress:
@@ -104,8 +104,7 @@ class BurstInProgress:
         if not self.is_done:
             self._hand_on(users, count, period)
         return Piece(
-            np.array([user.symbols[given] for user in users]),
-            np.array([user.indices[given] for user in users]),
+            [user.symbols[given] for user in users], [user.indices[given] for user in users]
         )
 
     def _row_at(self, symbol: float) -> float:
@@ -135,9 +134,11 @@ class BurstInProgress:
 
 def joined(pieces: list[Piece], detector: BurstDetector) -> tuple[np.ndarray, np.ndarray]:
     """The symbols and the indices, with a user axis if the training has one."""
+    if len(pieces) == 1 and not detector.has_user_axis:
+        return pieces[0].symbols[0], pieces[0].indices[0]
     users = slice(None) if detector.has_user_axis else 0
-    symbols = np.concatenate([piece.symbols for piece in pieces], axis=1)
-    return symbols[users], np.concatenate([piece.indices for piece in pieces], axis=1)[users]
+    symbols, indices = (np.concatenate(parts, axis=1) for parts in zip(*pieces, strict=True))
+    return symbols[users], indices[users]
 
 
 def detect_burst(

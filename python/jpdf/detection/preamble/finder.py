@@ -134,7 +134,7 @@ class BurstFinder:
             if burst and burst.start >= self._next_start:
                 self._next_start = burst.start + (self._template.last_repeat + _GUARD) * self._sps
                 if all(abs(burst.start - start) > _GUARD * self._sps for start in self._flushed):
-                    bursts.append(replace(burst, start=max(burst.start, 0)))
+                    bursts.append(burst if burst.start >= 0 else replace(burst, start=0))
         return bursts
 
     def _winning_burst(self, candidate: Candidate) -> Burst | None:
