@@ -139,6 +139,30 @@ void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
     }
 }
 
+// A sample is moved as one double, so a vector gathers an antenna's from several rows.
+void transpose(const Complex* rows, PaddedStreams& streams) {
+    constexpr size_t tile = 64;  // rows that stay in the cache while their columns are copied
+    const hn::ScalableTag<double> tag;
+    const hn::RebindToSigned<decltype(tag)> integers;
+    const size_t antennas = streams.count, length = streams.length;
+    int64_t places[hn::MaxLanes(tag)];
+    for (size_t k = 0; k < hn::Lanes(tag); ++k) places[k] = static_cast<int64_t>(k * antennas);
+    const auto apart = hn::LoadU(integers, places);
+    for (size_t first = 0; first < length; first += tile) {
+        const size_t stop = std::min(first + tile, length);
+        for (size_t antenna = 0; antenna < antennas; ++antenna) {
+            Complex* to = streams[antenna];
+            size_t n = first;
+            for (; n + hn::Lanes(tag) <= stop; n += hn::Lanes(tag)) {
+                const auto* from = reinterpret_cast<const double*>(rows + n * antennas + antenna);
+                hn::StoreU(hn::GatherIndex(tag, from, apart), tag,
+                           reinterpret_cast<double*>(to + n));
+            }
+            for (; n < stop; ++n) to[n] = rows[n * antennas + antenna];
+        }
+    }
+}
+
 void fill_tone(double frequency, size_t length, Complex* out) {
     Tail out_at(out, length);
     for (size_t n = 0; n < length; n += lanes) store(tone(frequency, n), out_at.at(n));
@@ -154,23 +178,24 @@ namespace gr::jpdf {
 
 HWY_EXPORT(condition_streams);
 HWY_EXPORT(fill_tone);
+HWY_EXPORT(transpose);
 
 void fill_tone(double frequency, size_t length, Complex* out) {
     HWY_DYNAMIC_DISPATCH(fill_tone)(frequency, length, out);
 }
 
+PaddedStreams::PaddedStreams(size_t count, size_t length, size_t padding)
+    : count(count), length(length), padding(padding) {}
+
+PaddedStreams::~PaddedStreams() = default;
+
 PaddedStreams condition(const Complex* rows, size_t length, size_t antennas, size_t padding,
                         const Conditioning& settings) {
-    constexpr size_t tile = 64;  // rows that stay in the cache while their columns are copied
-    PaddedStreams streams{antennas, length, round_up(padding + 1, 16)};
-    if (antennas == 1) std::copy_n(rows, length, streams[0]);
-    for (size_t first = 0; antennas > 1 && first < length; first += tile) {
-        for (size_t antenna = 0; antenna < antennas; ++antenna) {
-            Complex* to = streams[antenna];
-            for (size_t n = first; n < std::min(first + tile, length); ++n) {
-                to[n] = rows[n * antennas + antenna];
-            }
-        }
+    PaddedStreams streams(antennas, length, round_up(padding + 1, 16));
+    if (antennas == 1) {
+        std::copy_n(rows, length, streams[0]);
+    } else {
+        HWY_DYNAMIC_DISPATCH(transpose)(rows, streams);
     }
     if (length > 0) HWY_DYNAMIC_DISPATCH(condition_streams)(streams, settings);
     return streams;

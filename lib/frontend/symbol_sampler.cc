@@ -57,6 +57,18 @@ void filter_rows(const Complex* stream, const Complex* filter, size_t taps, size
     }
 }
 
+// out[i] = rows[2 i], for `count` of them. It reads one row further.
+void take_even(const Complex* rows, size_t count, Complex* out) {
+    const hn::ScalableTag<double> samples;
+    size_t i = 0;
+    for (; i + width() <= count; i += width()) {
+        const auto early = hn::BitCast(samples, load(rows + 2 * i));
+        const auto late = hn::BitCast(samples, load(rows + 2 * i + width()));
+        store(hn::BitCast(Floats(), hn::ConcatEven(samples, late, early)), out + i);
+    }
+    for (; i < count; ++i) out[i] = rows[2 * i];
+}
+
 }  // namespace
 }  // namespace gr::jpdf::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -66,6 +78,7 @@ namespace gr::jpdf {
 
 HWY_EXPORT(interpolate);
 HWY_EXPORT(filter_rows);
+HWY_EXPORT(take_even);
 
 SymbolSampler::SymbolSampler(const float* table, size_t fractions, size_t taps, size_t phases)
     : fractions_(fractions),
@@ -116,14 +129,18 @@ Tap SymbolSampler::filter_at(double row) const {
 
 void SymbolSampler::sample_rows(const PaddedStreams& streams, double origin, size_t period,
                                 size_t count, Complex* out) const {
-    AlignedVector rows(round_up(count * period, 32));
+    AlignedVector rows(round_up(count * period, 32) + 1);
     for (size_t stream = 0; stream < streams.count; ++stream) {
         HWY_DYNAMIC_DISPATCH(filter_rows)
         (streams[stream] - stride_ + static_cast<size_t>(origin), &table_[filter_at(origin)], taps_,
          count * period, rows.data());
         for (size_t phase = 0; phase < phases_; ++phase) {
             Complex* to = out + (phase * streams.count + stream) * count;
-            for (size_t i = 0; i < count; ++i) to[i] = rows[i * period + phase];
+            if (period == 1) {
+                std::copy_n(rows.begin(), count, to);
+            } else {
+                HWY_DYNAMIC_DISPATCH(take_even)(&rows[phase], count, to);
+            }
         }
     }
 }

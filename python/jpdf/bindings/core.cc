@@ -7,6 +7,8 @@
 #include <gnuradio/jpdf/math/jacobi.h>
 #include <gnuradio/jpdf/sync/carrier_smoother.h>
 
+#include <cstring>
+
 using namespace gr::jpdf;
 
 namespace {
@@ -64,7 +66,7 @@ Output<Complex> beams_of(const Input<Complex>& weights, const Input<Complex>& an
             form_beams(weights.data(), beams, antennas.data() + phase * count * length, count,
                        length, to);
         }
-        std::fill_n(to, spare * length, 0);
+        std::memset(static_cast<void*>(to), 0, spare * length * sizeof(Complex));
     }
     return streams;
 }

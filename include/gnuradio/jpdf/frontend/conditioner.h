@@ -6,6 +6,10 @@ namespace gr::jpdf {
 
 // One stream an antenna, with zeros before and after.
 struct PaddedStreams {
+    PaddedStreams(size_t count, size_t length, size_t padding);
+    PaddedStreams(PaddedStreams&&) = default;
+    ~PaddedStreams();  // not inline: the bindings' -O1 would visit every entry
+
     size_t count;
     size_t length;
     size_t padding;

@@ -80,7 +80,7 @@ WIDELY_LINEAR_GAIN = 0.98  # of the misfit, which a filter on both parts of each
 MOST_PASSES = 4  # with cancellation
 
 # Fading
-STATIC_ERROR = 0.15  # of the working noise, below which fading is not worth following
+STATIC_ERROR = 0.3  # of the working noise, below which fading is not worth following
 HOPELESS_ERROR = 4  # of the working noise, above which fading may be too fast to show as drift
 DRIFT_PARTS = 6  # of a segment, whose gradients are compared
 STATIC_DRIFT = 1.6  # what they gain over what noise gives, below which shorter blocks would not pay
