@@ -2,6 +2,7 @@
 
 import numpy as np
 from gnuradio import jpdf
+from measure_algorithm import CASES, TAIL, tuned_rls
 from threadpoolctl import threadpool_limits
 
 TRIALS = 200
@@ -121,6 +122,20 @@ def lock() -> None:
     row("Locked", *np.bincount(kinds, locks).astype(int))
 
 
+def against_rls() -> None:
+    names = ("BPSK", "16-QAM", "Line array", "Near-far", "Offset", "Fading")
+    header("Case", *names)
+    ratios = []
+    for case in map(CASES.get, names):
+        points, payload = jpdf.constellation_points(case.constellation), slice(case.training, -TAIL)
+        wrong = [
+            points[jpdf.detect_burst(samples, sent[0, : case.training], points).indices] != sent[0]
+            for samples, sent in case.links()
+        ]
+        ratios.append(f"{np.array(wrong)[:, payload].mean() / tuned_rls(case):.2f}")
+    row("Errors, over RLS's", *ratios)
+
+
 def header(*titles: str) -> None:
     print()
     row(*titles)
@@ -133,6 +148,7 @@ def row(*cells: object) -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
+        against_rls()
         detection()
         false_alarms()
         lock()

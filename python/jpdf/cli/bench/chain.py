@@ -1,8 +1,8 @@
 """The sections that time the whole way from raw samples to symbols."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -28,7 +28,7 @@ class Recording:
     """Each group of bursts has a channel of its own."""
 
     def __init__(self, antennas: int, symbols: int) -> None:
-        count = max(symbols // (10 + 2 * antennas) // LENGTH // 2, 1)
+        count = max(symbols // (3 + antennas) // LENGTH // 2, 1)
         self.training = random_symbols((TRAINING,))
         self.sent = random_symbols((count, 2, LENGTH), seed=1)
         self.sent[..., :TRAINING] = self.training
@@ -84,7 +84,7 @@ def chain(effort: Effort) -> Report:
 
 
 def _row(effort: Effort, antennas: int, one: Recording) -> list[str]:
-    recording, once = Recording(antennas, effort.symbols), replace(effort, repeats=1)
+    recording = Recording(antennas, effort.symbols)
     parts = np.random.default_rng(0).standard_normal(
         (len(recording.samples), 2 * antennas), np.float32
     )
@@ -98,7 +98,10 @@ def _row(effort: Effort, antennas: int, one: Recording) -> list[str]:
         )
         # Taking turns, both sides of a ratio see the same load on a shared machine.
         rounds = [
-            [*(once.fastest(work)[0] for work in works), _on_two_threads(recording)]
+            [
+                *(_seconds(work, time.process_time) for work in works),
+                _seconds(partial(recording.receive, 2), time.perf_counter),
+            ]
             for _ in range(effort.repeats)
         ]
     ours, stock, search, block, threaded = np.min(rounds, axis=0)
@@ -115,7 +118,7 @@ def _row(effort: Effort, antennas: int, one: Recording) -> list[str]:
     ]
 
 
-def _on_two_threads(recording: Recording) -> float:
-    start = time.perf_counter()
-    recording.receive(threads=2)
-    return time.perf_counter() - start
+def _seconds(work: Callable[[], object], clock: Callable[[], float]) -> float:
+    start = clock()
+    work()
+    return clock() - start

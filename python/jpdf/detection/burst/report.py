@@ -21,15 +21,16 @@ class Report:
         if self._has_ended:
             return
         user, heard = smoother.user, smoother.user.heard
-        self._has_ended = self._may_end_early and not user.is_all_heard and has_ended(user)
-        part = heard if self._has_ended else slice(0, user.segment.length)
-        part = slice(part.start, min(part.stop, judged))
+        self._has_ended = not user.is_all_heard and has_ended(user)
+        whole = slice(0, min(user.segment.length, judged))
+        sent = slice(heard.start, min(heard.stop, judged)) if self._has_ended else whole
+        part = sent if self._may_end_early else whole
         self.fault = self.fault or (
             smoother.fault
             if part == heard
             else fault_of(user, smoother.template, part, smoother.quality)
         )
-        measured = slice(max(given.start, part.start), min(given.stop, part.stop))
+        measured = slice(max(given.start, sent.start), min(given.stop, sent.stop))
         quality = smoother.quality if measured == heard else user.quality(measured)
         self._error += quality.error / user.modulation.energy
         self._symbols += max(measured.stop - measured.start, 0)
