@@ -13,9 +13,10 @@ void copy_clean(const Complex* from, Complex* to, size_t count) {
 
 std::vector<Complex> find_dc_offset(const Complex* rows, size_t count, size_t antennas) {
     std::vector<Complex> offset(antennas), centred(rows, rows + count * antennas);
+    if (centred.empty()) return offset;
     std::vector<float> powers(count);
-    for (int pass = 0; pass < 4;
-         ++pass) {  // with the offset gone, impulses show that it had hidden
+    // With the offset gone, impulses show that it had hidden.
+    for (int pass = 0; pass < 4; ++pass) {
         for (size_t i = 0; i < count; ++i)
             powers[i] = adaptive::energy(&centred[i * antennas], antennas);
         std::vector<float> ranked = powers;
