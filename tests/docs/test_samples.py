@@ -1,4 +1,4 @@
-"""Runs the Python in the manual, and parses its `jpdf` commands."""
+"""Runs the Python in the manual and in that of 1.0.0, and parses their `jpdf` commands."""
 
 import re
 import shlex
@@ -12,6 +12,7 @@ from gnuradio.jpdf.cli.main import make_parser
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASED = sorted(Path(__file__).with_name("1.0.0").glob("*.md"))  # only their samples are kept
 
 
 def code(page, language):
@@ -24,8 +25,14 @@ def code(page, language):
     return "\n".join(lines)
 
 
+def with_distinct_python(pages):
+    """Of two pages with the same Python, the later one."""
+    by_words = {tuple(code(page, "python").split()): page for page in pages}
+    return [page for words, page in by_words.items() if words]
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if code(page, "python").strip()], ids=lambda page: page.name
+    "page", with_distinct_python(RELEASED + PAGES), ids=lambda p: f"{p.relative_to(ROOT)}"
 )
 def test_the_python_of_a_page_runs_in_an_empty_folder(page, tmp_path):
     script, folder = tmp_path / f"{page.stem}-page.py", tmp_path / "empty"
@@ -37,7 +44,7 @@ def test_the_python_of_a_page_runs_in_an_empty_folder(page, tmp_path):
 
 
 def test_every_jpdf_command_has_flags_that_exist():
-    shell = "\n".join(code(page, "sh") for page in PAGES).replace("\\\n", " ")
+    shell = "\n".join(code(page, "sh") for page in RELEASED + PAGES).replace("\\\n", " ")
     commands = re.findall(r"^(?:\S*/)?jpdf ([^|>&\n]+)", shell, re.MULTILINE)
     assert commands
     for words in (shlex.split(command, comments=True) for command in commands):

@@ -17,9 +17,12 @@ from gnuradio.jpdf.blocks.base import Block
 from gnuradio.jpdf.channel.profiles import PROFILES
 from gnuradio.jpdf.cli.main import COMMANDS, make_parser
 from gnuradio.jpdf.detection.algorithms import ALGORITHMS, options_of
+from gnuradio.jpdf.detection.burst.options import Options as BurstOptions
+from gnuradio.jpdf.detection.burst.receiver import ReceivedBurst
 from gnuradio.jpdf.detection.constellation import NAMES
-from gnuradio.jpdf.detection.ofdm.options import Options
+from gnuradio.jpdf.detection.ofdm.options import Options as OfdmOptions
 from gnuradio.jpdf.detection.preamble import Burst
+from gnuradio.jpdf.packets.receiver import Counts
 
 GRC = Path(__file__).parents[2] / "grc"
 
@@ -33,8 +36,11 @@ def facts():
     for name in ALGORITHMS:
         yield f"algorithm {name}"
         yield from (f"algorithm {name} takes {option}" for option in options_of(name))
-    yield from (f"jpdf.detect_ofdm takes {field.name}" for field in fields(Options))
+    yield from (f"jpdf.detect_ofdm takes {field.name}" for field in fields(OfdmOptions))
     yield from (f"a burst has {field.name}" for field in fields(Burst))
+    yield from (f"jpdf.detect_burst takes {field.name}" for field in fields(BurstOptions))
+    yield from (f"a received burst has {field.name}" for field in fields(ReceivedBurst))
+    yield from (f"a packet receiver counts {field.name}" for field in fields(Counts))
     yield from (f"tag {key}" for key in (tags.SWITCH, tags.GAP))
     yield from (f"constellation {name}" for name in NAMES)
     yield from (f"profile {name}" for name in PROFILES)

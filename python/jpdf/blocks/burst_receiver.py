@@ -52,7 +52,7 @@ class burst_receiver(PduReceiver[ReceivedBurst]):
         unknown = ((0, 0), (0, int(burst_length) - known.shape[1]))
         self._is_payload = np.pad(np.isnan(known), unknown, constant_values=True)
 
-    def contents(self, found: ReceivedBurst) -> list[Contents]:
+    def _contents(self, found: ReceivedBurst) -> list[Contents]:
         if found.symbols.shape != self._is_payload.shape:  # a gap has cut it short
             return []
         users = zip(found.statuses, found.symbols, self._is_payload, strict=True)

@@ -43,6 +43,6 @@ class packet_receiver(PduReceiver[Packet]):
         """Packets so far: `delivered`, or lost as `bad_headers`, `bad_payloads` or `cut_short`."""
         return asdict(self._counts)
 
-    def contents(self, found: Packet) -> list[Contents]:
+    def _contents(self, found: Packet) -> list[Contents]:
         fields = dict(vars(found))
         return [(fields, fields.pop("data"))]

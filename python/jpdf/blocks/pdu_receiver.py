@@ -52,7 +52,7 @@ class PduReceiver(Block, Generic[FoundT]):
         super().__init__(name, self._ports.types, [])
         self.message_port_register_out(self._port)
 
-    def contents(self, found: Any) -> list[Contents]:
+    def _contents(self, found: Any) -> list[Contents]:
         raise NotImplementedError
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
@@ -86,5 +86,5 @@ class PduReceiver(Block, Generic[FoundT]):
         for found in results:
             start = self._origin + int(found.start)
             when = {"start": start, "rx_time": clock.time_at(start)}
-            for fields, vector in self.contents(found):
+            for fields, vector in self._contents(found):
                 self.message_port_pub(self._port, make_pdu(fields | when, vector))
