@@ -7,9 +7,6 @@ dependencies:
   - python>=3.10
   - gnuradio-core>=3.10
   - gnuradio-grc
-  - gnuradio-qtgui
-  - gnuradio-soapy
-  - gnuradio-uhd
   - cxx-compiler
   - cmake
   - ninja
@@ -23,3 +20,7 @@ dependencies:
   - rich
   - threadpoolctl
   - pysoundfile
+  # Only for the examples with a display or a radio.
+  - gnuradio-qtgui
+  - gnuradio-soapy
+  - gnuradio-uhd

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,21 @@ from gnuradio import jpdf
 from support.links import errors, symbols
 
 ROOT = Path(__file__).parents[2]
-EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
-RELEASED = sorted(Path(__file__).with_name("1.0.0").glob("*.grc"))  # as users have copied them
+# conda packages these parts of GNU Radio apart, so an environment may lack them.
+ABSENT = [part for part in ("qtgui", "soapy", "uhd") if not find_spec(f"gnuradio.{part}")]
+
+
+def flowgraphs_in(folder):
+    paths = sorted(folder.glob("*.grc"))
+    return [p for p in paths if not any(f"id: {part}_" in p.read_text() for part in ABSENT)]
+
+
+def needs(part):
+    return pytest.mark.skipif(part in ABSENT, reason=f"this GNU Radio has no {part}")
+
+
+EXAMPLES = flowgraphs_in(ROOT / "examples")
+RELEASED = flowgraphs_in(Path(__file__).with_name("1.0.0"))  # as users have copied them
 
 DRIVE_DASHBOARD = """
 import time
@@ -60,7 +74,7 @@ def compiled(flowgraphs, home):
         assert done.returncode == fails, done.stdout + done.stderr
         assert "Traceback" not in done.stderr, done.stderr
         assert fails or "stopped" not in done.stderr, done.stderr
-        return done.stderr if fails else done.stdout
+        return done.stderr + done.stdout
 
     run.printed = run(Path(sys.executable).with_name("jpdf"), "grc", "--compile", *flowgraphs)
     run.folder = folder
@@ -91,9 +105,10 @@ def test_every_flowgraph_compiles_to_python(present, released):
     for python, flowgraphs in [(present, EXAMPLES), (released, RELEASED)]:
         for script in (python.folder / f"{flowgraph.stem}.py" for flowgraph in flowgraphs):
             assert script.stem in compile(script.read_text(), script, "exec").co_names
-    assert "deprecated" not in present.printed
+    assert "deprecat" not in present.printed.lower()
 
 
+@needs("uhd")
 def test_the_usrp_receiver_shares_clock_and_time_and_matches_the_transmitter(present):
     sender, array = (
         (present.folder / f"usrp_{n}.py").read_text() for n in ("transmitter", "receiver")
@@ -113,6 +128,7 @@ def test_the_headless_example_makes_few_errors(python):
     assert count == 20_000 - 300 - 2
 
 
+@needs("qtgui")
 def test_the_dashboard_runs_and_its_sliders_reach_the_channel(python):
     good, bad, doppler = map(float, python("-c", DRIVE_DASHBOARD).split()[-3:])
     assert good < 1e-2 < 0.05 < bad
