@@ -18,7 +18,9 @@ def test_our_own_companion_gets_our_blocks_beside_the_users(monkeypatch, tmp_pat
     monkeypatch.setattr(os, "execve", execve)
     monkeypatch.setenv("GRC_BLOCKS_PATH", str(tmp_path))
     (tmp_path / "gnuradio-companion").touch(0o755)  # of another installation
+    (tmp_path / "my-terminal").touch(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("GR_CONF_GRC_XTERM_EXECUTABLE", "my-terminal")
     with pytest.raises(Replaced) as caught:
         main(["grc"])
     _, command, environment = caught.value.args
@@ -27,6 +29,7 @@ def test_our_own_companion_gets_our_blocks_beside_the_users(monkeypatch, tmp_pat
     assert "gnuradio" in Path(command[-1]).read_text()
     assert (ours / "jpdf_receiver.block.yml").exists()
     assert theirs == tmp_path
+    assert environment["GR_CONF_GRC_XTERM_EXECUTABLE"] == str(tmp_path / "my-terminal")
 
 
 def test_a_gnuradio_without_its_companion_does_not_borrow_one(monkeypatch, tmp_path, capsys):

@@ -6,6 +6,7 @@ Both are mended for this one run, so the user's settings stay as they are.
 
 import argparse
 import os
+import shutil
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -44,6 +45,10 @@ def _environment() -> dict[str, str]:
     environment = dict(os.environ)
     for name, folder in (("GRC_BLOCKS_PATH", _definitions()), ("PYTHONPATH", _PACKAGES)):
         environment[name] = os.pathsep.join(filter(None, [str(folder), os.environ.get(name)]))
+    # GRC does not look on PATH before it warns that its terminal is missing.
+    terminal = import_module("gnuradio.gr").prefs().get_string("grc", "xterm_executable", "xterm")
+    if found := shutil.which(terminal):
+        environment["GR_CONF_GRC_XTERM_EXECUTABLE"] = found
     return environment
 
 

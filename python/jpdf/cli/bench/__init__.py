@@ -19,7 +19,7 @@ from .measure import Effort, Report
 SECTIONS = {
     "chain": ("chain", "bursts from raw samples, from 1 to 64 antennas"),
     "kernels": ("kernels", "each kernel of the core"),
-    "targets": ("flowgraphs", "each speed target, as a ratio to a stock block"),
+    "targets": ("flowgraphs", "the streaming receiver and the emulator, as ratios to stock blocks"),
     "antennas": ("flowgraphs", "the rate from 4 to 256 antennas"),
     "fading": ("arrays", "the rate as the channel fades faster"),
     "stall": ("flowgraphs", "the longest call to the block's work"),
