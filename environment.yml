@@ -6,7 +6,6 @@ channels:
 dependencies:
   - python>=3.10
   - gnuradio-core>=3.10
-  - gnuradio-grc
   - cxx-compiler
   - cmake
   - ninja
@@ -20,7 +19,8 @@ dependencies:
   - rich
   - threadpoolctl
   - pysoundfile
-  # Only for the examples with a display or a radio.
+  # Only for GNU Radio Companion, and the examples with a display or a radio.
+  - gnuradio-grc
   - gnuradio-qtgui
   - gnuradio-soapy
   - gnuradio-uhd

@@ -4,10 +4,12 @@ import os
 from pathlib import Path
 
 import pytest
+from support.components import needs
 
 from gnuradio.jpdf.cli.main import main
 
 
+@needs("grc")
 def test_our_own_companion_gets_our_blocks_beside_the_users(monkeypatch, tmp_path):
     class Replaced(Exception):
         pass

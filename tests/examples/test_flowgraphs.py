@@ -4,26 +4,22 @@ import os
 import re
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio import jpdf
+from support.components import ABSENT, needs
 from support.links import errors, symbols
 
 ROOT = Path(__file__).parents[2]
-# conda packages these parts of GNU Radio apart, so an environment may lack them.
-ABSENT = [part for part in ("qtgui", "soapy", "uhd") if not find_spec(f"gnuradio.{part}")]
+
+pytestmark = needs("grc")
 
 
 def flowgraphs_in(folder):
     paths = sorted(folder.glob("*.grc"))
     return [p for p in paths if not any(f"id: {part}_" in p.read_text() for part in ABSENT)]
-
-
-def needs(part):
-    return pytest.mark.skipif(part in ABSENT, reason=f"this GNU Radio has no {part}")
 
 
 EXAMPLES = flowgraphs_in(ROOT / "examples")

@@ -6,7 +6,7 @@ from textwrap import dedent
 import pytest
 import yaml
 from gnuradio import gr, jpdf
-from gnuradio.grc.core import platform as grc
+from support.components import needs
 
 from gnuradio.jpdf.channel.profiles import PROFILES
 from gnuradio.jpdf.detection.algorithms import ALGORITHMS
@@ -40,6 +40,8 @@ SIZES = {"complex": 8, "float": 4, "short": 2, "byte": 1}
 
 @pytest.fixture(scope="module")
 def platform(tmp_path_factory):
+    from gnuradio.grc.core import platform as grc
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GRC_BLOCKS_PATH", str(FOLDER))
         patch.setattr(grc.Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache"))
@@ -78,6 +80,7 @@ def test_defaults_are_those_of_python(name):
             assert (given if drawn["dtype"] == "string" else literal_eval(given)) == default
 
 
+@needs("grc")
 @pytest.mark.parametrize(("name", "settings"), VARIANTS)
 def test_the_generated_code_makes_a_block_with_the_ports_that_are_drawn(platform, name, settings):
     flowgraph = platform.make_flow_graph()
