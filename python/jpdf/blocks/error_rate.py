@@ -74,7 +74,7 @@ class error_rate(Block):
         history = np.concatenate([self._recent, wrong_bits])
         rates = self._rates(history, np.cumsum(is_counted)) if self._connected_outputs else []
         self._symbols += len(wrong_bits)
-        self._errors += [np.count_nonzero(wrong_bits), int(wrong_bits.sum())]
+        self._errors += [int(np.count_nonzero(wrong_bits)), int(wrong_bits.sum())]
         self._recent = history[-self._window :]
         return rates
 

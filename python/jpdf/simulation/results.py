@@ -109,7 +109,7 @@ def _curve(series: Series, tallies: Mapping[str, Tally]) -> Curve:
     points = []
     for measurement in series.measurements:
         stretches = np.array(tallies[measurement.key].counted).T
-        for errors, length in zip(stretches, np.diff(measurement.edges), strict=True):
+        for errors, length in zip(stretches, np.diff(measurement.edges).tolist(), strict=True):
             total, symbols = errors.sum(), length * len(errors)
             points.append((total / symbols, *interval(errors, length), total, symbols, len(errors)))
     receivers = [each.receiver for each in series.measurements]

@@ -92,7 +92,7 @@ class Smoother:
         user.demodulate(heard)
         self.quality = user.quality(heard)
         self._noise = self.quality.error / self._rows * (2 if user.modulation.is_real else 1)
-        return np.count_nonzero(before != user.indices)
+        return int(np.count_nonzero(before != user.indices))
 
     def _shorten_blocks(self) -> None:
         user, blocks, error = self.user, self.blocks, self._error(self.user.outputs)
