@@ -14,19 +14,6 @@ std::vector<float> loading_for(const float* powers, size_t size, float noise, fl
 
 }  // namespace
 
-void form_beams(const Complex* weights, size_t count, const Complex* antennas, size_t antenna_count,
-                size_t length, Complex* beams) {
-    constexpr size_t tile = 128;  // keeps the antennas' pieces in the first cache
-    std::vector<Tap> taps(antenna_count);
-    for (size_t a = 0; a < antenna_count; ++a) taps[a] = static_cast<Tap>(a * length);
-    for (size_t n = 0; n < length; n += tile) {
-        for (size_t b = 0; b < count; ++b) {
-            filter({antennas + n, taps.data(), antenna_count}, weights + b * antenna_count,
-                   std::min(tile, length - n), beams + b * length + n);
-        }
-    }
-}
-
 Lags lags_for(const std::vector<Path>& paths, const std::vector<float>& spread, size_t count,
               const std::vector<int>& given) {
     std::map<int, float> shares;

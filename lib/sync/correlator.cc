@@ -172,6 +172,16 @@ HWY_EXPORT(coherent_scores);
 HWY_EXPORT(differential_scores);
 HWY_EXPORT(correlate_at_offsets);
 
+std::vector<RowRange> Template::rows(size_t first) const {
+    std::vector<RowRange> runs;
+    for (size_t row = first; row < first + span; ++row) {
+        if (symbols[row - first] == Complex(0)) continue;
+        if (runs.empty() || runs.back().second < row) runs.emplace_back(row, row);
+        runs.back().second = row + 1;
+    }
+    return runs;
+}
+
 std::vector<Complex> spatial_gram(const Streams& streams, const std::vector<RowRange>& rows) {
     std::vector<Tap> taps(streams.count);
     for (size_t s = 0; s < streams.count; ++s) taps[s] = static_cast<Tap>(s * streams.length);
@@ -197,17 +207,11 @@ void correlate_at_offsets(const Windows& windows, const Template& known,
 void template_fits(const Windows& windows, const Template& known,
                    const std::vector<double>& offsets, const std::vector<size_t>& sizes,
                    float loading, float* shares) {
-    std::vector<RowRange> runs;
     float energy = 0;
-    for (size_t n = 0; n < known.span; ++n) {
-        if (known.symbols[n] == Complex(0)) continue;
-        if (runs.empty() || runs.back().second < n) runs.emplace_back(n, n);
-        runs.back().second = n + 1;
-        energy += std::norm(known.symbols[n]);
-    }
+    for (size_t n = 0; n < known.span; ++n) energy += std::norm(known.symbols[n]);
     const size_t size = windows.size, count = offsets.size();
     std::vector<Complex> gram(size * size), sums(size * count), white(sums.size());
-    fill_gram(windows, runs, gram.data());
+    fill_gram(windows, known.rows(0), gram.data());
     correlate_at_offsets(windows, known, offsets, sums.data());
     Cholesky(gram.data(), size, std::vector<float>(size, loading).data(), size)
         .whiten(sums.data(), count, white.data());
@@ -220,6 +224,15 @@ void template_fits(const Windows& windows, const Template& known,
         }
         shares = std::copy(running.begin(), running.end(), shares);
     }
+}
+
+OffsetPeak highest_peak(const float* powers, const std::vector<double>& offsets) {
+    const float* best = std::max_element(powers + 1, powers + offsets.size() - 1);
+    const double before = best[-1], middle = best[0], after = best[1];
+    const double bend = 2 * middle - before - after;
+    const double shift = bend > 0 ? std::clamp((after - before) / (2 * bend), -1.0, 1.0) : 0;
+    return {middle + shift * (after - before) / 4,
+            offsets[best - powers] + shift * (offsets[1] - offsets[0])};
 }
 
 }  // namespace gr::jpdf

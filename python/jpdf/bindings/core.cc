@@ -1,42 +1,35 @@
+#include "rows.h"
 #include "windows.h"
 
 #include <gnuradio/jpdf/equalizer/branch_filter.h>
 #include <gnuradio/jpdf/equalizer/demodulator.h>
-#include <gnuradio/jpdf/equalizer/quality.h>
-#include <gnuradio/jpdf/frontend/symbol_sampler.h>
-#include <gnuradio/jpdf/math/jacobi.h>
+#include <gnuradio/jpdf/equalizer/beams.h>
 #include <gnuradio/jpdf/sync/carrier_smoother.h>
-
-#include <cstring>
 
 using namespace gr::jpdf;
 
 namespace {
 
-SymbolSampler make_sampler(const Input<float>& table, size_t phases) {
+FrontEnd make_front_end(const Input<float>& table, size_t phases, double sps, size_t reach,
+                        size_t cell, float impulse_ratio) {
     require_shape(table, {any_size, any_size}, "table");
-    if (table.size() == 0 || phases == 0) throw std::invalid_argument("the filter is empty");
-    return {table.data(), static_cast<size_t>(table.shape(0)), static_cast<size_t>(table.shape(1)),
-            phases};
+    require(table.size() > 0 && phases > 0, "the filter is empty");
+    require(cell > 0 && cell % 8 == 0, "the cell must be a multiple of 8");
+    require_instants(0, sps);
+    return {{table.data(), static_cast<size_t>(table.shape(0)), static_cast<size_t>(table.shape(1)),
+             phases},
+            sps,
+            reach,
+            cell,
+            impulse_ratio};
 }
 
-Output<Complex> downconvert(const SymbolSampler& sampler, const Input<Complex>& rows, size_t cell,
-                            float impulse_ratio, double frequency, double start, double period,
-                            size_t count) {
-    require_shape(rows, {any_size, any_size}, "rows");
-    if (cell == 0 || cell % 8 != 0 || !(period > 0) || !std::isfinite(start + period)) {
-        throw std::invalid_argument("the cell must be a multiple of 8, and the instants finite");
-    }
-    const size_t length = rows.shape(0), antennas = rows.shape(1);
-    Output<Complex> out({sampler.phases(), antennas, count});
-    Complex* to = out.mutable_data();
-    {
-        const py::gil_scoped_release unlocked;
-        const Conditioning settings{cell, impulse_ratio, frequency};
-        sampler.sample(condition(rows.data(), length, antennas, sampler.padding(), settings), start,
-                       period, count, to);
-    }
-    return out;
+Output<Complex> streams_of(const FrontEnd& front_end, const Input<Complex>& rows, double start,
+                           size_t count, double carrier_offset) {
+    require_instants(start, 1);
+    const SymbolStreams streams =
+        front_end.streams(rows_of(rows, 0), {start, front_end.sps(), count, carrier_offset});
+    return Output<Complex>({streams.phases, streams.count, count}, streams.samples.data());
 }
 
 Output<Complex> gram_of(const Input<Complex>& streams, const Input<Tap>& taps,
@@ -51,37 +44,25 @@ Output<Complex> gram_of(const Input<Complex>& streams, const Input<Tap>& taps,
     return gram;
 }
 
-// (phases * beams + spare, n). The spare streams are zeros.
-Output<Complex> beams_of(const Input<Complex>& weights, const Input<Complex>& antennas,
-                         size_t spare) {
-    require_shape(antennas, {any_size, any_size, any_size}, "antennas");
-    const size_t phases = antennas.shape(0), count = antennas.shape(1), length = antennas.shape(2);
-    require_shape(weights, {any_size, count}, "weights");
-    const size_t beams = weights.shape(0);
-    Output<Complex> streams({phases * beams + spare, length});
-    Complex* to = streams.mutable_data();
-    {
-        const py::gil_scoped_release unlocked;
-        for (size_t phase = 0; phase < phases; ++phase, to += beams * length) {
-            form_beams(weights.data(), beams, antennas.data() + phase * count * length, count,
-                       length, to);
-        }
-        std::memset(static_cast<void*>(to), 0, spare * length * sizeof(Complex));
-    }
-    return streams;
-}
-
-py::tuple beams_that_whiten(const Input<Complex>& covariance, double floor) {
+py::tuple principal_beams(const Eigensolver& solver, const Input<Complex>& covariance) {
     const size_t size = covariance.ndim() > 0 ? covariance.shape(0) : 0;
     require_shape(covariance, {size, size}, "covariance");
-    Output<double> powers(static_cast<py::ssize_t>(size));
-    Output<Complex> weights({size, size});
-    whitening_beams(covariance.data(), size, floor, powers.mutable_data(), weights.mutable_data());
-    return py::make_tuple(powers, weights);
+    const Beams beams = solver.beams(covariance.data(), size);
+    return py::make_tuple(Output<double>(static_cast<py::ssize_t>(size), beams.powers.data()),
+                          Output<Complex>({size, size}, beams.weights.data()));
 }
 
-void write_tone(double frequency, Output<Complex>& out) {
-    fill_tone(frequency, out.size(), out.mutable_data());
+std::pair<size_t, double> above_noise(const Input<double>& powers, double rows) {
+    require(powers.size() > 0, "there are no powers");
+    return count_above_noise(vector_of(powers), rows);
+}
+
+Output<Complex> correlated(const Input<Complex>& streams, const Input<Tap>& taps, size_t start,
+                           const Input<Complex>& values) {
+    const Windows windows = windows_of(streams, taps, start, start + values.size());
+    Output<Complex> sums(taps.size());
+    correlate_values(windows, values.data(), values.size(), sums.mutable_data());
+    return sums;
 }
 
 Output<Complex> filtered(const Input<Complex>& streams, const Input<Tap>& taps,
@@ -133,28 +114,6 @@ Output<float> inverse_diagonal(const Cholesky& factor) {
         factor.inverse_diagonal(to);
     }
     return variances;
-}
-
-// The lags; the taps of each stream at each lag, then the other taps; and their powers.
-py::tuple shape_filter(const std::vector<Path>& paths, const std::vector<float>& spread,
-                       size_t count, const std::vector<int>& given,
-                       const std::vector<std::pair<Tap, float>>& streams,
-                       const std::vector<std::pair<Tap, float>>& others) {
-    if (spread.empty()) throw std::invalid_argument("spread is empty");
-    const Lags chosen = lags_for(paths, spread, count, given);
-    const auto size = static_cast<py::ssize_t>(streams.size() * chosen.lags.size() + others.size());
-    Output<Tap> taps(size);
-    Output<float> powers(size);
-    Tap* tap = taps.mutable_data();
-    float* power = powers.mutable_data();
-    for (const auto& [first, share] : streams) {
-        for (size_t k = 0; k < chosen.lags.size(); ++k) {
-            *tap++ = first + chosen.lags[k];
-            *power++ = share * chosen.shares[k];
-        }
-    }
-    for (const auto& other : others) std::tie(*tap++, *power++) = other;
-    return py::make_tuple(chosen.lags, taps, powers);
 }
 
 std::unique_ptr<LeastSquares> fit(const Input<Complex>& gram, const Input<float>& powers,
@@ -245,46 +204,25 @@ float jump(const Input<float>& phases, const std::vector<size_t>& scales) {
     return largest;
 }
 
-Output<float> window_means(const Input<float>& values, size_t window, size_t step) {
-    const std::vector<float> means = sliding_means(values.data(), values.size(), window, step);
-    return Output<float>(static_cast<py::ssize_t>(means.size()), means.data());
-}
-
-py::tuple quality(const Input<float>& errors, const Input<float>& misfits,
-                  const Input<float>& variances, const Input<Complex>& known, size_t window,
-                  size_t step, float noise_misfit) {
-    const size_t count = same_length(errors, {&misfits, &variances, &known});
-    const Quality found = quality_of(errors.data(), misfits.data(), variances.data(), known.data(),
-                                     count, window, step);
-    return py::make_tuple(found.misfit / noise_misfit, found.local_misfit / noise_misfit,
-                          found.peak_misfit, found.error, found.payload_error, found.variance,
-                          found.payload);
-}
-
-py::tuple errors_of_known(const Input<float>& errors, const Input<Complex>& known, size_t window) {
-    const KnownErrors found =
-        known_errors(errors.data(), known.data(), same_length(errors, {&known}), window);
-    return py::make_tuple(found.count, found.mean, found.local, found.last_window);
-}
-
 }  // namespace
 
 PYBIND11_MODULE(core, module) {
     const py::arg given, written = py::arg().noconvert();
-    py::class_<SymbolSampler>(module, "SymbolSampler")
-        .def(py::init(&make_sampler))
-        .def("downconvert", &downconvert);
+    py::class_<FrontEnd>(module, "FrontEnd")
+        .def(py::init(&make_front_end))
+        .def("streams", &streams_of, given, given, given, py::arg("carrier_offset") = 0.0);
+    module.def("principal_beams", [solver = eigensolver()](const Input<Complex>& covariance) {
+        return principal_beams(solver, covariance);
+    });
+    module.def("count_above_noise", &above_noise);
     module.def("gram", &gram_of);
-    module.def("form_beams", &beams_of);
-    module.def("whitening_beams", &beams_that_whiten);
-    module.def("fill_tone", &write_tone, given, written);
+    module.def("correlate", &correlated);
     module.def("filter", &filtered);
     py::class_<Cholesky>(module, "Cholesky")
         .def(py::init(&factorise))
         .def("solve", &solve)
         .def("whiten", &whiten)
         .def("inverse_diagonal", &inverse_diagonal);
-    module.def("shape_filter", &shape_filter);
     py::class_<LeastSquares>(module, "LeastSquares")
         .def(py::init(&fit))
         .def_property_readonly("leverage", &LeastSquares::leverage)
@@ -300,7 +238,4 @@ PYBIND11_MODULE(core, module) {
         .def("track", &track)
         .def("smooth", &smooth, given, given, written);
     module.def("largest_jump", &jump);
-    module.def("window_means", &window_means);
-    module.def("quality", &quality);
-    module.def("known_errors", &errors_of_known);
 }

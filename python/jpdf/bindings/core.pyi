@@ -2,17 +2,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-class SymbolSampler:
-    def __init__(self, table: np.ndarray, phases: int) -> None: ...
-    def downconvert(
+class FrontEnd:
+    def __init__(
         self,
-        rows: np.ndarray,
+        table: np.ndarray,
+        phases: int,
+        sps: float,
+        reach: int,
         cell: int,
         impulse_ratio: float,
-        frequency: float,
-        start: float,
-        period: float,
-        count: int,
+    ) -> None: ...
+    def streams(
+        self, rows: np.ndarray, start: float, count: int, carrier_offset: float = 0.0
     ) -> np.ndarray: ...
 
 class Cholesky:
@@ -75,31 +76,12 @@ class CarrierSmoother:
     def smooth(self, outputs: np.ndarray, remodulated: np.ndarray, phases: np.ndarray) -> None: ...
 
 def gram(streams: np.ndarray, taps: np.ndarray, rows: Sequence[tuple[int, int]]) -> np.ndarray: ...
-def form_beams(weights: np.ndarray, antennas: np.ndarray, spare: int) -> np.ndarray: ...
-def whitening_beams(covariance: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]: ...
-def fill_tone(frequency: float, out: np.ndarray) -> None: ...
+def principal_beams(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+def count_above_noise(powers: np.ndarray, rows: float) -> tuple[int, float]: ...
+def correlate(
+    streams: np.ndarray, taps: np.ndarray, start: int, values: np.ndarray
+) -> np.ndarray: ...
 def filter(
     streams: np.ndarray, taps: np.ndarray, weights: np.ndarray, start: int, stop: int
 ) -> np.ndarray: ...
-def shape_filter(
-    paths: Sequence[tuple[int, float]],
-    spread: Sequence[float],
-    count: int,
-    given: Sequence[int],
-    streams: Sequence[tuple[int, float]],
-    others: Sequence[tuple[int, float]],
-) -> tuple[list[int], np.ndarray, np.ndarray]: ...
 def largest_jump(phases: np.ndarray, scales: Sequence[int]) -> float: ...
-def window_means(values: np.ndarray, window: int, step: int) -> np.ndarray: ...
-def quality(
-    errors: np.ndarray,
-    misfits: np.ndarray,
-    variances: np.ndarray,
-    known: np.ndarray,
-    window: int,
-    step: int,
-    noise_misfit: float,
-) -> tuple[float, float, float, float, float, float, int]: ...
-def known_errors(
-    errors: np.ndarray, known: np.ndarray, window: int
-) -> tuple[int, float, float, int]: ...

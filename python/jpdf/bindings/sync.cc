@@ -1,112 +1,90 @@
-#include "windows.h"
+#include "rows.h"
 
 #include <gnuradio/jpdf/sync/coarse_detector.h>
-#include <gnuradio/jpdf/sync/paths.h>
+#include <gnuradio/jpdf/sync/template_matcher.h>
+
+#include <algorithm>
 
 using namespace gr::jpdf;
 
 namespace {
 
-Template template_of(const Input<Complex>& symbols) {
-    require_shape(symbols, {any_size}, "template");
-    if (symbols.size() == 0) throw std::invalid_argument("the template is empty");
-    return {symbols.data(), static_cast<size_t>(symbols.size())};
-}
+using Match = TemplateMatcher::Match;
 
 CoarseDetector make_detector(const Input<Complex>& symbols, std::vector<float> offsets,
                              size_t piece, size_t lags, float crowding,
                              std::vector<float> thresholds, size_t peak_reach, size_t most_peaks) {
-    if (piece == 0 || thresholds.empty())
-        throw std::invalid_argument("the piece or the thresholds are empty");
+    require(piece > 0 && !thresholds.empty(), "the piece or the thresholds are empty");
     return {
         template_of(symbols),
         {std::move(offsets), piece, lags, crowding, std::move(thresholds), peak_reach, most_peaks}};
 }
 
-std::vector<std::pair<float, float>> peaks(const CoarseDetector& detector,
-                                           const Input<Complex>& samples) {
-    require_shape(samples, {any_size, any_size, any_size}, "streams");
-    const Streams streams{samples.data(), static_cast<size_t>(samples.shape(1)),
-                          static_cast<size_t>(samples.shape(2))};
-    if (samples.size() == 0 || streams.length <= detector.span()) {
-        throw std::invalid_argument("the streams are shorter than the template");
-    }
+// Each peak's block, place and score. Block b has the places from symbol b * hop on.
+auto peaks(const CoarseDetector& detector, const FrontEnd& front_end, const Input<Complex>& samples,
+           int64_t first_row, size_t hop, size_t first_block, size_t stop_block) {
+    const Rows rows = rows_of(samples, first_row);
+    require(hop > 0, "a block has no places");
     const py::gil_scoped_release unlocked;
-    std::vector<std::pair<float, float>> found;
-    for (const auto& peak : detector.peaks(streams, samples.shape(0)))
-        found.emplace_back(peak.place, peak.score);
+    std::vector<std::tuple<size_t, float, float>> found;
+    for (size_t block = first_block; block < stop_block; ++block) {
+        const double sps = front_end.sps(), start = static_cast<double>(block * hop) * sps;
+        const SymbolStreams streams = front_end.streams(rows, {start, sps, hop + detector.span()});
+        for (const auto& peak : detector.peaks(
+                 {streams.samples.data(), streams.count, streams.length}, streams.phases)) {
+            found.emplace_back(block, peak.place, peak.score);
+        }
+    }
     return found;
 }
 
-Streams streams_of(const Input<Complex>& samples) {
-    require_shape(samples, {any_size, any_size}, "streams");
-    return {samples.data(), static_cast<size_t>(samples.shape(0)),
-            static_cast<size_t>(samples.shape(1))};
+TemplateMatcher make_matcher(const Input<Complex>& symbols, size_t history, size_t beams,
+                             std::vector<Tap> taps, std::vector<size_t> sizes,
+                             std::vector<double> log_misses, float loading, size_t path_beams,
+                             const Input<float>& path_thresholds) {
+    require(!taps.empty() && !sizes.empty() && sizes.size() == log_misses.size(),
+            "each filter needs taps, a size and a threshold");
+    require(path_beams > 0 && path_beams <= beams && path_thresholds.size() % 2 == 1,
+            "the paths need beams, and a threshold for each lag");
+    return {template_of(symbols),
+            eigensolver(),
+            {history, beams, std::move(taps), std::move(sizes), std::move(log_misses), loading,
+             path_beams, vector_of(path_thresholds)}};
 }
 
-Output<Complex> covariance(const Input<Complex>& samples, const std::vector<RowRange>& rows) {
-    const Streams streams = streams_of(samples);
-    size_t count = 0;
-    for (const auto& [start, stop] : rows) {
-        if (start > stop || stop > streams.length)
-            throw std::invalid_argument("the rows are beyond the streams");
-        count += stop - start;
-    }
-    Output<Complex> means({streams.count, streams.count});
-    Complex* to = means.mutable_data();
-    {
-        const py::gil_scoped_release unlocked;
-        for (const Complex sum : spatial_gram(streams, rows))
-            *to++ = sum / static_cast<float>(count);
-    }
-    return means;
+Match match(const TemplateMatcher& matcher, const FrontEnd& front_end,
+            const Input<Complex>& samples, int64_t first_row, double row, double mixed_by,
+            const Input<double>& offsets, bool longest) {
+    const Rows rows = rows_of(samples, first_row);
+    require_instants(row, 1);
+    require(matcher.can_read(rows.antennas, front_end.phases()), "the taps reach beyond the beams");
+    const std::vector<double> tried = offsets_of(offsets);
+    const py::gil_scoped_release unlocked;
+    return matcher.match(front_end, rows, row, mixed_by, tried, longest);
+}
+
+double rough_offset(const TemplateMatcher& matcher, const FrontEnd& front_end,
+                    const Input<Complex>& samples, int64_t first_row, double row,
+                    const Input<double>& offsets) {
+    const Rows rows = rows_of(samples, first_row);
+    require_instants(row, 1);
+    require(matcher.beams() <= rows.antennas, "there are more beams than antennas");
+    const std::vector<double> tried = offsets_of(offsets);
+    const py::gil_scoped_release unlocked;
+    return matcher.rough_offset(front_end, rows, row, tried);
 }
 
 std::vector<Path> paths(const Input<Complex>& samples, size_t start, const Input<Complex>& symbols,
                         double carrier_offset, const Input<float>& thresholds) {
-    const Streams streams = streams_of(samples);
+    require_shape(samples, {any_size, any_size}, "streams");
+    const Streams streams{samples.data(), static_cast<size_t>(samples.shape(0)),
+                          static_cast<size_t>(samples.shape(1))};
     const Template known = template_of(symbols);
     const size_t reach = thresholds.size() / 2;
-    if (thresholds.size() % 2 == 0 || streams.count == 0 || start < reach ||
-        start > streams.length || start + known.span + reach > streams.length) {
-        throw std::invalid_argument("the lags reach beyond the streams");
-    }
-    const py::gil_scoped_release unlocked;
-    return find_paths(streams, start, known, carrier_offset,
-                      {thresholds.data(), thresholds.data() + thresholds.size()});
-}
-
-// For each size: the highest share between the first and the last offset, and the shares of all.
-py::tuple fits(const Input<Complex>& streams, const Input<Tap>& taps, size_t start,
-               const Input<Complex>& symbols, const Input<double>& offsets,
-               const std::vector<size_t>& sizes, float loading) {
-    const Template known = template_of(symbols);
-    const Windows windows = windows_of(streams, taps, start, start + known.span);
-    const auto count = static_cast<size_t>(offsets.size());
-    if (count < 3) throw std::invalid_argument("the offsets are too few");
-    Output<float> shares({sizes.size(), count});
-    float* to = shares.mutable_data();
-    std::vector<float> best;
-    {
-        const py::gil_scoped_release unlocked;
-        template_fits(windows, known, {offsets.data(), offsets.data() + count}, sizes, loading, to);
-        for (size_t s = 0; s < sizes.size(); ++s, to += count)
-            best.push_back(*std::max_element(to + 1, to + count - 1));
-    }
-    return py::make_tuple(best, shares);
-}
-
-Output<Complex> correlate(const Input<Complex>& streams, const Input<Tap>& taps, size_t start,
-                          const Input<Complex>& symbols, const Input<double>& offsets) {
-    const Template known = template_of(symbols);
-    const Windows windows = windows_of(streams, taps, start, start + known.span);
-    Output<Complex> sums({taps.size(), offsets.size()});
-    Complex* to = sums.mutable_data();
-    {
-        const py::gil_scoped_release unlocked;
-        correlate_at_offsets(windows, known, {offsets.data(), offsets.data() + offsets.size()}, to);
-    }
-    return sums;
+    require(thresholds.size() % 2 == 1 && streams.count > 0 && start >= reach &&
+                start <= streams.length && start + known.span + reach <= streams.length,
+            "the lags reach beyond the streams");
+    return find_paths(streams, start, known, carrier_offset, vector_of(thresholds));
 }
 
 }  // namespace
@@ -115,8 +93,19 @@ PYBIND11_MODULE(sync, module) {
     py::class_<CoarseDetector>(module, "CoarseDetector")
         .def(py::init(&make_detector))
         .def("peaks", &peaks);
-    module.def("spatial_covariance", &covariance);
+    py::class_<Match>(module, "Match")
+        .def_readonly("strength", &Match::strength)
+        .def_property_readonly(
+            "peak", [](const Match& m) { return std::pair(m.peak.height, m.peak.offset); })
+        .def_readonly("fits", &Match::fits)
+        .def_readonly("paths", &Match::paths)
+        .def_property_readonly("beams", [](const Match& m) {
+            return Output<Complex>(static_cast<py::ssize_t>(m.beams.samples.size()),
+                                   m.beams.samples.data());
+        });
+    py::class_<TemplateMatcher>(module, "TemplateMatcher")
+        .def(py::init(&make_matcher))
+        .def("match", &match)
+        .def("rough_offset", &rough_offset);
     module.def("find_paths", &paths);
-    module.def("template_fits", &fits);
-    module.def("correlate_at_offsets", &correlate);
 }

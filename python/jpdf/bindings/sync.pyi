@@ -2,6 +2,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .core import FrontEnd
+
 class CoarseDetector:
     def __init__(
         self,
@@ -14,9 +16,50 @@ class CoarseDetector:
         peak_reach: int,
         most_peaks: int,
     ) -> None: ...
-    def peaks(self, streams: np.ndarray) -> list[tuple[float, float]]: ...
+    def peaks(
+        self,
+        front_end: FrontEnd,
+        rows: np.ndarray,
+        first_row: int,
+        hop: int,
+        first_block: int,
+        stop_block: int,
+    ) -> list[tuple[int, float, float]]: ...
 
-def spatial_covariance(streams: np.ndarray, rows: Sequence[tuple[int, int]]) -> np.ndarray: ...
+class Match:
+    strength: float
+    peak: tuple[float, float]
+    fits: list[float]
+    paths: list[tuple[int, float]]
+    beams: np.ndarray
+
+class TemplateMatcher:
+    def __init__(
+        self,
+        template: np.ndarray,
+        history: int,
+        beams: int,
+        taps: Sequence[int],
+        sizes: Sequence[int],
+        log_misses: Sequence[float],
+        loading: float,
+        path_beams: int,
+        path_thresholds: np.ndarray,
+    ) -> None: ...
+    def match(
+        self,
+        front_end: FrontEnd,
+        rows: np.ndarray,
+        first_row: int,
+        row: float,
+        mixed_by: float,
+        offsets: np.ndarray,
+        longest: bool,
+    ) -> Match: ...
+    def rough_offset(
+        self, front_end: FrontEnd, rows: np.ndarray, first_row: int, row: float, offsets: np.ndarray
+    ) -> float: ...
+
 def find_paths(
     streams: np.ndarray,
     start: int,
@@ -24,15 +67,3 @@ def find_paths(
     carrier_offset: float,
     thresholds: np.ndarray,
 ) -> list[tuple[int, float]]: ...
-def template_fits(
-    streams: np.ndarray,
-    taps: np.ndarray,
-    start: int,
-    template: np.ndarray,
-    offsets: np.ndarray,
-    sizes: Sequence[int],
-    loading: float,
-) -> tuple[list[float], np.ndarray]: ...
-def correlate_at_offsets(
-    streams: np.ndarray, taps: np.ndarray, start: int, template: np.ndarray, offsets: np.ndarray
-) -> np.ndarray: ...

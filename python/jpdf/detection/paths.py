@@ -5,7 +5,6 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ..bindings import sync
 from .template import MAX_ECHO
 
 Path = tuple[int, float]  # a lag in symbols, and its power
@@ -17,13 +16,6 @@ _NEAR, _FALSE_NEAR_RATE, _FALSE_FAR_RATE = 3, 3e-3, 1e-6
 _MAJOR_SHARE, _LEAST_SHARE, _AHEAD = 0.15, 0.02, 2
 _DOUBTFUL_SHARE = 0.35  # a DC offset, or a payload, can match that much of such a training
 _PULSE_LEAK = 0.12  # into the symbol before, when it is sampled off its peak
-
-
-def find_paths(
-    streams: np.ndarray, start: int, symbols: np.ndarray, carrier_offset: float
-) -> list[Path]:
-    """By rising lag, within `MAX_ECHO` of the known `symbols` that start in that row."""
-    return sync.find_paths(streams, start, symbols, carrier_offset, _thresholds(len(streams)))
 
 
 def first_path(paths: list[Path], sps: float, *, is_doubtful: bool = False) -> int:
@@ -43,8 +35,11 @@ def first_path(paths: list[Path], sps: float, *, is_doubtful: bool = False) -> i
 
 
 @lru_cache(512)
-def _thresholds(streams: int) -> np.ndarray:
-    """Over the mean that noise gives to a lag, which is a sum of one exponential a stream."""
+def path_thresholds(streams: int) -> np.ndarray:
+    """For each lag within `MAX_ECHO`, over the mean that noise gives to it.
+
+    That is a sum of one exponential a stream.
+    """
     is_near = abs(np.arange(-MAX_ECHO, MAX_ECHO + 1)) <= _NEAR
     rates = np.where(is_near, _FALSE_NEAR_RATE, _FALSE_FAR_RATE)
     return (special.gammainccinv(streams, rates) / streams).astype(np.float32)

@@ -24,12 +24,6 @@ class Template:
         self.count = len(places)
         self.symbols = self._sequence[self.lead :][: self.span]  # zero where not known
         self.energy = float(np.vdot(self.symbols, self.symbols).real)
-        edges = np.flatnonzero(np.diff(self.symbols != 0, prepend=False, append=False))
-        self._runs = edges.reshape(-1, 2).tolist()
-
-    def rows(self, first: int) -> list[tuple[int, int]]:
-        """The runs of rows whose symbols are known, for a template that starts in row `first`."""
-        return [(first + start, first + stop) for start, stop in self._runs]
 
     def offsets_within(self, reach: float) -> np.ndarray:
         """Carrier offsets to try, with one more on each side."""
@@ -78,17 +72,6 @@ class Template:
         is_alias &= (abs(offsets) * self.span > 0.5) & (matches[:, 0] < 0.5 * self.energy)
         pairs = zip(lags[is_alias].tolist(), offsets[is_alias].tolist(), strict=True)
         return [(side * lag, side * offset) for lag, offset in pairs for side in (1, -1)]
-
-
-def peak(powers: np.ndarray, offsets: np.ndarray) -> tuple[float, float]:
-    """The highest of `powers` between the ends, and its offset, from a parabola through three."""
-    values = powers.tolist()
-    best = values.index(max(values[1:-1]), 1)
-    before, middle, after = values[best - 1 : best + 2]
-    bend = 2 * middle - before - after
-    shift = min(max((after - before) / (2 * bend), -1), 1) if bend > 0 else 0.0
-    offset = offsets.item(best) + shift * (offsets.item(1) - offsets.item(0))
-    return middle + shift * (after - before) / 4, offset
 
 
 def _densest(places: np.ndarray) -> np.ndarray:

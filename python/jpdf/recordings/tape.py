@@ -55,7 +55,8 @@ class Tape:
         self._finder.discard(min(needed_from, coming - self.lead))
         chunk = next(self._chunks, None)
         self._has_ended = chunk is None
-        self._bursts += self._finder.finish() if chunk is None else self._finder.search(chunk)
+        for found in [self._finder.finish()] if chunk is None else self._finder.search(chunk):
+            self._bursts += found
 
 
 def next_training(symbols: np.ndarray, mark: int, training: np.ndarray) -> int:

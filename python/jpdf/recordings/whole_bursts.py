@@ -86,14 +86,13 @@ class WholeBursts:
     def _detect(
         self, burst: BurstInProgress, rows: np.ndarray, first: int, room: int | None
     ) -> Part:
-        made, piece = burst.made, burst.step(rows, first)
+        made = burst.made
+        symbols, indices = map(np.array, zip(*burst.step(rows, first), strict=True))
         own = slice(
             None
             if room is None
-            else next_training(piece.symbols[0], room - made, self._detector.training[0])
+            else next_training(symbols[0], room - made, self._detector.training[0])
         )
         statuses = tuple(report.status for report in burst.reports)
         fault = next((report.fault for report in burst.reports if report.fault), None)
-        return Part(
-            np.array(piece.symbols)[:, own], np.array(piece.indices)[:, own], statuses, fault
-        )
+        return Part(symbols[:, own], indices[:, own], statuses, fault)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.uplinks import noise
 
-from gnuradio.jpdf.detection.beams import count_above_noise, principal_beams
+from gnuradio.jpdf.bindings.core import count_above_noise, principal_beams
 
 
 @pytest.mark.parametrize("antennas", [1, 2, 8, 9, 40])

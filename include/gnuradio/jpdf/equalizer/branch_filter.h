@@ -6,10 +6,6 @@
 
 namespace gr::jpdf {
 
-// beams[b] = sum over a of weights[b][a] antennas[a], for streams of `length` samples.
-void form_beams(const Complex* weights, size_t count, const Complex* antennas, size_t antenna_count,
-                size_t length, Complex* beams);
-
 using Path = std::pair<int, float>;  // a lag, and its power
 
 struct Lags {

@@ -33,6 +33,8 @@ public:
         bool is_real;  // errors on the imaginary axis do not count
     };
 
+    const Geometry& geometry() const { return geometry_; }
+
 private:
     Slicer slicer_;
     Geometry geometry_;

@@ -12,6 +12,7 @@ class Cholesky {
 public:
     // `gram` has rows `stride` apart, of which the first `size` rows and columns are used.
     Cholesky(const Complex* gram, size_t stride, const float* loading, size_t size);
+    Cholesky(Cholesky&&) = default;
     ~Cholesky();  // not inline: the bindings' -O1 would visit every entry
 
     size_t size() const { return size_; }

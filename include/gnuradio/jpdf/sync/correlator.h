@@ -15,6 +15,9 @@ struct Streams {
 struct Template {
     const Complex* symbols;
     size_t span;
+
+    // The runs of rows whose symbols are known, for a template that starts in row `first`.
+    std::vector<RowRange> rows(size_t first) const;
 };
 
 // The Gram matrix of the streams themselves.
@@ -40,5 +43,13 @@ void correlate_at_offsets(const Windows& windows, const Template& known,
 void template_fits(const Windows& windows, const Template& known,
                    const std::vector<double>& offsets, const std::vector<size_t>& sizes,
                    float loading, float* shares);
+
+struct OffsetPeak {
+    double height;
+    double offset;
+};
+
+// The highest of `powers` between the ends, from a parabola through three evenly spaced offsets.
+OffsetPeak highest_peak(const float* powers, const std::vector<double>& offsets);
 
 }  // namespace gr::jpdf

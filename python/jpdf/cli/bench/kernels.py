@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from scipy import linalg, signal
 
-from ...bindings import core, sync
+from ...bindings import burst, core, sync
 from ...detection.blas import one_thread
-from ...detection.burst.user import Modulation
+from ...detection.burst.user import TUNING, Modulation, User
 from ...detection.front_end import FrontEnd
-from ...detection.paths import find_paths
+from ...detection.paths import path_thresholds
 from .measure import QPSK, Effort, Report, figure, random_symbols
 
 _LENGTH, _ANTENNAS, _LAGS = 1152, 4, 7
@@ -70,10 +70,10 @@ def _cases() -> Iterator[tuple[str, Work, str, Work | None]]:
         lambda: windows @ gram[0],
     )
 
-    covariance = sync.spatial_covariance(streams[:_ANTENNAS], [(0, _LENGTH)])
+    covariance = streams[:_ANTENNAS].conj() @ streams[:_ANTENNAS].T
     yield (
         "Beams",
-        lambda: core.whitening_beams(covariance, 0),
+        lambda: core.principal_beams(covariance),
         "LAPACK zheevd",
         lambda: linalg.lapack.zheevd(covariance),
     )
@@ -81,30 +81,25 @@ def _cases() -> Iterator[tuple[str, Work, str, Work | None]]:
     template, offsets = random_symbols((128,), 1), [-0.0075, -0.0025, 0.0025, 0.0075]
     detector, block = (
         sync.CoarseDetector(template, offsets, 25, 0, 0, [9], 4, 9),
-        streams[None, :_ANTENNAS],
+        streams[:_ANTENNAS],
     )
     bank = (template * np.exp(2j * np.pi * np.outer(offsets, np.arange(128)))).astype("c8")[:, None]
     yield (
         "Coarse search",
-        lambda: detector.peaks(block),
+        partial(detector.peaks, FrontEnd(1), block.T.copy(), 0, block.shape[1] - 128, 0, 1),
         "FFT correlation alone",
-        lambda: signal.fftconvolve(block, bank, axes=2),
+        lambda: signal.fftconvolve(block[None], bank, axes=2),
     )
-    yield "Paths", lambda: find_paths(streams, 40, template, 0), "", None
+    yield (
+        "Paths",
+        lambda: sync.find_paths(streams, 40, template, 0, path_thresholds(len(streams))),
+        "",
+        None,
+    )
 
-    modulation, outputs = Modulation(QPSK), random_symbols((_LENGTH,)) + streams[0, :_LENGTH] / 10
-    unknown, phases = outputs * np.nan, np.zeros(_LENGTH, np.float32)
-    results = [np.zeros(_LENGTH, kind) for kind in ("c8", "i4", "c8", "f4", "f4", "f4")]
-    yield (
-        "Soft decisions",
-        lambda: modulation.demodulator.demodulate(outputs, phases, unknown, 2, *results),
-        "",
-        None,
-    )
-    yield "Carrier loop", lambda: modulation.carrier.track(outputs, unknown, 0, 0, 128), "", None
-    yield (
-        "Carrier smoother",
-        lambda: modulation.carrier.smooth(outputs, results[2], phases),
-        "",
-        None,
-    )
+    segment = burst.Segment(burst.Layout(TUNING, 1, 0, []), FrontEnd(2), rows, 0, 2, _LENGTH, 0)
+    user = User(segment, 0, template[:1], Modulation.of(QPSK.points))
+    user.outputs[:] = random_symbols((_LENGTH,)) + streams[0, :_LENGTH] / 10
+    yield "Soft decisions", partial(user.demodulate, user.whole), "", None
+    yield "Carrier loop", partial(user.follow_carrier, 1, _LENGTH, 0, 128), "", None
+    yield "Carrier smoother", partial(user.smooth_carrier, user.whole), "", None

@@ -2,19 +2,15 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from ...bindings import core, sync
-from ..paths import find_paths
-from ..template import MAX_ECHO, Template, peak
+from ...bindings import burst
+from ..paths import path_thresholds
+from ..template import MAX_ECHO, Template
 from . import tuning
 from .blind import BlindSpectrum
-from .fit import Filter, shape_for
-from .segment import MARGIN
 from .user import User
 
-_FIRST_LAGS = np.arange(3)
-_ALL_LAGS = np.arange(-MAX_ECHO, MAX_ECHO + 1)
+_FIRST_LAGS = range(3)
+_ALL_LAGS = range(-MAX_ECHO, MAX_ECHO + 1)
 
 
 def likeliest_offset(user: User, template: Template, reach: float) -> float:
@@ -25,29 +21,26 @@ def likeliest_offset(user: User, template: Template, reach: float) -> float:
 
 def finer_offset(user: User, template: Template, offset: float) -> float:
     """With a filter at every path. A dense constellation needs that precision."""
-    lags = np.unique([lag + step for lag, _ in user.paths for step in (-1, 0, 1)])
+    lags = sorted({lag + step for lag, _ in user.paths for step in (-1, 0, 1)})
     return _best_offset(user, template, lags, offset, 0.1 / template.span)
 
 
 def offset_at_any_lag(user: User, template: Template, reach: float) -> float:
     """For a channel whose strong paths come late."""
-    segment, offsets = user.segment, template.offsets_within(reach)
-    taps = segment.beam_taps(_ALL_LAGS)[: segment.branches * len(_ALL_LAGS)]
-    sums = sync.correlate_at_offsets(
-        segment.streams, taps, template.lead, template.symbols, offsets
-    )
-    powers = (abs(sums) ** 2).reshape(segment.branches, len(_ALL_LAGS), -1).sum(axis=0)
-    return peak(powers.max(axis=0), offsets)[1]
+    offsets = template.offsets_within(reach)
+    sums = user.segment.correlate(_ALL_LAGS, template.lead, template.symbols, offsets)
+    best_lag = int((abs(sums[0]) ** 2).sum(axis=0).max(axis=1).argmax())
+    return _best_offset(user, template, [_ALL_LAGS[best_lag]], 0, reach)
 
 
 def _among_aliases(user: User, template: Template, offset: float) -> float:
     """A chirp hardly tells its aliases apart, but the filter of any shows the payload's carrier."""
     start = template.lead + template.span
-    stop = min(start + tuning.BLIND_LENGTH, user.segment.length)
+    stop = min(start + tuning.BLIND_LENGTH, user.length)
     if stop - start < tuning.MISFIT_WINDOW or user.modulation.symmetry == 1:
         return offset
     first_filter(user, template, offset, tuning.STEADY, ()).apply(
-        slice(start, stop), were_fitted=False
+        user, slice(start, stop), were_fitted=False
     )
     spectrum = BlindSpectrum(user.outputs[start:stop], user.modulation.symmetry)
     best_power, best = float(tuning.BLIND_LINE), offset
@@ -60,28 +53,21 @@ def _among_aliases(user: User, template: Template, offset: float) -> float:
 
 
 def _best_offset(
-    user: User, template: Template, lags: np.ndarray, centre: float, reach: float
+    user: User, template: Template, lags: Sequence[int], centre: float, reach: float
 ) -> float:
     """The one at which least squares best explains the turned template."""
-    taps, offsets = user.segment.beam_taps(lags), centre + template.offsets_within(reach)
-    loading = tuning.SEARCH_LOADING * len(taps)
-    _, shares = sync.template_fits(
-        user.segment.streams, taps, template.lead, template.symbols, offsets, [len(taps)], loading
+    offsets = centre + template.offsets_within(reach)
+    return user.segment.best_offset(
+        lags, template.lead, template.symbols, offsets, tuning.SEARCH_LOADING
     )
-    return peak(shares[0], offsets)[1]
 
 
 def first_filter(
     user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
-) -> Filter:
-    segment = user.segment
-    paths = find_paths(segment.beams, MARGIN + template.lead, template.symbols, offset)
-    user.paths = paths or [(0, 1.0), (1, 1.0)]
-    part = slice(template.lead, template.lead + template.span)
-    user.remodulated[part], user.phases[part] = template.symbols, 0
-    if offset:
-        user.phases[part] = offset * np.arange(template.span)
-        user.remodulated[part] *= np.exp(2j * np.pi * user.phases[part])
-    shape = shape_for(user, template.count / pace.rows_a_weight, cancelled)
-    gram = core.gram(segment.streams, shape.taps, template.rows(template.lead))
-    return Filter(user, shape, gram, template.count, 0, user.modulation.working_noise)
+) -> burst.Filter:
+    """It also decides the template's symbols."""
+    weights = template.count / pace.rows_a_weight
+    thresholds = path_thresholds(user.segment.beam_streams)
+    return burst.acquire(
+        user, template.symbols, template.lead, offset, weights, cancelled, thresholds
+    )

@@ -7,17 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ..constellation import Constellation
+from ...bindings.burst import Layout, Segment
 from ..front_end import FrontEnd
 from ..schedule import training_symbols
 from ..template import Template
 from . import tuning
 from .options import Options
 from .passes import detect_users
-from .segment import MARGIN, Segment
 from .smoothing import Smoother
 from .timing import clock_drift
-from .user import Modulation, User
+from .user import TUNING, Modulation, User
 
 
 class Position(NamedTuple):
@@ -38,79 +37,77 @@ class BurstDetector:
         self.training = training_symbols("training", training)
         self.has_user_axis = np.ndim(training) == 2
         self.templates = [Template(known) for known in self.training]
-        self.modulation = Modulation(Constellation(constellation))
+        self.modulation = Modulation.of(constellation)
         self.front_end = FrontEnd(checks.real("sps", sps, 1, checks.MAX_SPS))
         self.options = Options.checked(options)
         self.training_stop = max(template.lead + template.span for template in self.templates)
-
-    def known(self, start: int, stop: int) -> np.ndarray:
-        """(users, stop - start), with NaN for the payload."""
-        known = np.empty((len(self.training), stop - start), np.complex64)
-        known.fill(np.nan)
-        given = self.training[:, start:stop]
-        known[:, : given.shape[1]] = given
-        return known
+        lags = self.options.lags(self.front_end.phases)
+        self._layout = Layout(TUNING, len(self.training), self.options.branches or 0, lags)
 
     def detect(
-        self, rows: np.ndarray, position: Position, known: np.ndarray, templates: list[Template]
+        self,
+        rows: np.ndarray,
+        position: Position,
+        length: int,
+        known: np.ndarray,
+        templates: list[Template],
     ) -> tuple[list[Smoother], float]:
-        """Each user's result, and the symbol period with which it was had."""
-        best = self._at(rows, position, known, templates)
+        """Each user's result, and the symbol period with which it was had.
+
+        `known` has a row for each user: the first of the `length` symbols, with NaN for payload.
+        """
+        best = self._at(rows, position, length, known, templates)
         if self.front_end.phases == 1 or best[0].is_static_and_clean:
             return best, position.period
         drift = clock_drift(best[0].user)
         is_needed = self.options.refine or best[0].fault or not best[0].user.is_all_heard
-        if (
-            is_needed
-            and tuning.LEAST_DRIFT / known.shape[1] < abs(drift) < tuning.MOST_CLOCK_OFFSET
-        ):
+        if is_needed and tuning.LEAST_DRIFT / length < abs(drift) < tuning.MOST_CLOCK_OFFSET:
             on_its_clock = position._replace(period=position.period * (1 + drift))
-            again = self._at(rows, on_its_clock, known, templates)
+            again = self._at(rows, on_its_clock, length, known, templates)
             is_steadier = again[0].blocks < best[0].blocks and again[0].is_clean
             if is_steadier or _misfit(again) < _misfit(best):
                 return again, on_its_clock.period
         return best, position.period
 
     def _at(
-        self, rows: np.ndarray, position: Position, known: np.ndarray, templates: list[Template]
+        self,
+        rows: np.ndarray,
+        position: Position,
+        length: int,
+        known: np.ndarray,
+        templates: list[Template],
     ) -> list[Smoother]:
-        start, count = position.row - MARGIN * position.period, known.shape[1] + 2 * MARGIN
-        antennas = self.front_end.streams(
-            rows, start, count, position.carrier_offset, period=position.period
-        )
-        sampled = math.ceil((len(rows) - position.row) / position.period)
-
-        def detected(streams: np.ndarray, reach: float) -> list[Smoother]:
-            lags = self.options.lags(len(streams))
-            segment = Segment(
-                streams, position.carrier_offset, len(known), self.options.branches, lags
-            )
-            users = [User(segment, index, own, self.modulation) for index, own in enumerate(known)]
-            smoothers = detect_users(users, templates, reach, self.options)
-            for smoother in smoothers:
-                smoother.finish(sampled)
-            return smoothers
-
-        linear = detected(antennas, position.offset_reach)
+        row, period, offset, reach = position
+        segment = Segment(self._layout, self.front_end, rows, row, period, length, offset)
+        sampled = math.ceil((len(rows) - row) / period)
+        linear = self._in(segment, known, templates, reach, sampled)
         if not (self.modulation.is_real and self.options.refine) or all(
             each.is_clean for each in linear
         ):
             return linear
         # Real symbols fill one axis, so on their carrier each antenna is worth two.
         phases = linear[0].user.phases
-        widely_linear = detected(_real_parts(antennas, phases), 0)
+        widely_linear = self._in(segment.real_parts(phases), known, templates, 0, sampled)
         if not _is_better_widely(widely_linear, linear):
             return linear
         for ours, theirs in zip(widely_linear, linear, strict=True):
-            ours.user.phases += phases
+            ours.user.phases[:] += phases
             ours.user.symbols.imag = theirs.user.symbols.imag  # so that all bursts look alike
         return widely_linear
 
-
-def _real_parts(antennas: np.ndarray, phases: np.ndarray) -> np.ndarray:
-    """Twice as many antennas: the two parts of each, with this carrier taken off."""
-    turned = antennas * np.exp(-2j * np.pi * np.pad(phases, MARGIN, "edge"))
-    return np.concatenate([turned.real, turned.imag], axis=1, dtype=np.complex64)
+    def _in(
+        self,
+        segment: Segment,
+        known: np.ndarray,
+        templates: list[Template],
+        reach: float,
+        sampled: int,
+    ) -> list[Smoother]:
+        users = [User(segment, k, known[k], self.modulation) for k in range(len(known))]
+        smoothers = detect_users(users, templates, reach, self.options)
+        for smoother in smoothers:
+            smoother.finish(sampled)
+        return smoothers
 
 
 def _is_better_widely(widely_linear: list[Smoother], linear: list[Smoother]) -> bool:

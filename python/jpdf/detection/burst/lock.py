@@ -8,7 +8,6 @@ from enum import Enum
 
 import numpy as np
 
-from ...bindings import core
 from ..template import Template
 from . import tuning
 from .slips import has_jumped
@@ -35,9 +34,7 @@ def fault_of(user: User, template: Template, part: slice, quality: Quality) -> F
     # A radio may still be settling in the first half of the template.
     unsettled = max(min(template.span // 2, template.span - 2 * tuning.KNOWN_WINDOW), 0)
     checked = slice(template.lead + unsettled, part.stop)
-    count, mean, worst, last = core.known_errors(
-        user.errors[checked], user.known[checked], tuning.KNOWN_WINDOW
-    )
+    count, mean, worst, last = user.errors_of_known(checked)
     noise = quality.payload_error / quality.payload if quality.payload else mean
     if quality.misfit > tuning.USUAL_MISFIT and noise > tuning.KNOWN_EXCESS**2 * mean:
         return Fault.NOISY  # the channel is clean, so the payload is not on these points
@@ -64,7 +61,8 @@ def has_ended(user: User) -> bool:
 def _has_noise(user: User, part: slice, quality: Quality) -> bool:
     if user.modulation.is_real and quality.peak_misfit > tuning.CLEAN_MISFIT:
         unused = user.symbols[part].imag ** 2
-        worst = core.window_means(unused, tuning.MISFIT_WINDOW // 2, tuning.MISFIT_STEP).max()
+        sums, window = np.append(0, unused.cumsum()), min(tuning.MISFIT_WINDOW // 2, len(unused))
+        worst = (sums[window:] - sums[:-window]).max() / window
         if worst > tuning.SPIN * user.modulation.energy + 2 * quality.error / len(unused):
             return True
     if quality.local_misfit < tuning.RELIABLE_MISFIT:

@@ -2,21 +2,19 @@
 
 import numpy as np
 
-from ...bindings import core, sync
+from ...bindings import core
+from ...bindings.burst import Shape
 from ..minimum_ser import ROWS_PER_WEIGHT, KernelCost, Regressors, flat_spread
-from .fit import Filter
 from .user import User
 
-_NO_OFFSET = np.zeros(1)
 
-
-def minimise_ser(user: User, filter_: Filter, trusts_decisions: bool) -> float:
+def minimise_ser(user: User, shape: Shape, trusts_decisions: bool) -> float:
     """Changes the outputs if that pays. Returns the kernel's width then, and otherwise zero."""
-    heard, streams = user.heard, user.segment.streams
+    heard, streams = user.heard, user.segment.samples
     rows = heard.stop - heard.start
     # Only the beams' weights move: cancelled symbols are decisions, and would confirm themselves.
-    taps = filter_.shape.taps[: user.segment.beam_streams * len(filter_.shape.lags)]
-    is_used = filter_.shape.powers[: len(taps)] > 0.01 * filter_.shape.powers[: len(taps)].max()
+    taps = shape.taps[: user.segment.beam_streams * len(shape.lags)]
+    is_used = shape.powers[: len(taps)] > 0.01 * shape.powers[: len(taps)].max()
     taps, sent = taps[is_used], user.decided(heard)
     # Where many decisions are wrong, only the known symbols can show which way is better.
     counted = (user.known[heard] != 0) if trusts_decisions else (abs(user.known[heard]) > 0)
@@ -26,9 +24,7 @@ def minimise_ser(user: User, filter_: Filter, trusts_decisions: bool) -> float:
     regressors = Regressors(
         core.gram(streams, taps, [(heard.start, heard.stop)]) + 1e-3 * rows * np.eye(len(taps)),
         lambda weights: core.filter(streams, taps, weights, heard.start, heard.stop),
-        lambda values: sync.correlate_at_offsets(streams, taps, heard.start, values, _NO_OFFSET)[
-            :, 0
-        ].conj(),
+        lambda values: core.correlate(streams, taps, heard.start, values),
         counted.astype(np.float32),
         rows,
     )

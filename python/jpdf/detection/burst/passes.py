@@ -45,7 +45,7 @@ def _attempt(
     first = first_filter(user, template, offset, pace, cancelled)
     has_served = track(user, template, first, pace, cancelled)
     smoother = Smoother(user, template, first)
-    if not (has_served and smoother.is_clean and first.kernel.leverage < tuning.HARMLESS_LEVERAGE):
+    if not (has_served and smoother.is_clean and first.leverage < tuning.HARMLESS_LEVERAGE):
         smoother.first_pass(cancelled, may_shorten=True)
     if not smoother.is_clean:
         _cancel([smoother], [user, *cancelled])
@@ -76,7 +76,7 @@ def _best_attempt(
             best = attempt if _is_better(attempt, best) else best
             if not best.fault and best.user.is_all_heard:
                 break
-        best.user.demodulate()  # the attempts share one stream of decisions
+        best.user.demodulate(user.whole)  # the attempts share one stream of decisions
     return best
 
 
@@ -106,4 +106,4 @@ def _acquire_among_the_cancelled(smoothers: list[Smoother], templates: list[Temp
             again = _best_attempt(user.anew(), templates[user.index], tuning.CARRIER_RANGE, others)
             if _is_better(again, smoothers[user.index]):
                 smoothers[user.index] = again
-            smoothers[user.index].user.demodulate()
+            smoothers[user.index].user.demodulate(user.whole)

@@ -1,7 +1,7 @@
 """Takes a burst of any length in segments, and `detect_burst` for one that starts in row 0."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,16 +14,10 @@ from ..template import Template
 from . import tuning
 from .detector import BurstDetector, Position
 from .report import Report
-from .segment import MARGIN
 from .timing import mean_delay
 from .user import User
 
-
-class Piece(NamedTuple):
-    """One segment's part of a burst, with an array a user."""
-
-    symbols: list[np.ndarray]
-    indices: list[np.ndarray]
+Piece = list[tuple[np.ndarray, np.ndarray]]  # a segment's symbols and indices, for each user
 
 
 class BurstInProgress:
@@ -62,11 +56,11 @@ class BurstInProgress:
 
     @property
     def first_row_needed(self) -> int:
-        return math.floor(self._row_at(-MARGIN - 1)) - self._detector.front_end.reach
+        return math.floor(self._row_at(-tuning.MARGIN - 1)) - self._detector.front_end.reach
 
     @property
     def rows_needed(self) -> int:
-        symbols = (self.segment_stop - self._first + MARGIN) * (1 + tuning.MOST_CLOCK_OFFSET)
+        symbols = (self.segment_stop - self._first + tuning.MARGIN) * (1 + tuning.MOST_CLOCK_OFFSET)
         return math.ceil(self._row_at(symbols)) + self._detector.front_end.reach
 
     def symbols_before(self, row: float) -> int:
@@ -86,12 +80,12 @@ class BurstInProgress:
     def step(self, rows: np.ndarray, first_row: int) -> Piece:
         """`rows` is the stream from `first_row` on."""
         stop, detector, at = self.segment_stop, self._detector, self._position
-        known, templates = detector.known(self._first, stop), detector.templates
+        known, templates = detector.training[:, self._first : stop], detector.templates
         if self._seeds is not None:
-            known[:, : tuning.SEEDS] = self._seeds
+            known = np.concatenate([self._seeds, known[:, tuning.SEEDS :]], axis=1)
             templates = [Template(seeds) for seeds in self._seeds]
         in_rows = Position(at.row - first_row, *at[1:])
-        smoothers, period = detector.detect(rows, in_rows, known, templates)
+        smoothers, period = detector.detect(rows, in_rows, stop - self._first, known, templates)
 
         count = stop - self._first - (0 if stop == self.length else tuning.UNSETTLED_END)
         given, judged = slice(self.made - self._first, count), self._judged - self._first
@@ -103,9 +97,7 @@ class BurstInProgress:
         users, self.made = [smoother.user for smoother in smoothers], self._first + count
         if not self.is_done:
             self._hand_on(users, count, period)
-        return Piece(
-            [user.symbols[given] for user in users], [user.indices[given] for user in users]
-        )
+        return [user.results(given) for user in users]
 
     def _row_at(self, symbol: float) -> float:
         return self._position.row + symbol * self._position.period
@@ -135,9 +127,12 @@ class BurstInProgress:
 def joined(pieces: list[Piece], detector: BurstDetector) -> tuple[np.ndarray, np.ndarray]:
     """The symbols and the indices, with a user axis if the training has one."""
     if len(pieces) == 1 and not detector.has_user_axis:
-        return pieces[0].symbols[0], pieces[0].indices[0]
+        return pieces[0][0]
     users = slice(None) if detector.has_user_axis else 0
-    symbols, indices = (np.concatenate(parts, axis=1) for parts in zip(*pieces, strict=True))
+    symbols, indices = (
+        np.concatenate([[user[kind] for user in piece] for piece in pieces], axis=1)
+        for kind in (0, 1)
+    )
     return symbols[users], indices[users]
 
 
@@ -175,5 +170,6 @@ def detect_burst(
             pieces.append(burst.step(rows, 0))
     symbols, indices = joined(pieces, detector)
     states = np.full(burst.length, State.TRACKING, np.int16)
-    states[~np.isnan(detector.known(0, burst.length)).all(axis=0)] = State.TRAINING
+    is_known = ~np.isnan(detector.training[:, : burst.length]).all(axis=0)
+    states[: len(is_known)][is_known] = State.TRAINING
     return Detection(symbols, indices, states, tuple(report.status for report in burst.reports))

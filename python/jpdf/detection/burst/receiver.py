@@ -75,9 +75,12 @@ class BurstReceiver:
 
     def process(self, samples: ArrayLike) -> list[ReceivedBurst]:
         """Take (n, antennas) samples, and return the bursts that are ready."""
-        buffer = self._finder.buffer
-        self._begin(self._finder.search(samples))
-        received = self._advance(buffer.stop)
+        buffer, received = self._finder.buffer, []
+        with one_thread():
+            for found in self._finder.search(samples):  # threads detect while the search goes on
+                self._begin(found)
+                received += self._advance(buffer.stop)
+            received += self._advance(buffer.stop)
         needed = [
             p.burst.first_row_needed for p in self._pending if not (p.last_piece or p.burst.is_done)
         ]

@@ -22,7 +22,7 @@ class Report:
             return
         user, heard = smoother.user, smoother.user.heard
         self._has_ended = not user.is_all_heard and has_ended(user)
-        whole = slice(0, min(user.segment.length, judged))
+        whole = slice(0, min(user.length, judged))
         sent = slice(heard.start, min(heard.stop, judged)) if self._has_ended else whole
         part = sent if self._may_end_early else whole
         self.fault = self.fault or (

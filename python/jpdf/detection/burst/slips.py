@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from ...bindings import core
 from ..template import Template
 from . import tuning
 from .blind import BlindSpectrum
-from .tracking import follow_carrier
 from .user import User
 
 
@@ -34,7 +32,7 @@ def _track_again(user: User, template: Template) -> bool:
     agreement = np.vdot(template.symbols * np.exp(2j * np.pi * ramp), user.outputs[known])
     user.phases[known] = ramp + np.angle(agreement) / (2 * np.pi)
     user.phases[known] += np.round((before[known] - user.phases[known]).mean())
-    follow_carrier(user, known.stop, heard.stop, frequency, 2 * tuning.SETTLED)
+    user.follow_carrier(known.stop, heard.stop, frequency, 2 * tuning.SETTLED)
     if abs(user.phases - before).max() * user.modulation.symmetry > 0.5:
         user.demodulate(heard)
         user.smooth_carrier(heard)
@@ -71,5 +69,4 @@ def _turn_to_pilots(user: User, template: Template) -> bool:
 
 def has_jumped(user: User, part: slice) -> bool:
     """Whether the phase stepped so far that it may have gone the other way round."""
-    jump = core.largest_jump(user.phases[part], tuning.JUMP_SCALES)
-    return jump * user.modulation.symmetry > tuning.DOUBTFUL_JUMP
+    return user.jump(part) * user.modulation.symmetry > tuning.DOUBTFUL_JUMP

@@ -3,16 +3,12 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-import numpy as np
-
-from ...bindings import core
-from ..paths import find_paths
+from ...bindings.burst import BlockFit, Filter, Shape
+from ..paths import path_thresholds
 from ..template import Template
 from . import tuning
-from .fit import Filter, fit, shape_for
 from .lock import Fault, fault_of
 from .minimum_ser import minimise_ser
-from .segment import MARGIN
 from .slips import mend_slips
 from .user import User
 
@@ -24,13 +20,15 @@ class Smoother:
     """
 
     def __init__(self, user: User, template: Template, first: Filter) -> None:
-        self.user, self.template, self.filters, self.shape = user, template, [first], first.shape
+        self.user, self.template, self.shape = user, template, first.shape
+        self._first = first
+        self._fit: BlockFit | None = None
         self._rows = user.heard.stop - user.heard.start
         self.quality = user.quality(user.heard)
         self.blocks, self.kernel_width = 1, 0.0
         self._noise = user.modulation.working_noise
         self.fault: Fault | None = None
-        self.has_cancelled = self._has_refitted = False
+        self.has_cancelled = False
 
     @property
     def is_clean(self) -> bool:
@@ -44,8 +42,12 @@ class Smoother:
     def is_static_and_clean(self) -> bool:
         return self.blocks == 1 and self.user.is_all_heard and self.is_clean
 
+    @property
+    def _filters(self) -> list[Filter]:
+        return self._fit.filters if self._fit else [self._first]
+
     def first_pass(self, cancelled: Sequence[User], *, may_shorten: bool) -> None:
-        self.shape = shape_for(self.user, self._rows / tuning.ROWS_A_WEIGHT, cancelled)
+        self.shape = Shape(self.user, self._rows / tuning.ROWS_A_WEIGHT, cancelled)
         self._refit(may_shorten=may_shorten)
         if not self.is_clean and mend_slips(self.user, self.template):
             self.blocks = 1
@@ -57,17 +59,15 @@ class Smoother:
         # The payload alone, if there is enough: a training can resemble the DC offset, or a tone.
         start = start if user.heard.stop - start >= self.template.span else user.heard.start
         count = min(user.heard.stop - start, tuning.PROFILE_LENGTH)
-        paths = find_paths(user.segment.beams, MARGIN + start, user.remodulated[start:][:count], 0)
-        user.paths, self.has_cancelled = paths or user.paths, True
-        self.shape = shape_for(
-            user, self._rows * min(2 / self.blocks, 1) / tuning.ROWS_A_WEIGHT, users
-        )
+        user.measure_paths(slice(start, start + count), path_thresholds(user.segment.beam_streams))
+        self.has_cancelled = True
+        self.shape = Shape(user, self._rows * min(2 / self.blocks, 1) / tuning.ROWS_A_WEIGHT, users)
         return self._refit(may_shorten=True)
 
     def next_pass(self) -> int:
         """One with the prior that the last pass suggests. Returns how many decisions changed."""
-        evidence = np.mean([local.kernel.evidence() for local in self.filters], axis=0)
-        self.shape = self.shape.learnt(evidence, self.user.segment)
+        assert self._fit
+        self.shape = self._fit.learnt_shape()
         return self._refit(may_shorten=False)
 
     def minimise_ser(self) -> None:
@@ -75,7 +75,7 @@ class Smoother:
         if self.blocks > 1 or self.is_clean:
             return
         self.kernel_width = minimise_ser(
-            user, self.filters[0], self.quality.misfit < tuning.RELIABLE_MISFIT
+            user, self.shape, self.quality.misfit < tuning.RELIABLE_MISFIT
         )
         if self.kernel_width:
             self.quality = user.quality(user.heard)
@@ -84,66 +84,34 @@ class Smoother:
         self.fault = fault_of(self.user, self.template, self.user.heard, self.quality)
 
     def _refit(self, *, may_shorten: bool) -> int:
-        user, heard, before = self.user, self.user.heard, self.user.indices.copy()
-        self.filters, self._has_refitted = self._fit(self.blocks, user.outputs), True
-        if may_shorten:
-            self._shorten_blocks()
-        user.smooth_carrier(heard)
-        user.demodulate(heard)
-        self.quality = user.quality(heard)
+        user, fit = self.user, self._fit_in(self.blocks)
+        self._fit = self._with_shorter_blocks(fit) if may_shorten else fit
+        changes = self._fit.hand_to(user)
+        self.quality = user.quality(user.heard)
         self._noise = self.quality.error / self._rows * (2 if user.modulation.is_real else 1)
-        return int(np.count_nonzero(before != user.indices))
+        return changes
 
-    def _shorten_blocks(self) -> None:
-        user, blocks, error = self.user, self.blocks, self._error(self.user.outputs)
-        hopeless = tuning.HOPELESS_ERROR * user.modulation.working_noise
-        is_small = error < tuning.STATIC_ERROR * user.modulation.working_noise
-        if is_small or (
+    def _fit_in(self, blocks: int) -> BlockFit:
+        user = self.user
+        return BlockFit(user, self.shape, user.heard, blocks, self._noise, self.quality.variance)
+
+    def _with_shorter_blocks(self, fit: BlockFit) -> BlockFit:
+        blocks, working_noise = self.blocks, self.user.modulation.working_noise
+        hopeless = tuning.HOPELESS_ERROR * working_noise
+        if fit.error < tuning.STATIC_ERROR * working_noise or (
             blocks == 1
-            and error < hopeless
-            and self.filters[0].drift(user.heard) < tuning.STATIC_DRIFT
+            and fit.error < hopeless
+            and fit.drift(tuning.DRIFT_PARTS) < tuning.STATIC_DRIFT
         ):
-            return
-        outputs, shortest = (
-            user.outputs.copy(),
-            max(tuning.SHORTEST_BLOCK, len(self.shape.taps) / 1.5),
-        )
+            return fit
+        shortest = max(tuning.SHORTEST_BLOCK, len(self.shape.taps) / 1.5)
         while self._rows / (blocks := max(2 * blocks, 3)) >= shortest:
-            filters = self._fit(blocks, outputs)
-            if (finer := self._error(outputs)) < tuning.FINER_GAIN * error:
-                self.blocks, self.filters, user.outputs[:], error = blocks, filters, outputs, finer
-            elif error < hopeless:
+            finer = self._fit_in(blocks)
+            if finer.error < tuning.FINER_GAIN * fit.error:
+                self.blocks, fit = blocks, finer
+            elif fit.error < hopeless:
                 break
-
-    def _fit(self, blocks: int, outputs: np.ndarray) -> list[Filter]:
-        user, heard, shape = self.user, self.user.heard, self.shape
-        if blocks == 1:
-            whole = fit(user, shape, heard, self._noise, self.quality.variance)
-            whole.apply(heard, were_fitted=True, into=outputs)
-            return [whole]
-        edges = [heard.start + self._rows * block // blocks for block in range(blocks + 1)]
-        grams = [core.gram(user.segment.streams, shape.taps, [rows]) for rows in pairwise(edges)]
-        filters = []
-        for edge in range(blocks + 1):
-            first, last = max(edge - 1, 0), min(edge, blocks - 1)
-            start, stop = edges[first], edges[last + 1]
-            gram = grams[first] + grams[last] if first != last else grams[first]
-            doubt = self.quality.variance * (stop - start) / self._rows
-            filters.append(Filter(user, shape, gram, stop - start, doubt, self._noise))
-        later = outputs.copy()
-        for block, (start, stop) in enumerate(pairwise(edges)):
-            part, fade = (
-                slice(start, stop),
-                np.arange(stop - start, dtype=np.float32) / (stop - start),
-            )
-            filters[block].apply(part, were_fitted=True, into=outputs)
-            filters[block + 1].apply(part, were_fitted=True, into=later)
-            outputs[part] += fade * (later[part] - outputs[part])
-        return filters
-
-    def _error(self, outputs: np.ndarray) -> float:
-        miss = outputs[self.user.heard] - self.user.remodulated[self.user.heard]
-        return float(np.vdot(miss, miss).real) / len(miss)
+        return fit
 
     def finish(self, sampled: int) -> None:
         """Does the symbols at the edges. The samples end before symbol number `sampled`."""
@@ -152,10 +120,10 @@ class Smoother:
             self._shorten_at_the_end(sampled)
         if user.is_all_heard:
             return
-        before, after = slice(0, heard.start), slice(heard.stop, user.segment.length)
+        before, after = slice(0, heard.start), slice(heard.stop, user.length)
         for part, nearest in ((before, 0), (after, -1)):
             user.remodulated[part] = 0
-            self.filters[nearest].apply(part, were_fitted=False)
+            self._filters[nearest].apply(user, part, were_fitted=False)
             user.phases[part] = user.phases[heard][nearest]
             user.demodulate(part)
 
@@ -165,8 +133,8 @@ class Smoother:
         for lag, next_lag in pairwise(self.shape.lags):
             first = max(sampled - next_lag, heard.start)
             if lag >= 0 and first < last:
-                shorter = self.filters[-1].refitted(self.shape.up_to(lag, user.segment))
-                shorter.apply(slice(first, last), were_fitted=self._has_refitted)
+                shorter = self._filters[-1].up_to(lag, user.modulation.kernel)
+                shorter.apply(user, slice(first, last), were_fitted=self._fit is not None)
                 last = first
         user.demodulate(slice(max(last - tuning.MISFIT_WINDOW, heard.start), heard.stop))
         self.quality = user.quality(heard)

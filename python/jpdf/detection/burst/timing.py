@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from ...bindings import sync
 from . import tuning
-from .segment import MARGIN
 from .user import User
 
 _NO_OFFSET = np.zeros(1)
@@ -13,15 +11,13 @@ _NO_OFFSET = np.zeros(1)
 def mean_delay(user: User, stop: int) -> float:
     """The centroid of the channel's power, in symbols, over the symbols before `stop`."""
     segment, paths = user.segment, [lag for lag, _ in user.paths]
-    lags = np.arange(max(paths[0] - 4, -MARGIN), min(paths[-1] + 4, MARGIN) + 1)
+    beyond = len(tuning.LAG_PRIOR) // 2
+    lags = range(paths[0] - beyond, paths[-1] + beyond + 1)
     start = max(stop - tuning.TIMING_LENGTH, 0)
-    taps = segment.beam_taps(lags)
-    sums = sync.correlate_at_offsets(
-        segment.streams, taps, start, user.remodulated[start:stop], _NO_OFFSET
-    )
-    powers = (abs(sums) ** 2).reshape(segment.phases, segment.branches, -1).sum(axis=1)
+    sums = segment.correlate(lags, start, user.remodulated[start:stop], _NO_OFFSET)
+    powers = (abs(sums[..., 0]) ** 2).sum(axis=1)
     powers = np.maximum(powers - powers.min() - 0.05 * powers.max(), 0) + 1e-30
-    delays = lags + np.arange(segment.phases)[:, None] / segment.phases
+    delays = np.array(lags) + np.arange(segment.phases)[:, None] / segment.phases
     return float((powers * delays).sum() / powers.sum())
 
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...bindings.burst import Filter, Shape
 from ..template import Template
 from . import tuning
-from .fit import Filter, fit, shape_for
 from .user import User
 
 
@@ -15,27 +15,12 @@ def track(
 ) -> bool:
     """Returns whether the first filter served throughout."""
     start, stop = template.lead, template.lead + template.span
-    first.apply(slice(start, stop), were_fitted=True)
-    user.demodulate(slice(start, stop))
     forward = _March(user, 1, start, pace, cancelled)
-    stop = forward.run(first, stop, user.segment.length)
+    stop = forward.run(first, stop, user.length)
     if start:
         start = _March(user, -1, stop, pace, cancelled).run(first, start, 0)
     user.heard = slice(start, stop)
     return not (forward.refits or template.lead)
-
-
-def follow_carrier(user: User, edge: int, end: int, frequency: float, settled: int) -> None:
-    """Sets the phases from the boundary `edge` to `end`, which may lie before it."""
-    way = 1 if end > edge else -1
-    part = _between(edge, end)
-    user.phases[part][::way] = user.modulation.carrier.track(
-        user.outputs[part][::way],
-        user.known[part][::way],
-        user.phases.item(edge - (way > 0)) + way * frequency,
-        way * frequency,
-        settled,
-    )
 
 
 def _between(one: int, other: int) -> slice:
@@ -63,7 +48,7 @@ class _March:
         while edge != end:
             left = abs(end - edge)
             reach = min(reach, left)
-            progress = self._decide(filter_, edge, fitted, edge + way * reach)
+            progress = filter_.decide(self._user, self._origin, edge, fitted, edge + way * reach)
             step = max(progress, abs(fitted - edge))
             fitted = edge + way * min(step + pace.stride, reach)
             edge += way * step
@@ -88,26 +73,6 @@ class _March:
             edge - self._way * (int(odds.argmax()) + 1) if odds.max() > tuning.LOST_ODDS else edge
         )
 
-    def _decide(self, filter_: Filter, edge: int, fitted: int, horizon: int) -> int:
-        """Returns how many of the symbols from `edge` to `horizon` come before unreliable ones."""
-        user, way = self._user, self._way
-        again, new = _between(edge, fitted), _between(fitted, horizon)
-        filter_.apply(new, were_fitted=False)
-        if fitted != edge:
-            filter_.apply(again, were_fitted=True)
-        settled, last = min(abs(edge - self._origin), tuning.SETTLED), edge - (way > 0)
-        follow_carrier(
-            user, edge, horizon, user.frequency_at(last, last - way * (settled - 1)), settled
-        )
-        part = _between(edge, horizon)
-        user.demodulate(part)
-        if user.quality(part).local_misfit < tuning.RELIABLE_MISFIT:
-            return abs(horizon - edge)
-        return (
-            int((user.local_misfits(part, way) >= tuning.RELIABLE_MISFIT).argmax())
-            * tuning.MISFIT_STEP
-        )
-
     def _has_ended(self, start: int, edge: int, end: int) -> bool:
         user, lost_since = self._user, edge - self._way * tuning.LONGEST_LOSS
         return (
@@ -125,5 +90,5 @@ class _March:
         part = _between(fitted, fitted - self._way * memory)
         user.smooth_carrier(part)
         user.demodulate(part)
-        shape = shape_for(user, memory / pace.rows_a_weight, self._cancelled)
-        return fit(user, shape, part, user.modulation.working_noise, user.quality(part).variance)
+        shape = Shape(user, memory / pace.rows_a_weight, self._cancelled)
+        return Filter(user, shape, part, user.modulation.working_noise, user.quality(part).variance)

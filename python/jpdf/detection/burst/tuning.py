@@ -5,6 +5,8 @@ A misfit is 0 for outputs on the points and 1 for noise. It is near 0.3 at an SE
 
 from typing import NamedTuple
 
+from ..template import MAX_ECHO
+
 
 class Pace(NamedTuple):
     """How the first decisions go outward from the training."""
@@ -34,8 +36,8 @@ NOISE_IN_WEAKEST_BEAM = 0.7  # its assumed share, where no beam need be noise al
 LEAST_SIGNAL_SHARE = 0.05  # that the prior grants to any beam
 
 # Filters
-FILTER_REACH = 4  # beyond the paths
 LAG_PRIOR = (0.02, 0.05, 0.12, 0.4, 1, 0.4, 0.12, 0.05, 0.02)  # a weight's power, around a path
+MARGIN = MAX_ECHO + len(LAG_PRIOR) // 2  # on each side of a segment, that a filter may reach into
 MOST_WEIGHTS = 768  # a fit's work grows with their cube
 ROWS_A_WEIGHT = 16  # for the final decisions
 WEIGHT_ENERGY = 2.0  # expected of all the weights on white beams, in symbol energies

@@ -12,17 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...bindings import core, sync
-from ..beams import principal_beams
+from ...bindings import sync
 from ..buffer import SampleBuffer
 from ..front_end import FrontEnd
-from ..paths import find_paths, first_path
-from ..template import MAX_ECHO, Template, peak
+from ..paths import Path, first_path, path_thresholds
+from ..template import MAX_ECHO, Template
 from .coarse import Candidate
 
 HISTORY = 256  # symbols before a candidate that show the DC offset, which a preamble could bias
 _UNMIXED_OFFSET = 0.03  # cycles a symbol that the matched filter passes without loss
 _MOST_WIDENED = 8  # beams that get neighbours in time
+_LOADING = 1e-5  # of the filters, a known symbol: what single precision can resolve
 _SECOND_LOOK = 1.6  # the coarse score at which a candidate that fails is tried at other timings
 
 
@@ -45,8 +45,7 @@ class _Match(NamedTuple):
     fit: float
     carrier_offset: float
     row: float
-    mixed_by: float  # the offset that is already off the beams
-    beams: np.ndarray  # (phases * beams, n), from `MAX_ECHO` symbols before the template
+    paths: list[Path]
 
 
 class CfarTest:
@@ -55,7 +54,6 @@ class CfarTest:
     ) -> None:
         self._template, self._sps, self._max_offset = template, sps, max_offset
         self._front_end, self._wide_front_end = FrontEnd(sps), FrontEnd(sps, 1 + max_offset, 1)
-        self._length, self._rows = template.span + 2 * MAX_ECHO, template.rows(MAX_ECHO)
         self._offsets = template.offsets_within(max_offset)
         self._near_offsets = template.offsets_within(min(0.5 / template.span, max_offset))
         self._fine_offsets = np.linspace(-0.4, 0.4, 25) / template.span
@@ -66,18 +64,27 @@ class CfarTest:
         self.filter_rows = self._front_end.reach + 1
 
         phases, known = self._front_end.phases, template.count
-        self._beam_count = min(antennas, 3 * known // 4)
-        self._taps, self._sizes = _nested_taps(phases, self._beam_count, self._length, known)
+        beams, path_beams = min(antennas, 3 * known // 4), min(antennas, known // 4)
+        self._taps, sizes = _nested_taps(phases, beams, template.span + 2 * MAX_ECHO, known)
         # A peak this high is narrow: a search of offsets makes about four tries a cycle.
-        chance = rate / (phases * (1 + 8 * max_offset * template.span) * len(self._sizes))
-        sizes = np.array(self._sizes)
+        chance = rate / (phases * (1 + 8 * max_offset * template.span) * len(sizes))
         # Taps a symbol apart see a tone-like template alike, and so err together. For beams alone,
         # echoes can double the noise at the template's frequency.
-        spans_time = sizes > self._beam_count
+        spans_time = sizes > beams
         shared = np.where(spans_time, template.redundancy, 1)
         misses = special.betaincinv((known - sizes) / shared, sizes / shared, chance)
         misses /= np.where(spans_time | (template.redundancy == 1), 1, 2 - misses)
-        self._log_misses = np.log(misses + 1e-300).tolist()
+        self._matcher = sync.TemplateMatcher(
+            template.symbols,
+            HISTORY,
+            beams,
+            self._taps.tolist(),
+            sizes.tolist(),
+            np.log(misses + 1e-300).tolist(),
+            _LOADING * known,
+            path_beams,
+            path_thresholds(path_beams),
+        )
         # Real data resembles a real template more often, so it is judged in real dimensions too.
         self._real_sizes = sizes[2 * sizes < known]
         self._real_fits = 1 - special.betaincinv(
@@ -90,11 +97,8 @@ class CfarTest:
             found = self._best_match(buffer, (candidate.symbol + shift) * self._sps)
             if found.strength > 1:
                 match = self._among_aliases(buffer, found) if self._aliases else found
-                beams = match.beams[: min(self._beam_count, self._template.count // 4)]
-                paths = find_paths(
-                    beams, MAX_ECHO, self._template.symbols, match.carrier_offset - match.mixed_by
-                )
-                lag = first_path(paths, self._sps, is_doubtful=self._template.redundancy > 1)
+                is_doubtful = self._template.redundancy > 1
+                lag = first_path(match.paths, self._sps, is_doubtful=is_doubtful)
                 start = match.row + (lag - self._template.lead) * self._sps
                 return Detected(
                     found.strength, Burst(round(start), match.carrier_offset, match.fit)
@@ -104,32 +108,15 @@ class CfarTest:
     def _best_match(self, buffer: SampleBuffer, row: float) -> _Match:
         if self._max_offset <= _UNMIXED_OFFSET:
             return self._match(buffer, row, 0.0, self._offsets)
-        beams = self._beams(self._wide_front_end, buffer, row, 0.0)[: self._template.count // 4]
-        taps = np.arange(0, beams.size, self._length)
-        sums = sync.correlate_at_offsets(
-            beams, taps, MAX_ECHO, self._template.symbols, self._offsets
+        rough = self._matcher.rough_offset(
+            self._wide_front_end, buffer.rows, buffer.first, row, self._offsets
         )
-        _, rough = peak((abs(sums) ** 2).sum(axis=0), self._offsets)
         other = rough - math.copysign(1, rough)  # near half a cycle, symbols do not tell the sign
         offsets = [rough, other] if self._is_in_range(other) else [rough]
         return max(
             (self._match(buffer, row, f, self._near_offsets) for f in offsets),
             key=lambda match: match.strength,
         )
-
-    def _beams(
-        self, front_end: FrontEnd, buffer: SampleBuffer, row: float, offset: float
-    ) -> np.ndarray:
-        streams = front_end.streams(
-            buffer.rows,
-            row - MAX_ECHO * self._sps,
-            self._length,
-            offset,
-            history=HISTORY,
-            first_row=buffer.first,
-        )
-        _, weights = principal_beams(sync.spatial_covariance(streams[0], self._rows))
-        return core.form_beams(weights[: self._beam_count], streams, 0)
 
     def _is_in_range(self, offset: float) -> bool:
         return abs(offset) <= self._max_offset + 0.5 / self._template.span
@@ -157,47 +144,28 @@ class CfarTest:
         offsets: np.ndarray,
         longest: bool = False,
     ) -> _Match:
-        """Tries filters of several sizes: a few strong dimensions are more telling than all."""
-        template, beams = self._template, self._beams(self._front_end, buffer, row, mixed_by)
-        fits, shares = sync.template_fits(
-            beams,
-            self._taps,
-            MAX_ECHO,
-            template.symbols,
-            offsets,
-            self._sizes,
-            1e-5 * template.count,
+        found = self._matcher.match(
+            self._front_end, buffer.rows, buffer.first, row, mixed_by, offsets, longest
         )
-        strengths = [
-            math.log(max(1 - fit, 1e-9)) / least
-            for fit, least in zip(fits, self._log_misses, strict=True)
-        ]
-        strength = max(strengths)
-        best = -1 if longest else strengths.index(strength)
-        fit, offset = peak(shares[best], offsets)
-        if strength > 1 and template.real_form is not None:
-            strength *= self._fits_as_real(beams, template.real_form, offset, fits)
-        return _Match(strength, min(fit, 1.0), mixed_by + offset, row, mixed_by, beams)
+        strength, (fit, offset), real_form = found.strength, found.peak, self._template.real_form
+        if strength > 1 and real_form is not None:
+            strength *= self._fits_as_real(found, real_form, offset)
+        return _Match(strength, min(fit, 1.0), mixed_by + offset, row, found.paths)
 
-    def _fits_as_real(
-        self, beams: np.ndarray, symbols: np.ndarray, offset: float, fits: list[float]
-    ) -> bool:
+    def _fits_as_real(self, match: sync.Match, symbols: np.ndarray, offset: float) -> bool:
         sizes = self._real_sizes
-        if (
-            fits[: len(sizes)] > self._real_fits
-        ).any():  # a real fit is no worse than a complex one
+        # A real fit is no worse than a complex one.
+        if (match.fits[: len(sizes)] > self._real_fits).any():
             return True
         places = np.flatnonzero(symbols)
-        windows = beams.ravel()[MAX_ECHO + places[:, None] + self._taps[: sizes[-1]]].astype(
-            complex
-        )
+        windows = match.beams[MAX_ECHO + places[:, None] + self._taps[: sizes[-1]]].astype(complex)
         windows *= np.exp(-2j * np.pi * offset * places)[:, None]
         basis, _ = np.linalg.qr(windows.view(float))
         shares = np.cumsum((symbols[places] @ basis) ** 2)[2 * sizes - 1] / self._template.energy
         return bool((shares > self._real_fits).any())
 
 
-def _nested_taps(phases: int, beams: int, length: int, known: int) -> tuple[np.ndarray, list[int]]:
+def _nested_taps(phases: int, beams: int, length: int, known: int) -> tuple[np.ndarray, np.ndarray]:
     """Taps in the order of their worth, and the sizes of the filters to try.
 
     First come the beams alone. Then the strongest get neighbours in time, which gather the echoes.
@@ -210,4 +178,4 @@ def _nested_taps(phases: int, beams: int, length: int, known: int) -> tuple[np.n
     for pair in neighbours if widened > 0 else ():
         taps += [beam * length + lag for beam in range(widened) for lag in pair]
         sizes.append(len(taps))
-    return np.array(taps), sizes
+    return np.array(taps), np.array(sizes)

@@ -36,7 +36,6 @@ class CoarseDetector:
         places = np.flatnonzero(template.symbols)[:_MOST_KNOWN]
         span, known = int(places[-1]) + 1, len(places)
         self.hop = max(896, 8 * antennas, span)
-        self._length = self.hop + span
 
         count = max(math.ceil(2 * max_offset * span / _OFFSET_STEP), 1)
         offsets = max_offset * np.linspace(-1, 1, 2 * count + 1)[1::2]
@@ -66,15 +65,14 @@ class CoarseDetector:
             _PEAK_REACH,
             most_peaks,
         )
-        self.rows_needed = self._length * sps + self._front_end.reach  # from a block's start
+        self.rows_needed = (self.hop + span) * sps + self._front_end.reach  # from a block's start
 
-    def candidates(self, buffer: SampleBuffer, block: int) -> list[Candidate]:
-        front_end, first = self._front_end, block * self.hop
-        streams = front_end.streams(
-            buffer.rows, first * front_end.sps, self._length, first_row=buffer.first
-        )
+    def candidates(self, buffer: SampleBuffer, first: int, stop: int) -> list[Candidate]:
+        """In the blocks from `first` to `stop`."""
+        front_end, hop = self._front_end, self.hop
         steps, middle = 1 if front_end.sps == 1 else 2, (front_end.phases - 1) / 4
+        peaks = self._kernel.peaks(front_end, buffer.rows, buffer.first, hop, first, stop)
         return [
-            Candidate(first + round((place + middle) * steps) / steps, score, block)
-            for place, score in self._kernel.peaks(streams)
+            Candidate(block * hop + round((place + middle) * steps) / steps, score, block)
+            for block, place, score in peaks
         ]

@@ -2,7 +2,9 @@
 
 import copy
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from operator import attrgetter
 
 from numpy.typing import ArrayLike
 
@@ -16,6 +18,7 @@ from .coarse import Candidate, CoarseDetector
 
 LEAST_KNOWN = 8
 _CLEAR_LEAD = 1.5  # in score, at which a rival need not be tested
+_BATCH = 8  # blocks for each call to the kernel, whose rows then stay in the cache
 _GUARD = 8  # symbols within which two marks are the same burst's
 
 
@@ -77,12 +80,16 @@ class BurstFinder:
 
     def process(self, samples: ArrayLike) -> list[Burst]:
         """Take (n, antennas) samples, and return the bursts that are now certain."""
-        bursts = self.search(samples)
+        with one_thread():
+            bursts = [burst for found in self.search(samples) for burst in found]
         self.discard(self.buffer.stop)
         return bursts
 
-    def search(self, samples: ArrayLike) -> list[Burst]:
-        """As `process`, for a caller who reads the bursts in `buffer`, then calls `discard`."""
+    def search(self, samples: ArrayLike) -> Iterator[list[Burst]]:
+        """As `process`, a few blocks at a time.
+
+        It is for a caller who reads the bursts in `buffer`, and at the end calls `discard`.
+        """
         self.buffer.append(checks.sample_rows(samples, self.antennas))
         return self._search_to(self.buffer.stop - self._block_rows)
 
@@ -93,7 +100,9 @@ class BurstFinder:
 
     def finish(self) -> list[Burst]:
         """End the stream, and return the last bursts."""
-        return self._search_to(self.buffer.stop - 1) + self._decide_before(math.inf)
+        with one_thread():
+            bursts = [burst for found in self._search_to(self.buffer.stop - 1) for burst in found]
+            return bursts + self._decide_before(math.inf)
 
     def flush(self, length: int | None = None) -> list[Burst]:
         """Return the bursts whose training, or `length` symbols, have arrived, without waiting.
@@ -110,24 +119,20 @@ class BurstFinder:
         self._flushed += [burst.start for burst in bursts]
         return bursts
 
-    def _search_to(self, last_row: float) -> list[Burst]:
+    def _search_to(self, last_row: float) -> Iterator[list[Burst]]:
         """Searches the blocks that start no later than that row."""
-        bursts: list[Burst] = []
         hop = self._coarse.hop
-        if self._blocks * hop * self._sps > last_row:
-            return bursts
-        with one_thread():
-            while self._blocks * hop * self._sps <= last_row:
-                self._waiting += self._coarse.candidates(self.buffer, self._blocks)
-                self._blocks += 1
-                bursts += self._decide_before(self._blocks * hop - self._overlap)
-        return bursts
+        blocks = math.floor(last_row / (hop * self._sps)) + 1
+        while self._blocks < blocks:
+            first, self._blocks = self._blocks, min(self._blocks + _BATCH, blocks)
+            self._waiting += self._coarse.candidates(self.buffer, first, self._blocks)
+            yield self._decide_before(self._blocks * hop - self._overlap)
 
     def _decide_before(self, symbol: float) -> list[Burst]:
         bursts = []
         while self._waiting and self._waiting[0].symbol < symbol:
             candidate = self._waiting.pop(0)
-            while self._past and self._past[0].symbol < candidate.symbol - self._overlap:
+            while self._past and self._past[0].symbol <= candidate.symbol - self._overlap:
                 self._tested.pop(self._past.pop(0), None)
             burst = self._winning_burst(candidate)
             self._past.append(candidate)
@@ -139,12 +144,12 @@ class BurstFinder:
 
     def _winning_burst(self, candidate: Candidate) -> Burst | None:
         """Paths, and a training that resembles itself, make several candidates of one burst."""
-        rivals = [
-            rival
-            for rival in self._past + self._waiting
-            if rival is not candidate and abs(rival.symbol - candidate.symbol) < self._overlap
-        ]
-        for rival in sorted(rivals, key=lambda rival: -rival.score):
+        rivals = self._past.copy()
+        for later in self._waiting:
+            if later.symbol >= candidate.symbol + self._overlap:
+                break
+            rivals.append(later)
+        for rival in sorted(rivals, key=attrgetter("score"), reverse=True):
             # Each block has its own whitening, so only within one do the scores compare.
             is_beside = rival.block == candidate.block
             if is_beside and candidate.score > _CLEAR_LEAD * rival.score:

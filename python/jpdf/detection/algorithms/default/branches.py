@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .... import checks
+from ....bindings.core import count_above_noise
 from ....bindings.fitting import Covariance, Fit, Prefilters
-from ...beams import count_above_noise
 from ...front_end import ROLLOFF, root_raised_cosine
 from ..base import Layout
 from .ladder import LARGEST_FULL_RANK

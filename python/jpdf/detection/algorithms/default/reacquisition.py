@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
+from ....bindings.core import principal_beams
 from ....bindings.tracking import GROUP_SIZE, Alphabet, Signal
-from ...beams import principal_beams
 from ...constellation import Constellation
 from .fit import FLAT, Problem, Windows
 

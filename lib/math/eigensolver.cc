@@ -1,0 +1,93 @@
+#include <gnuradio/jpdf/math/eigensolver.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::jpdf {
+namespace {
+
+using Exact = Eigensolver::Exact;
+constexpr size_t few = 8;           // antennas, above which LAPACK is the faster
+constexpr double precision = 1e-7;  // of single-precision sums, relative to the strongest beam
+constexpr int most_sweeps = 12;
+constexpr double negligible = 1e-8;  // the squared correlation of two beams that count as apart
+
+void rotate(Exact* one, Exact* other, size_t size, size_t stride, double cosine, Exact sine) {
+    for (size_t k = 0; k < size * stride; k += stride) {
+        const Exact before = one[k];
+        one[k] = cosine * before - std::conj(sine) * other[k];
+        other[k] = sine * before + cosine * other[k];
+    }
+}
+
+// Turns each pair of coordinates so that their entry vanishes. Returns whether any needed it.
+bool sweep(Exact* matrix, Exact* vectors, size_t size) {
+    bool has_turned = false;
+    for (size_t p = 0; p < size; ++p) {
+        for (size_t q = p + 1; q < size; ++q) {
+            const Exact entry = matrix[p * size + q];
+            const double first = matrix[p * size + p].real(), second = matrix[q * size + q].real();
+            if (!(std::norm(entry) > negligible * std::abs(first * second))) continue;
+            const double half_gap = (second - first) / 2;
+            const Exact tangent =
+                entry / (half_gap + std::copysign(std::sqrt(half_gap * half_gap + std::norm(entry)),
+                                                  half_gap));
+            const double cosine = 1 / std::sqrt(1 + std::norm(tangent));
+            rotate(matrix + p, matrix + q, size, size, cosine, cosine * tangent);
+            rotate(matrix + p * size, matrix + q * size, size, 1, cosine,
+                   cosine * std::conj(tangent));
+            rotate(vectors + p * size, vectors + q * size, size, 1, cosine, cosine * tangent);
+            has_turned = true;
+        }
+    }
+    return has_turned;
+}
+
+// Both replace the matrix by its eigenvectors, as rows, and return the eigenvalues.
+std::vector<double> by_rotations(std::vector<Exact>& matrix, size_t size) {
+    std::vector<Exact> vectors(size * size);
+    for (size_t k = 0; k < size; ++k) vectors[k * size + k] = 1;
+    for (int done = 0; done < most_sweeps && sweep(matrix.data(), vectors.data(), size);) ++done;
+    std::vector<double> values(size);
+    for (size_t k = 0; k < size; ++k) values[k] = matrix[k * size + k].real();
+    matrix = std::move(vectors);
+    return values;
+}
+
+std::vector<double> by_lapack(Eigensolver::Zheevd zheevd, std::vector<Exact>& matrix, size_t size) {
+    for (Exact& entry : matrix) entry = std::conj(entry);  // LAPACK reads by columns
+    int n = static_cast<int>(size), info = 0;
+    int work_size = n * (n + 2), reals_size = 1 + 5 * n + 2 * n * n, integers_size = 3 + 5 * n;
+    std::vector<Exact> work(work_size);
+    std::vector<double> values(size), reals(reals_size);
+    std::vector<int> integers(integers_size);
+    zheevd("V", "U", &n, matrix.data(), &n, values.data(), work.data(), &work_size, reals.data(),
+           &reals_size, integers.data(), &integers_size, &info);
+    return values;
+}
+
+}  // namespace
+
+Beams Eigensolver::beams(const Complex* covariance, size_t size) const {
+    std::vector<Exact> vectors(size * size);
+    for (size_t k = 0; k < size * size; ++k)
+        vectors[k] = is_finite(covariance[k]) ? covariance[k] : Complex(0);
+    const std::vector<double> values =
+        size <= few ? by_rotations(vectors, size) : by_lapack(zheevd_, vectors, size);
+
+    std::vector<size_t> order(size);
+    std::iota(order.begin(), order.end(), 0);
+    std::stable_sort(order.begin(), order.end(),
+                     [&](size_t a, size_t b) { return values[a] > values[b]; });
+    Beams beams{std::vector<double>(size), std::vector<Complex>(size * size)};
+    for (size_t k = 0; k < size; ++k) {
+        beams.powers[k] =
+            std::max(values[order[k]], precision * std::abs(values[order[0]]) + 1e-30);
+        const double scale = 1 / std::sqrt(beams.powers[k]);
+        for (size_t a = 0; a < size; ++a)
+            beams.weights[k * size + a] = Complex(vectors[order[k] * size + a] * scale);
+    }
+    return beams;
+}
+
+}  // namespace gr::jpdf

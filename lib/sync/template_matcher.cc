@@ -1,0 +1,73 @@
+#include <gnuradio/jpdf/sync/template_matcher.h>
+
+#include <gnuradio/jpdf/equalizer/beams.h>
+
+#include <algorithm>
+
+namespace gr::jpdf {
+
+TemplateMatcher::TemplateMatcher(const Template& known, Eigensolver eigensolver, Settings settings)
+    : symbols_(known.symbols, known.symbols + known.span),
+      eigensolver_(eigensolver),
+      settings_(std::move(settings)),
+      known_rows_(known.rows(reach())) {}
+
+bool TemplateMatcher::can_read(size_t antennas, size_t phases) const {
+    const auto [first, last] = std::minmax_element(settings_.taps.begin(), settings_.taps.end());
+    const size_t size = phases * beams() * (symbols_.size() + 2 * reach());
+    return beams() <= antennas && *first >= -static_cast<Tap>(reach()) &&
+           *last <= static_cast<Tap>(size - symbols_.size() - reach());
+}
+
+SymbolStreams TemplateMatcher::beams_at(const FrontEnd& front_end, const Rows& rows, double row,
+                                        double mixed_by) const {
+    const double sps = front_end.sps(), start = row - static_cast<double>(reach()) * sps;
+    const SymbolStreams antennas = front_end.streams(
+        rows, {start, sps, symbols_.size() + 2 * reach(), mixed_by, settings_.history});
+    const Beams found =
+        eigensolver_.beams(spatial_covariance(antennas, known_rows_).data(), antennas.count);
+    SymbolStreams beams(antennas.phases, settings_.beams, antennas.length);
+    form_beams(found.weights.data(), beams.count, antennas, beams.samples.data());
+    return beams;
+}
+
+TemplateMatcher::Match TemplateMatcher::match(const FrontEnd& front_end, const Rows& rows,
+                                              double row, double mixed_by,
+                                              const std::vector<double>& offsets,
+                                              bool longest) const {
+    Match match{0, {}, {}, {}, beams_at(front_end, rows, row, mixed_by)};
+    const Complex* beams = match.beams.samples.data();
+    const size_t count = offsets.size(), filters = settings_.sizes.size();
+    std::vector<float> shares(filters * count);
+    template_fits({beams + reach(), settings_.taps.data(), settings_.taps.size()}, known(), offsets,
+                  settings_.sizes, settings_.loading, shares.data());
+    size_t best = 0;
+    for (size_t k = 0; k < filters; ++k) {
+        const float fit = *std::max_element(&shares[k * count + 1], &shares[(k + 1) * count - 1]);
+        const double strength = std::log(std::max(1.0 - fit, 1e-9)) / settings_.log_misses[k];
+        match.fits.push_back(fit);
+        if (strength > match.strength) best = k;
+        match.strength = std::max(strength, match.strength);
+    }
+    match.peak = highest_peak(&shares[(longest ? filters - 1 : best) * count], offsets);
+    if (match.strength > 1) {
+        match.paths = find_paths({beams, settings_.path_beams, match.beams.length}, reach(),
+                                 known(), match.peak.offset, settings_.path_thresholds);
+    }
+    return match;
+}
+
+double TemplateMatcher::rough_offset(const FrontEnd& front_end, const Rows& rows, double row,
+                                     const std::vector<double>& offsets) const {
+    const SymbolStreams beams = beams_at(front_end, rows, row, 0);
+    std::vector<Tap> taps(settings_.path_beams);
+    for (size_t b = 0; b < taps.size(); ++b) taps[b] = static_cast<Tap>(b * beams.length);
+    std::vector<Complex> sums(taps.size() * offsets.size());
+    correlate_at_offsets({&beams.samples[reach()], taps.data(), taps.size()}, known(), offsets,
+                         sums.data());
+    std::vector<float> powers(offsets.size());
+    for (size_t k = 0; k < sums.size(); ++k) powers[k % powers.size()] += std::norm(sums[k]);
+    return highest_peak(powers.data(), offsets).offset;
+}
+
+}  // namespace gr::jpdf
