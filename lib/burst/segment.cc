@@ -34,7 +34,9 @@ Segment::Segment(std::shared_ptr<const Layout> layout, SymbolStreams antennas, d
     // Decisions are read up to two margins out, so a stream of zeros lies on each side of them.
     streams_.resize((beam_streams() + 3 + layout_->users) * antennas_.length);
     form_beams(weights.data(), branches(), antennas_, streams_.data());
-    fill_tone(-mixed_by, antennas_.length, &streams_[beam_streams() * antennas_.length]);
+    Complex* tone = &streams_[beam_streams() * antennas_.length];
+    fill_tone(-mixed_by, antennas_.length, tone);
+    std::fill(tone + antennas_.length, streams_.data() + streams_.size(), 0);
 }
 
 Segment::~Segment() = default;

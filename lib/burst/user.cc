@@ -64,6 +64,7 @@ User::User(std::shared_ptr<Segment> segment, size_t index,
       index(index),
       modulation(std::move(modulation)),
       remodulated(this->segment->decisions(index)),
+      given(std::min(given, this->segment->length())),
       known(this->segment->length(), unknown),
       outputs(known.size()),
       symbols(known.size()),
@@ -72,7 +73,7 @@ User::User(std::shared_ptr<Segment> segment, size_t index,
       variances(known.size()),
       errors(known.size()),
       misfits(known.size()) {
-    std::copy_n(training, std::min(given, known.size()), known.begin());
+    std::copy_n(training, this->given, known.begin());
     std::fill_n(remodulated, known.size(), 0);
 }
 
@@ -136,7 +137,8 @@ std::vector<float> User::local_misfits(Part part, bool backward) const {
 }
 
 KnownErrors User::errors_of_known(Part part) const {
-    return known_errors(errors.data() + part.start, known.data() + part.start, part.size(),
+    const size_t count = std::clamp(given, part.start, part.stop) - part.start;
+    return known_errors(errors.data() + part.start, known.data() + part.start, count,
                         tuning().known_window);
 }
 

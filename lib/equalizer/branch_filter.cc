@@ -1,7 +1,7 @@
 #include <gnuradio/jpdf/equalizer/branch_filter.h>
 
 #include <algorithm>
-#include <map>
+#include <tuple>
 
 namespace gr::jpdf {
 namespace {
@@ -16,24 +16,34 @@ std::vector<float> loading_for(const float* powers, size_t size, float noise, fl
 
 Lags lags_for(const std::vector<Path>& paths, const std::vector<float>& spread, size_t count,
               const std::vector<int>& given) {
-    std::map<int, float> shares;
+    const int reach = static_cast<int>(spread.size() / 2), first = paths.front().first - reach;
+    std::vector<float> shares(paths.back().first + reach + 1 - first);
     float strongest = 0;
     for (const auto& [lag, power] : paths) {
-        int reached = lag - static_cast<int>(spread.size() / 2);
-        for (const float share : spread) shares[reached++] += share * std::sqrt(power);
+        for (size_t k = 0; k < spread.size(); ++k)
+            shares[lag - reach - first + k] += spread[k] * std::sqrt(power) + 1e-30F;
         strongest = std::max(strongest, std::sqrt(power));
     }
     std::vector<Path> chosen;
+    chosen.reserve(std::max(shares.size(), given.size()));
     if (given.empty()) {
-        chosen.assign(shares.begin(), shares.end());
-        std::stable_sort(chosen.begin(), chosen.end(),
-                         [](Path a, Path b) { return a.second > b.second; });
+        for (size_t k = 0; k < shares.size(); ++k) {
+            if (shares[k] > 0) chosen.emplace_back(first + static_cast<int>(k), shares[k]);
+        }
+        std::sort(chosen.begin(), chosen.end(), [](Path a, Path b) {
+            return std::tie(b.second, a.first) < std::tie(a.second, b.first);
+        });
         chosen.resize(std::min(count, chosen.size()));
         std::sort(chosen.begin(), chosen.end());
     }
-    for (const int lag : given) chosen.emplace_back(lag, shares[lag] + spread[0] * strongest);
+    for (const int lag : given) {
+        const auto k = static_cast<size_t>(lag - first);
+        chosen.emplace_back(lag, (k < shares.size() ? shares[k] : 0) + spread[0] * strongest);
+    }
 
     Lags result;
+    result.lags.reserve(chosen.size());
+    result.shares.reserve(chosen.size());
     float sum = 0;
     for (const Path& each : chosen) sum += each.second;
     for (const auto& [lag, share] : chosen) {

@@ -1,65 +1,87 @@
 #include <gnuradio/jpdf/equalizer/quality.h>
 
 #include <algorithm>
+#include <numeric>
 
-namespace gr::jpdf {
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "equalizer/quality.cc"
+#include <hwy/foreach_target.h>
+
+#include "math/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-float sum_of(const float* values, size_t count) {
+HWY_INLINE float sum_of(const float* values, size_t count) {
     float sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t n = 0; n < count; ++n) sum += values[n];
+    size_t n = count / 8 * 8;
+    if (n > 0) sum = sum_of_eights(values, n);
+    for (; n < count; ++n) sum += values[n];
     return sum;
 }
 
-float highest(const float* values, size_t count) {
-    float most = 0;
-#pragma omp simd reduction(max : most)
-    for (size_t n = 0; n < count; ++n) most = std::max(most, values[n]);
-    return most;
-}
-
-}  // namespace
-
 std::vector<float> sliding_means(const float* values, size_t count, size_t window, size_t step) {
+    if (count == 0) return {};
     window = std::min(window, count);
-    std::vector<float> means;
-    means.reserve(count / step + 1);
-    double sum = sum_of(values, window);
-    for (size_t start = 0; count > 0;) {
-        means.push_back(static_cast<float>(sum / static_cast<double>(window)));
-        const size_t shift = std::min(step, count - window - start);
-        if (shift == 0) break;
-        sum += sum_of(values + start + window, shift) - sum_of(values + start, shift);
-        start += shift;
-    }
+    const size_t last = count - window;
+    std::vector<float> means((last + step - 1) / step + 1);
+    const float share = 1 / static_cast<float>(window);
+    for (size_t k = 0; k < means.size(); ++k)
+        means[k] = sum_of(values + std::min(k * step, last), window) * share;
     return means;
 }
 
 Quality quality_of(const float* errors, const float* misfits, const float* variances,
                    const Complex* known, size_t count, size_t window, size_t step) {
     if (count == 0) return {};
-    const auto* parts = reinterpret_cast<const float*>(known);
-    float payload = 0, payload_error = 0;
-#pragma omp simd reduction(+ : payload, payload_error)
-    for (size_t n = 0; n < count; ++n) {
-        const float is_payload = parts[2 * n] == parts[2 * n] ? 0.F : 1.F;
-        payload += is_payload;
-        payload_error += is_payload * errors[n];
+    Tail error_at(errors, count), misfit_at(misfits, count), variance_at(variances, count);
+    Tail known_at(known, count);
+    Vector error = splat(0), misfit = error, peak = error, variance = error;
+    Vector payload = error, payload_error = error;
+    for (size_t n = 0; n < count; n += lanes) {
+        const Vector given = load_pack(known_at.at(n)).real;
+        error = error + load(error_at.at(n));
+        misfit = misfit + load(misfit_at.at(n));
+        peak = hn::Max(peak, load(misfit_at.at(n)));
+        variance = variance + load(variance_at.at(n));
+        payload = payload + hn::IfThenZeroElse(given == given, splat(1));
+        payload_error = payload_error + hn::IfThenZeroElse(given == given, load(error_at.at(n)));
     }
     const std::vector<float> local = sliding_means(misfits, count, window, step);
-    return {sum_of(misfits, count) / static_cast<float>(count),
-            highest(local.data(), local.size()),
-            highest(misfits, count),
-            sum_of(errors, count),
-            payload_error,
-            sum_of(variances, count),
-            static_cast<size_t>(payload)};
+    return {total(misfit) / static_cast<float>(count),
+            *std::max_element(local.begin(), local.end()),
+            hn::GetLane(hn::MaxOfLanes(Floats(), peak)),
+            total(error),
+            total(payload_error),
+            total(variance),
+            static_cast<size_t>(total(payload))};
+}
+
+}  // namespace
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(sliding_means);
+HWY_EXPORT(quality_of);
+
+std::vector<float> sliding_means(const float* values, size_t count, size_t window, size_t step) {
+    return HWY_DYNAMIC_DISPATCH(sliding_means)(values, count, window, step);
+}
+
+Quality quality_of(const float* errors, const float* misfits, const float* variances,
+                   const Complex* known, size_t count, size_t window, size_t step) {
+    return HWY_DYNAMIC_DISPATCH(quality_of)(errors, misfits, variances, known, count, window, step);
 }
 
 KnownErrors known_errors(const float* errors, const Complex* known, size_t count, size_t window) {
     std::vector<size_t> places;
     std::vector<float> misses;
+    places.reserve(count);
+    misses.reserve(count);
     for (size_t n = 0; n < count; ++n) {
         if (!is_known(known[n]) || known[n] == Complex(0)) continue;
         places.push_back(n);
@@ -67,8 +89,10 @@ KnownErrors known_errors(const float* errors, const Complex* known, size_t count
     }
     if (places.empty()) return {};
     const std::vector<float> local = sliding_means(misses.data(), misses.size(), window, 1);
-    return {places.size(), sum_of(misses.data(), misses.size()) / static_cast<float>(misses.size()),
-            highest(local.data(), local.size()), places[local.size() - 1]};
+    return {places.size(),
+            std::reduce(misses.begin(), misses.end()) / static_cast<float>(misses.size()),
+            *std::max_element(local.begin(), local.end()), places[local.size() - 1]};
 }
 
 }  // namespace gr::jpdf
+#endif

@@ -62,10 +62,10 @@ std::vector<float> sustained_levels(const std::vector<float>& energies, size_t l
     constexpr size_t reach = 4;
     const size_t cells = (length + cell - 1) / cell;
     std::vector<float> means(cells), sustained(cells + 2 * reach), levels(cells);
-    for (size_t c = 0; c < cells; ++c) {
-        const size_t count = std::min(cell, length - c * cell);
-        means[c] = sum_of_eights(&energies[c * cell], cell) / static_cast<float>(count);
-    }
+    const float per_row = 1 / static_cast<float>(cell);
+    for (size_t c = 0; c < cells; ++c)
+        means[c] = sum_of_eights(&energies[c * cell], cell) * per_row;
+    means.back() *= static_cast<float>(cell) / static_cast<float>(length - (cells - 1) * cell);
     if (cells < 3) return means;
     for (size_t c = 1; c + 1 < cells; ++c) {
         sustained[c + reach] = std::min(means[c - 1], std::min(means[c], means[c + 1]));
@@ -92,8 +92,10 @@ RowSummary weigh_rows(const std::vector<float>& energies, size_t length,
     const float floor = 1e-9F * highest + 1e-36F;
     const hn::CappedTag<float, 8> tag;
     auto kept_energy = hn::Zero(tag), impulses = hn::Zero(tag);
+    std::vector<float> cell_weights(levels.size());
+    for (size_t c = 0; c < levels.size(); ++c) cell_weights[c] = floor / (levels[c] + floor);
     for (size_t c = 0; c < levels.size(); ++c) {
-        const auto weight = hn::Set(tag, floor / (levels[c] + floor));
+        const auto weight = hn::Set(tag, cell_weights[c]);
         const auto limit = hn::Set(tag, settings.impulse_ratio * (levels[c] + floor));
         for (size_t n = c * settings.cell; n < (c + 1) * settings.cell; n += hn::Lanes(tag)) {
             const auto energy = hn::LoadU(tag, &energies[n]);
@@ -125,7 +127,7 @@ void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
     const double power =
         static_cast<double>(summary.mean_energy) / static_cast<double>(streams.count);
     const auto scale = static_cast<float>(power > 0 ? 1 / std::sqrt(power) : 0);
-    AlignedVector mixer(weights.size());
+    UnfilledVector mixer(weights.size());
     for (size_t n = 0; n < length; n += lanes) {
         const Vector gain = hn::IfThenElseZero(load(&weights[n]) > splat(0), splat(scale));
         store(settings.frequency == 0 ? real_pack(gain) : times(tone(-settings.frequency, n), gain),
@@ -139,27 +141,37 @@ void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
     }
 }
 
-// A sample is moved as one double, so a vector gathers an antenna's from several rows.
-void transpose(const Complex* rows, PaddedStreams& streams) {
-    constexpr size_t tile = 64;  // rows that stay in the cache while their columns are copied
-    const hn::ScalableTag<double> tag;
-    const hn::RebindToSigned<decltype(tag)> integers;
-    const size_t antennas = streams.count, length = streams.length;
-    int64_t places[hn::MaxLanes(tag)];
-    for (size_t k = 0; k < hn::Lanes(tag); ++k) places[k] = static_cast<int64_t>(k * antennas);
-    const auto apart = hn::LoadU(integers, places);
-    for (size_t first = 0; first < length; first += tile) {
-        const size_t stop = std::min(first + tile, length);
-        for (size_t antenna = 0; antenna < antennas; ++antenna) {
-            Complex* to = streams[antenna];
-            size_t n = first;
-            for (; n + hn::Lanes(tag) <= stop; n += hn::Lanes(tag)) {
-                const auto* from = reinterpret_cast<const double*>(rows + n * antennas + antenna);
-                hn::StoreU(hn::GatherIndex(tag, from, apart), tag,
-                           reinterpret_cast<double*>(to + n));
-            }
-            for (; n < stop; ++n) to[n] = rows[n * antennas + antenna];
+// Each round parts the even samples from the odd, and log2(width) rounds transpose the square.
+HWY_INLINE void transpose_square(const Complex* rows, size_t antennas, size_t count, Complex* out,
+                                 size_t stride) {
+    constexpr size_t side = lanes / 2;
+    const hn::ScalableTag<double> samples;
+    hn::Vec<decltype(samples)> square[side], parted[side];
+    for (size_t k = 0; k < side; ++k) square[k] = hn::BitCast(samples, load(rows + k * antennas));
+    for (size_t round = 1; round < side; round *= 2) {
+        for (size_t k = 0; k < side / 2; ++k) {
+            parted[k] = hn::ConcatEven(samples, square[2 * k + 1], square[2 * k]);
+            parted[k + side / 2] = hn::ConcatOdd(samples, square[2 * k + 1], square[2 * k]);
         }
+        for (size_t k = 0; k < side; ++k) square[k] = parted[k];
+    }
+    for (size_t k = 0; k < side; ++k) {
+        if (k < count) store(hn::BitCast(Floats(), square[k]), out + k * stride);
+    }
+}
+
+void transpose(const Complex* rows, PaddedStreams& streams) {
+    const size_t antennas = streams.count, length = streams.length;
+    size_t n = 0;
+    // A square may read up to a vector beyond its last row.
+    for (; (n + width()) * antennas + width() <= length * antennas; n += width()) {
+        for (size_t first = 0; first < antennas; first += width()) {
+            transpose_square(rows + n * antennas + first, antennas, antennas - first,
+                             streams[first] + n, streams.stride);
+        }
+    }
+    for (; n < length; ++n) {
+        for (size_t a = 0; a < antennas; ++a) streams[a][n] = rows[n * antennas + a];
     }
 }
 
@@ -185,7 +197,12 @@ void fill_tone(double frequency, size_t length, Complex* out) {
 }
 
 PaddedStreams::PaddedStreams(size_t count, size_t length, size_t padding)
-    : count(count), length(length), padding(padding) {}
+    : count(count), length(length), padding(padding) {
+    Complex* gap = values.data();
+    for (size_t stream = 0; stream < count; gap = (*this)[stream++] + length)
+        std::fill(gap, (*this)[stream], 0);
+    std::fill(gap, values.data() + values.size(), 0);
+}
 
 PaddedStreams::~PaddedStreams() = default;
 

@@ -129,7 +129,8 @@ Tap SymbolSampler::filter_at(double row) const {
 
 void SymbolSampler::sample_rows(const PaddedStreams& streams, double origin, size_t period,
                                 size_t count, Complex* out) const {
-    AlignedVector rows(round_up(count * period, 32) + 1);
+    UnfilledVector rows(round_up(count * period, 32) + 1);
+    rows.back() = 0;
     for (size_t stream = 0; stream < streams.count; ++stream) {
         HWY_DYNAMIC_DISPATCH(filter_rows)
         (streams[stream] - stride_ + static_cast<size_t>(origin), &table_[filter_at(origin)], taps_,

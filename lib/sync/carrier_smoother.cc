@@ -252,9 +252,9 @@ CarrierSmoother::CarrierSmoother(std::vector<Complex> points, std::vector<float>
 void CarrierSmoother::track(const Complex* outputs, const Complex* known, size_t count,
                             Carrier start, float settled, float* phases) const {
     const size_t padded = count + 16;
-    AlignedVector inputs(2 * padded);
-    std::copy_n(outputs, count, inputs.data());
-    std::copy_n(known, count, &inputs[padded]);
+    UnfilledVector inputs(2 * padded);
+    std::fill_n(std::copy_n(outputs, count, inputs.data()), padded - count, 0);
+    std::fill_n(std::copy_n(known, count, &inputs[padded]), padded - count, 0);
     std::vector<float> tried(padded);
     std::fill_n(phases, count, start.phase);
     float least = std::numeric_limits<float>::infinity();

@@ -52,7 +52,7 @@ float CoarseDetector::whiten(const Streams& streams, size_t phases, Complex* whi
 std::vector<CoarseDetector::Peak> CoarseDetector::peaks(const Streams& streams,
                                                         size_t phases) const {
     const bool is_array = streams.count > 1;
-    AlignedVector whitened(is_array ? phases * streams.count * streams.length : 0);
+    UnfilledVector whitened(is_array ? phases * streams.count * streams.length : 0);
     const float dimensions = is_array ? whiten(streams, phases, whitened.data()) : 1;
     const Streams white{is_array ? whitened.data() : streams.samples, phases * streams.count,
                         streams.length};

@@ -18,25 +18,96 @@ namespace {
 constexpr size_t tile = 256;  // places that are scored together, in the first cache
 
 // The matched filter of a template, without its zeros.
-struct MatchedFilter {
-    std::vector<Tap> taps;
-    std::vector<Complex> weights;
-    float energy = 0;
-
+//
+// Taps that lie whole vectors apart read the same samples, and unaligned loads are what limits the
+// rate. So most taps are taken in combs.
+class MatchedFilter {
+public:
     MatchedFilter(const Complex* symbols, size_t first, size_t stop) {
-        taps.reserve(stop - first);
-        weights.reserve(stop - first);
-        for (size_t n = first; n < stop; ++n) {
-            if (symbols[n] == Complex(0)) continue;
-            taps.push_back(static_cast<Tap>(n));
-            weights.push_back(std::conj(symbols[n]));
-            energy += std::norm(symbols[n]);
+        combs_.reserve((stop - first) / teeth);
+        singles_.reserve(teeth * width());
+        for (; first + teeth * width() <= stop; first += teeth * width()) {
+            for (size_t n = first; n < first + width(); ++n) add(combs_, symbols, n);
+        }
+        for (; first < stop; ++first) add(singles_, symbols, first);
+    }
+
+    float energy() const { return energy_; }
+
+    void apply(const Complex* samples, size_t count, Complex* out) const {
+        constexpr size_t together = lanes < 16 ? 4 : 8;  // as many as the registers hold
+        size_t n = 0;
+        for (; n + together * width() <= count; n += together * width())
+            apply_to<together>(samples + n, out + n);
+        for (; n < count && count >= width(); n += width()) {
+            const size_t at = std::min(n, count - width());
+            apply_to<1>(samples + at, out + at);
+        }
+        for (; n < count; ++n) out[n] = sum_at(combs_, samples + n) + sum_at(singles_, samples + n);
+    }
+
+private:
+    static constexpr size_t teeth = 3;
+
+    template <size_t size>
+    struct Comb {
+        size_t tap;
+        Complex weights[size];
+    };
+
+    template <size_t size>
+    void add(std::vector<Comb<size>>& combs, const Complex* symbols, size_t tap) {
+        Comb<size> comb{tap, {}};
+        float energy = 0;
+        for (size_t t = 0; t < size; ++t) {
+            comb.weights[t] = std::conj(symbols[tap + t * width()]);
+            energy += std::norm(comb.weights[t]);
+        }
+        if (energy > 0) combs.push_back(comb);
+        energy_ += energy;
+    }
+
+    template <size_t size>
+    static Complex sum_at(const std::vector<Comb<size>>& combs, const Complex* samples) {
+        Complex sum = 0;
+        for (const Comb<size>& comb : combs) {
+            for (size_t t = 0; t < size; ++t)
+                sum += comb.weights[t] * samples[comb.tap + t * width()];
+        }
+        return sum;
+    }
+
+    template <size_t vectors, size_t size>
+    static HWY_INLINE void accumulate(const std::vector<Comb<size>>& combs, const Complex* samples,
+                                      Vector* by_real, Vector* by_imag) {
+        for (const Comb<size>& comb : combs) {
+            Pack weights[size];
+            for (size_t t = 0; t < size; ++t) weights[t] = splat_pack(comb.weights[t]);
+#pragma GCC unroll 16
+            for (size_t read = 0; read < vectors + size - 1; ++read) {
+                const Vector sample = in_register(load(samples + comb.tap + read * width()));
+                for (size_t t = 0; t < size; ++t) {
+                    if (t > read || read - t >= vectors) continue;
+                    by_real[read - t] = hn::MulAdd(weights[t].real, sample, by_real[read - t]);
+                    by_imag[read - t] = hn::MulAdd(weights[t].imag, sample, by_imag[read - t]);
+                }
+            }
         }
     }
 
-    HWY_INLINE void apply(const Complex* samples, size_t count, Complex* out) const {
-        fir(samples, taps.data(), weights.data(), taps.size(), count, out);
+    template <size_t vectors>
+    HWY_INLINE void apply_to(const Complex* samples, Complex* out) const {
+        Vector by_real[vectors], by_imag[vectors];
+        for (size_t v = 0; v < vectors; ++v) by_real[v] = by_imag[v] = splat(0);
+        accumulate<vectors>(combs_, samples, by_real, by_imag);
+        accumulate<vectors>(singles_, samples, by_real, by_imag);
+        for (size_t v = 0; v < vectors; ++v)
+            store(by_real[v] + times_j(by_imag[v]), out + v * width());
     }
+
+    std::vector<Comb<teeth>> combs_;
+    std::vector<Comb<1>> singles_;
+    float energy_ = 0;
 };
 
 // powers += |values|^2
@@ -72,14 +143,16 @@ void keep_best(const float* powers, Scores& scores) {
 Scores coherent_scores(const Streams& streams, const Template& known,
                        const std::vector<float>& offsets, size_t piece) {
     std::vector<MatchedFilter> pieces;
+    pieces.reserve(known.span / piece + 1);
     std::vector<Tap> partial_taps;
     float energy = 0;
     for (size_t first = 0; first < known.span; first += piece) {
         partial_taps.push_back(static_cast<Tap>(pieces.size() * tile));
         energy +=
-            pieces.emplace_back(known.symbols, first, std::min(first + piece, known.span)).energy;
+            pieces.emplace_back(known.symbols, first, std::min(first + piece, known.span)).energy();
     }
     std::vector<Complex> turns;
+    turns.reserve(offsets.size() * pieces.size());
     for (const float offset : offsets) {
         for (size_t first = 0; first < known.span; first += piece) {
             const auto middle = static_cast<float>(first + std::min(first + piece, known.span)) / 2;
@@ -88,7 +161,7 @@ Scores coherent_scores(const Streams& streams, const Template& known,
     }
 
     const size_t places = streams.length - known.span + 1;
-    AlignedVector partials(pieces.size() * tile), sums(tile);
+    UnfilledVector partials(pieces.size() * tile), sums(tile);
     std::vector<float> by_offset(offsets.size() * places), powers(streams.length);
     for (size_t stream = 0; stream < streams.count; ++stream) {
         const Complex* samples = streams.samples + stream * streams.length;
@@ -137,12 +210,19 @@ Scores differential_scores(const Streams& streams, const Template& known, size_t
         filter.apply(products.data(), places, sums.data());
         add_powers(sums.data(), places, correlated.data());
         add_powers(products.data(), streams.length, powers.data());
-        energy += filter.energy / static_cast<float>(lags);
+        energy += filter.energy() / static_cast<float>(lags);
     }
     Scores scores{std::vector<float>(places), std::vector<float>(places - 1)};
     keep_best(correlated.data(), scores);
     normalise(powers, known.span, energy, scores.pairs);
     return scores;
+}
+
+void correlate_at_lags(const Streams& streams, const Template& known, Complex* sums) {
+    const MatchedFilter filter(known.symbols, 0, known.span);
+    const size_t lags = streams.length - known.span + 1;
+    for (size_t s = 0; s < streams.count; ++s)
+        filter.apply(streams.samples + s * streams.length, lags, sums + s * lags);
 }
 
 void correlate_at_offsets(const Windows& windows, const Template& known,
@@ -170,6 +250,7 @@ namespace gr::jpdf {
 
 HWY_EXPORT(coherent_scores);
 HWY_EXPORT(differential_scores);
+HWY_EXPORT(correlate_at_lags);
 HWY_EXPORT(correlate_at_offsets);
 
 std::vector<RowRange> Template::rows(size_t first) const {
@@ -202,6 +283,10 @@ Scores differential_scores(const Streams& streams, const Template& known, size_t
 void correlate_at_offsets(const Windows& windows, const Template& known,
                           const std::vector<double>& offsets, Complex* sums) {
     HWY_DYNAMIC_DISPATCH(correlate_at_offsets)(windows, known, offsets, sums);
+}
+
+void correlate_at_lags(const Streams& streams, const Template& known, Complex* sums) {
+    HWY_DYNAMIC_DISPATCH(correlate_at_lags)(streams, known, sums);
 }
 
 void template_fits(const Windows& windows, const Template& known,

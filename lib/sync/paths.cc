@@ -1,74 +1,95 @@
 #include <gnuradio/jpdf/sync/paths.h>
 
+#include <gnuradio/jpdf/frontend/conditioner.h>
 #include <gnuradio/jpdf/math/cholesky.h>
 
 #include <algorithm>
-#include <numeric>
 
 namespace gr::jpdf {
 namespace {
 
 constexpr size_t most_paths = 16;
+constexpr size_t near = 2;  // lags to each side, whose rows are much the same as those of lag 0
 constexpr float least_noise = 1e-3F;  // of a whitened stream; an empty one shows nothing
 
 float mean_power(const Complex* values, size_t count) {
+    const auto* parts = reinterpret_cast<const float*>(values);
     float sum = 0;
 #pragma omp simd reduction(+ : sum)
-    for (size_t n = 0; n < count; ++n) sum += std::norm(values[n]);
+    for (size_t n = 0; n < 2 * count; ++n) sum += parts[n] * parts[n];
     return sum / static_cast<float>(std::max<size_t>(count, 1));
 }
 
-// The normal equations of the channel's taps. Arrays over lags and streams are (lags, streams).
+// Complex numbers with their parts in separate arrays, so that plain loops vectorise.
+struct Split {
+    explicit Split(size_t count) : parts(2 * count), real(parts.data()), imag(real + count) {}
+    Split(const Split&) = delete;
+
+    Complex operator[](size_t n) const { return {real[n], imag[n]}; }
+    void set(size_t n, Complex value) const {
+        real[n] = value.real();
+        imag[n] = value.imag();
+    }
+
+    // `count` entries from `to` on lose `factor` times the other's from `from` on.
+    void subtract(size_t to, Complex factor, const Split& other, size_t from, size_t count) const {
+#pragma omp simd
+        for (size_t n = 0; n < count; ++n) {
+            const float x = other.real[from + n], y = other.imag[from + n];
+            real[to + n] -= factor.real() * x - factor.imag() * y;
+            imag[to + n] -= factor.real() * y + factor.imag() * x;
+        }
+    }
+
+    std::vector<float> parts;
+    float* real;
+    float* imag;
+};
+
+// The normal equations of the channel's taps. Arrays over streams and lags are (streams, lags).
 class ChannelFit {
 public:
     ChannelFit(const Streams& streams, const Template& known, double carrier_offset)
         : streams_(streams.count),
           lags_(streams.length - known.span + 1),
-          correlations_(lags_ * streams_),
-          precisions_(lags_ * streams_),
+          correlations_(streams_ * lags_),
+          precisions_(streams_ * lags_),
           autocorrelation_(lags_) {
         correlate(streams, known, carrier_offset);
         measure_noise(streams, known.span);
-        std::vector<Complex> padded(known.span + lags_);
+        std::vector<Complex> padded(streams.length);
         std::copy_n(known.symbols, known.span, padded.begin());
-        std::vector<Tap> lags(lags_);
-        std::iota(lags.begin(), lags.end(), 0);
-        correlate_at_offsets({padded.data(), lags.data(), lags_}, known, {0},
-                             autocorrelation_.data());
+        correlate_at_lags({padded.data(), 1, padded.size()}, known, autocorrelation_.data());
     }
 
     // Orthogonal least squares: after each choice, the other lags lose what it explains.
     std::vector<size_t> choose(const float* thresholds) const {
         const float energy = autocorrelation_[0].real();
-        std::vector<Complex> left = correlations_, basis;
-        std::vector<float> novelties(lags_, energy);
+        const Split left(correlations_.size()), basis(most_paths * lags_);
+        for (size_t k = 0; k < correlations_.size(); ++k) left.set(k, correlations_[k]);
+        std::vector<float> unexplained(lags_, energy), gains(lags_);  // of the template at each lag
         std::vector<size_t> chosen;
+        chosen.reserve(most_paths);
         while (chosen.size() < most_paths) {
-            size_t best = lags_;
-            float best_gain = 0;
+            measure_gains(left, gains.data());
             for (size_t lag = 0; lag < lags_; ++lag) {
-                if (!(novelties[lag] > 1e-3F * energy)) continue;
-                const float gain = over_noise(&left[lag * streams_], lag) / novelties[lag];
-                if (gain > thresholds[lag] && gain > best_gain) {
-                    best = lag;
-                    best_gain = gain;
-                }
+                const float gain = gains[lag] / unexplained[lag];
+                gains[lag] = unexplained[lag] > 1e-3F * energy && gain > thresholds[lag] ? gain : 0;
             }
-            if (best == lags_) break;
-            const float scale = 1 / std::sqrt(novelties[best]);
-            const Complex* of_best = &left[best * streams_];
-            const std::vector<Complex> explained(of_best, of_best + streams_);
+            const size_t best = std::max_element(gains.begin(), gains.end()) - gains.begin();
+            if (gains[best] == 0) break;
+
+            const size_t row = chosen.size() * lags_;
+            for (size_t lag = 0; lag < lags_; ++lag) basis.set(row + lag, overlap_of(lag, best));
+            for (size_t earlier = 0; earlier < row; earlier += lags_)
+                basis.subtract(row, std::conj(basis[earlier + best]), basis, earlier, lags_);
+            const float scale = 1 / std::sqrt(unexplained[best]);
             for (size_t lag = 0; lag < lags_; ++lag) {
-                Complex overlap = overlap_of(lag, best);
-                for (size_t k = 0; k < chosen.size(); ++k) {
-                    overlap -= basis[k * lags_ + lag] * std::conj(basis[k * lags_ + best]);
-                }
-                basis.push_back(overlap * scale);
-                novelties[lag] -= std::norm(basis.back());
-                const Complex share = basis.back() * scale;
-                for (size_t s = 0; s < streams_; ++s)
-                    left[lag * streams_ + s] -= share * explained[s];
+                const float x = basis.real[row + lag] *= scale, y = basis.imag[row + lag] *= scale;
+                unexplained[lag] -= x * x + y * y;
             }
+            for (size_t first = 0; first < correlations_.size(); first += lags_)
+                left.subtract(first, left[first + best] * scale, basis, row, lags_);
             chosen.push_back(best);
         }
         return chosen;
@@ -78,42 +99,36 @@ public:
     void weigh(const std::vector<size_t>& chosen, std::vector<float>& powers,
                std::vector<float>& gains) const {
         const size_t size = chosen.size();
-        std::vector<Complex> gram, correlation(size), column(size), taps(size * streams_);
-        for (const size_t lag : chosen) {
-            for (const size_t other : chosen) gram.push_back(overlap_of(lag, other));
-        }
+        std::vector<Complex> gram(size * size), correlation(size), taps(size);
+        for (size_t k = 0; k < gram.size(); ++k)
+            gram[k] = overlap_of(chosen[k / size], chosen[k % size]);
         powers.assign(size, 0);
-        gains.resize(size);
+        gains.assign(size, 0);
         const Cholesky factor(gram.data(), size, powers.data(), size);
-        for (size_t s = 0; s < streams_; ++s) {
-            for (size_t k = 0; k < size; ++k)
-                correlation[k] = correlations_[chosen[k] * streams_ + s];
-            factor.solve(correlation.data(), column.data());
-            for (size_t k = 0; k < size; ++k) taps[k * streams_ + s] = column[k];
+        for (size_t first = 0; first < correlations_.size(); first += lags_) {
+            for (size_t k = 0; k < size; ++k) correlation[k] = correlations_[first + chosen[k]];
+            factor.solve(correlation.data(), taps.data());
+            for (size_t k = 0; k < size; ++k) {
+                powers[k] += std::norm(taps[k]);
+                gains[k] += std::norm(taps[k]) * precisions_[first + chosen[k]];
+            }
         }
-        factor.inverse_diagonal(gains.data());
-        for (size_t k = 0; k < size; ++k) {
-            for (size_t s = 0; s < streams_; ++s) powers[k] += std::norm(taps[k * streams_ + s]);
-            gains[k] = over_noise(&taps[k * streams_], chosen[k]) / (gains[k] + 1e-30F);
-        }
+        std::vector<float> variances(size);
+        factor.inverse_diagonal(variances.data());
+        for (size_t k = 0; k < size; ++k) gains[k] /= variances[k] + 1e-30F;
     }
 
 private:
+    // Each lag is taken without the turn that the carrier makes up to it.
     void correlate(const Streams& streams, const Template& known, double carrier_offset) {
-        std::vector<Tap> taps(lags_ * streams_);
-        for (size_t lag = 0; lag < lags_; ++lag) {
-            for (size_t s = 0; s < streams_; ++s) {
-                taps[lag * streams_ + s] = static_cast<Tap>(s * streams.length + lag);
-            }
-        }
-        correlate_at_offsets({streams.samples, taps.data(), taps.size()}, known, {carrier_offset},
-                             correlations_.data());
-        // Each lag is taken without the turn that the carrier makes up to it.
-        const std::complex<double> step = std::polar(1.0, -2 * M_PI * carrier_offset);
-        std::complex<double> turn = 1;
-        for (size_t lag = 0; lag < lags_; ++lag, turn *= step) {
-            for (size_t s = 0; s < streams_; ++s)
-                correlations_[lag * streams_ + s] *= Complex(turn);
+        if (carrier_offset == 0) return correlate_at_lags(streams, known, correlations_.data());
+        std::vector<Complex> turned(streams.length), turns(lags_);
+        fill_tone(carrier_offset, known.span, turned.data());
+        for (size_t n = 0; n < known.span; ++n) turned[n] *= known.symbols[n];
+        correlate_at_lags(streams, {turned.data(), known.span}, correlations_.data());
+        fill_tone(-carrier_offset, lags_, turns.data());
+        for (size_t first = 0; first < correlations_.size(); first += lags_) {
+            for (size_t lag = 0; lag < lags_; ++lag) correlations_[first + lag] *= turns[lag];
         }
     }
 
@@ -126,20 +141,24 @@ private:
             const float own = std::max(mean_power(samples + reach, span), least_noise);
             const float early = std::max(own, mean_power(samples, reach));
             const float late = std::max(own, mean_power(samples + reach + span, lags_ - 1 - reach));
-            for (size_t lag = 0; lag < lags_; ++lag) {
-                precisions_[lag * streams_ + s] = 1 / (lag + 2 < reach   ? early
-                                                       : lag > reach + 2 ? late
-                                                                         : own);
-            }
+            const auto share = 1 / static_cast<float>(streams_);
+            float* row = &precisions_[s * lags_];
+            std::fill_n(row, lags_, share / own);
+            std::fill_n(row, reach - std::min(reach, near), share / early);
+            std::fill(row + std::min(reach + near + 1, lags_), row + lags_, share / late);
         }
     }
 
-    // The mean over the streams of a value's power, over the stream's at that lag.
-    float over_noise(const Complex* values, size_t lag) const {
-        float sum = 0;
-        for (size_t s = 0; s < streams_; ++s)
-            sum += std::norm(values[s]) * precisions_[lag * streams_ + s];
-        return sum / static_cast<float>(streams_);
+    // For each lag, the mean over the streams of a value's power, over the stream's at that lag.
+    void measure_gains(const Split& values, float* gains) const {
+        std::fill_n(gains, lags_, 0);
+        for (size_t first = 0; first < precisions_.size(); first += lags_) {
+#pragma omp simd
+            for (size_t lag = 0; lag < lags_; ++lag) {
+                const float x = values.real[first + lag], y = values.imag[first + lag];
+                gains[lag] += (x * x + y * y) * precisions_[first + lag];
+            }
+        }
     }
 
     // The inner product of the template at two lags.
@@ -173,7 +192,7 @@ void whiten(Streams streams, size_t reach, Complex* samples) {
 std::vector<Path> find_paths(const Streams& streams, size_t start, const Template& known,
                              double carrier_offset, const std::vector<float>& thresholds) {
     const size_t reach = thresholds.size() / 2, length = known.span + 2 * reach;
-    AlignedVector samples(streams.count * length);
+    UnfilledVector samples(streams.count * length);
     for (size_t s = 0; s < streams.count; ++s) {
         std::copy_n(streams.samples + s * streams.length + start - reach, length,
                     &samples[s * length]);

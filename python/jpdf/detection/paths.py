@@ -23,10 +23,14 @@ def first_path(paths: list[Path], sps: float, *, is_doubtful: bool = False) -> i
     if not paths:
         return 0
     powers = dict(paths)
-    pairs = [power + powers.get(lag + 1, 0) for lag, power in paths]  # a path may be split over two
+    # A path may be split over two lags.
+    pairs = [power + powers.get(lag + 1, 0) for lag, power in paths]
     least_pair = (_DOUBTFUL_SHARE if is_doubtful else _MAJOR_SHARE) * max(pairs)
-    major = paths[[pair >= least_pair for pair in pairs].index(True)][0]
-    major += powers.get(major + 1, 0) > powers[major]
+    place = 0
+    while pairs[place] < least_pair:
+        place += 1
+    major, power = paths[place]
+    major += pairs[place] > 2 * power
     least = (_LEAST_SHARE if sps == 1 else _PULSE_LEAK) * max(powers.values())
     for lag, power in paths:
         if lag >= major - _AHEAD and power > least:

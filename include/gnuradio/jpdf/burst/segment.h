@@ -46,7 +46,7 @@ public:
     Tap dc_tap() const { return beam_tap(beam_streams()); }
     Tap decision_tap(size_t user) const { return beam_tap(beam_streams() + 2 + user); }
 
-    const AlignedVector& samples() const { return streams_; }
+    const UnfilledVector& samples() const { return streams_; }
     Streams beams() const { return {streams_.data(), beam_streams(), antennas_.length}; }
     Complex* decisions(size_t user) { return streams_.data() + decision_tap(user); }
 
@@ -62,7 +62,7 @@ private:
     SymbolStreams antennas_;
     double mixed_by_;
     std::vector<float> shares_;
-    AlignedVector streams_;
+    UnfilledVector streams_;
 };
 
 }  // namespace gr::jpdf::burst

@@ -63,6 +63,7 @@ struct User {
     std::shared_ptr<const Modulation> modulation;
     std::vector<Path> paths;
     Complex* remodulated;  // one of the segment's streams
+    size_t given;          // symbols from here on are not known
     std::vector<Complex> known, outputs, symbols;
     std::vector<int32_t> indices;
     std::vector<float> phases, variances, errors, misfits;

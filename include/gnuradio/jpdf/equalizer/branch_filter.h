@@ -14,7 +14,8 @@ struct Lags {
 };
 
 // The `count` lags, or those `given`, with the shares of weights that gather these paths. Around
-// each path the share is its amplitude times `spread`, which has an odd length.
+// each path the share is its amplitude times `spread`, which has an odd length. There is at least
+// one path, and their lags rise.
 Lags lags_for(const std::vector<Path>& paths, const std::vector<float>& spread, size_t count,
               const std::vector<int>& given);
 

@@ -14,7 +14,7 @@ struct PaddedStreams {
     size_t length;
     size_t padding;
     size_t stride = round_up(length + 2 * padding, 16);
-    AlignedVector values = AlignedVector(count * stride + 32);
+    UnfilledVector values = UnfilledVector(count * stride + 32);
 
     Complex* operator[](size_t stream) { return &values[stream * stride + padding]; }
     const Complex* operator[](size_t stream) const { return &values[stream * stride + padding]; }

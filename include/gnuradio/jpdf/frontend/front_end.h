@@ -21,7 +21,7 @@ struct SymbolStreams {
     size_t phases;
     size_t count;
     size_t length;
-    AlignedVector samples;
+    UnfilledVector samples;
 };
 
 // Conditions a radio's rows, mixes them down, and filters them to the symbol rate.

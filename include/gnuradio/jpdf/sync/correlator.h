@@ -34,6 +34,9 @@ Scores coherent_scores(const Streams& streams, const Template& known,
                        const std::vector<float>& offsets, size_t piece);
 Scores differential_scores(const Streams& streams, const Template& known, size_t lags);
 
+// sums[s][lag] = sum over n of conj(symbols[n]) streams[s][lag + n], at each lag that has room.
+void correlate_at_lags(const Streams& streams, const Template& known, Complex* sums);
+
 // sums[k][f] = sum over n of conj(symbols[n] exp(2 pi j offsets[f] n)) x[k], with x row n's window.
 void correlate_at_offsets(const Windows& windows, const Template& known,
                           const std::vector<double>& offsets, Complex* sums);

@@ -28,6 +28,16 @@ class Position(NamedTuple):
     offset_reach: float  # how far that may be out
 
 
+class Stretch(NamedTuple):
+    """What a segment is detected from."""
+
+    rows: np.ndarray  # the stream from `first_row` on
+    first_row: int
+    length: int  # symbols
+    known: np.ndarray  # for each user, the first of those, with NaN for payload
+    templates: list[Template]
+
+
 class BurstDetector:
     """What all bursts of one kind share. It may serve several threads."""
 
@@ -44,50 +54,37 @@ class BurstDetector:
         lags = self.options.lags(self.front_end.phases)
         self._layout = Layout(TUNING, len(self.training), self.options.branches or 0, lags)
 
-    def detect(
-        self,
-        rows: np.ndarray,
-        position: Position,
-        length: int,
-        known: np.ndarray,
-        templates: list[Template],
-    ) -> tuple[list[Smoother], float]:
-        """Each user's result, and the symbol period with which it was had.
-
-        `known` has a row for each user: the first of the `length` symbols, with NaN for payload.
-        """
-        best = self._at(rows, position, length, known, templates)
+    def detect(self, stretch: Stretch, position: Position) -> tuple[list[Smoother], float]:
+        """Each user's result, and the symbol period with which it was had."""
+        best = self._at(stretch, position)
         if self.front_end.phases == 1 or best[0].is_static_and_clean:
             return best, position.period
         drift = clock_drift(best[0].user)
         is_needed = self.options.refine or best[0].fault or not best[0].user.is_all_heard
-        if is_needed and tuning.LEAST_DRIFT / length < abs(drift) < tuning.MOST_CLOCK_OFFSET:
+        if (
+            is_needed
+            and tuning.LEAST_DRIFT / stretch.length < abs(drift) < tuning.MOST_CLOCK_OFFSET
+        ):
             on_its_clock = position._replace(period=position.period * (1 + drift))
-            again = self._at(rows, on_its_clock, length, known, templates)
+            again = self._at(stretch, on_its_clock)
             is_steadier = again[0].blocks < best[0].blocks and again[0].is_clean
             if is_steadier or _misfit(again) < _misfit(best):
                 return again, on_its_clock.period
         return best, position.period
 
-    def _at(
-        self,
-        rows: np.ndarray,
-        position: Position,
-        length: int,
-        known: np.ndarray,
-        templates: list[Template],
-    ) -> list[Smoother]:
+    def _at(self, stretch: Stretch, position: Position) -> list[Smoother]:
         row, period, offset, reach = position
-        segment = Segment(self._layout, self.front_end, rows, row, period, length, offset)
+        rows, row = stretch.rows, row - stretch.first_row
+        segment = Segment(self._layout, self.front_end, rows, row, period, stretch.length, offset)
         sampled = math.ceil((len(rows) - row) / period)
-        linear = self._in(segment, known, templates, reach, sampled)
+        linear = self._in(segment, stretch, reach, sampled)
         if not (self.modulation.is_real and self.options.refine) or all(
             each.is_clean for each in linear
         ):
             return linear
         # Real symbols fill one axis, so on their carrier each antenna is worth two.
         phases = linear[0].user.phases
-        widely_linear = self._in(segment.real_parts(phases), known, templates, 0, sampled)
+        widely_linear = self._in(segment.real_parts(phases), stretch, 0, sampled)
         if not _is_better_widely(widely_linear, linear):
             return linear
         for ours, theirs in zip(widely_linear, linear, strict=True):
@@ -95,16 +92,10 @@ class BurstDetector:
             ours.user.symbols.imag = theirs.user.symbols.imag  # so that all bursts look alike
         return widely_linear
 
-    def _in(
-        self,
-        segment: Segment,
-        known: np.ndarray,
-        templates: list[Template],
-        reach: float,
-        sampled: int,
-    ) -> list[Smoother]:
+    def _in(self, segment: Segment, stretch: Stretch, reach: float, sampled: int) -> list[Smoother]:
+        known = stretch.known
         users = [User(segment, k, known[k], self.modulation) for k in range(len(known))]
-        smoothers = detect_users(users, templates, reach, self.options)
+        smoothers = detect_users(users, stretch.templates, reach, self.options)
         for smoother in smoothers:
             smoother.finish(sampled)
         return smoothers

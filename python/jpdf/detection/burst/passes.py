@@ -15,10 +15,13 @@ def detect_users(
     users: list[User], templates: list[Template], offset_reach: float, options: Options
 ) -> list[Smoother]:
     """The front end has followed the first user's carrier, to within `offset_reach`."""
-    reaches = [offset_reach] + [tuning.CARRIER_RANGE] * (len(users) - 1)
+    attempt = _best_attempt if options.refine else _quick_attempt
+    smoothers = [
+        attempt(user, templates[user.index], tuning.CARRIER_RANGE if user.index else offset_reach)
+        for user in users
+    ]
     if not options.refine:
-        return [_quick_attempt(*each) for each in zip(users, templates, reaches, strict=True)]
-    smoothers = [_best_attempt(*each) for each in zip(users, templates, reaches, strict=True)]
+        return smoothers
     if options.cancel_users and len(users) > 1:
         _acquire_among_the_cancelled(smoothers, templates)
         _cancel(smoothers, [smoother.user for smoother in smoothers])

@@ -12,7 +12,7 @@ from ..paths import first_path
 from ..results import Detection, State
 from ..template import Template
 from . import tuning
-from .detector import BurstDetector, Position
+from .detector import BurstDetector, Position, Stretch
 from .report import Report
 from .timing import mean_delay
 from .user import User
@@ -40,28 +40,12 @@ class BurstInProgress:
         self._detector, self.length, self._judged = detector, length, length
         self._position = Position(start, detector.front_end.sps, carrier_offset, offset_reach)
         self._first = self.made = 0  # the next segment's first symbol, and the next to give out
+        self.is_done = False
         self._seeds: np.ndarray | None = None
         self._delay = 0.0  # the channel's mean, where the segments keep it
         self.first_path = 0  # symbols after `start`, where the payload shows more than the search
-        self.reports = [Report(may_end_early) for _ in detector.training]
-
-    @property
-    def is_done(self) -> bool:
-        return self.made >= self.length
-
-    @property
-    def segment_stop(self) -> int:
-        stop = max(self._first, self._detector.training_stop) + tuning.SEGMENT
-        return self.length if self.length < stop + tuning.SEGMENT // 2 else stop
-
-    @property
-    def first_row_needed(self) -> int:
-        return math.floor(self._row_at(-tuning.MARGIN - 1)) - self._detector.front_end.reach
-
-    @property
-    def rows_needed(self) -> int:
-        symbols = (self.segment_stop - self._first + tuning.MARGIN) * (1 + tuning.MOST_CLOCK_OFFSET)
-        return math.ceil(self._row_at(symbols)) + self._detector.front_end.reach
+        self.reports = [Report(may_end_early) for _ in detector.templates]
+        self._plan()
 
     def symbols_before(self, row: float) -> int:
         """How many of the burst's symbols start before that row."""
@@ -71,6 +55,7 @@ class BurstInProgress:
         """The symbols from `judged` on may be another burst's, and spoil no lock."""
         least = max(self._detector.training_stop, self.made + 1)
         self.length, self._judged = max(length, least), max(judged or length, least)
+        self._plan()
 
     def end_with(self, row: int, slack: int = 0) -> None:
         """The samples end before that row. Up to `slack` missing symbols leave the burst whole."""
@@ -84,8 +69,8 @@ class BurstInProgress:
         if self._seeds is not None:
             known = np.concatenate([self._seeds, known[:, tuning.SEEDS :]], axis=1)
             templates = [Template(seeds) for seeds in self._seeds]
-        in_rows = Position(at.row - first_row, *at[1:])
-        smoothers, period = detector.detect(rows, in_rows, stop - self._first, known, templates)
+        stretch = Stretch(rows, first_row, stop - self._first, known, templates)
+        smoothers, period = detector.detect(stretch, at)
 
         count = stop - self._first - (0 if stop == self.length else tuning.UNSETTLED_END)
         given, judged = slice(self.made - self._first, count), self._judged - self._first
@@ -95,12 +80,20 @@ class BurstInProgress:
         if not self.made and (smoothers[0].has_cancelled or templates[0].aliases):
             self.first_path = first_path(smoothers[0].user.paths, detector.front_end.sps)
         users, self.made = [smoother.user for smoother in smoothers], self._first + count
+        self.is_done = self.made >= self.length
         if not self.is_done:
             self._hand_on(users, count, period)
+            self._plan()
         return [user.results(given) for user in users]
 
-    def _row_at(self, symbol: float) -> float:
-        return self._position.row + symbol * self._position.period
+    def _plan(self) -> None:
+        """Where the next segment ends, and the rows that it reads."""
+        (row, period, _, _), reach = self._position, self._detector.front_end.reach
+        stop = max(self._first, self._detector.training_stop) + tuning.SEGMENT
+        self.segment_stop = self.length if self.length < stop + tuning.SEGMENT // 2 else stop
+        symbols = (self.segment_stop - self._first + tuning.MARGIN) * (1 + tuning.MOST_CLOCK_OFFSET)
+        self.first_row_needed = math.floor(row - (tuning.MARGIN + 1) * period) - reach
+        self.rows_needed = math.ceil(row + symbols * period) + reach
 
     def _hand_on(self, users: list[User], stop: int, period: float) -> None:
         """Trains the next segment, and keeps the first user's carrier and delay in place."""

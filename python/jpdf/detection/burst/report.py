@@ -8,11 +8,12 @@ from .smoothing import Smoother
 
 
 class Report:
+    status = Status(State.TRACKING)
+
     def __init__(self, may_end_early: bool) -> None:
         self._may_end_early, self._has_ended = may_end_early, False
         self._error, self._symbols = 0.0, 0
         self.fault: Fault | None = None
-        self.status = Status(State.TRACKING)
 
     def add(
         self, smoother: Smoother, given: slice, judged: int, mixed_by: float, clock_offset: float

@@ -24,19 +24,11 @@ class Smoother:
         self._first = first
         self._fit: BlockFit | None = None
         self._rows = user.heard.stop - user.heard.start
-        self.quality = user.quality(user.heard)
+        self._measure()
         self.blocks, self.kernel_width = 1, 0.0
         self._noise = user.modulation.working_noise
         self.fault: Fault | None = None
         self.has_cancelled = False
-
-    @property
-    def is_clean(self) -> bool:
-        """Whether so few decisions are in doubt that more work would hardly change one."""
-        expected_errors = self.quality.variance / self.user.modulation.spacing_squared
-        return (
-            expected_errors < tuning.CLEAN_ERRORS and self.quality.peak_misfit < tuning.CLEAN_MISFIT
-        )
 
     @property
     def is_static_and_clean(self) -> bool:
@@ -78,16 +70,24 @@ class Smoother:
             user, self.shape, self.quality.misfit < tuning.RELIABLE_MISFIT
         )
         if self.kernel_width:
-            self.quality = user.quality(user.heard)
+            self._measure()
 
     def judge(self) -> None:
         self.fault = fault_of(self.user, self.template, self.user.heard, self.quality)
+
+    def _measure(self) -> None:
+        self.quality = quality = self.user.quality(self.user.heard)
+        expected_errors = quality.variance / self.user.modulation.spacing_squared
+        # So few decisions are in doubt that more work would hardly change one.
+        self.is_clean = (
+            expected_errors < tuning.CLEAN_ERRORS and quality.peak_misfit < tuning.CLEAN_MISFIT
+        )
 
     def _refit(self, *, may_shorten: bool) -> int:
         user, fit = self.user, self._fit_in(self.blocks)
         self._fit = self._with_shorter_blocks(fit) if may_shorten else fit
         changes = self._fit.hand_to(user)
-        self.quality = user.quality(user.heard)
+        self._measure()
         self._noise = self.quality.error / self._rows * (2 if user.modulation.is_real else 1)
         return changes
 
@@ -137,4 +137,4 @@ class Smoother:
                 shorter.apply(user, slice(first, last), were_fitted=self._fit is not None)
                 last = first
         user.demodulate(slice(max(last - tuning.MISFIT_WINDOW, heard.start), heard.stop))
-        self.quality = user.quality(heard)
+        self._measure()

@@ -80,8 +80,7 @@ class BurstFinder:
 
     def process(self, samples: ArrayLike) -> list[Burst]:
         """Take (n, antennas) samples, and return the bursts that are now certain."""
-        with one_thread():
-            bursts = [burst for found in self.search(samples) for burst in found]
+        bursts = [burst for found in self.search(samples) for burst in found]
         self.discard(self.buffer.stop)
         return bursts
 
@@ -100,9 +99,8 @@ class BurstFinder:
 
     def finish(self) -> list[Burst]:
         """End the stream, and return the last bursts."""
-        with one_thread():
-            bursts = [burst for found in self._search_to(self.buffer.stop - 1) for burst in found]
-            return bursts + self._decide_before(math.inf)
+        bursts = [burst for found in self._search_to(self.buffer.stop - 1) for burst in found]
+        return bursts + self._decide_before(math.inf)
 
     def flush(self, length: int | None = None) -> list[Burst]:
         """Return the bursts whose training, or `length` symbols, have arrived, without waiting.
@@ -128,6 +126,7 @@ class BurstFinder:
             self._waiting += self._coarse.candidates(self.buffer, first, self._blocks)
             yield self._decide_before(self._blocks * hop - self._overlap)
 
+    @one_thread()
     def _decide_before(self, symbol: float) -> list[Burst]:
         bursts = []
         while self._waiting and self._waiting[0].symbol < symbol:
@@ -138,9 +137,12 @@ class BurstFinder:
             self._past.append(candidate)
             if burst and burst.start >= self._next_start:
                 self._next_start = burst.start + (self._template.last_repeat + _GUARD) * self._sps
-                if all(abs(burst.start - start) > _GUARD * self._sps for start in self._flushed):
+                if not (self._flushed and self._was_flushed(burst)):
                     bursts.append(burst if burst.start >= 0 else replace(burst, start=0))
         return bursts
+
+    def _was_flushed(self, burst: Burst) -> bool:
+        return any(abs(burst.start - start) <= _GUARD * self._sps for start in self._flushed)
 
     def _winning_burst(self, candidate: Candidate) -> Burst | None:
         """Paths, and a training that resembles itself, make several candidates of one burst."""
