@@ -11,6 +11,36 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
+// The whole sums: the rows and columns of the taps that start a run. `sums` is working memory.
+void fill_run_starts(const Windows& windows, const std::vector<char>& starts_run,
+                     const std::vector<RowRange>& rows, Complex* sums, Complex* gram) {
+    const auto [samples, taps, size] = windows;
+    // Those that start a run come last, so that the ones that are done can be left off the end.
+    std::vector<size_t> order(size);
+    std::vector<Tap> ordered(size);
+    size_t others = 0, count = size;
+    for (size_t k = 0; k < size; ++k) order[starts_run[k] ? --count : others++] = k;
+    for (size_t k = 0; k < size; ++k) ordered[k] = taps[order[k]];
+
+    for (count = size; count > others; count -= std::min(most_references, count - others)) {
+        const size_t own = std::min(most_references, count - others);
+        std::fill_n(sums, most_references * count, 0);
+        for (const auto& [start, stop] : rows) {
+            const Complex* references[most_references];
+            for (size_t r = 0; r < most_references; ++r)
+                references[r] = samples + ordered[count - 1 - std::min(r, own - 1)] + start;
+            add_correlations(references, samples + start, ordered.data(), count, stop - start, sums);
+        }
+        for (size_t r = 0; r < own; ++r) {
+            const size_t i = order[count - 1 - r];
+            for (size_t k = 0; k < count - r; ++k) {
+                gram[order[k] * size + i] = std::conj(sums[r * count + k]);
+                gram[i * size + order[k]] = sums[r * count + k];
+            }
+        }
+    }
+}
+
 // Two taps that are each one lag after the taps before them have those taps' sum, but for the rows
 // at its ends. So only the rows and columns of the taps that start a run need whole sums.
 void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, Complex* gram) {
@@ -20,31 +50,13 @@ void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, Comple
         starts_run[k] = static_cast<char>(k == 0 || taps[k] != taps[k - 1] + 1);
     }
 
-    std::vector<size_t> partners(size);
-    std::vector<Tap> partner_taps(size);
-    std::vector<Complex> sums(size);
-    for (size_t i = 0; i < size; ++i) {
-        if (!starts_run[i]) continue;
-        size_t count = 0;
-        for (size_t j = 0; j < size; ++j) {
-            if (starts_run[j] && j < i) continue;
-            partners[count] = j;
-            partner_taps[count++] = taps[j];
-        }
-        std::fill_n(sums.begin(), count, 0);
-        for (const auto& [start, stop] : rows) {
-            add_correlations(samples + taps[i] + start, samples + start, partner_taps.data(), count,
-                             stop - start, sums.data());
-        }
-        for (size_t k = 0; k < count; ++k) {
-            gram[partners[k] * size + i] = std::conj(sums[k]);
-            gram[i * size + partners[k]] = sums[k];
-        }
-    }
+    std::vector<Complex> sums(most_references * size);
+    fill_run_starts(windows, starts_run, rows, sums.data(), gram);
 
     // For each range: the last row's window, which enters, then the one before it, which leaves.
     std::vector<Complex> ends(2 * rows.size() * size), factors(2 * rows.size());
     std::vector<Tap> end_taps;
+    end_taps.reserve(factors.size());
     for (const auto& [start, stop] : rows) {
         for (const size_t row : {stop, start}) {
             const size_t at = end_taps.size() * size;
@@ -75,7 +87,7 @@ void filter(const Windows& windows, const Complex* weights, size_t length, Compl
 
 void correlate_values(const Windows& windows, const Complex* values, size_t length, Complex* sums) {
     std::fill_n(sums, windows.size, 0);
-    add_correlations(values, windows.samples, windows.taps, windows.size, length, sums);
+    add_correlations<1>({values}, windows.samples, windows.taps, windows.size, length, sums);
     for (size_t k = 0; k < windows.size; ++k) sums[k] = std::conj(sums[k]);
 }
 

@@ -1,6 +1,7 @@
 #include <gnuradio/jpdf/frontend/conditioner.h>
 
 #include <algorithm>
+#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "frontend/conditioner.cc"
@@ -55,25 +56,39 @@ std::vector<float> row_energies(const PaddedStreams& streams, const std::vector<
     return energies;
 }
 
+// There are `8 * lanes` energies, or a multiple.
+std::vector<float> cell_means(const std::vector<float>& energies, size_t length, size_t cell) {
+    std::vector<float> means(energies.size() / 8);
+    for (size_t n = 0; n < energies.size(); n += 8 * lanes) {
+        Vector eight[8];
+        for (size_t k = 0; k < 8; ++k) eight[k] = load(&energies[n + k * lanes]);
+        store_sums<8>(eight, &means[n / 8]);
+    }
+    const size_t cells = (length + cell - 1) / cell, eights = cell / 8;
+    for (size_t c = 0; c < cells && eights > 1; ++c)
+        means[c] = std::accumulate(&means[c * eights], means.data() + (c + 1) * eights, 0.F);
+    means.resize(cells);
+    for (float& mean : means) mean *= 1 / static_cast<float>(cell);
+    means.back() *= static_cast<float>(cell) / static_cast<float>(length - (cells - 1) * cell);
+    return means;
+}
+
 // For each cell, the highest level that three cells in a row sustain nearby. An impulse does not
 // raise it, and the edge of a burst does.
-std::vector<float> sustained_levels(const std::vector<float>& energies, size_t length,
-                                    size_t cell) {
+std::vector<float> sustained_levels(std::vector<float> means) {
     constexpr size_t reach = 4;
-    const size_t cells = (length + cell - 1) / cell;
-    std::vector<float> means(cells), sustained(cells + 2 * reach), levels(cells);
-    const float per_row = 1 / static_cast<float>(cell);
-    for (size_t c = 0; c < cells; ++c)
-        means[c] = sum_of_eights(&energies[c * cell], cell) * per_row;
-    means.back() *= static_cast<float>(cell) / static_cast<float>(length - (cells - 1) * cell);
+    const size_t cells = means.size();
     if (cells < 3) return means;
+    std::vector<float> sustained(cells + 2 * reach);
     for (size_t c = 1; c + 1 < cells; ++c) {
         sustained[c + reach] = std::min(means[c - 1], std::min(means[c], means[c + 1]));
     }
-    for (size_t shift = 0; shift <= 2 * reach; ++shift) {
-        for (size_t c = 0; c < cells; ++c) levels[c] = std::max(levels[c], sustained[c + shift]);
+    for (size_t c = 0; c < cells; ++c) {
+        float level = 0;
+        for (size_t shift = 0; shift <= 2 * reach; ++shift) level = std::max(level, sustained[c + shift]);
+        means[c] = level;
     }
-    return levels;
+    return means;
 }
 
 struct RowSummary {
@@ -85,10 +100,11 @@ struct RowSummary {
 // Impulses get a weight of zero.
 RowSummary weigh_rows(const std::vector<float>& energies, size_t length,
                       const Conditioning& settings, std::vector<float>& weights) {
-    const std::vector<float> levels = sustained_levels(energies, length, settings.cell);
-    float highest = 0;
-#pragma omp simd reduction(max : highest)
-    for (size_t c = 0; c < levels.size(); ++c) highest = std::max(highest, levels[c]);
+    const std::vector<float> levels = sustained_levels(cell_means(energies, length, settings.cell));
+    Tail level_at(levels.data(), levels.size());
+    Vector most = splat(0);
+    for (size_t c = 0; c < levels.size(); c += lanes) most = hn::Max(most, load(level_at.at(c)));
+    const float highest = hn::GetLane(hn::MaxOfLanes(Floats(), most));
     const float floor = 1e-9F * highest + 1e-36F;
     const hn::CappedTag<float, 8> tag;
     auto kept_energy = hn::Zero(tag), impulses = hn::Zero(tag);
@@ -111,7 +127,7 @@ RowSummary weigh_rows(const std::vector<float>& energies, size_t length,
 
 void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
     const size_t length = streams.length;
-    std::vector<float> weights(round_up(round_up(length, settings.cell), lanes));
+    std::vector<float> weights(round_up(round_up(length, settings.cell), 8 * lanes));
     std::vector<Complex> offsets(streams.count);
     std::fill_n(weights.begin(), length, 1);
     refine_offsets(streams, weights, offsets);
@@ -128,10 +144,10 @@ void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
         static_cast<double>(summary.mean_energy) / static_cast<double>(streams.count);
     const auto scale = static_cast<float>(power > 0 ? 1 / std::sqrt(power) : 0);
     UnfilledVector mixer(weights.size());
+    Oscillator oscillator(-settings.frequency);
     for (size_t n = 0; n < length; n += lanes) {
         const Vector gain = hn::IfThenElseZero(load(&weights[n]) > splat(0), splat(scale));
-        store(settings.frequency == 0 ? real_pack(gain) : times(tone(-settings.frequency, n), gain),
-              &mixer[n]);
+        store(settings.frequency == 0 ? real_pack(gain) : times(oscillator.next(), gain), &mixer[n]);
     }
     for (size_t antenna = 0; antenna < streams.count; ++antenna) {
         for (size_t n = 0; n < length; n += lanes) {
@@ -177,7 +193,8 @@ void transpose(const Complex* rows, PaddedStreams& streams) {
 
 void fill_tone(double frequency, size_t length, Complex* out) {
     Tail out_at(out, length);
-    for (size_t n = 0; n < length; n += lanes) store(tone(frequency, n), out_at.at(n));
+    Oscillator oscillator(frequency);
+    for (size_t n = 0; n < length; n += lanes) store(oscillator.next(), out_at.at(n));
     out_at.write_back(length);
 }
 

@@ -9,18 +9,23 @@
 #define JPDF_FIR_INL_H
 #endif
 
-#include "math/complex-inl.h"
+#include "math/lanes-inl.h"
 
 #include <algorithm>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 
-// sums[k] += sum over n below `length` of conj(reference[n]) samples[taps[k] + n]
-HWY_INLINE void add_correlations(const Complex* reference, const Complex* samples, const Tap* taps,
-                                 size_t count, size_t length, Complex* sums) {
+// Several references share each load of the samples, where there are registers enough.
+constexpr size_t most_references = lanes < 16 ? 1 : 2;
+
+// sums[r][k] += sum over n below `length` of conj(references[r][n]) samples[taps[k] + n]
+template <size_t size>
+HWY_INLINE void add_correlations(const Complex* const (&references)[size], const Complex* samples,
+                                 const Tap* taps, size_t count, size_t length, Complex* sums) {
     if (length < width()) {
-        for (size_t k = 0; k < count; ++k) sums[k] += inner(reference, samples + taps[k], length);
+        for (size_t k = 0; k < size * count; ++k)
+            sums[k] += inner(references[k / count], samples + taps[k % count], length);
         return;
     }
     constexpr size_t together = 4;  // enough independent sums to fill the multipliers
@@ -28,25 +33,30 @@ HWY_INLINE void add_correlations(const Complex* reference, const Complex* sample
     const auto counted = hn::FirstN(Floats(), 2 * ((width() - length % width()) % width()));
     for (size_t first = 0; first < count; first += together) {
         const Complex* from[together];
-        Vector real[together], imag[together];
-        for (size_t k = 0; k < together; ++k) {
-            from[k] = samples + taps[std::min(first + k, count - 1)];
-            real[k] = imag[k] = splat(0);
-        }
-        const auto add = [&](Vector value, size_t n) HWY_ATTR {
-            const Vector turned = times_j(value);
-            for (size_t k = 0; k < together; ++k) {
-                const Vector sample = in_register(load(from[k] + n));
-                real[k] = hn::MulAdd(value, sample, real[k]);
-                imag[k] = hn::MulAdd(turned, sample, imag[k]);
+        for (size_t k = 0; k < together; ++k) from[k] = samples + taps[std::min(first + k, count - 1)];
+        Vector parts[2 * together * size];
+        for (Vector& part : parts) part = splat(0);
+        const auto add = [&](size_t n, bool is_last) HWY_ATTR {
+            Vector read[together];
+            for (size_t k = 0; k < together; ++k) read[k] = in_register(load(from[k] + n));
+            for (size_t r = 0; r < size; ++r) {
+                const Vector loaded = load(references[r] + n);
+                const Vector value = is_last ? hn::IfThenZeroElse(counted, loaded) : loaded;
+                const Vector turned = times_j(value);
+                for (size_t k = 0; k < together; ++k) {
+                    Vector* sum = &parts[2 * (r * together + k)];
+                    sum[0] = hn::MulAdd(value, read[k], sum[0]);
+                    sum[1] = hn::MulAdd(turned, read[k], sum[1]);
+                }
             }
         };
-        for (size_t n = 0; n < last; n += width()) add(load(reference + n), n);
-        add(hn::IfThenZeroElse(counted, load(reference + last)), last);
-        Complex totals[together];
-        for (size_t k = 0; k < together; ++k) totals[k] = {total(real[k]), total(imag[k])};
-        for (size_t k = first; k < std::min(first + together, count); ++k) {
-            sums[k] += totals[k - first];
+        for (size_t n = 0; n < last; n += width()) add(n, false);
+        add(last, true);
+        Complex totals[together * size + lanes / 2];
+        store_sums<lanes>(parts, reinterpret_cast<float*>(totals));
+        for (size_t r = 0; r < size; ++r) {
+            for (size_t k = first; k < std::min(first + together, count); ++k)
+                sums[r * count + k] += totals[r * together + k - first];
         }
     }
 }

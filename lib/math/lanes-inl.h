@@ -64,6 +64,21 @@ HWY_INLINE Pack select(hn::Mask<Floats> condition, const Pack& yes, const Pack& 
             hn::IfThenElse(condition, yes.imag, no.imag)};
 }
 
+// Stores the sum of each `run` lanes in a row, in whole vectors.
+template <size_t run, size_t count>
+HWY_INLINE void store_sums(const Vector (&vectors)[count], float* sums) {
+    if constexpr (run == 1) {
+        for (size_t k = 0; k < count; ++k) store(vectors[k], sums + k * lanes);
+    } else {
+        Vector halves[(count + 1) / 2];
+        for (size_t k = 0; k < count; k += 2) {
+            const Vector early = vectors[k], late = vectors[std::min(k + 1, count - 1)];
+            halves[k / 2] = hn::ConcatEven(Floats(), late, early) + hn::ConcatOdd(Floats(), late, early);
+        }
+        store_sums<run / 2>(halves, sums);
+    }
+}
+
 // Of `count` values, a multiple of eight.
 HWY_INLINE float sum_of_eights(const float* values, size_t count) {
     const hn::CappedTag<float, 8> tag;

@@ -42,12 +42,33 @@ HWY_INLINE Pack phasor(Vector cycles) {
     return z;
 }
 
-// The oscillator exp(2 pi j frequency n), from n = `first` on. It stays exact over any length.
+// exp(2 pi j frequency n), from n = `first` on. It stays exact over any length.
 HWY_INLINE Pack tone(double frequency, size_t first) {
     const double cycles = frequency * static_cast<double>(first);
     return phasor(hn::MulAdd(hn::Iota(Floats(), 0), splat(static_cast<float>(frequency)),
                              splat(static_cast<float>(cycles - std::floor(cycles)))));
 }
+
+// Gives a tone from n = 0 on, a vector at a time. Most are only the one before, turned.
+class Oscillator {
+public:
+    HWY_INLINE explicit Oscillator(double frequency)
+        : frequency_(frequency),
+          step_(phasor(splat(static_cast<float>(frequency * lanes - std::floor(frequency * lanes))))) {}
+
+    HWY_INLINE Pack next() {
+        constexpr size_t exact_every = 8;  // vectors, over which the step's error stays near 1e-5
+        value_ = given_ % exact_every == 0 ? tone(frequency_, given_ * lanes) : times(value_, step_);
+        ++given_;
+        return value_;
+    }
+
+private:
+    double frequency_;
+    Pack step_;
+    Pack value_ = step_;
+    size_t given_ = 0;
+};
 
 }  // namespace gr::jpdf::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

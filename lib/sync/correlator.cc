@@ -227,17 +227,25 @@ void correlate_at_lags(const Streams& streams, const Template& known, Complex* s
 
 void correlate_at_offsets(const Windows& windows, const Template& known,
                           const std::vector<double>& offsets, Complex* sums) {
-    AlignedVector symbols(round_up(known.span, lanes)), turned(symbols.size());
-    std::copy_n(known.symbols, known.span, symbols.begin());
-    std::vector<Complex> column(windows.size);
-    for (size_t f = 0; f < offsets.size(); ++f) {
-        for (size_t n = 0; n < known.span; n += lanes) {
-            store(times(load_pack(&symbols[n]), tone(offsets[f], n)), &turned[n]);
+    const size_t stride = round_up(known.span, lanes), count = offsets.size();
+    UnfilledVector turned(most_references * stride);
+    std::vector<Complex> columns(most_references * windows.size);
+    Tail symbol_at(known.symbols, known.span);
+    for (size_t first = 0; first < count; first += most_references) {
+        const Complex* references[most_references];
+        for (size_t r = 0; r < most_references; ++r) {
+            Oscillator oscillator(offsets[std::min(first + r, count - 1)]);
+            for (size_t n = 0; n < known.span; n += lanes)
+                store(times(load_pack(symbol_at.at(n)), oscillator.next()), &turned[r * stride + n]);
+            references[r] = &turned[r * stride];
         }
-        std::fill(column.begin(), column.end(), 0);
-        add_correlations(turned.data(), windows.samples, windows.taps, windows.size, known.span,
-                         column.data());
-        for (size_t k = 0; k < windows.size; ++k) sums[k * offsets.size() + f] = column[k];
+        std::fill(columns.begin(), columns.end(), 0);
+        add_correlations(references, windows.samples, windows.taps, windows.size, known.span,
+                         columns.data());
+        for (size_t f = first; f < std::min(first + most_references, count); ++f) {
+            for (size_t k = 0; k < windows.size; ++k)
+                sums[k * count + f] = columns[(f - first) * windows.size + k];
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 """The part of a training sequence from which a burst is found and acquired."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -24,6 +24,11 @@ class Template:
         self.count = len(places)
         self.symbols = self._sequence[self.lead :][: self.span]  # zero where not known
         self.energy = float(np.vdot(self.symbols, self.symbols).real)
+
+    @staticmethod
+    def of(known: np.ndarray) -> "Template":
+        """The same object for a training that comes again, so that it is analysed once."""
+        return _template(known.tobytes()) if len(known) <= _MOST_SPAN else Template(known)
 
     def offsets_within(self, reach: float) -> np.ndarray:
         """Carrier offsets to try, with one more on each side."""
@@ -72,6 +77,11 @@ class Template:
         is_alias &= (abs(offsets) * self.span > 0.5) & (matches[:, 0] < 0.5 * self.energy)
         pairs = zip(lags[is_alias].tolist(), offsets[is_alias].tolist(), strict=True)
         return [(side * lag, side * offset) for lag, offset in pairs for side in (1, -1)]
+
+
+@lru_cache(32)
+def _template(known: bytes) -> Template:
+    return Template(np.frombuffer(known, np.complex64))
 
 
 def _densest(places: np.ndarray) -> np.ndarray:

@@ -46,7 +46,7 @@ class BurstDetector:
     ) -> None:
         self.training = training_symbols("training", training)
         self.has_user_axis = np.ndim(training) == 2
-        self.templates = [Template(known) for known in self.training]
+        self.templates = [Template.of(known) for known in self.training]
         self.modulation = Modulation.of(constellation)
         self.front_end = FrontEnd(checks.real("sps", sps, 1, checks.MAX_SPS))
         self.options = Options.checked(options)

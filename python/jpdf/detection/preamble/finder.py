@@ -42,7 +42,7 @@ class BurstFinder:
         self._sps = sps = checks.real("sps", sps, 1, checks.MAX_SPS)
         rate = checks.real("false_alarm_rate", false_alarm_rate, 1e-30, 1e-2)
         max_offset = checks.real("max_carrier_offset", max_carrier_offset, 0, 0.5)
-        template = Template(training_symbols("training_sequence", training_sequence)[0])
+        template = Template.of(training_symbols("training_sequence", training_sequence)[0])
         if template.count < LEAST_KNOWN:
             raise ValueError(
                 f"training_sequence must hold at least {LEAST_KNOWN} known symbols other than "
