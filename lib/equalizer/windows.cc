@@ -29,7 +29,8 @@ void fill_run_starts(const Windows& windows, const std::vector<char>& starts_run
             const Complex* references[most_references];
             for (size_t r = 0; r < most_references; ++r)
                 references[r] = samples + ordered[count - 1 - std::min(r, own - 1)] + start;
-            add_correlations(references, samples + start, ordered.data(), count, stop - start, sums);
+            add_correlations(references, samples + start, ordered.data(), count, stop - start,
+                             sums);
         }
         for (size_t r = 0; r < own; ++r) {
             const size_t i = order[count - 1 - r];

@@ -85,7 +85,8 @@ std::vector<float> sustained_levels(std::vector<float> means) {
     }
     for (size_t c = 0; c < cells; ++c) {
         float level = 0;
-        for (size_t shift = 0; shift <= 2 * reach; ++shift) level = std::max(level, sustained[c + shift]);
+        for (size_t shift = 0; shift <= 2 * reach; ++shift)
+            level = std::max(level, sustained[c + shift]);
         means[c] = level;
     }
     return means;
@@ -147,7 +148,8 @@ void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
     Oscillator oscillator(-settings.frequency);
     for (size_t n = 0; n < length; n += lanes) {
         const Vector gain = hn::IfThenElseZero(load(&weights[n]) > splat(0), splat(scale));
-        store(settings.frequency == 0 ? real_pack(gain) : times(oscillator.next(), gain), &mixer[n]);
+        store(settings.frequency == 0 ? real_pack(gain) : times(oscillator.next(), gain),
+              &mixer[n]);
     }
     for (size_t antenna = 0; antenna < streams.count; ++antenna) {
         for (size_t n = 0; n < length; n += lanes) {

@@ -33,7 +33,8 @@ HWY_INLINE void add_correlations(const Complex* const (&references)[size], const
     const auto counted = hn::FirstN(Floats(), 2 * ((width() - length % width()) % width()));
     for (size_t first = 0; first < count; first += together) {
         const Complex* from[together];
-        for (size_t k = 0; k < together; ++k) from[k] = samples + taps[std::min(first + k, count - 1)];
+        for (size_t k = 0; k < together; ++k)
+            from[k] = samples + taps[std::min(first + k, count - 1)];
         Vector parts[2 * together * size];
         for (Vector& part : parts) part = splat(0);
         const auto add = [&](size_t n, bool is_last) HWY_ATTR {

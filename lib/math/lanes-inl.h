@@ -73,7 +73,8 @@ HWY_INLINE void store_sums(const Vector (&vectors)[count], float* sums) {
         Vector halves[(count + 1) / 2];
         for (size_t k = 0; k < count; k += 2) {
             const Vector early = vectors[k], late = vectors[std::min(k + 1, count - 1)];
-            halves[k / 2] = hn::ConcatEven(Floats(), late, early) + hn::ConcatOdd(Floats(), late, early);
+            halves[k / 2] =
+                hn::ConcatEven(Floats(), late, early) + hn::ConcatOdd(Floats(), late, early);
         }
         store_sums<run / 2>(halves, sums);
     }

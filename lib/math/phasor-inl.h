@@ -54,11 +54,13 @@ class Oscillator {
 public:
     HWY_INLINE explicit Oscillator(double frequency)
         : frequency_(frequency),
-          step_(phasor(splat(static_cast<float>(frequency * lanes - std::floor(frequency * lanes))))) {}
+          step_(phasor(
+              splat(static_cast<float>(frequency * lanes - std::floor(frequency * lanes))))) {}
 
     HWY_INLINE Pack next() {
         constexpr size_t exact_every = 8;  // vectors, over which the step's error stays near 1e-5
-        value_ = given_ % exact_every == 0 ? tone(frequency_, given_ * lanes) : times(value_, step_);
+        value_ =
+            given_ % exact_every == 0 ? tone(frequency_, given_ * lanes) : times(value_, step_);
         ++given_;
         return value_;
     }

@@ -236,7 +236,8 @@ void correlate_at_offsets(const Windows& windows, const Template& known,
         for (size_t r = 0; r < most_references; ++r) {
             Oscillator oscillator(offsets[std::min(first + r, count - 1)]);
             for (size_t n = 0; n < known.span; n += lanes)
-                store(times(load_pack(symbol_at.at(n)), oscillator.next()), &turned[r * stride + n]);
+                store(times(load_pack(symbol_at.at(n)), oscillator.next()),
+                      &turned[r * stride + n]);
             references[r] = &turned[r * stride];
         }
         std::fill(columns.begin(), columns.end(), 0);

@@ -68,7 +68,9 @@ class _March:
         local = user.local_misfits(part) if start != edge else np.zeros(1)
         if local.max() < tuning.RELIABLE_MISFIT:
             return edge
-        odds = user.odds_of_noise(part, np.sort(local).item(len(local) // 4))[:: -self._way].cumsum()
+        odds = user.odds_of_noise(part, np.sort(local).item(len(local) // 4))[
+            :: -self._way
+        ].cumsum()
         return (
             edge - self._way * (int(odds.argmax()) + 1) if odds.max() > tuning.LOST_ODDS else edge
         )
