@@ -17,8 +17,8 @@ class Template:
     """The densest stretch of one user's known symbols: the preamble, or a midamble."""
 
     def __init__(self, known: np.ndarray) -> None:
-        self._sequence = np.nan_to_num(known)
-        places = _densest(np.flatnonzero(self._sequence))
+        self._sequence = np.where(np.isnan(known), np.complex64(0), known)
+        places = _densest(np.flatnonzero(self._sequence != 0))
         self.lead = int(places[0])  # symbols between the burst's start and the template's
         self.span = int(places[-1]) + 1 - self.lead
         self.count = len(places)

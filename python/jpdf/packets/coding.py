@@ -23,9 +23,11 @@ def coded_length(size: int) -> int:
 def encode(data: bytes, length: int, key: bytes) -> np.ndarray:
     """`length` bits, scrambled by `key`. The code word repeats until they are filled."""
     bits = np.unpackbits(np.frombuffer(data, np.uint8))
-    taps = (np.array(POLYNOMIALS)[:, None] >> np.arange(TAIL + 1) & 1).astype(np.uint8)
-    coded = np.column_stack([np.convolve(bits, row) % 2 for row in taps]).ravel()
-    return np.resize(coded[_order(len(coded))], length) ^ _scrambling(length, key)
+    coded = np.zeros((len(POLYNOMIALS), len(bits) + TAIL), np.uint8)
+    for parities, polynomial in zip(coded, POLYNOMIALS, strict=True):
+        for delay in range(TAIL + 1):
+            parities[delay : delay + len(bits)] ^= bits * (polynomial >> delay & 1)
+    return np.resize(coded.T.ravel()[_order(coded.size)], length) ^ _scrambling(length, key)
 
 
 def decode(ratios: np.ndarray, size: int, key: bytes) -> bytes:

@@ -21,7 +21,7 @@ log = logging.getLogger("gnuradio.jpdf")
 
 _MARGIN = 6  # symbols after a packet's last, for its pulse and echoes
 _CLOCK_OFFSET = 2e-4  # the most by which a packet may be longer or shorter than it should
-_QUICK: dict[str, Any] = {"refine": False, "window": 3}  # a fifth of the work, on short echoes
+_QUICK: dict[str, Any] = {"refine": False, "window": 3}  # far less work, on short echoes
 
 
 @dataclass(frozen=True)

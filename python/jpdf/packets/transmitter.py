@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import checks
+from ..bindings import core
 from ..channel.pulses import root_raised_cosine
 from .format import CONSTELLATIONS, MAX_SENDERS, MAX_SIZE, ROLLOFF, SEQUENCES, Header
 
@@ -25,7 +26,7 @@ class PacketTransmitter:
         times = np.arange(-LEAD * self.sps, (LEAD + 1) * self.sps) / self.sps
         pulse = root_raised_cosine(times, ROLLOFF) * (times <= LEAD) if sps > 1 else times == 0
         pulse = pulse * checks.positive("amplitude", amplitude)
-        self._phases = pulse.reshape(-1, self.sps).astype(np.float32)
+        self._phases = pulse.reshape(-1, self.sps).T.astype(np.complex64, order="C")
 
     @property
     def constellation(self) -> str:
@@ -48,8 +49,9 @@ class PacketTransmitter:
         self.check(data)
         symbols = self._header(len(data)).packet(data)
         self._sequence = (self._sequence + 1) % SEQUENCES
-        padded = np.pad(symbols, (0, _SILENCE))
-        return np.column_stack([np.convolve(padded, taps) for taps in self._phases.T]).ravel()
+        padded, lags = np.pad(symbols, (2 * LEAD, 2 * LEAD + _SILENCE)), -np.arange(2 * LEAD + 1)
+        shaped = [core.filter(padded, lags, taps, 2 * LEAD, len(padded)) for taps in self._phases]
+        return np.column_stack(shaped).ravel()
 
     def _header(self, size: int) -> Header:
         return Header(self._sender, self._sequence, size, self._constellation)

@@ -57,14 +57,11 @@ class BurstDetector:
     def detect(self, stretch: Stretch, position: Position) -> tuple[list[Smoother], float]:
         """Each user's result, and the symbol period with which it was had."""
         best = self._at(stretch, position)
-        if self.front_end.phases == 1 or best[0].is_static_and_clean:
+        is_needed = self.options.refine or best[0].fault or not best[0].user.is_all_heard
+        if self.front_end.phases == 1 or best[0].is_static_and_clean or not is_needed:
             return best, position.period
         drift = clock_drift(best[0].user)
-        is_needed = self.options.refine or best[0].fault or not best[0].user.is_all_heard
-        if (
-            is_needed
-            and tuning.LEAST_DRIFT / stretch.length < abs(drift) < tuning.MOST_CLOCK_OFFSET
-        ):
+        if tuning.LEAST_DRIFT / stretch.length < abs(drift) < tuning.MOST_CLOCK_OFFSET:
             on_its_clock = position._replace(period=position.period * (1 + drift))
             again = self._at(stretch, on_its_clock)
             is_steadier = again[0].blocks < best[0].blocks and again[0].is_clean

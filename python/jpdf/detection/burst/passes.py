@@ -36,7 +36,7 @@ def _quick_attempt(user: User, template: Template, reach: float) -> Smoother:
     first = first_filter(user, template, likeliest_offset(user, template, reach), tuning.STEADY, ())
     has_served = track(user, template, first, tuning.STEADY, ())
     smoother = Smoother(user, template, first)
-    if not (has_served and smoother.is_clean):
+    if smoother.quality.misfit > tuning.RELIABLE_MISFIT:
         smoother.first_pass((), may_shorten=not has_served)
     smoother.judge()
     return smoother
