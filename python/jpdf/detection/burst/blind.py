@@ -8,14 +8,15 @@ class BlindSpectrum:
     """Multiplying each output's angle by the constellation's symmetry leaves a spectral line."""
 
     def __init__(self, outputs: np.ndarray, symmetry: int) -> None:
-        sizes = abs(outputs) + np.float32(1e-15)
-        turned = sizes**2 * (outputs / sizes) ** symmetry
-        self._powers = abs(fft.fft(turned, fft.next_fast_len(8 * len(outputs)))) ** 2
-        self._powers /= self._powers.mean() + 1e-30
-        self._bins_a_cycle = symmetry * len(self._powers)
+        powers = outputs.real**2 + outputs.imag**2 + np.float32(1e-30)
+        turned = powers * (outputs / np.sqrt(powers)) ** symmetry
+        self._spectrum = fft.fft(turned, fft.next_fast_len(8 * len(outputs)))
+        self._mean_power = float(powers @ powers) + 1e-30  # by Parseval's theorem
+        self._bins_a_cycle = symmetry * len(self._spectrum)
 
     def line_near(self, frequency: float, reach: float) -> tuple[float, float]:
         """The highest peak's power over the spectrum's mean, and its frequency."""
         first, last = (round((frequency + side * reach) * self._bins_a_cycle) for side in (-1, 1))
-        powers = self._powers.take(np.arange(first, last + 1), mode="wrap")
-        return float(powers.max()), (first + int(powers.argmax())) / self._bins_a_cycle
+        sizes = abs(self._spectrum.take(np.arange(first, last + 1), mode="wrap"))
+        best = int(sizes.argmax())
+        return sizes.item(best) ** 2 / self._mean_power, (first + best) / self._bins_a_cycle

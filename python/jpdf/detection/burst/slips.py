@@ -45,9 +45,10 @@ def _track_again(user: User, template: Template) -> bool:
 
 
 def _turn_to_pilots(user: User, template: Template) -> bool:
-    places = np.flatnonzero(abs(user.known[user.heard]) > 0) + user.heard.start
-    if len(places) <= template.count:
+    count, *_ = user.errors_of_known(user.heard)
+    if count <= template.count:
         return False
+    places = np.flatnonzero(abs(user.known[user.heard]) > 0) + user.heard.start
     symmetry = user.modulation.symmetry
     agreement = np.convolve(user.symbols[places] * user.known[places].conj(), np.ones(3), "same")
     turns = np.round(np.angle(agreement) / (2 * np.pi) * symmetry) % symmetry
