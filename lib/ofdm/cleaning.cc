@@ -21,7 +21,7 @@ constexpr float absurd = 1e10F;       // times the usual power; a stronger eleme
 double power_of(Complex value) { return std::norm(std::complex<double>(value)); }
 
 // The i-th of `count` places, scattered so that no period of a frame lines up with them.
-size_t probe(size_t i, size_t count, size_t size) {
+size_t scattered(size_t i, size_t count, size_t size) {
     if (count >= size) return i;
     const double place = static_cast<double>(i) * 0.6180339887498949;
     return static_cast<size_t>((place - std::floor(place)) * static_cast<double>(size));
@@ -33,7 +33,7 @@ std::vector<double> scales_of(const Grid& grid, const Sizes& sizes, size_t subca
     const size_t antennas = sizes.antennas;
     std::vector<std::pair<size_t, size_t>> places(count);
     for (size_t i = 0; i < count; ++i) {
-        const size_t element = probe(i, count, sizes.rows * subcarriers);
+        const size_t element = scattered(i, count, sizes.rows * subcarriers);
         places[i] = {element / subcarriers, element % subcarriers};
     }
     std::vector<double> powers(antennas);
@@ -88,7 +88,7 @@ void weigh_impulses(const Sizes& sizes, size_t subcarriers, float* weights) {
     std::vector<float> limits(subcarriers);
     for (size_t c = 0; c < subcarriers; ++c) {
         for (size_t i = 0; i < count; ++i)
-            values[i] = weights[probe(i, count, sizes.rows) * sizes.columns + c];
+            values[i] = weights[scattered(i, count, sizes.rows) * sizes.columns + c];
         limits[c] = impulse *
                     std::clamp(static_cast<float>(usual(values)), antennas / 8, antennas * loudest);
     }

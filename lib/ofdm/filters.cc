@@ -157,7 +157,7 @@ HWY_INLINE void invert(Packs& matrix, size_t size) {
 template <size_t Users>
 void equalise_for(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
                   const float* weights, const Complex* filters, const Complex* channel,
-                  const ofdm::Belief& prior, Complex* outputs, float* precisions) {
+                  const ofdm::SoftDecisions& prior, Complex* outputs, float* precisions) {
     const size_t users = Users > 0 ? Users : sizes.users;
     const size_t antennas = sizes.antennas;
     const size_t columns = sizes.columns;
@@ -217,7 +217,7 @@ void equalise_for(const ofdm::Sizes& sizes, size_t first, size_t last, const Com
 
 void equalise(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
               const float* weights, const Complex* filters, const Complex* channel,
-              const ofdm::Belief& prior, Complex* outputs, float* precisions) {
+              const ofdm::SoftDecisions& prior, Complex* outputs, float* precisions) {
     constexpr std::array kernels{equalise_for<0>, equalise_for<1>, equalise_for<2>};
     kernels[sizes.users < kernels.size() ? sizes.users : 0](
         sizes, first, last, samples, weights, filters, channel, prior, outputs, precisions);
@@ -251,7 +251,7 @@ void ofdm::appraise(const Sizes& sizes, const Complex* filters, const Complex* c
 
 void ofdm::equalise(const Sizes& sizes, size_t first, size_t last, const Complex* samples,
                     const float* weights, const Complex* filters, const Complex* channel,
-                    const Belief& prior, Complex* outputs, float* precisions) {
+                    const SoftDecisions& prior, Complex* outputs, float* precisions) {
     HWY_DYNAMIC_DISPATCH(equalise)
     (sizes, first, last, samples, weights, filters, channel, prior, outputs, precisions);
 }

@@ -16,7 +16,7 @@ namespace gr::jpdf::HWY_NAMESPACE {
 using ofdm::triangle;
 
 void gather(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
-            const float* weights, const ofdm::Belief& sent, const Complex* channel,
+            const float* weights, const ofdm::SoftDecisions& sent, const Complex* channel,
             const ofdm::Sums& sums) {
     const size_t users = sizes.users;
     const size_t antennas = sizes.antennas;
@@ -210,7 +210,7 @@ void ofdm::shift(const Sizes& sizes, const Complex* change, const Complex* gram,
 }
 
 void ofdm::gather(const Sizes& sizes, size_t first, size_t last, const Complex* samples,
-                  const float* weights, const Belief& sent, const Complex* channel,
+                  const float* weights, const SoftDecisions& sent, const Complex* channel,
                   const Sums& sums) {
     HWY_DYNAMIC_DISPATCH(gather)(sizes, first, last, samples, weights, sent, channel, sums);
 }

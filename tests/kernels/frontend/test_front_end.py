@@ -25,3 +25,10 @@ def test_impulses_are_blanked_but_a_short_burst_in_silence_is_not(rng, vector_ta
     assert streams[:, 500:548].T / rows[500:548] == pytest.approx(
         streams[0, 500] / rows[500, 0], rel=0.03
     )
+
+
+@pytest.mark.parametrize("antennas", [2, 3, 4, 7, 8, 9, 19])
+def test_each_antenna_becomes_its_own_stream(rng, antennas, vector_target):
+    rows = np.exp(2j * np.pi * rng.random((203, antennas)))
+    rows -= rows.mean(axis=0)
+    assert pytest.approx(rows, abs=0.03) == FrontEnd(1).streams(rows, 0, 203)[0].T

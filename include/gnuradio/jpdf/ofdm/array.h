@@ -44,7 +44,7 @@ void clean(const Sizes& sizes, size_t subcarriers, Grid grid, const size_t* orde
            float* weights);
 
 // What the users are thought to have sent, each (users, rows, columns).
-struct Belief {
+struct SoftDecisions {
     const Complex* mean;
     const float* variance;
 };
@@ -60,7 +60,8 @@ struct Sums {
 // Sums rows `first` to `last`, exclusive. `samples` is (rows, antennas, columns), `weights` is
 // (rows, columns) and `channel` is (users, antennas, columns).
 void gather(const Sizes& sizes, size_t first, size_t last, const Complex* samples,
-            const float* weights, const Belief& sent, const Complex* channel, const Sums& sums);
+            const float* weights, const SoftDecisions& sent, const Complex* channel,
+            const Sums& sums);
 
 // Turns the sums into those that would have been gathered with `change` added to the channel.
 void shift(const Sizes& sizes, const Complex* change, const Complex* gram, Complex* scatter,
@@ -104,6 +105,6 @@ void appraise(const Sizes& sizes, const Complex* filters, const Complex* channel
 // the error variance. Each user's estimate uses the `prior` of the other users, and never its own.
 void equalise(const Sizes& sizes, size_t first, size_t last, const Complex* samples,
               const float* weights, const Complex* filters, const Complex* channel,
-              const Belief& prior, Complex* outputs, float* precisions);
+              const SoftDecisions& prior, Complex* outputs, float* precisions);
 
 }  // namespace gr::jpdf::ofdm

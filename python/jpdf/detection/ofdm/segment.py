@@ -14,7 +14,7 @@ SHORTEST_ADVANCE = 8  # rows
 BLOCK_ROWS = 24
 FEWEST_BLOCKS, MOST_BLOCKS = 6, 12
 MOST_PASSES = 16
-LEAST_DOUBT = 1e-3  # decisions this good teach as much as the true symbols would
+LEAST_DOUBT = 1e-3  # decisions this good serve a fit as well as the true symbols would
 STALE = 0.5  # a misfit
 
 
@@ -34,7 +34,7 @@ class Segment:
         self.passes = 0
         # The users' phases are not known yet, so only their silence can be relied on.
         is_sending = frame.is_unknown | frame.is_pilot
-        self._hear(np.zeros(is_sending.shape, np.complex64), is_sending.astype(np.float32))
+        self._equalise(np.zeros(is_sending.shape, np.complex64), is_sending.astype(np.float32))
         self._cut_where_stale(safe)
         self._refine(safe)
 
@@ -145,7 +145,7 @@ class Segment:
         if not options.cancel_users:
             sent, variance = frame.prior()
             sent *= np.array([user.turns for user in self.users])
-        self._hear(sent, variance, probe=self.passes % 3 == 0)
+        self._equalise(sent, variance, seeks_distortion=self.passes % 3 == 0)
 
     def _moving_channel(self) -> np.ndarray:
         mean = self._mean_channel
@@ -158,10 +158,12 @@ class Segment:
         self._covariance = self._choice.covariance
         return self._choice.excess
 
-    def _hear(self, mean: np.ndarray, variance: np.ndarray, *, probe: bool = False) -> None:
+    def _equalise(
+        self, mean: np.ndarray, variance: np.ndarray, *, seeks_distortion: bool = False
+    ) -> None:
         frame = self.frame
         outputs, precisions = ofdm.equalise(
             frame.samples, frame.weights, self._filters, self._channel, mean, variance, self.edges
         )
         for user, *arrays in zip(self.users, outputs, precisions, frame.known, strict=True):
-            user.hear(*arrays, probe=probe)
+            user.demodulate(*arrays, seeks_distortion=seeks_distortion)

@@ -72,10 +72,15 @@ class User:
         """About the share of wrong decisions."""
         return self.total.doubt / (self.total.elements + 1) / self._spacing**2
 
-    def hear(
-        self, outputs: np.ndarray, precision: np.ndarray, known: np.ndarray, *, probe: bool
+    def demodulate(
+        self,
+        outputs: np.ndarray,
+        precision: np.ndarray,
+        known: np.ndarray,
+        *,
+        seeks_distortion: bool,
     ) -> None:
-        """Follows the phase and decides. With `probe`, also looks for an amplifier's distortion."""
+        """Follows the phase and decides. The distortion is that of an amplifier."""
         clean = outputs if self._distortion is None else outputs - self._distortion * self.turns
         self._follow(clean, precision, known)
         demapper = ofdm.Demapper(
@@ -87,7 +92,7 @@ class User:
                 break
             demapper.calibrate()
             self.total = Agreement(*demapper.decide())
-        if probe and not self.is_distorted:
+        if seeks_distortion and not self.is_distorted:
             self.is_distorted = self._shows_distortion(demapper)
         for _ in range(DISTORTION_ROUNDS if self.is_distorted else 0):
             before = self.total.misfit

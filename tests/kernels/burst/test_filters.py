@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from gnuradio import jpdf
+from support.uplinks import noise
+
+from gnuradio.jpdf.bindings import burst
+from gnuradio.jpdf.detection.burst import tuning
+from gnuradio.jpdf.detection.burst.user import TUNING, Modulation, User
+from gnuradio.jpdf.detection.front_end import FrontEnd
+from gnuradio.jpdf.detection.paths import path_thresholds
+
+LENGTH, KNOWN = 1200, 100
+SENT = jpdf.training_sequence(LENGTH, "qpsk", seed=3)
+
+
+def acquired(rows, lead=0):
+    """A user of three antennas, and the filter from its known symbols."""
+    segment = burst.Segment(burst.Layout(TUNING, 1, 0, []), FrontEnd(1), rows, 0, 1, LENGTH, 0)
+    known = np.append(np.full(lead, np.nan), SENT[lead : lead + KNOWN])
+    user = User(segment, 0, known, Modulation.of("qpsk"))
+    return user, burst.acquire(user, known[lead:], lead, 0, 25, [], path_thresholds(3))
+
+
+def through(gains, rng, level=0.1):
+    return SENT[:, None] * gains + level * noise(rng, LENGTH, 3)
+
+
+def test_the_error_is_that_of_the_wiener_filter(rng, vector_target):
+    user, first = acquired(through(np.array([1, 1j, -1]), rng, 0.3))
+    assert first.decide(user, 0, KNOWN, KNOWN, LENGTH) == LENGTH - KNOWN
+    fit = burst.BlockFit(user, first.shape, user.whole, 1, 0.03, 0)
+    assert fit.error == pytest.approx(0.3**2 / 3, rel=0.1)
+    assert fit.drift(6) < tuning.STATIC_DRIFT
+
+
+def test_a_midamble_gives_the_symbols_on_both_sides(rng):
+    user, first = acquired(through(np.exp(2e-3j * np.arange(LENGTH))[:, None], rng), lead=500)
+    first.decide(user, 500, 600, 600, LENGTH)
+    first.decide(user, LENGTH, 500, 500, 0)
+    assert user.modulation.points[user.indices] == pytest.approx(SENT)
+    assert 2 * np.pi * user.frequency_at(LENGTH - 1, 0) == pytest.approx(2e-3, rel=0.05)
+
+
+def test_decisions_are_reliable_up_to_where_the_signal_ends(rng):
+    rows = through(np.ones(3), rng)
+    rows[700:] = 2 * noise(rng, LENGTH - 700, 3)
+    user, first = acquired(rows)
+    reliable = KNOWN + first.decide(user, 0, KNOWN, KNOWN, LENGTH)
+    assert 700 - tuning.MISFIT_WINDOW <= reliable <= 700
+
+
+def test_blocks_follow_a_channel_that_one_filter_cannot(rng):
+    turns = np.exp(1j * np.outer(np.arange(LENGTH), [0, 5e-3, -5e-3]))
+    user, first = acquired(through(turns, rng))
+    user.remodulated[:] = SENT
+    one, many = (burst.BlockFit(user, first.shape, user.whole, n, 0.01, 0) for n in (1, 12))
+    assert one.error == pytest.approx(0.1**2, rel=0.25)  # only the steady antenna is of use
+    assert many.error < 0.6 * one.error
+
+
+@pytest.mark.parametrize("part", [slice(0, LENGTH), slice(37, 158), slice(90, 111)])
+def test_the_quality_sums_up_the_symbols_of_a_part(rng, part, vector_target):
+    user, first = acquired(through(np.ones(3), rng, 0.5))
+    first.decide(user, 0, KNOWN, KNOWN, LENGTH)
+    misfits, errors = user.misfits[part] / user.modulation.kernel.noise_misfit, user.errors[part]
+    is_payload, window = np.isnan(user.known[part]), min(tuning.MISFIT_WINDOW, len(errors))
+    means = np.convolve(misfits, np.ones(window) / window, "valid")
+    quality = user.quality(part)
+    assert quality.payload == is_payload.sum()
+    assert (quality.misfit, quality.error, quality.payload_error) == pytest.approx(
+        (misfits.mean(), errors.sum(), errors[is_payload].sum()), rel=1e-4
+    )
+    highest = max(means[:: tuning.MISFIT_STEP].max(), means[-1])
+    assert quality.local_misfit == pytest.approx(highest, rel=1e-4)
+
+
+def test_symbols_beyond_the_segment_and_filters_of_another_are_refused(rng):
+    (user, first), (other, _) = (acquired(through(np.ones(3), rng)) for _ in range(2))
+    with pytest.raises(ValueError, match="in the segment"):
+        first.decide(user, 0, KNOWN, KNOWN, LENGTH + 1)
+    with pytest.raises(ValueError, match="another segment"):
+        first.apply(other, other.whole, were_fitted=False)
