@@ -7,8 +7,6 @@
 namespace gr::jpdf::burst {
 namespace {
 
-Part between(size_t one, size_t other) { return {std::min(one, other), std::max(one, other)}; }
-
 std::vector<Complex> gram_of(const Shape& shape, const std::vector<RowRange>& rows) {
     const size_t size = shape.taps.size();
     std::vector<Complex> gram(size * size);
@@ -99,27 +97,6 @@ Filter acquire(User& user, const Template& known, size_t lead, double offset, do
     filter.apply(part, true, user.outputs.data());
     user.demodulate(part);
     return filter;
-}
-
-size_t decide(User& user, const Filter& filter, size_t origin, size_t edge, size_t fitted,
-              size_t horizon) {
-    const Tuning& tuning = user.tuning();
-    filter.apply(between(fitted, horizon), false, user.outputs.data());
-    if (fitted != edge) filter.apply(between(edge, fitted), true, user.outputs.data());
-
-    const bool backward = horizon < edge;
-    const size_t settled = std::min(between(edge, origin).size(), tuning.settled);
-    const double frequency = backward ? user.frequency_at(edge, edge + settled - 1)
-                                      : user.frequency_at(edge - 1, edge - settled);
-    user.follow_carrier(edge, horizon, static_cast<float>(frequency), settled);
-
-    const Part part = between(edge, horizon);
-    user.demodulate(part);
-    const std::vector<float> local = user.local_misfits(part, backward);
-    for (size_t window = 0; window < local.size(); ++window) {
-        if (!(local[window] < tuning.reliable_misfit)) return window * tuning.misfit_step;
-    }
-    return part.size();
 }
 
 BlockFit::BlockFit(const User& user, const Shape& shape, Part part, size_t blocks, float noise,

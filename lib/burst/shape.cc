@@ -6,8 +6,6 @@
 namespace gr::jpdf::burst {
 namespace {
 
-constexpr size_t least_paths = 3;  // for which a filter has room
-
 // The other's symbols that reach a window at those lags, but for the one that is sought.
 std::set<int> decided_lags(const User& user, const User& other, const std::vector<int>& lags) {
     const int leak = static_cast<int>(user.segment->phases()) - 1;  // of a pulse, to each side

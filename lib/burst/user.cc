@@ -136,6 +136,15 @@ std::vector<float> User::local_misfits(Part part, bool backward) const {
     return means;
 }
 
+std::vector<float> User::odds_of_noise(Part part, float usual) const {
+    usual = std::clamp(usual, tuning().usual_misfit, tuning().lock_misfit);
+    const float slope = (1 - usual) / modulation->misfit_variance;
+    std::vector<float> odds(part.size());
+    for (size_t n = 0; n < odds.size(); ++n)
+        odds[n] = slope * (misfits[part.start + n] / modulation->noise_misfit - (1 + usual) / 2);
+    return odds;
+}
+
 KnownErrors User::errors_of_known(Part part) const {
     const size_t count = std::clamp(given, part.start, part.stop) - part.start;
     return known_errors(errors.data() + part.start, known.data() + part.start, count,

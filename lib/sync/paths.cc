@@ -218,4 +218,26 @@ std::vector<Path> find_paths(const Streams& streams, size_t start, const Templat
     return paths;
 }
 
+int first_path(const std::vector<Path>& paths, const MarkingRule& rule) {
+    if (paths.empty()) return 0;
+    const auto next_power = [&](size_t k) {
+        const bool has_next = k + 1 < paths.size() && paths[k + 1].first == paths[k].first + 1;
+        return has_next ? paths[k + 1].second : 0;
+    };
+    float strongest = 0, strongest_pair = 0;
+    for (size_t k = 0; k < paths.size(); ++k) {
+        strongest = std::max(strongest, paths[k].second);
+        strongest_pair = std::max(strongest_pair, paths[k].second + next_power(k));
+    }
+    size_t k = 0;
+    while (k + 1 < paths.size() &&
+           paths[k].second + next_power(k) < rule.major_share * strongest_pair)
+        ++k;
+    const int major = paths[k].first + (next_power(k) > paths[k].second ? 1 : 0);
+    for (const auto& [lag, power] : paths) {
+        if (lag >= major - rule.ahead && power > rule.least_share * strongest) return lag;
+    }
+    return major;
+}
+
 }  // namespace gr::jpdf

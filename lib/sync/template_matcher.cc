@@ -35,12 +35,13 @@ TemplateMatcher::Match TemplateMatcher::match(const FrontEnd& front_end, const R
                                               double row, double mixed_by,
                                               const std::vector<double>& offsets,
                                               bool longest) const {
-    Match match{0, {}, {}, {}, beams_at(front_end, rows, row, mixed_by)};
+    Match match{0, {}, {}, 0, beams_at(front_end, rows, row, mixed_by)};
     const Complex* beams = match.beams.samples.data();
     const size_t count = offsets.size(), filters = settings_.sizes.size();
     std::vector<float> shares(filters * count);
     template_fits({beams + reach(), settings_.taps.data(), settings_.taps.size()}, known(), offsets,
                   settings_.sizes, settings_.loading, shares.data());
+    match.fits.reserve(filters);
     size_t best = 0;
     for (size_t k = 0; k < filters; ++k) {
         const float fit = *std::max_element(&shares[k * count + 1], &shares[(k + 1) * count - 1]);
@@ -51,8 +52,10 @@ TemplateMatcher::Match TemplateMatcher::match(const FrontEnd& front_end, const R
     }
     match.peak = highest_peak(&shares[(longest ? filters - 1 : best) * count], offsets);
     if (match.strength > 1) {
-        match.paths = find_paths({beams, settings_.path_beams, match.beams.length}, reach(),
-                                 known(), match.peak.offset, settings_.path_thresholds);
+        const std::vector<Path> paths =
+            find_paths({beams, settings_.path_beams, match.beams.length}, reach(), known(),
+                       match.peak.offset, settings_.path_thresholds);
+        match.first_path = first_path(paths, settings_.marking);
     }
     return match;
 }

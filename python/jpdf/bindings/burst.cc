@@ -1,6 +1,6 @@
 #include "rows.h"
 
-#include <gnuradio/jpdf/burst/filter.h>
+#include <gnuradio/jpdf/burst/tracking.h>
 
 #include <algorithm>
 
@@ -41,6 +41,10 @@ Tuning tuning_of(const py::handle& constants) {
     read(tuning.misfit_window, "MISFIT_WINDOW");
     read(tuning.misfit_step, "MISFIT_STEP");
     read(tuning.reliable_misfit, "RELIABLE_MISFIT");
+    read(tuning.longest_loss, "LONGEST_LOSS");
+    read(tuning.lock_misfit, "LOCK_MISFIT");
+    read(tuning.usual_misfit, "USUAL_MISFIT");
+    read(tuning.lost_odds, "LOST_ODDS");
     read(tuning.known_window, "KNOWN_WINDOW");
     return tuning;
 }
@@ -194,15 +198,10 @@ std::unique_ptr<User> make_user(const std::shared_ptr<Segment>& segment, size_t 
     return std::make_unique<User>(segment, index, modulation, training.data(), training.size());
 }
 
-void require_way(const User& user, size_t edge, size_t end) {
-    const size_t length = user.known.size();
-    require(edge <= length && end <= length && (end > edge ? edge > 0 : edge < length),
-            "the symbols must follow others in the segment");
-}
-
-void follow_carrier(User& user, size_t edge, size_t end, float frequency, size_t settled) {
-    require_way(user, edge, end);
-    user.follow_carrier(edge, end, frequency, settled);
+void follow_carrier(User& user, const py::slice& slice, float frequency, size_t settled) {
+    const Part part = part_of(*user.segment, slice);
+    require(part.start > 0, "the symbols must follow others in the segment");
+    user.follow_carrier(part.start, part.stop, frequency, settled);
 }
 
 double frequency_at(const User& user, size_t row, size_t toward) {
@@ -225,6 +224,10 @@ py::array_t<float> local_misfits(const User& user, const py::slice& part) {
     return copy_of(user.local_misfits(part_of(*user.segment, part), false));
 }
 
+py::array_t<float> odds_of_noise(const User& user, const py::slice& part, float usual) {
+    return copy_of(user.odds_of_noise(part_of(*user.segment, part), usual));
+}
+
 void measure_paths(User& user, const py::slice& slice, const Input<float>& thresholds) {
     const Part part = part_of(*user.segment, slice);
     require(part.size() > 0, "the part is empty");
@@ -243,8 +246,7 @@ void bind_user(py::module_& module) {
     py::class_<Modulation, std::shared_ptr<Modulation>>(module, "Modulation")
         .def(py::init(&make_modulation))
         .def_readonly("working_noise", &Modulation::working_noise)
-        .def_readonly("noise_misfit", &Modulation::noise_misfit)
-        .def_readonly("misfit_variance", &Modulation::misfit_variance);
+        .def_readonly("noise_misfit", &Modulation::noise_misfit);
     py::class_<User>(module, "User")
         .def(py::init(&make_user))
         .def_readonly("paths", &User::paths)
@@ -261,6 +263,7 @@ void bind_user(py::module_& module) {
                                    return view(user.remodulated, user.known.size(), self);
                                })
         .def("demodulate", on_part(&User::demodulate))
+        .def("odds_of_noise", &odds_of_noise)
         .def("smooth_carrier", on_part(&User::smooth_carrier))
         .def("jump", on_part(&User::jump))
         .def("follow_carrier", &follow_carrier)
@@ -291,29 +294,28 @@ Filter first_filter(User& user, const Input<Complex>& symbols, size_t lead, doub
     return acquire(user, known, lead, offset, weights, cancelled, levels);
 }
 
-Filter fit_part(const User& user, const Shape& shape, const py::slice& slice, float noise,
-                float doubt) {
-    require_shared(user, shape);
-    const Part part = part_of(*user.segment, slice);
-    const Unlocked unlocked;
-    return fit(user, shape, part, noise, doubt);
-}
-
 void apply(const Filter& filter, User& user, const py::slice& part, bool were_fitted) {
     require_shared(user, filter.shape());
     filter.apply(part_of(*user.segment, part), were_fitted, user.outputs.data());
 }
 
-size_t decide_ahead(const Filter& filter, User& user, size_t origin, size_t edge, size_t fitted,
-                    size_t horizon) {
-    require_shared(user, filter.shape());
-    require_way(user, edge, horizon);
-    require(horizon > edge ? origin < edge && edge <= fitted && fitted <= horizon
-                           : horizon < edge && horizon <= fitted && fitted <= edge &&
-                                 edge < origin && origin <= user.known.size(),
-            "the boundaries are out of order");
-    const Unlocked unlocked;
-    return decide(user, filter, origin, edge, fitted, horizon);
+// The start and the stop of what was heard, and the number of refits.
+py::tuple track_outward(User& user, const Filter& first, const py::slice& slice,
+                        const std::tuple<double, size_t, size_t, size_t>& given,
+                        const Cancelled& cancelled) {
+    require_shared(user, first.shape());
+    require_shared(user, cancelled);
+    const Part known = part_of(*user.segment, slice);
+    const auto [rows_a_weight, memory, stride, leap] = given;
+    require(known.size() > 0 && !user.paths.empty(), "there is nothing to start from");
+    require(rows_a_weight >= 1 && memory > 0 && stride > 0 && leap >= stride,
+            "the pace stands still");
+    Tracked found{};
+    {
+        const Unlocked unlocked;
+        found = track(user, first, known, {rows_a_weight, memory, stride, leap}, cancelled);
+    }
+    return py::make_tuple(found.heard.start, found.heard.stop, found.refits);
 }
 
 std::unique_ptr<BlockFit> make_block_fit(const User& user, const Shape& shape,
@@ -340,12 +342,10 @@ void bind_filter(py::module_& module) {
         .def_property_readonly("taps", [](const Shape& shape) { return copy_of(shape.taps); })
         .def_property_readonly("powers", [](const Shape& shape) { return copy_of(shape.powers); });
     py::class_<Filter>(module, "Filter")
-        .def(py::init(&fit_part))
         .def_property_readonly("shape", &Filter::shape)
         .def_property_readonly("leverage", [](const Filter& f) { return f.solution().leverage(); })
         .def("up_to", &Filter::up_to)
-        .def("apply", &apply, py::arg("user"), py::arg("part"), py::arg("were_fitted"))
-        .def("decide", &decide_ahead);
+        .def("apply", &apply, py::arg("user"), py::arg("part"), py::arg("were_fitted"));
     py::class_<BlockFit>(module, "BlockFit")
         .def(py::init(&make_block_fit))
         .def_readonly("filters", &BlockFit::filters)
@@ -354,6 +354,7 @@ void bind_filter(py::module_& module) {
         .def("learnt_shape", &BlockFit::learnt_shape, Unlocking())
         .def("hand_to", &hand_to);
     module.def("acquire", &first_filter);
+    module.def("track", &track_outward);
 }
 
 }  // namespace

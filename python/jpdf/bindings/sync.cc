@@ -41,7 +41,7 @@ auto peaks(const CoarseDetector& detector, const FrontEnd& front_end, const Inpu
 TemplateMatcher make_matcher(const Input<Complex>& symbols, size_t history, size_t beams,
                              std::vector<Tap> taps, std::vector<size_t> sizes,
                              std::vector<double> log_misses, float loading, size_t path_beams,
-                             const Input<float>& path_thresholds) {
+                             const Input<float>& path_thresholds, const MarkingRule& marking) {
     require(!taps.empty() && !sizes.empty() && sizes.size() == log_misses.size(),
             "each filter needs taps, a size and a threshold");
     require(path_beams > 0 && path_beams <= beams && path_thresholds.size() % 2 == 1,
@@ -49,7 +49,7 @@ TemplateMatcher make_matcher(const Input<Complex>& symbols, size_t history, size
     return {template_of(symbols),
             eigensolver(),
             {history, beams, std::move(taps), std::move(sizes), std::move(log_misses), loading,
-             path_beams, vector_of(path_thresholds)}};
+             path_beams, vector_of(path_thresholds), marking}};
 }
 
 Match match(const TemplateMatcher& matcher, const FrontEnd& front_end,
@@ -61,6 +61,10 @@ Match match(const TemplateMatcher& matcher, const FrontEnd& front_end,
     const std::vector<double> tried = offsets_of(offsets);
     const py::gil_scoped_release unlocked;
     return matcher.match(front_end, rows, row, mixed_by, tried, longest);
+}
+
+py::tuple summary(const Match& match) {
+    return py::make_tuple(match.strength, match.peak.height, match.peak.offset, match.first_path);
 }
 
 double rough_offset(const TemplateMatcher& matcher, const FrontEnd& front_end,
@@ -94,11 +98,8 @@ PYBIND11_MODULE(sync, module) {
         .def(py::init(&make_detector))
         .def("peaks", &peaks);
     py::class_<Match>(module, "Match")
-        .def_readonly("strength", &Match::strength)
-        .def_property_readonly(
-            "peak", [](const Match& m) { return std::pair(m.peak.height, m.peak.offset); })
+        .def_property_readonly("summary", &summary)
         .def_readonly("fits", &Match::fits)
-        .def_readonly("paths", &Match::paths)
         .def_property_readonly("beams", [](const Match& m) {
             return Output<Complex>(static_cast<py::ssize_t>(m.beams.samples.size()),
                                    m.beams.samples.data());
@@ -108,4 +109,6 @@ PYBIND11_MODULE(sync, module) {
         .def("match", &match)
         .def("rough_offset", &rough_offset);
     module.def("find_paths", &paths);
+    py::class_<MarkingRule>(module, "MarkingRule").def(py::init<float, float, int>());
+    module.def("first_path", &first_path);
 }

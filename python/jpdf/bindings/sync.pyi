@@ -26,11 +26,12 @@ class CoarseDetector:
         stop_block: int,
     ) -> list[tuple[int, float, float]]: ...
 
+class MarkingRule:
+    def __init__(self, major_share: float, least_share: float, ahead: int) -> None: ...
+
 class Match:
-    strength: float
-    peak: tuple[float, float]
+    summary: tuple[float, float, float, int]  # strength, fit, offset and first path
     fits: list[float]
-    paths: list[tuple[int, float]]
     beams: np.ndarray
 
 class TemplateMatcher:
@@ -45,6 +46,7 @@ class TemplateMatcher:
         loading: float,
         path_beams: int,
         path_thresholds: np.ndarray,
+        marking: MarkingRule,
     ) -> None: ...
     def match(
         self,
@@ -67,3 +69,4 @@ def find_paths(
     carrier_offset: float,
     thresholds: np.ndarray,
 ) -> list[tuple[int, float]]: ...
+def first_path(paths: Sequence[tuple[int, float]], rule: MarkingRule) -> int: ...

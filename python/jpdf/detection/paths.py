@@ -5,9 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from ..bindings.sync import MarkingRule
 from .template import MAX_ECHO
-
-Path = tuple[int, float]  # a lag in symbols, and its power
 
 # The chance of a false path at one lag. Far lags are many, and seldom hold a path.
 _NEAR, _FALSE_NEAR_RATE, _FALSE_FAR_RATE = 3, 3e-3, 1e-6
@@ -18,24 +17,10 @@ _DOUBTFUL_SHARE = 0.35  # a DC offset, or a payload, can match that much of such
 _PULSE_LEAK = 0.12  # into the symbol before, when it is sampled off its peak
 
 
-def first_path(paths: list[Path], sps: float, *, is_doubtful: bool = False) -> int:
-    """The lag at which a burst is marked. Paths from a tone-like training are doubtful."""
-    if not paths:
-        return 0
-    powers = dict(paths)
-    # A path may be split over two lags.
-    pairs = [power + powers.get(lag + 1, 0) for lag, power in paths]
-    least_pair = (_DOUBTFUL_SHARE if is_doubtful else _MAJOR_SHARE) * max(pairs)
-    place = 0
-    while pairs[place] < least_pair:
-        place += 1
-    major, power = paths[place]
-    major += pairs[place] > 2 * power
-    least = (_LEAST_SHARE if sps == 1 else _PULSE_LEAK) * max(powers.values())
-    for lag, power in paths:
-        if lag >= major - _AHEAD and power > least:
-            return lag
-    return major
+def marking_rule(sps: float, *, is_doubtful: bool = False) -> MarkingRule:
+    """Which path marks a burst. Those from a tone-like training are doubtful."""
+    major = _DOUBTFUL_SHARE if is_doubtful else _MAJOR_SHARE
+    return MarkingRule(major, _LEAST_SHARE if sps == 1 else _PULSE_LEAK, _AHEAD)
 
 
 @lru_cache(512)

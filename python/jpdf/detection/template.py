@@ -21,8 +21,9 @@ class Template:
         places = _densest(np.flatnonzero(self._sequence != 0))
         self.lead = int(places[0])  # symbols between the burst's start and the template's
         self.span = int(places[-1]) + 1 - self.lead
+        self.part = slice(self.lead, self.lead + self.span)
         self.count = len(places)
-        self.symbols = self._sequence[self.lead :][: self.span]  # zero where not known
+        self.symbols = self._sequence[self.part]  # zero where not known
         self.energy = float(np.vdot(self.symbols, self.symbols).real)
 
     @staticmethod

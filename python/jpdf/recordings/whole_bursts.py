@@ -93,6 +93,6 @@ class WholeBursts:
             if room is None
             else next_training(symbols[0], room - made, self._detector.training[0])
         )
-        statuses = tuple(report.status for report in burst.reports)
+        statuses = burst.statuses
         fault = next((report.fault for report in burst.reports if report.fault), None)
         return Part(symbols[:, own], indices[:, own], statuses, fault)

@@ -21,13 +21,17 @@ def acquired(rows, lead=0):
     return user, burst.acquire(user, known[lead:], lead, 0, 25, [], path_thresholds(3))
 
 
+def tracked(user, first, lead=0):
+    return burst.track(user, first, slice(lead, lead + KNOWN), tuning.STEADY, [])
+
+
 def through(gains, rng, level=0.1):
     return SENT[:, None] * gains + level * noise(rng, LENGTH, 3)
 
 
 def test_the_error_is_that_of_the_wiener_filter(rng, vector_target):
     user, first = acquired(through(np.array([1, 1j, -1]), rng, 0.3))
-    assert first.decide(user, 0, KNOWN, KNOWN, LENGTH) == LENGTH - KNOWN
+    assert tracked(user, first) == (0, LENGTH, 0)
     fit = burst.BlockFit(user, first.shape, user.whole, 1, 0.03, 0)
     assert fit.error == pytest.approx(0.3**2 / 3, rel=0.1)
     assert fit.drift(6) < tuning.STATIC_DRIFT
@@ -35,18 +39,16 @@ def test_the_error_is_that_of_the_wiener_filter(rng, vector_target):
 
 def test_a_midamble_gives_the_symbols_on_both_sides(rng):
     user, first = acquired(through(np.exp(2e-3j * np.arange(LENGTH))[:, None], rng), lead=500)
-    first.decide(user, 500, 600, 600, LENGTH)
-    first.decide(user, LENGTH, 500, 500, 0)
+    assert tracked(user, first, lead=500) == (0, LENGTH, 0)
     assert user.modulation.points[user.indices] == pytest.approx(SENT)
     assert 2 * np.pi * user.frequency_at(LENGTH - 1, 0) == pytest.approx(2e-3, rel=0.05)
 
 
-def test_decisions_are_reliable_up_to_where_the_signal_ends(rng):
+def test_a_user_is_heard_up_to_where_its_signal_ends(rng):
     rows = through(np.ones(3), rng)
     rows[700:] = 2 * noise(rng, LENGTH - 700, 3)
     user, first = acquired(rows)
-    reliable = KNOWN + first.decide(user, 0, KNOWN, KNOWN, LENGTH)
-    assert 700 - tuning.MISFIT_WINDOW <= reliable <= 700
+    assert tracked(user, first)[:2] == pytest.approx((0, 700), abs=tuning.MISFIT_WINDOW)
 
 
 def test_blocks_follow_a_channel_that_one_filter_cannot(rng):
@@ -61,7 +63,7 @@ def test_blocks_follow_a_channel_that_one_filter_cannot(rng):
 @pytest.mark.parametrize("part", [slice(0, LENGTH), slice(37, 158), slice(90, 111)])
 def test_the_quality_sums_up_the_symbols_of_a_part(rng, part, vector_target):
     user, first = acquired(through(np.ones(3), rng, 0.5))
-    first.decide(user, 0, KNOWN, KNOWN, LENGTH)
+    tracked(user, first)
     misfits, errors = user.misfits[part] / user.modulation.kernel.noise_misfit, user.errors[part]
     is_payload, window = np.isnan(user.known[part]), min(tuning.MISFIT_WINDOW, len(errors))
     means = np.convolve(misfits, np.ones(window) / window, "valid")
@@ -76,7 +78,7 @@ def test_the_quality_sums_up_the_symbols_of_a_part(rng, part, vector_target):
 
 def test_symbols_beyond_the_segment_and_filters_of_another_are_refused(rng):
     (user, first), (other, _) = (acquired(through(np.ones(3), rng)) for _ in range(2))
-    with pytest.raises(ValueError, match="in the segment"):
-        first.decide(user, 0, KNOWN, KNOWN, LENGTH + 1)
+    with pytest.raises(ValueError, match="beyond the segment"):
+        burst.acquire(user, SENT, 1, 0, 25, [], path_thresholds(3))
     with pytest.raises(ValueError, match="another segment"):
         first.apply(other, other.whole, were_fitted=False)

@@ -4,7 +4,7 @@ from support.uplinks import noise
 
 from gnuradio.jpdf.bindings import sync
 from gnuradio.jpdf.detection.front_end import FrontEnd
-from gnuradio.jpdf.detection.paths import path_thresholds
+from gnuradio.jpdf.detection.paths import marking_rule, path_thresholds
 from gnuradio.jpdf.detection.template import MAX_ECHO
 
 
@@ -32,12 +32,22 @@ def test_a_match_is_the_share_that_least_squares_reproduces(rng, antennas, vecto
     rows = noise(rng, length, antennas) + np.pad(turned, MAX_ECHO)[:, None]
     taps = range(0, antennas * length, length)
     matcher = sync.TemplateMatcher(
-        template, 0, antennas, taps, [antennas], [-0.1], 0, antennas, path_thresholds(antennas)
+        template,
+        0,
+        antennas,
+        taps,
+        [antennas],
+        [-0.1],
+        0,
+        antennas,
+        path_thresholds(antennas),
+        marking_rule(1),
     )
     match = matcher.match(FrontEnd(1), rows, 0, MAX_ECHO, 0, np.arange(-5, 6) * 0.002, False)
     windows = FrontEnd(1).streams(rows, 0, length)[0].T[MAX_ECHO:-MAX_ECHO]
     missed = np.linalg.lstsq(windows, turned, rcond=None)[1][0] / np.vdot(turned, turned).real
     assert match.fits == pytest.approx([1 - missed], rel=1e-3)
-    assert match.strength == pytest.approx(np.log(missed) / -0.1, rel=1e-2)
-    assert match.peak[1] == pytest.approx(0.004, abs=1e-3)
-    assert max(match.paths, key=lambda path: path[1])[0] == 0
+    strength, _, offset, first_path = match.summary
+    assert strength == pytest.approx(np.log(missed) / -0.1, rel=1e-2)
+    assert offset == pytest.approx(0.004, abs=1e-3)
+    assert first_path == 0

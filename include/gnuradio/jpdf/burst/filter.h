@@ -1,4 +1,4 @@
-// One user's least-squares filters in a segment, and the decisions that they give.
+// One user's least-squares filters in a segment.
 #pragma once
 
 #include <gnuradio/jpdf/burst/shape.h>
@@ -45,11 +45,6 @@ Filter fit(const User& user, const Shape& shape, Part part, float noise, float d
 // `offset`, and decides its symbols. `thresholds` are those of `find_paths`.
 Filter acquire(User& user, const Template& known, size_t lead, double offset, double weights,
                const std::vector<const User*>& cancelled, const std::vector<float>& thresholds);
-
-// Decides the symbols from the boundary `edge` to `horizon`, either way, and returns how many come
-// before unreliable ones. The filter was fitted up to `fitted`, on decisions back to `origin`.
-size_t decide(User& user, const Filter& filter, size_t origin, size_t edge, size_t fitted,
-              size_t horizon);
 
 // Cuts a part into blocks. With more than one, each edge of a block has a filter, which is fitted
 // to the blocks beside it, and fades into the next one.

@@ -6,6 +6,8 @@ namespace gr::jpdf::burst {
 
 // What a filter reads: each beam at some lags, the DC tone, then any decided symbols.
 struct Shape {
+    static constexpr size_t least_paths = 3;  // for which a filter has room
+
     // Of about so many weights, at the lags nearest to the user's paths.
     Shape(const User& user, double weights, const std::vector<const User*>& cancelled);
 

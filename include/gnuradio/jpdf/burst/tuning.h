@@ -34,6 +34,11 @@ struct Tuning {
     size_t misfit_window;
     size_t misfit_step;
     float reliable_misfit;
+    size_t longest_loss;
+
+    float lock_misfit;
+    float usual_misfit;
+    float lost_odds;
     size_t known_window;
 };
 

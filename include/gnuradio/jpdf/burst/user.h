@@ -51,6 +51,9 @@ struct User {
     Quality quality(Part part) const;
     std::vector<float> local_misfits(Part part, bool backward) const;
 
+    // For each symbol, the log odds that it is noise, not a signal of the `usual` misfit.
+    std::vector<float> odds_of_noise(Part part, float usual) const;
+
     KnownErrors errors_of_known(Part part) const;
 
     // The largest step in the carrier's phase, in cycles.

@@ -14,4 +14,14 @@ namespace gr::jpdf {
 std::vector<Path> find_paths(const Streams& streams, size_t start, const Template& known,
                              double carrier_offset, const std::vector<float>& thresholds);
 
+// Shares are of the strongest path's power. detection/paths.py gives the values.
+struct MarkingRule {
+    float major_share;  // of a path together with the next lag, since one may be split over two
+    float least_share;  // of a weaker one, which is marked if it is at most so far `ahead`
+    int ahead;
+};
+
+// The lag at which a burst is marked: 0 if there are no paths.
+int first_path(const std::vector<Path>& paths, const MarkingRule& rule);
+
 }  // namespace gr::jpdf

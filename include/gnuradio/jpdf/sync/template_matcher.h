@@ -20,13 +20,14 @@ public:
         float loading;
         size_t path_beams;                   // in which the paths are sought
         std::vector<float> path_thresholds;  // as `find_paths` takes them
+        MarkingRule marking;
     };
 
     struct Match {
         double strength;  // 1 at the threshold, and about in proportion to -log(its chance)
         OffsetPeak peak;
         std::vector<float> fits;  // the best share of each filter
-        std::vector<Path> paths;  // if the strength is over 1
+        int first_path;           // if the strength is over 1
         SymbolStreams beams;      // with room for the paths on each side of the template
     };
 

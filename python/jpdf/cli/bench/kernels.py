@@ -101,5 +101,5 @@ def _cases() -> Iterator[tuple[str, Work, str, Work | None]]:
     user = User(segment, 0, template[:1], Modulation.of(QPSK.points))
     user.outputs[:] = random_symbols((_LENGTH,)) + streams[0, :_LENGTH] / 10
     yield "Soft decisions", partial(user.demodulate, user.whole), "", None
-    yield "Carrier loop", partial(user.follow_carrier, 1, _LENGTH, 0, 128), "", None
+    yield "Carrier loop", partial(user.follow_carrier, slice(1, _LENGTH), 0, 128), "", None
     yield "Carrier smoother", partial(user.smooth_carrier, user.whole), "", None

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from ...bindings.burst import track
 from ..template import Template
 from . import tuning
 from .acquisition import finer_offset, first_filter, likeliest_offset, offset_at_any_lag
 from .options import Options
 from .smoothing import Smoother
-from .tracking import track
 from .user import User
 
 
@@ -32,10 +32,19 @@ def detect_users(
     return smoothers
 
 
+def _tracked(
+    user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
+) -> tuple[Smoother, bool]:
+    """First decisions, and whether the training's filter served throughout."""
+    first = first_filter(user, template, offset, pace, cancelled)
+    start, stop, refits = track(user, first, template.part, pace, cancelled)
+    user.heard = slice(start, stop)
+    return Smoother(user, template, first), not (refits or template.lead)
+
+
 def _quick_attempt(user: User, template: Template, reach: float) -> Smoother:
-    first = first_filter(user, template, likeliest_offset(user, template, reach), tuning.STEADY, ())
-    has_served = track(user, template, first, tuning.STEADY, ())
-    smoother = Smoother(user, template, first)
+    offset = likeliest_offset(user, template, reach)
+    smoother, has_served = _tracked(user, template, offset, tuning.STEADY, ())
     if smoother.quality.misfit > tuning.RELIABLE_MISFIT:
         smoother.first_pass((), may_shorten=not has_served)
     smoother.judge()
@@ -45,10 +54,10 @@ def _quick_attempt(user: User, template: Template, reach: float) -> Smoother:
 def _attempt(
     user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
 ) -> Smoother:
-    first = first_filter(user, template, offset, pace, cancelled)
-    has_served = track(user, template, first, pace, cancelled)
-    smoother = Smoother(user, template, first)
-    if not (has_served and smoother.is_clean and first.leverage < tuning.HARMLESS_LEVERAGE):
+    smoother, has_served = _tracked(user, template, offset, pace, cancelled)
+    if not (
+        has_served and smoother.is_clean and smoother.first.leverage < tuning.HARMLESS_LEVERAGE
+    ):
         smoother.first_pass(cancelled, may_shorten=True)
     if not smoother.is_clean:
         _cancel([smoother], [user, *cancelled])

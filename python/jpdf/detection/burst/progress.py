@@ -1,15 +1,17 @@
 """Takes a burst of any length in segments, and `detect_burst` for one that starts in row 0."""
 
 import math
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
+from ...bindings.sync import first_path
 from ..blas import one_thread
-from ..paths import first_path
-from ..results import Detection, State
+from ..paths import marking_rule
+from ..results import Detection, State, Status
 from ..template import Template
 from . import tuning
 from .detector import BurstDetector, Position, Stretch
@@ -47,6 +49,10 @@ class BurstInProgress:
         self.reports = [Report(may_end_early) for _ in detector.templates]
         self._plan()
 
+    @property
+    def statuses(self) -> tuple[Status, ...]:
+        return tuple(map(attrgetter("status"), self.reports))
+
     def symbols_before(self, row: float) -> int:
         """How many of the burst's symbols start before that row."""
         return self._first + math.ceil((row - self._position.row) / self._position.period)
@@ -78,7 +84,8 @@ class BurstInProgress:
         for report, smoother in zip(self.reports, smoothers, strict=True):
             report.add(smoother, given, judged, at.carrier_offset, clock_offset)
         if not self.made and (smoothers[0].has_cancelled or templates[0].aliases):
-            self.first_path = first_path(smoothers[0].user.paths, detector.front_end.sps)
+            rule = marking_rule(detector.front_end.sps)
+            self.first_path = first_path(smoothers[0].user.paths, rule)
         users, self.made = [smoother.user for smoother in smoothers], self._first + count
         self.is_done = self.made >= self.length
         if not self.is_done:
@@ -165,4 +172,4 @@ def detect_burst(
     states = np.full(burst.length, State.TRACKING, np.int16)
     is_known = ~np.isnan(detector.training[:, : burst.length]).all(axis=0)
     states[: len(is_known)][is_known] = State.TRAINING
-    return Detection(symbols, indices, states, tuple(report.status for report in burst.reports))
+    return Detection(symbols, indices, states, burst.statuses)

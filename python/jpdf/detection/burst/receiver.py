@@ -2,7 +2,7 @@
 
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -34,12 +34,12 @@ class ReceivedBurst:
         return self.statuses[0]
 
 
-@dataclass
-class _Pending:
-    mark: int
-    burst: BurstInProgress
-    pieces: list[Piece] = field(default_factory=list)
-    last_piece: Future[Piece] | None = None
+class _Pending(BurstInProgress):
+    def __init__(self, detector: BurstDetector, mark: Burst, length: int) -> None:
+        super().__init__(detector, mark.start, length, mark.carrier_offset)
+        self.mark = mark.start
+        self.pieces: list[Piece] = []
+        self.last_piece: Future[Piece] | None = None  # where another thread makes it
 
 
 class BurstReceiver:
@@ -81,9 +81,7 @@ class BurstReceiver:
                 self._begin(found)
                 received += self._advance(buffer.stop)
             received += self._advance(buffer.stop)
-        needed = [
-            p.burst.first_row_needed for p in self._pending if not (p.last_piece or p.burst.is_done)
-        ]
+        needed = [p.first_row_needed for p in self._pending if not (p.last_piece or p.is_done)]
         self._finder.discard(min(needed, default=buffer.stop))
         return received
 
@@ -91,7 +89,7 @@ class BurstReceiver:
         """Return the bursts whose last symbol has arrived, at once. The stream may go on."""
         self._begin(self._finder.flush(self._length - _MARK_SLACK))
         stop = self._finder.buffer.stop
-        arrived = [p for p in self._pending if p.burst.symbols_before(stop) >= self._length]
+        arrived = [p for p in self._pending if p.symbols_before(stop) >= self._length]
         return self._advance(stop, len(arrived))
 
     def finish(self) -> list[ReceivedBurst]:
@@ -99,34 +97,30 @@ class BurstReceiver:
         self._begin(self._finder.finish())
         stop = self._finder.buffer.stop
         for pending in self._pending:
-            if not (pending.last_piece or pending.burst.is_done):
-                pending.burst.end_with(stop, _MARK_SLACK)
+            if not (pending.last_piece or pending.is_done):
+                pending.end_with(stop, _MARK_SLACK)
         return self._advance(stop, len(self._pending))
 
     def _begin(self, found: list[Burst]) -> None:
-        self._pending.extend(
-            _Pending(
-                mark.start,
-                BurstInProgress(self._detector, mark.start, self._length, mark.carrier_offset),
-            )
-            for mark in found
-        )
+        self._pending += [_Pending(self._detector, mark, self._length) for mark in found]
 
     def _advance(self, stop: int, forced: int = 0) -> list[ReceivedBurst]:
         """Detects the segments that end before row `stop`, and all of the first `forced` bursts."""
-        for number, pending in enumerate(self._pending):
-            burst = pending.burst
-            while not (pending.last_piece or burst.is_done) and (
+        for number, burst in enumerate(self._pending):
+            while not (burst.last_piece or burst.is_done) and (
                 number < forced or burst.rows_needed <= stop
             ):
-                self._step(pending)
+                self._step(burst)
         received: list[ReceivedBurst] = []
-        while self._pending and self._is_ready(self._pending[0], len(received) < forced):
+        while self._pending:
+            burst, must_wait = self._pending[0], len(received) < forced
+            if not ((must_wait or burst.last_piece.done()) if burst.last_piece else burst.is_done):
+                break
             received.append(self._result(self._pending.popleft()))
         return received
 
-    def _step(self, pending: _Pending) -> None:
-        burst, buffer = pending.burst, self._finder.buffer
+    def _step(self, burst: _Pending) -> None:
+        buffer = self._finder.buffer
         first = max(burst.first_row_needed, buffer.first)
         rows = buffer.rows[first - buffer.first : burst.rows_needed - buffer.first]
         if self._pool and burst.segment_stop == burst.length:
@@ -135,21 +129,18 @@ class BurstReceiver:
             ]
             if len(running) >= 2 * self._threads:  # each holds a copy of its rows
                 running[0].result()
-            pending.last_piece = self._pool.submit(burst.step, rows.copy(), first)
+            burst.last_piece = self._pool.submit(burst.step, rows.copy(), first)
         else:
-            pending.pieces.append(burst.step(rows, first))
+            burst.pieces.append(burst.step(rows, first))
 
-    @staticmethod
-    def _is_ready(pending: _Pending, wait: bool) -> bool:
-        return (wait or pending.last_piece.done()) if pending.last_piece else pending.burst.is_done
-
-    def _result(self, pending: _Pending) -> ReceivedBurst:
-        last = [pending.last_piece.result()] if pending.last_piece else []
-        burst, start = pending.burst, pending.mark
+    def _result(self, burst: _Pending) -> ReceivedBurst:
+        if burst.last_piece:
+            burst.pieces.append(burst.last_piece.result())
+        start = burst.mark
         if abs(burst.first_path) > 1:  # the whole burst shows more than its training did
             start = max(start + round(burst.first_path * self._sps), 0)
-        statuses = tuple(report.status for report in burst.reports)
-        return ReceivedBurst(start, *joined(pending.pieces + last, self._detector), statuses)
+        symbols, indices = joined(burst.pieces, self._detector)
+        return ReceivedBurst(start, symbols, indices, burst.statuses)
 
 
 def receive_bursts(

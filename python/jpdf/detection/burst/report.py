@@ -38,7 +38,6 @@ class Report:
         sinr_db = -10 * math.log10(self._error / max(self._symbols, 1) + 1e-9)
         # The phase is surest in the middle of the template.
         anchor = min(heard.start + smoother.template.span // 2, (heard.start + heard.stop) // 2)
-        lags = smoother.shape.lags
         self.status = Status(
             State.TRACKING,
             self.fault is None,
@@ -46,7 +45,7 @@ class Report:
             mixed_by + user.frequency_at(heard.stop - 1, anchor),
             {
                 "branches": user.segment.branches,
-                "window": lags[-1] - lags[0] + 1,
+                "window": smoother.lags[-1] - smoother.lags[0] + 1,
                 "memory": 2 * (heard.stop - heard.start) // max(smoother.blocks, 2),
                 "kernel_width": smoother.kernel_width,
                 "clock_offset_ppm": 1e6 * clock_offset,

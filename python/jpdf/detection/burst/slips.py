@@ -17,7 +17,7 @@ def mend_slips(user: User, template: Template) -> bool:
 
 def _track_again(user: User, template: Template) -> bool:
     """With the whole burst's filter and frequency, a narrower loop holds than at first."""
-    heard, known = user.heard, slice(template.lead, template.lead + template.span)
+    heard, known = user.heard, template.part
     if (
         heard.stop - known.stop < tuning.MISFIT_WINDOW
         or user.misfit(heard) < tuning.SLIPPING_MISFIT
@@ -32,7 +32,7 @@ def _track_again(user: User, template: Template) -> bool:
     agreement = np.vdot(template.symbols * np.exp(2j * np.pi * ramp), user.outputs[known])
     user.phases[known] = ramp + np.angle(agreement) / (2 * np.pi)
     user.phases[known] += np.round((before[known] - user.phases[known]).mean())
-    user.follow_carrier(known.stop, heard.stop, frequency, 2 * tuning.SETTLED)
+    user.follow_carrier(slice(known.stop, heard.stop), frequency, 2 * tuning.SETTLED)
     if abs(user.phases - before).max() * user.modulation.symmetry > 0.5:
         user.demodulate(heard)
         user.smooth_carrier(heard)

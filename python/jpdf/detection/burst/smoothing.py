@@ -20,8 +20,8 @@ class Smoother:
     """
 
     def __init__(self, user: User, template: Template, first: Filter) -> None:
-        self.user, self.template, self.shape = user, template, first.shape
-        self._first = first
+        self.user, self.template, self.first = user, template, first
+        self._set_shape(first.shape)
         self._fit: BlockFit | None = None
         self._rows = user.heard.stop - user.heard.start
         self._measure()
@@ -36,10 +36,10 @@ class Smoother:
 
     @property
     def _filters(self) -> list[Filter]:
-        return self._fit.filters if self._fit else [self._first]
+        return self._fit.filters if self._fit else [self.first]
 
     def first_pass(self, cancelled: Sequence[User], *, may_shorten: bool) -> None:
-        self.shape = Shape(self.user, self._rows / tuning.ROWS_A_WEIGHT, cancelled)
+        self._set_shape(Shape(self.user, self._rows / tuning.ROWS_A_WEIGHT, cancelled))
         self._refit(may_shorten=may_shorten)
         if not self.is_clean and mend_slips(self.user, self.template):
             self.blocks = 1
@@ -53,7 +53,8 @@ class Smoother:
         count = min(user.heard.stop - start, tuning.PROFILE_LENGTH)
         user.measure_paths(slice(start, start + count), path_thresholds(user.segment.beam_streams))
         self.has_cancelled = True
-        self.shape = Shape(user, self._rows * min(2 / self.blocks, 1) / tuning.ROWS_A_WEIGHT, users)
+        rows = self._rows * min(2 / self.blocks, 1)
+        self._set_shape(Shape(user, rows / tuning.ROWS_A_WEIGHT, users))
         return self._refit(may_shorten=True)
 
     def next_pass(self) -> int:
@@ -74,6 +75,9 @@ class Smoother:
 
     def judge(self) -> None:
         self.fault = fault_of(self.user, self.template, self.user.heard, self.quality)
+
+    def _set_shape(self, shape: Shape) -> None:
+        self.shape, self.lags = shape, shape.lags
 
     def _measure(self) -> None:
         self.quality = quality = self.user.quality(self.user.heard)
@@ -116,7 +120,7 @@ class Smoother:
     def finish(self, sampled: int) -> None:
         """Does the symbols at the edges. The samples end before symbol number `sampled`."""
         user, heard = self.user, self.user.heard
-        if sampled - self.shape.lags[-1] < heard.stop:
+        if sampled - self.lags[-1] < heard.stop:
             self._shorten_at_the_end(sampled)
         if user.is_all_heard:
             return
@@ -130,7 +134,7 @@ class Smoother:
     def _shorten_at_the_end(self, sampled: int) -> None:
         """A filter that expects echoes which the samples cut off is worse than a shorter one."""
         user, heard, last = self.user, self.user.heard, self.user.heard.stop
-        for lag, next_lag in pairwise(self.shape.lags):
+        for lag, next_lag in pairwise(self.lags):
             first = max(sampled - next_lag, heard.start)
             if lag >= 0 and first < last:
                 shorter = self._filters[-1].up_to(lag, user.modulation.kernel)

@@ -78,15 +78,6 @@ class User(burst.User):
     def misfit(self, part: slice) -> float:
         return self.quality(part).misfit
 
-    def odds_of_noise(self, part: slice, usual: float) -> np.ndarray:
-        """For each symbol, the log odds that it is noise, not a signal of the `usual` misfit."""
-        usual = min(max(usual, tuning.USUAL_MISFIT), tuning.LOCK_MISFIT)
-        slope = (1 - usual) / self.modulation.kernel.misfit_variance
-        return (
-            self.misfits[part] * (slope / self.modulation.kernel.noise_misfit)
-            - slope * (1 + usual) / 2
-        )
-
     def decided(self, part: slice) -> np.ndarray:
         """The known symbols, and the nearest points for the others and where the user is silent."""
         known = self.known[part]

@@ -15,7 +15,7 @@ from scipy import special
 from ...bindings import sync
 from ..buffer import SampleBuffer
 from ..front_end import FrontEnd
-from ..paths import Path, first_path, path_thresholds
+from ..paths import marking_rule, path_thresholds
 from ..template import MAX_ECHO, Template
 from .coarse import Candidate
 
@@ -45,7 +45,7 @@ class _Match(NamedTuple):
     fit: float
     carrier_offset: float
     row: float
-    paths: list[Path]
+    first_path: int  # symbols after `row`
 
 
 class CfarTest:
@@ -84,6 +84,7 @@ class CfarTest:
             _LOADING * known,
             path_beams,
             path_thresholds(path_beams),
+            marking_rule(sps, is_doubtful=template.redundancy > 1),
         )
         # Real data resembles a real template more often, so it is judged in real dimensions too.
         self._real_sizes = sizes[2 * sizes < known]
@@ -97,9 +98,7 @@ class CfarTest:
             found = self._best_match(buffer, (candidate.symbol + shift) * self._sps)
             if found.strength > 1:
                 match = self._among_aliases(buffer, found) if self._aliases else found
-                is_doubtful = self._template.redundancy > 1
-                lag = first_path(match.paths, self._sps, is_doubtful=is_doubtful)
-                start = match.row + (lag - self._template.lead) * self._sps
+                start = match.row + (match.first_path - self._template.lead) * self._sps
                 return Detected(
                     found.strength, Burst(round(start), match.carrier_offset, match.fit)
                 )
@@ -147,10 +146,10 @@ class CfarTest:
         found = self._matcher.match(
             self._front_end, buffer.rows, buffer.first, row, mixed_by, offsets, longest
         )
-        strength, (fit, offset), real_form = found.strength, found.peak, self._template.real_form
+        (strength, fit, offset, first_path), real_form = found.summary, self._template.real_form
         if strength > 1 and real_form is not None:
             strength *= self._fits_as_real(found, real_form, offset)
-        return _Match(strength, min(fit, 1.0), mixed_by + offset, row, found.paths)
+        return _Match(strength, min(fit, 1.0), mixed_by + offset, row, first_path)
 
     def _fits_as_real(self, match: sync.Match, symbols: np.ndarray, offset: float) -> bool:
         sizes = self._real_sizes
