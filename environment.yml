@@ -24,3 +24,5 @@ dependencies:
   - gnuradio-qtgui
   - gnuradio-soapy
   - gnuradio-uhd
+  # Later builds are for Qt 6, and make every Qt 5 sink of GNU Radio abort.
+  - qwt=6.3.0=*_0

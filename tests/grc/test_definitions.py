@@ -44,7 +44,8 @@ def platform(tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GRC_BLOCKS_PATH", str(FOLDER))
-        patch.setattr(grc.Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache"))
+        cache, file = grc.Cache, str(tmp_path_factory.mktemp("grc") / "cache")  # not the user's
+        patch.setattr(grc, "Cache", lambda _, **options: cache(file, **options))
         built = grc.Platform(version=gr.version(), prefs=gr.prefs())
         built.build_library()
     return built
