@@ -46,7 +46,10 @@ def platform(tmp_path_factory):
         patch.setenv("GRC_BLOCKS_PATH", str(FOLDER))
         cache, file = grc.Cache, str(tmp_path_factory.mktemp("grc") / "cache")  # not the user's
         patch.setattr(grc, "Cache", lambda _, **options: cache(file, **options))
-        built = grc.Platform(version=gr.version(), prefs=gr.prefs())
+        settings = {"version": gr.version(), "prefs": gr.prefs()}
+        if "install_prefix" in inspect.signature(grc.Config).parameters:  # in newer GRCs
+            settings["install_prefix"] = gr.prefix()
+        built = grc.Platform(**settings)
         built.build_library()
     return built
 
@@ -101,4 +104,4 @@ def test_the_generated_code_makes_a_block_with_the_ports_that_are_drawn(platform
     ]:
         sizes = [SIZES[port.dtype] * port.vlen for port in ports if port.domain == "stream"]
         assert len(sizes) >= signature.min_streams()
-        assert sizes == signature.sizeof_stream_items()[: len(sizes)]
+        assert sizes == [signature.sizeof_stream_item(port) for port in range(len(sizes))]
