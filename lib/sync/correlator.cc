@@ -320,7 +320,7 @@ void template_fits(const Windows& windows, const Template& known,
     }
 }
 
-OffsetPeak highest_peak(const float* powers, const std::vector<double>& offsets) {
+FittedPeak highest_peak(const float* powers, const std::vector<double>& offsets) {
     const float* best = std::max_element(powers + 1, powers + offsets.size() - 1);
     const double before = best[-1], middle = best[0], after = best[1];
     const double bend = 2 * middle - before - after;

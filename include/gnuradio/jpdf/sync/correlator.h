@@ -47,12 +47,12 @@ void template_fits(const Windows& windows, const Template& known,
                    const std::vector<double>& offsets, const std::vector<size_t>& sizes,
                    float loading, float* shares);
 
-struct OffsetPeak {
+struct FittedPeak {
     double height;
     double offset;
 };
 
 // The highest of `powers` between the ends, from a parabola through three evenly spaced offsets.
-OffsetPeak highest_peak(const float* powers, const std::vector<double>& offsets);
+FittedPeak highest_peak(const float* powers, const std::vector<double>& offsets);
 
 }  // namespace gr::jpdf

@@ -25,7 +25,7 @@ public:
 
     struct Match {
         double strength;  // 1 at the threshold, and about in proportion to -log(its chance)
-        OffsetPeak peak;
+        FittedPeak peak;
         std::vector<float> fits;  // the best share of each filter
         int first_path;           // if the strength is over 1
         SymbolStreams beams;      // with room for the paths on each side of the template
