@@ -5,19 +5,19 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from unittest.mock import patch
 
 import numpy as np
 from gnuradio import jpdf
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gnuradio.jpdf.bindings import tracking
 from gnuradio.jpdf.detection.algorithms.default import (
     acquisition,
     adaptation,
     branches,
     fit,
-    history,
     ladder,
     reacquisition,
     receiver,
@@ -121,16 +121,15 @@ FURTHER = {
     "DC": Case(array(1, 2, 20), "16qam", 128, fault=add_dc, trials=20),
     "Settling radio": Case(array(3, 8, 12), training=128, fault=settle, trials=20),
 }
-DESIGN = fit.Problem.design
 
 
-def complex_design(self: fit.Problem, found: object, turns: np.ndarray, _: object) -> object:
-    return DESIGN(self, found, turns, Constellation("qpsk"))
+def complex_design(regression: object, found: object, _: object) -> object:
+    return fit.design(regression, found, Constellation("qpsk"))
 
 
 def static_design(*arguments: object) -> object:
-    found = DESIGN(*arguments)
-    return found and replace(found, slope=found.slope[:0], memory=np.inf)
+    found = fit.design(*arguments)
+    return found and found._replace(slope=found.slope[:0], memory=np.inf)
 
 
 def giving(owner: object, name: str, value: object) -> object:
@@ -141,23 +140,23 @@ NO_BEAMS = [giving(module, "find_beams", None) for module in (adaptation, receiv
 WITHOUT = {  # the case that shows it, and options or patches
     "Choice of loading": ("16-QAM", {"loading": 1}),
     "Beams": ("256 antennas", NO_BEAMS),
-    "Fewer branches": ("Line array", [giving(branches.Shapes, "candidates", [])]),
-    "Matched pulse": ("Alternating training", [giving(branches.Shapes, "candidates", [])]),
+    "Fewer branches": ("Line array", [giving(branches.Shapes, "_candidates", [])]),
+    "Matched pulse": ("Alternating training", [giving(branches.Shapes, "_candidates", [])]),
     "Doubt of a narrowband training": (
         "Alternating training",
-        [giving(fit.Problem, "_optimism", 1)],
+        [giving(branches, "_optimism", 1)],
     ),
-    "Widely linear fit": ("BPSK", [patch.object(fit.Problem, "design", complex_design)]),
+    "Widely linear fit": ("BPSK", [patch.object(user, "design", complex_design)]),
     "Minimum SER": ("Crowded", {"minimum_ser": False}),
     "Offset search": ("Offset", [giving(acquisition, "find_offset", acquisition.Offset(0))]),
-    "Slope": ("Fading", [patch.object(fit.Problem, "design", static_design)]),
+    "Slope": ("Fading", [patch.object(user, "design", static_design)]),
     "Memory cut after a lag": ("Fast fading", [giving(user.User, "_allowed_by_lag", np.inf)]),
     "Alarm": ("Very fast fading", [giving(user.User, "set_alarm", None)]),
-    "Later fits": ("Line array", [giving(ladder.Ladder, "_growth", 1e3)]),
-    "Preconditioned rung": ("Slow fading", [patch.object(ladder, "FAST", 1000)]),
+    "Later fits": ("Line array", [patch.object(ladder, "LEAST_GROWTH", 1e3)]),
+    "Preconditioned rung": ("Slow fading", [patch.object(ladder, "FAST", 2000)]),
     "Plain rung": ("Long", [patch.object(ladder, "PLAIN_STEP", 1e-9)]),
     "Reacquisition": ("New interferer", [giving(reacquisition.Reacquirer, "attempt", None)]),
-    "DC removal": ("DC", [giving(history.History, "recentre", False)]),
+    "DC removal": ("DC", [giving(tracking.Tracker, "recentre", False)]),
     "End of a training alone": (
         "Settling radio",
         [patch.object(acquisition, "TAIL_ADVANTAGE", 1e9)],

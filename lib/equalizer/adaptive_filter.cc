@@ -9,11 +9,12 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr float longest_memory = 50000;  // symbols
-constexpr float steps_a_memory = 32;     // at least; more would only cost time
-constexpr size_t most_groups = 8;        // to a step
-constexpr float momentum_gain = 6;       // what a steady gradient gains: fading is smooth
-constexpr float tuning_rate = 0.2F;      // of the memory, a step, where the gradients all agree
+constexpr float longest_memory = 50000;          // symbols
+constexpr float steps_a_memory = 32;             // at least; more would only cost time
+constexpr size_t most_groups = 8;                // to a step
+constexpr float momentum_gain = 6;               // what a steady gradient gains: fading is smooth
+constexpr float preconditioned_momentum = 0.5F;  // more would ring
+constexpr float tuning_rate = 0.2F;  // of the memory, a step, where the gradients all agree
 
 }  // namespace
 
@@ -53,8 +54,7 @@ void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
     pending_.window_energy += group.window_energy;
     pending_.gain *= group.gain;
     const auto symbols = static_cast<float>(++pending_.groups * group_size);
-    // Beams serve where the channel is slow, and a step through them costs the most.
-    const float steps = steps_.prefilters.are_beams() ? steps_a_memory / 4 : steps_a_memory;
+    const float steps = steps_.inverse ? steps_a_memory / 3 : steps_a_memory;  // those cost more
     if (pending_.groups == most_groups || (symbols + group_size) * steps > steps_.memory) {
         take_step(std::exchange(pending_, {}), symbols);
     }
@@ -73,7 +73,9 @@ void AdaptiveFilter::take_step(const Group& sums, float symbols) {
     const float step = wanted / (1 + wanted * descent / sums.error_energy);
     const float leak = std::min(symbols / steps_.memory, 1.F);
     const bool tunes = steps_.shortest_memory > 0;
-    const float momentum = tunes && !steps_.inverse ? momentum_gain * leak : 0;
+    // Between fits, their slope stands in for the momentum.
+    const float gain = !steps_.inverse ? momentum_gain : steps_.leaks ? preconditioned_momentum : 0;
+    const float momentum = tunes ? gain * leak : 0;
     const float overlap = descend(gradient_.data(), along, {sums.gain, step, momentum, 1 - leak},
                                   weights_.data(), trail_.data(), size);
     if (!slope_.empty()) adaptive::accumulate(symbols, slope_.data(), weights_.data(), size);
@@ -109,8 +111,8 @@ void AdaptiveFilter::precondition(float symbols) {
         halves_[size + k] = halves_[k] + pull;
         halves_[k] -= pull;
     }
-    steps_.inverse->apply(halves_.data(), 1, false, halves_.data());
-    steps_.inverse->apply(&halves_[size], 1, true, &halves_[size]);
+    steps_.inverse->apply(halves_.data(), false, halves_.data());
+    steps_.inverse->apply(&halves_[size], true, &halves_[size]);
     for (size_t k = 0; k < size; ++k) halves_[k] = (halves_[k] + halves_[size + k]) / 2.F;
 }
 

@@ -1,6 +1,7 @@
 #include <gnuradio/jpdf/equalizer/covariance.h>
 
 #include <gnuradio/jpdf/equalizer/levels.h>
+#include <gnuradio/jpdf/equalizer/windows.h>
 
 #include <algorithm>
 #include <numeric>
@@ -11,8 +12,31 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr size_t level_windows = 256;  // an impulse is judged against at least this many
-constexpr size_t most_probes = 16;     // windows whose novelty stands for all
+constexpr size_t level_windows = 256;   // an impulse is judged against at least this many
+constexpr size_t most_probes = 16;      // windows whose leverage stands for all
+constexpr float least_loading = 1e-5F;  // for each window: single precision can resolve no less
+constexpr float most_loading = 1e3F;
+
+// Some windows, each with a factor.
+struct Terms {
+    std::vector<Tap> starts;
+    std::vector<float> factors;
+    AlignedVector weights;  // scratch
+
+    void add(size_t start, float factor) {
+        starts.push_back(static_cast<Tap>(start));
+        factors.push_back(factor);
+    }
+
+    // out[j] = sum of factor * conj(x[i]) x[first + j], over the windows x
+    void correlate(const Complex* samples, size_t i, size_t first, size_t count, Complex* out) {
+        weights.resize(starts.size());
+        for (size_t k = 0; k < starts.size(); ++k) {
+            weights[k] = factors[k] * std::conj(samples[starts[k] + i]);
+        }
+        filter({samples + first, starts.data(), starts.size()}, weights.data(), count, out);
+    }
+};
 
 }  // namespace
 
@@ -20,111 +44,125 @@ Covariance::Covariance(const Rows& rows, const bool* used, float memory, Prefilt
                        const Covariance* earlier, size_t fresh)
     : rows_{rows.samples, rows.antennas, rows.antennas * rows.window},
       prefilters_(std::move(prefilters)),
+      inputs_(rows_),
+      memory_(memory),
       shares_(rows.length) {
-    fill_streams(rows);
-    gram_.resize(taps() * taps());
     const size_t first = earlier != nullptr ? length() - fresh : 0;
+    weigh(used, first);
+    apply_prefilters();
+    fill_upper_gram(first);
     if (earlier != nullptr) {
         const float fading = std::exp(-static_cast<float>(fresh) / memory);
         for (size_t i = 0; i < first; ++i) shares_[i] = fading * earlier->shares_[i];
-        adaptive::accumulate(fading, earlier->gram_.data(), gram_.data(), gram_.size());
-        count_ = fading * earlier->count_;
+        for (size_t i = 0, at = 0; i < taps(); ++i, at += taps() + 1) {
+            adaptive::accumulate(fading, &earlier->gram_[at], &gram_[at], taps() - i);
+        }
+        count_ += fading * earlier->count_;
     }
-    add_to_gram(weigh(rows, used, memory, first), memory);
-    count_ =
-        std::max(std::accumulate(shares_.data() + first, shares_.data() + length(), count_), 1.F);
-    powers_.assign(taps(), 1);
-    if (!prefilters_.are_beams()) even_powers(gram_.data(), taps(), count_, powers_.data());
+    complete_gram();
+}
+
+Covariance::Covariance(const Covariance& other, Prefilters prefilters)
+    : rows_(other.rows_),
+      prefilters_(std::move(prefilters)),
+      inputs_(rows_),
+      memory_(other.memory_),
+      shares_(other.shares_),
+      count_(std::accumulate(shares_.begin(), shares_.end(), 0.F)),
+      energy_(other.energy_) {
+    apply_prefilters();
+    fill_upper_gram(0);
+    complete_gram();
 }
 
 Covariance::~Covariance() = default;
 
-// Where the runs divide a row, successive windows share the prefilters' outputs.
-void Covariance::fill_streams(const Rows& rows) {
-    const size_t run = prefilters_.length, branches = prefilters_.branches();
-    lags_ = rows.antennas % run == 0 ? rows.window : 1;
-    const size_t span = size() / lags_, streams = prefilters_.taps(span);
-    const size_t stride = length() + lags_ - 1;
-    streams_.resize(streams * stride);
-    for (size_t first = 0; first < stride && branches == 0; first += group_size) {
-        for (size_t s = 0; s < streams; ++s) {
-            for (size_t n = first; n < std::min(first + group_size, stride); ++n) {
-                streams_[s * stride + n] = rows.samples[n * streams + s];
-            }
-        }
-    }
-    for (size_t first = 0; first < stride && branches > 0; first += 2 * group_size) {
-        for (size_t s = 0; s < streams; ++s) {
-            const size_t at = s / branches * run;
-            filter_all({rows.samples + first * rows.antennas + at, rows.antennas,
-                        std::min(run, span - at)},
-                       std::min(2 * group_size, stride - first),
-                       &prefilters_.values[s % branches * run], &streams_[s * stride + first]);
-        }
-    }
-    for (size_t k = 0; k < lags_ * streams; ++k) {
-        offsets_.push_back(static_cast<Tap>(k % streams * stride + k / streams));
-    }
-}
-
-// Sets the shares from window `first` on, and returns the ranges in which they are not zero.
-std::vector<RowRange> Covariance::weigh(const Rows& rows, const bool* used, float memory,
-                                        size_t first) {
+// Sets the shares from window `first` on.
+void Covariance::weigh(const bool* used, size_t first) {
     const size_t judged = std::min(first, length() - std::min(length(), level_windows));
     std::vector<float> energies(length());
     for (size_t i = judged; i < length(); ++i) {
         if (used != nullptr && !used[i]) continue;
-        energies[i] = adaptive::energy(rows.samples + i * rows.antennas, size());
+        energies[i] = adaptive::energy(rows_.samples + i * rows_.stride, size());
     }
     std::vector<float> ranked = energies;
     const float most = impulse_power * usual(ranked);
-    std::vector<RowRange> ranges;
-    const double growth = std::exp(1.0 / memory);
-    double share = std::exp(-static_cast<double>(length() - first) / memory), total = 0;
+    const double growth = std::exp(1.0 / memory_);
+    double share = std::exp(-static_cast<double>(length() - first) / memory_), count = 0, sum = 0;
     for (size_t i = first; i < length(); ++i) {
         share *= growth;
         if (energies[i] > most || (used != nullptr && !used[i])) continue;
         shares_[i] = static_cast<float>(share);
-        total += share;
-        energy_ += static_cast<float>(share / total) * (energies[i] - energy_);
-        if (ranges.empty() || ranges.back().second != i) ranges.emplace_back(i, i);
-        ++ranges.back().second;
+        count += share;
+        sum += share * energies[i];
     }
-    return ranges;
+    count_ = static_cast<float>(count);
+    energy_ = count > 0 ? static_cast<float>(sum / count) : 0;
 }
 
-// Samples that fade as the root of the shares keep the lags' structure, but for a factor a lag.
-void Covariance::add_to_gram(const std::vector<RowRange>& ranges, float memory) {
-    if (ranges.empty()) return;
-    const size_t streams = taps() / lags_, stride = streams_.size() / streams;
-    const size_t first = ranges[0].first;
-    std::vector<float> ramp(stride, 1);
-    AlignedVector faded(std::isinf(memory) ? 0 : streams_.size());
-    if (!faded.empty()) {
-        const double growth = std::exp(0.5 / memory);
-        double level = std::pow(growth, -static_cast<double>(length() - first));
-        for (size_t n = first; n < stride; ++n) ramp[n] = static_cast<float>(level *= growth);
-        for (size_t at = 0; at < faded.size(); at += stride) {
-            for (size_t n = first; n < stride; ++n) faded[at + n] = ramp[n] * streams_[at + n];
+// Where the runs divide a row, successive windows share the prefilters' outputs.
+void Covariance::apply_prefilters() {
+    if (prefilters_.values.empty()) return;
+    const size_t run = prefilters_.length, branches = prefilters_.branches();
+    const size_t span = rows_.stride % run == 0 ? rows_.stride : size();
+    const size_t stride = prefilters_.taps(span), rows = length() + size() / span - 1;
+    reduced_.resize(rows * stride);
+    std::array<Complex, 2 * group_size> outputs;
+    for (size_t first = 0; first < rows; first += outputs.size()) {
+        const size_t count = std::min(outputs.size(), rows - first);
+        for (size_t k = 0; k < stride; ++k) {
+            const size_t at = k / branches * run;
+            filter_all(
+                {rows_.samples + first * rows_.stride + at, rows_.stride, std::min(run, span - at)},
+                count, &prefilters_.values[k % branches * run], outputs.data());
+            for (size_t n = 0; n < count; ++n) reduced_[(first + n) * stride + k] = outputs[n];
         }
     }
-    std::vector<Tap> by_stream(taps());
-    std::vector<size_t> places(taps());
-    std::vector<float> factors(taps());
-    for (size_t k = 0; k < taps(); ++k) {
-        places[k] = k % streams * lags_ + k / streams;
-        by_stream[places[k]] = offsets_[k];
-        factors[k] = 1 / ramp[length() - 1 + k / streams];
+    inputs_ = {reduced_.data(), stride, prefilters_.taps(size())};
+}
+
+// From window `first` on. Only the oldest lag's rows of G need whole sums. An entry one lag further
+// down the diagonal is the same sum, faded once, but for the windows at which the shares jump.
+void Covariance::fill_upper_gram(size_t first) {
+    constexpr size_t tile = 48;  // windows, so that they stay in the first cache
+    const auto [samples, stride, size] = inputs_;
+    gram_.resize(size * size);
+    AlignedVector sums(size);
+    Terms terms, jumps;
+    const float fading = std::exp(-1 / memory_);
+    for (size_t n = first; n <= length(); ++n) {
+        const float before = n > first ? shares_[n - 1] : 0, share = n < length() ? shares_[n] : 0;
+        if ((before > 0) != (share > 0)) jumps.add(n * stride, before - fading * share);
+        if (share > 0) terms.add(n * stride, share);
+        if (terms.starts.size() < (n < length() ? tile : 1)) continue;
+        for (size_t i = 0; i < stride; ++i) {
+            const size_t count =
+                std::min(round_up(size - i, 32), size);  // whole vectors are quicker
+            terms.correlate(samples, i, size - count, count, sums.data());
+            adaptive::accumulate(1, sums.data(), &gram_[(i + 1) * size - count], count);
+        }
+        terms.starts.clear();
+        terms.factors.clear();
     }
-    AlignedVector sums(gram_.size());
-    const Complex* samples = faded.empty() ? streams_.data() : faded.data();
-    fill_gram({samples, by_stream.data(), taps()}, ranges, sums.data());
+    for (size_t i = stride; i < size; ++i) {
+        Complex* row = &gram_[i * (size + 1)];
+        jumps.correlate(samples, i - stride, i - stride, size - i, row);
+        adaptive::accumulate(fading, row - stride * (size + 1), row, size - i);
+    }
+}
+
+void Covariance::complete_gram() {
     for (size_t i = 0; i < taps(); ++i) {
-        const Complex* row = &sums[places[i] * taps()];
-        for (size_t j = 0; j < taps(); ++j) {
-            gram_[i * taps() + j] += factors[i] * factors[j] * row[places[j]];
-        }
+        for (size_t j = 0; j < i; ++j) gram_[i * taps() + j] = std::conj(gram_[j * taps() + i]);
     }
+    count_ = std::max(count_, 1.F);
+    powers_.assign(taps(), 1);
+    if (!prefilters_.are_beams()) even_powers(gram_.data(), taps(), count_, powers_.data());
+}
+
+float Covariance::on_grid(float loading) const {
+    const float usable = std::min(most_loading * count_, std::max(least_loading * count_, loading));
+    return std::pow(loading_step, std::round(std::log(usable) / std::log(loading_step)));
 }
 
 std::shared_ptr<const LoadedInverse> Covariance::inverse(float loading) {
@@ -139,44 +177,38 @@ std::shared_ptr<const LoadedInverse> Covariance::inverse(float loading) {
 
 AlignedVector Covariance::solve(float loading, const AlignedVector& correlation) {
     AlignedVector one(taps()), other(taps());
-    inverse(loading)->apply(correlation.data(), 1, false, one.data());
-    inverse(loading)->apply(correlation.data(), 1, true, other.data());
+    inverse(loading)->apply(correlation.data(), false, one.data());
+    inverse(loading)->apply(correlation.data(), true, other.data());
     for (size_t k = 0; k < taps(); ++k) one[k] = (one[k] + other[k]) / 2.F;
     return one;
 }
 
-Complex Covariance::novelty(float loading) {
-    if (const auto found = novelties_.find(loading); found != novelties_.end())
+Complex Covariance::held_out_leverage(float loading) {
+    if (const auto found = leverages_.find(loading); found != leverages_.end())
         return found->second;
     const size_t spacing = std::max<size_t>(static_cast<size_t>(count_) / most_probes, 1);
-    AlignedVector probes;
-    std::vector<float> shares;
-    for (size_t i = length(), seen = 0; i-- > 0 && shares.size() < most_probes;) {
-        if (shares_[i] == 0 || seen++ % spacing != 0) continue;
-        for (const Tap offset : offsets_) probes.push_back(std::conj(streams_[offset + i]));
-        shares.push_back(shares_[i]);
-    }
-    AlignedVector solved(probes.size());
-    inverse(loading)->apply(probes.data(), shares.size(), false, solved.data());
+    const LoadedInverse& solver = *inverse(loading);
+    AlignedVector probe(taps()), solved(taps());
     Complex seen = 0, unseen = 1e-4F;
-    for (size_t p = 0; p < shares.size(); ++p) {
-        const Complex leverage =
-            shares[p] * adaptive::dot(&probes[p * taps()], &solved[p * taps()], taps());
+    for (size_t i = length(), passed = 0; i-- > 0 && passed < most_probes * spacing;) {
+        if (shares_[i] == 0 || passed++ % spacing != 0) continue;
+        for (size_t k = 0; k < taps(); ++k)
+            probe[k] = std::conj(inputs_.samples[i * inputs_.stride + k]);
+        solver.apply(probe.data(), false, solved.data());
+        const Complex leverage = shares_[i] * adaptive::dot(probe.data(), solved.data(), taps());
         seen += leverage;
-        unseen += shares[p] * (1.F - leverage);
+        unseen += shares_[i] * (1.F - leverage);
     }
-    return novelties_[loading] = seen / unseen;
+    return leverages_[loading] = seen / unseen;
 }
 
 AlignedVector Covariance::filter(const AlignedVector& taps) const {
     AlignedVector outputs(length());
-    jpdf::filter({streams_.data(), offsets_.data(), offsets_.size()}, taps.data(), length(),
-                 outputs.data());
+    filter_all(inputs_, length(), taps.data(), outputs.data());
     return outputs;
 }
 
 AlignedVector Covariance::filter_samples(const AlignedVector& weights) const {
-    if (prefilters_.values.empty()) return filter(weights);
     AlignedVector outputs(length());
     filter_all(rows_, length(), weights.data(), outputs.data());
     return outputs;
@@ -187,7 +219,6 @@ AlignedVector Covariance::correlate(const AlignedVector& values) const {
 }
 
 AlignedVector Covariance::correlate_samples(const AlignedVector& values) const {
-    if (prefilters_.values.empty()) return correlate(values);
     AlignedVector sums(size());
     correlate_all(rows_, length(), weighted(values).data(), sums.data());
     return sums;
@@ -197,8 +228,9 @@ AlignedVector Covariance::correlate_blocks(const AlignedVector& values, size_t b
     const AlignedVector reference = weighted(values);
     AlignedVector sums((length() + block - 1) / block * taps());
     for (size_t first = 0; first < length(); first += block) {
-        correlate_values({&streams_[first], offsets_.data(), taps()}, &reference[first],
-                         std::min(block, length() - first), &sums[first / block * taps()]);
+        correlate_all({inputs_.samples + first * inputs_.stride, inputs_.stride, taps()},
+                      std::min(block, length() - first), &reference[first],
+                      &sums[first / block * taps()]);
     }
     return sums;
 }

@@ -20,8 +20,8 @@ float real_dot(const AlignedVector& a, const AlignedVector& b) {
 // A real constellation needs only the output's real part, which frees half of the weights' work.
 // Returns what to add to the taps if the squared imaginary error counts `quadrature` times. It runs
 // conjugate gradients, for which the ordinary fit's normal equations are a close preconditioner.
-AlignedVector widely_linear(const Regression& regression, const Fit& fit,
-                            const AlignedVector& derotations, float quadrature) {
+AlignedVector widely_linear(const Regression& regression, const Fit& fit, float quadrature) {
+    const AlignedVector& derotations = regression.targets().derotations;
     Covariance& covariance = regression.covariance();
     const auto relief = [&](AlignedVector errors) {
         for (size_t i = 0; i < errors.size(); ++i) {
@@ -68,13 +68,13 @@ Drift find_drift(const Regression& regression, const Fit& fit, float harm) {
         if (shares[i] > 0 && targets[i] == Complex(0)) return drift;
         drift.middle += shares[i] * static_cast<float>(i) / count;
     }
-    const float novelty = fit.leverage / std::max(1 - fit.leverage, trifle);
+    const float held_out = fit.leverage / std::max(1 - fit.leverage, trifle);
     AlignedVector moments(shares.size());
     float spread = 0, freedom = 0, by_chance = 0, total = 0;
     for (size_t i = 0; i < shares.size(); ++i) {
         if (shares[i] == 0) continue;
         const float time = static_cast<float>(i) - drift.middle;
-        const float leverage = shares[i] * novelty / (1 + shares[i] * novelty);
+        const float leverage = shares[i] * held_out / (1 + shares[i] * held_out);
         const Complex residual = targets[i] - fit.outputs[i];
         moments[i] = time * residual;
         spread += shares[i] * time * time / count;
@@ -93,19 +93,19 @@ Drift find_drift(const Regression& regression, const Fit& fit, float harm) {
 
 }  // namespace
 
-std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fit,
-                                            const AlignedVector& derotations, bool is_real,
+std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fit, bool is_real,
                                             float harmless) {
+    const AlignedVector& derotations = regression.targets().derotations;
     Covariance& covariance = regression.covariance();
     const AlignedVector& targets = regression.targets().values;
     const size_t size = covariance.size(), length = covariance.length();
     const float power = covariance.power(targets);
-    const Complex novelty = covariance.novelty(fit.loading);
+    const Complex leverage = covariance.held_out_leverage(fit.loading);
     // A held-out window shows only a part of any further correction.
     const auto correct = [&](const AlignedVector& taps, auto factor) {
         const AlignedVector outputs = covariance.filter(taps);
         for (size_t i = 0; i < length; ++i) {
-            const float inflation = std::norm(1.F + covariance.shares()[i] * novelty);
+            const float inflation = std::norm(1.F + covariance.shares()[i] * leverage);
             fit.held_out[i] += factor(static_cast<float>(i)) / inflation * outputs[i];
         }
         const AlignedVector next = combined(AlignedVector(taps.size()), factor(length), taps);
@@ -119,8 +119,7 @@ std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fi
         // While windows are few, the imaginary error still counts: it doubles them.
         found.quadrature =
             std::clamp(std::max(2 * fit.leverage, fit.error / 2), least_quadrature, 1.F);
-        correct(widely_linear(regression, fit, derotations, found.quadrature),
-                [](float) { return 1.F; });
+        correct(widely_linear(regression, fit, found.quadrature), [](float) { return 1.F; });
         regression.judge(fit);
     }
     // With too few windows, the held-out outputs do not even tell the gain.
@@ -137,6 +136,8 @@ std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fi
         return {};
 
     found.bias = fit.bias / gain;
+    found.spread =
+        covariance.energy() * real_dot(found.weights, found.weights) / std::max(power, 1e-30F);
     found.memory = drift.memory;
     found.symbols = std::move(fit.held_out);
     AlignedVector misses(length);
@@ -145,7 +146,7 @@ std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fi
         misses[i] = found.symbols[i] - targets[i] * derotations[i];
         if (is_real) misses[i].imag(0);
     }
-    found.error = covariance.power(misses) + regression.targets().variance;
+    found.error = covariance.power(misses) + regression.variance();
     return found;
 }
 

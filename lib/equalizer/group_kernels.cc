@@ -103,14 +103,15 @@ void filter_group(const RowWindows& windows, const Complex* weights, const Compl
 
 // `count` vectors of the gradient. Several at once hide the multiplier's latency, and six fill
 // AVX2's registers.
-template <size_t count>
-HWY_INLINE void correlate_vectors(const Complex* x, size_t stride, const GroupValues& errors,
-                                  const Complex* ahead, size_t pace, Complex* gradient) {
+template <size_t count, typename Errors>
+HWY_INLINE void correlate_vectors(const Complex* x, size_t stride, const Errors& errors,
+                                  size_t length, const Complex* ahead, size_t pace,
+                                  Complex* gradient) {
     Vector by_real[count], by_imag[count];
     for (size_t k = 0; k < count; ++k) by_real[k] = by_imag[k] = splat(0);
-    for (size_t i = 0; i < group_size; ++i, x += stride, ahead += pace) {
+    for (size_t i = 0; i < length; ++i, x += stride, ahead += pace) {
         hwy::Prefetch(ahead);
-        const Vector real = splat(errors.real[i]), imag = splat(errors.imag[i]);
+        const Vector real = splat(errors[i].real()), imag = splat(errors[i].imag());
         for (size_t k = 0; k < count; ++k) {
             add_products(load(x + k * width()), real, imag, by_real[k], by_imag[k]);
         }
@@ -120,67 +121,66 @@ HWY_INLINE void correlate_vectors(const Complex* x, size_t stride, const GroupVa
     }
 }
 
-void correlate_group(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
-                     Complex* gradient) {
-    if (windows.size < width()) {
-        for (size_t k = 0; k < windows.size; ++k) {
+// `ahead` is fetched at `pace` samples a window.
+template <typename Errors>
+HWY_INLINE void correlate(const RowWindows& windows, const Errors& errors, size_t length,
+                          const Complex* ahead, size_t pace, Complex* gradient) {
+    const size_t size = windows.size, stride = windows.stride;
+    if (size < width()) {
+        for (size_t k = 0; k < size; ++k) {
             Complex sum = 0;
-            for (size_t i = 0; i < group_size; ++i) {
-                sum += errors[i] * std::conj(windows.samples[i * windows.stride + k]);
+            for (size_t i = 0; i < length; ++i) {
+                sum += errors[i] * std::conj(windows.samples[i * stride + k]);
             }
             gradient[k] = sum;
         }
         return;
     }
-    const size_t size = windows.size, stride = windows.stride;
-    const size_t pace = stride / 2 / ((size - 1) / (6 * width()) + 1) + 1;
-    ahead = ahead == nullptr ? windows.samples : ahead + group_size / 2 * stride;
     size_t done = 0;
     const auto take = [&](auto count) HWY_ATTR {
         // The last pass steps back to stay in bounds, and writes some entries a second time.
         const size_t at = std::min(done, size - count * width());
-        correlate_vectors<count>(windows.samples + at, stride, errors, ahead, pace, gradient + at);
+        correlate_vectors<count>(windows.samples + at, stride, errors, length, ahead, pace,
+                                 gradient + at);
         done = at + count * width();
-        ahead += group_size * pace;
+        ahead += length * pace;
     };
     while (size >= 6 * width() && size - done > 3 * width()) take(Count<6>());
     while (size >= 3 * width() && size - done > width()) take(Count<3>());
     while (done < size) take(Count<1>());
 }
 
-// Visits the groups of `count` windows. The last is a copy, padded with zeros.
-template <typename Visit>
-void each_group(RowWindows windows, size_t count, Visit visit) {
-    size_t first = 0;
-    for (; first + group_size <= count; first += group_size) {
-        visit(windows, first, group_size);
-        windows.samples += group_size * windows.stride;
-    }
-    if (first == count) return;
-    std::vector<Complex> padded(group_size * windows.stride + windows.size);
-    std::copy_n(windows.samples, (count - first - 1) * windows.stride + windows.size,
-                padded.data());
-    visit({padded.data(), windows.stride, windows.size}, first, count - first);
-}
-
-void filter_all(const RowWindows& windows, size_t count, const Complex* weights, Complex* outputs) {
-    each_group(windows, count, [=](const RowWindows& group, size_t first, size_t taken) HWY_ATTR {
-        GroupValues values;
-        HWY_NAMESPACE::filter_group(group, weights, nullptr, values);
-        for (size_t i = 0; i < taken; ++i) outputs[first + i] = values[i];
-    });
+void correlate_group(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
+                     Complex* gradient) {
+    const size_t pace = windows.stride / 2 / ((windows.size - 1) / (6 * width()) + 1) + 1;
+    ahead = ahead == nullptr ? windows.samples : ahead + group_size / 2 * windows.stride;
+    correlate(windows, errors, group_size, ahead, pace, gradient);
 }
 
 void correlate_all(const RowWindows& windows, size_t count, const Complex* errors,
                    Complex* gradient) {
-    std::vector<Complex> part(windows.size);
-    std::fill_n(gradient, windows.size, 0);
-    each_group(windows, count, [&](const RowWindows& group, size_t first, size_t taken) HWY_ATTR {
+    correlate(windows, errors, count, windows.samples, 0, gradient);
+}
+
+// The last group steps back to stay in bounds. Fewer windows than a group are copied and padded.
+void filter_all(const RowWindows& given, size_t count, const Complex* weights, Complex* outputs) {
+    RowWindows windows = given;
+    std::vector<Complex> padded;
+    if (count > 0 && count < group_size) {
+        padded.assign(windows.samples,
+                      windows.samples + (count - 1) * windows.stride + windows.size);
+        padded.resize(group_size * windows.stride + windows.size);
+        windows.samples = padded.data();
+    }
+    const size_t taken = std::min(count, group_size);
+    for (size_t first = 0; first < count; first += group_size) {
+        const size_t at = std::min(first, count - taken);
         GroupValues values;
-        for (size_t i = 0; i < taken; ++i) values.set(i, errors[first + i]);
-        HWY_NAMESPACE::correlate_group(group, values, nullptr, part.data());
-        add_scaled(1, part.data(), gradient, part.size());
-    });
+        HWY_NAMESPACE::filter_group(
+            {windows.samples + at * windows.stride, windows.stride, windows.size}, weights, nullptr,
+            values);
+        for (size_t i = 0; i < taken; ++i) outputs[at + i] = values[i];
+    }
 }
 
 float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size) {

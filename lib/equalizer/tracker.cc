@@ -14,14 +14,18 @@ namespace {
 constexpr float clean_energy = 1e22F;  // a group with a sample that copy_clean drops has more
 constexpr float level_groups = 8;      // that the usual energy is a mean of
 
+size_t checked(size_t count) {
+    if (count >= 1 && count <= 1 << 14) return count;
+    throw std::invalid_argument("antennas, window and users must be from 1 to 16384");
+}
+
 }  // namespace
 
-Tracker::Tracker(size_t antennas, size_t window, size_t users, std::vector<Complex> points)
-    : antennas_(antennas), window_(window), alphabet_(std::move(points)) {
-    constexpr size_t most = 1 << 14;
-    if (std::min({antennas, window, users}) < 1 || std::max({antennas, window, users}) > most) {
-        throw std::invalid_argument("antennas, window and users must be from 1 to 16384");
-    }
+Tracker::Tracker(size_t antennas, size_t window, size_t users, Alphabet alphabet)
+    : antennas_(checked(antennas)),
+      window_(checked(window)),
+      alphabet_(std::move(alphabet)),
+      history_(antennas, window, checked(users)) {
     loops_.reserve(users);
     for (size_t user = 0; user < users; ++user) loops_.emplace_back(alphabet_, antennas * window);
     known_.resize(users);
@@ -29,8 +33,9 @@ Tracker::Tracker(size_t antennas, size_t window, size_t users, std::vector<Compl
     group_.resize(stash_.size());
 }
 
-size_t Tracker::run(const Complex* rows, size_t count, bool adapt,
+size_t Tracker::run(const Complex* rows, size_t count, bool adapt, bool keep,
                     const std::vector<Ports>& ports) {
+    if (keep) count = std::min(count, history_.make_room());
     [[maybe_unused]] const FlushDenormals flush{};
     wants_attention_ = false;
     size_t done = 0;
@@ -56,10 +61,12 @@ size_t Tracker::run(const Complex* rows, size_t count, bool adapt,
                 to.derotations[done + i] = group.derotations[filled_ + i];
             }
         }
+        if (keep) record(ports, done, taken);
         done += taken;
         filled_ = (filled_ + taken) % group_size;
         if (filled_ == 0) update(input);
     }
+    if (keep) history_.append(rows, done);
     return done;
 }
 
@@ -68,10 +75,11 @@ void Tracker::start_group(size_t gap) {
     filled_ = 0;
 }
 
-void Tracker::set_centre(const std::vector<Complex>& centre) {
-    if (centre.size() != antennas_) throw std::invalid_argument("centre has the wrong size");
+bool Tracker::recentre(int64_t position) {
+    if (!history_.recentre(position)) return false;
     centre_.resize(group_.size());
-    for (size_t i = 0; i < centre_.size(); ++i) centre_[i] = centre[i % antennas_];
+    for (size_t i = 0; i < centre_.size(); ++i) centre_[i] = history_.centre()[i % antennas_];
+    return true;
 }
 
 // Returns the mean energy of a window.
@@ -90,6 +98,18 @@ void Tracker::take_known(const std::vector<Ports>& ports, size_t at, size_t coun
         for (size_t i = 0; i < count; ++i) {
             group.symbols[filled_ + i] = known != nullptr ? known[at + i] : Complex(NAN, 0);
             group.adapt[filled_ + i] = adapt;
+        }
+    }
+}
+
+void Tracker::record(const std::vector<Ports>& ports, size_t at, size_t count) {
+    for (size_t user = 0; user < loops_.size(); ++user) {
+        const Ports& from = ports[user];
+        Complex* to = history_.outputs(user, history_.end()) + at;
+        for (size_t i = 0; i < count; ++i) {
+            to[i] = from.symbols[at + i];
+            to[History::capacity + i] = from.known != nullptr ? from.known[at + i] : NAN;
+            to[2 * History::capacity + i] = loops_[user].group().derotations[filled_ + i];
         }
     }
 }

@@ -62,6 +62,45 @@ float Alphabet::misfit_of(Complex symbol) const {
     return misfit(squared(symbol - slicer_.decide(symbol)));
 }
 
+float Alphabet::mean_misfit(const Complex* symbols, const Complex* sent, size_t count) const {
+    double sum = 0, counted = 0;
+    for (size_t i = 0; i < count; ++i) {
+        if (sent != nullptr && sent[i] == Complex(0)) continue;
+        sum += misfit_of(symbols[i] + (sent != nullptr ? slicer_.decide(sent[i]) - sent[i] : 0));
+        ++counted;
+    }
+    return counted > 0 ? static_cast<float>(sum / counted) : 1;
+}
+
+Complex Alphabet::align(const Complex* outputs, const float* shares, size_t count,
+                        bool may_turn) const {
+    double power = 0, total = 0;
+    for (size_t i = 0; i < count; ++i) {
+        power += shares[i] * std::norm(std::complex<double>(outputs[i])) / energy_;
+        total += shares[i];
+    }
+    if (!(power > 1e-12 * total && power < 1e12 * total)) return 0;
+    const auto level = static_cast<float>(std::sqrt(total / power));
+    const int turns = may_turn ? 4 + 4 * static_cast<int>(std::sqrt(slicer_.points().size())) : 1;
+    Complex factor = level;
+    float least = INFINITY;
+    for (int turn = -turns / 2; turn < turns / 2; ++turn) {
+        const Complex tried = std::polar(
+            level, symmetry_angle_ * static_cast<float>(turn) / static_cast<float>(turns));
+        float sum = 0;
+        for (size_t i = 0; i < count; ++i) sum += misfit_of(tried * outputs[i]);
+        if (sum < least) least = sum, factor = tried;
+    }
+    Complex along = 0;
+    float energy = 0;
+    for (size_t i = 0; i < count; ++i) {
+        const Complex point = slicer_.decide(factor * outputs[i]);
+        along += shares[i] * std::conj(point) * factor * outputs[i];
+        energy += shares[i] * std::norm(point);
+    }
+    return std::abs(along) > 0.4F * energy ? factor * energy / along : factor;
+}
+
 bool Alphabet::bears_out(Complex symbol, Complex known, float error) const {
     return squared(known - symbol) < plausible_error * error + 0.4F * reach_;
 }

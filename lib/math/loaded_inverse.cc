@@ -18,39 +18,25 @@ namespace gr::jpdf::HWY_NAMESPACE {
 
 using Factors = LoadedInverse::Factors;
 
-// L, U or a transpose of one, turned so that it is a lower triangle.
-struct Triangle {
-    const Complex* corner;
-    ptrdiff_t down;
-    ptrdiff_t across;
-    const Complex* inverse_pivots;  // null where the diagonal is ones
-    bool backwards;
-};
-
-// x[i] = (x[i] - sum of triangle[i][k] * x[k] over k < min(i, columns)) / pivot i
-void substitute(const Triangle& triangle, size_t rows, size_t columns, Packs& x) {
-    const auto place = [&](size_t i) { return triangle.backwards ? rows - 1 - i : i; };
-    const ptrdiff_t down = triangle.down;
-    for (size_t i = 0; i < rows; i += 4) {
-        const Complex* row = triangle.corner + static_cast<ptrdiff_t>(i) * down;
-        const auto at = [&](ptrdiff_t r, size_t k) HWY_ATTR {
-            return splat_pack(row[r * down + static_cast<ptrdiff_t>(k) * triangle.across]);
-        };
-        Pack a = x[place(i)], b = x[place(i + 1)], c = x[place(i + 2)], d = x[place(i + 3)];
+// x[i] = (x[i] - sum of LD[i][k] * x[k] over k < min(i, columns)) / pivot i, where there is one yet
+void substitute(const Factors& f, size_t columns, Packs& x) {
+    for (size_t i = 0; i < f.rows; i += 4) {
+        const Complex* row = &f.values[i * f.stride];
+        const auto at = [&](size_t r, size_t k)
+                            HWY_ATTR { return splat_pack(row[r * f.stride + k]); };
+        Pack a = x[i], b = x[i + 1], c = x[i + 2], d = x[i + 3];
         for (size_t k = 0; k < std::min(i, columns); ++k) {
-            const Pack known = x[place(k)];
+            const Pack known = x[k];
             a = subtract_product(a, at(0, k), known);
             b = subtract_product(b, at(1, k), known);
             c = subtract_product(c, at(2, k), known);
             d = subtract_product(d, at(3, k), known);
         }
-        const auto finish = [&](Pack sum, ptrdiff_t r) HWY_ATTR {
+        const auto finish = [&](Pack sum, size_t r) HWY_ATTR {
             for (size_t k = i; k < std::min(i + r, columns); ++k) {
-                sum = subtract_product(sum, at(r, k), x[place(k)]);
+                sum = subtract_product(sum, at(r, k), x[k]);
             }
-            const Complex* pivots = triangle.inverse_pivots;
-            if (pivots != nullptr) sum = times(sum, splat_pack(pivots[place(i + r)]));
-            x.set(place(i + r), sum);
+            x.set(i + r, i < columns ? times(sum, splat_pack(f.inverse_pivots[i + r])) : sum);
         };
         finish(a, 0);
         finish(b, 1);
@@ -62,105 +48,91 @@ void substitute(const Triangle& triangle, size_t rows, size_t columns, Packs& x)
 // Plain elimination within the `lanes` columns from `first`.
 void factor_panel(Factors& f, size_t first) {
     for (size_t k = first; k < std::min(first + lanes, f.rows); ++k) {
-        const Complex* pivot_row = &f.values[k * f.stride];
+        Complex* pivot_row = &f.values[k * f.stride];
         const std::complex<double> pivot = pivot_row[k];  // its square may not fit a float
-        const auto inverse = static_cast<Complex>(std::conj(pivot) / std::norm(pivot));
-        f.inverse_pivots[k] = inverse;
+        f.inverse_pivots[k] = static_cast<Complex>(std::conj(pivot) / std::norm(pivot));
         std::array<Complex, lanes> rest{};
-        std::copy(pivot_row + k + 1, pivot_row + first + lanes, rest.begin() + (k + 1 - first));
-        for (size_t i = k + 1; i < f.rows; ++i) {
-            Complex* row = &f.values[i * f.stride];
-            const Complex factor = row[k] * inverse;
-            add_scaled(-factor, rest.data(), row + first, lanes);
-            row[k] = factor;
+        for (size_t j = k + 1; j < first + lanes; ++j) {
+            rest[j - first] = pivot_row[j] *= f.inverse_pivots[k];
+        }
+        const Vector low = load(rest.data()), high = load(&rest[width()]);
+        for (Complex* row = pivot_row + f.stride; row < f.values.data() + f.values.size();
+             row += f.stride) {
+            const Vector real = splat(row[k].real()), imag = splat(row[k].imag());
+            store(load(row + first) - real * low - imag * times_j(low), row + first);
+            store(load(row + first + width()) - real * high - imag * times_j(high),
+                  row + first + width());
         }
     }
 }
 
 void factor(Factors& f) {
-    const Triangle lower{f.values.data(), static_cast<ptrdiff_t>(f.stride), 1, nullptr, false};
     Packs panel(f.rows);
     for (size_t first = 0; first < f.rows; first += lanes) {
         panel.fill(&f.values[first], f.rows, f.stride);
-        substitute(lower, f.rows, first, panel);
+        substitute(f, first, panel);
         for (size_t i = 0; i < f.rows; ++i) store(panel[i], &f.values[i * f.stride + first]);
         factor_panel(f, first);
     }
+    for (size_t i = 0; i < f.rows; ++i) {
+        Complex* row = &f.values[i * f.stride];
+        for (size_t k = 0; k < i; ++k) row[k] *= f.inverse_pivots[k];
+        for (size_t k = 0; k < f.rows; ++k) f.transposed[k * f.stride + i] = row[k];
+    }
 }
 
-// Solves the lower or the upper triangle for conj(x), in blocks of a vector's width. Only within a
-// block must one entry wait for another. `transposed` runs along the rows as if they were columns.
-template <bool upper, bool transposed>
-HWY_INLINE void sweep(const Factors& f, size_t size, Complex* x) {
-    constexpr bool forwards = upper == transposed;
-    const size_t blocks = (size + width() - 1) / width();
-    for (size_t b = 0; b < blocks; ++b) {
-        const size_t first = (forwards ? b : blocks - 1 - b) * width();
-        const size_t stop = std::min(first + width(), size);
-        const size_t from = upper ? first + width() : 0;
-        const size_t count = upper ? blocks * width() - from : first;
-        const auto row = [&](size_t i) { return &f.values[i * f.stride]; };
-        for (size_t i = first; i < stop && !transposed; ++i) {
-            x[i] -= inner(row(i) + from, x + from, count);
+// Takes x[k] times row k from the entries after it, or before it, for each k in turn. Only within
+// a vector must one entry wait for another.
+template <bool forwards>
+HWY_INLINE void sweep(const Factors& f, const Complex* rows, Complex* x) {
+    constexpr size_t block = lanes / 2;
+    const hn::RebindToSigned<Floats> places;
+    for (size_t done = 0; done < f.rows; done += block) {
+        const size_t first = forwards ? done : f.rows - block - done;
+        const Complex* corner = rows + first * f.stride;
+        Vector solved = load(x + first), real[block], imag[block];
+#pragma GCC unroll 8
+        for (size_t n = 0; n < block; ++n) {
+            const size_t k = forwards ? n : block - 1 - n;
+            const auto part = [&](size_t at) HWY_ATTR {
+                return hn::TableLookupLanes(
+                    solved,
+                    hn::IndicesFromVec(Floats(), hn::Set(places, static_cast<int32_t>(at))));
+            };
+            real[k] = part(2 * k), imag[k] = part(2 * k + 1);
+            const Vector whole = load(corner + k * f.stride + first);
+            const Vector row = forwards ? hn::IfThenZeroElse(hn::FirstN(Floats(), 2 * k + 2), whole)
+                                        : hn::IfThenElseZero(hn::FirstN(Floats(), 2 * k), whole);
+            solved = solved - real[k] * row - imag[k] * times_j(row);
         }
-        for (size_t n = 0; n < stop - first; ++n) {
-            const size_t i = forwards ? first + n : stop - 1 - n;
-            if (upper) x[i] *= transposed ? f.inverse_pivots[i] : std::conj(f.inverse_pivots[i]);
-            const Complex solved = x[i];
-            for (size_t k = forwards ? i + 1 : first; k < (forwards ? stop : i); ++k) {
-                x[k] -= solved * (transposed ? row(i)[k] : std::conj(row(k)[i]));
+        store(solved, x + first);
+        for (size_t away = block; done + away < f.rows; away += block) {
+            const size_t at = forwards ? first + away : first - away;
+            Vector by_real = load(x + at), by_imag = splat(0);
+#pragma GCC unroll 8
+            for (size_t k = 0; k < block; ++k) {
+                const Vector row = in_register(load(corner + k * f.stride + at));
+                by_real = hn::NegMulAdd(real[k], row, by_real);
+                by_imag = hn::NegMulAdd(imag[k], row, by_imag);
             }
-        }
-        for (size_t i = first; i < stop && transposed; ++i) {
-            add_scaled(-x[i], row(i) + from, x + from, count);
+            store(by_real + times_j(by_imag), x + at);
         }
     }
 }
 
-// One vector would fill only one lane, so this runs along the factors' rows, on its conjugate.
-void solve_one(const Factors& f, size_t size, const Complex* vector, bool adjoint,
-               Complex* result) {
-    const auto conjugated = [](Complex z) { return std::conj(z); };
-    AlignedVector x(f.stride);
-    std::transform(vector, vector + size, x.begin(), conjugated);
-    if (adjoint) {
-        sweep<true, true>(f, size, x.data());
-        sweep<false, true>(f, size, x.data());
-    } else {
-        sweep<false, false>(f, size, x.data());
-        sweep<true, false>(f, size, x.data());
-    }
-    std::transform(x.data(), x.data() + size, result, conjugated);
-}
-
-// Each lane solves for one vector. The adjoint is the transpose between two conjugations.
-void solve(const Factors& f, size_t size, const Complex* vectors, size_t count, bool adjoint,
-           Complex* results) {
-    if (count == 1) return solve_one(f, size, vectors, adjoint, results);
-    const auto stride = static_cast<ptrdiff_t>(f.stride);
-    const ptrdiff_t down = adjoint ? 1 : stride, across = adjoint ? stride : 1;
-    const Complex* pivots = f.inverse_pivots.data();
-    const Triangle first{f.values.data(), down, across, adjoint ? pivots : nullptr, false};
-    const Triangle second{&f.values[(f.rows - 1) * (f.stride + 1)], -down, -across,
-                          adjoint ? nullptr : pivots, true};
-    Packs x(f.rows);
-    AlignedVector staged(f.rows * lanes);
-    const auto turned = [=](Complex z) { return adjoint ? std::conj(z) : z; };
-    for (size_t done = 0; done < count; done += lanes) {
-        const size_t taken = std::min(lanes, count - done);
-        for (size_t v = 0; v < taken; ++v) {
-            const Complex* vector = vectors + (done + v) * size;
-            for (size_t i = 0; i < size; ++i) staged[i * lanes + v] = turned(vector[i]);
-        }
-        x.fill(staged.data(), f.rows, lanes);
-        substitute(first, f.rows, f.rows, x);
-        substitute(second, f.rows, f.rows, x);
-        for (size_t i = 0; i < size; ++i) store(x[i], &staged[i * lanes]);
-        for (size_t v = 0; v < taken; ++v) {
-            Complex* result = results + (done + v) * size;
-            for (size_t i = 0; i < size; ++i) result[i] = turned(staged[i * lanes + v]);
-        }
-    }
+// The adjoint is the transpose between two conjugations.
+void solve(const Factors& f, size_t size, const Complex* vector, bool adjoint, Complex* result) {
+    thread_local AlignedVector scratch;
+    scratch.assign(f.stride, 0);
+    Complex* x = scratch.data();
+    const float sign = adjoint ? -1 : 1;
+    const Complex* rows = adjoint ? f.values.data() : f.transposed.data();
+    for (size_t i = 0; i < size; ++i) x[i] = {vector[i].real(), sign * vector[i].imag()};
+    sweep<true>(f, rows, x);
+    for (size_t i = 0; i < size; i += lanes)
+        store(times(load_pack(x + i), load_pack(&f.inverse_pivots[i])), x + i);
+    sweep<false>(f, rows, x);
+    for (size_t i = 0; i < size; ++i) result[i] = {x[i].real(), sign * x[i].imag()};
 }
 
 }  // namespace gr::jpdf::HWY_NAMESPACE
@@ -175,11 +147,12 @@ HWY_EXPORT(factor);
 HWY_EXPORT(solve);
 
 LoadedInverse::LoadedInverse(const Complex* gram, const float* loading, size_t size)
-    : size_(size), loading_(loading, loading + size) {
+    : loading_(loading, loading + size) {
     if (size == 0) throw std::invalid_argument("the matrix is empty");
     // The odd half keeps a column's entries out of each other's cache sets.
-    const size_t rows = (size + 3) / 4 * 4, stride = (size + 15) / 16 * 16 + 8;
-    factors_ = {rows, stride, AlignedVector(rows * stride), AlignedVector(rows)};
+    const size_t rows = round_up(size, 8), stride = round_up(size, 16) + 8;
+    factors_ = {rows, stride, AlignedVector(rows * stride), UnfilledVector(rows * stride),
+                AlignedVector(stride)};
     for (size_t i = 0; i < rows; ++i) {
         Complex* row = &factors_.values[i * stride];
         if (i < size) std::copy_n(gram + i * size, size, row);
@@ -191,10 +164,9 @@ LoadedInverse::LoadedInverse(const Complex* gram, const float* loading, size_t s
 
 LoadedInverse::~LoadedInverse() = default;
 
-void LoadedInverse::apply(const Complex* vectors, size_t count, bool adjoint,
-                          Complex* results) const {
+void LoadedInverse::apply(const Complex* vector, bool adjoint, Complex* result) const {
     [[maybe_unused]] const FlushDenormals flush{};
-    HWY_DYNAMIC_DISPATCH(solve)(factors_, size_, vectors, count, adjoint, results);
+    HWY_DYNAMIC_DISPATCH(solve)(factors_, size(), vector, adjoint, result);
 }
 
 }  // namespace gr::jpdf

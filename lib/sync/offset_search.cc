@@ -15,12 +15,13 @@ OffsetPeak find_offset(Covariance& covariance, float loading, const AlignedVecto
                        size_t block, double widest) {
     const AlignedVector sums = covariance.correlate_blocks(targets, block);
     const size_t taps = covariance.taps(), blocks = sums.size() / taps;
-    AlignedVector solved(sums.size());
-    covariance.inverse(loading)->apply(sums.data(), blocks, false, solved.data());
+    const LoadedInverse& inverse = *covariance.inverse(loading);
+    AlignedVector solved(taps);
     std::vector<std::complex<double>> by_lag(blocks);
     for (size_t i = 0; i < blocks; ++i) {
+        inverse.apply(&sums[i * taps], false, solved.data());
         for (size_t k = 0; k < blocks; ++k) {
-            const Complex product = adaptive::dot(&sums[k * taps], &solved[i * taps], taps);
+            const Complex product = adaptive::dot(&sums[k * taps], solved.data(), taps);
             by_lag[i < k ? k - i : i - k] += i < k ? std::conj(product) : product;
         }
     }
@@ -52,7 +53,7 @@ OffsetPeak find_offset(Covariance& covariance, float loading, const AlignedVecto
     least = std::max(least - curvature * shift * shift / 2, floor);
     // The fit has used up some of the windows' freedom.
     const double freedom =
-        covariance.count() / std::max(1 + covariance.novelty(loading).real(), 1.F);
+        covariance.count() / std::max(1 + covariance.held_out_leverage(loading).real(), 1.F);
     return {(best + shift) * step, step * step * least / (curvature * freedom),
             freedom * std::log(unexplained(0) / least)};
 }

@@ -14,6 +14,8 @@ MAX_SHAPING_SPS = 16  # that the emulator makes
 
 def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
     """`value` as an int. A float with no fraction passes, because GRC expressions make them."""
+    if type(value) is int and least <= value <= most:  # far quicker than the test below
+        return value
     is_whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
     if not is_whole or not least <= float(value) <= most:  # type: ignore[arg-type]
         allowed = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
@@ -23,7 +25,7 @@ def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
 
 def real(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
     """`value` as a finite float within the limits."""
-    number = float(value) if isinstance(value, numbers.Real) else math.nan
+    number = float(value) if isinstance(value, (float, int, numbers.Real)) else math.nan
     if not (math.isfinite(number) and least <= number <= most):
         allowed = "" if (least, most) == (-math.inf, math.inf) else f" from {least:g} to {most:g}"
         raise ValueError(f"{name} must be a finite number{allowed}, not {value!r}")
@@ -37,7 +39,7 @@ def positive(name: str, value: object) -> float:
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
+    if not isinstance(value, (bool, np.bool_, numbers.Integral)) or value not in (0, 1):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
@@ -59,7 +61,7 @@ def complex_array(name: str, value: object) -> np.ndarray:
     if array.dtype == np.complex64 and array.flags.c_contiguous and array.flags.aligned:
         return array
     with np.errstate(over="ignore"):
-        return np.require(array, np.complex64, ("C", "A"))
+        return np.array(array, np.complex64, order="C")
 
 
 def sample_rows(samples: object, antennas: int | None = None) -> np.ndarray:

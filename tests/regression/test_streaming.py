@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import jpdf
-from support.uplinks import noise
+from support.uplinks import Uplink, noise
 
 SLACK = 1.15  # two receivers that are as good differ by about 5 % on so many errors
 CASES = {  # antennas, the users' amplitudes, SNR in dB, constellation, fd Ts; the errors of 1.0.0
@@ -37,3 +37,17 @@ def count_errors(antennas, amplitudes, snr_db, constellation, doppler):
 def test_no_worse_than_the_first_release(name):
     case, released = CASES[name]
     assert count_errors(*case) <= SLACK * released
+
+
+@pytest.mark.parametrize(
+    ("doppler", "snr_db", "length", "seeds", "released"),
+    [(2e-4, 12, 12_000, 1, 26), (5e-4, 12, 7000, 1, 48), (2e-3, 15, 1000, 4, 115)],
+)
+def test_fast_fading_on_a_large_array_is_no_worse_either(doppler, snr_db, length, seeds, released):
+    assert count_fading_errors(doppler, snr_db, length, seeds) <= released + 2 * released**0.5
+
+
+def count_fading_errors(doppler, snr_db, length, seeds):
+    channel = {"snr_db": snr_db, "training": 300, "doppler": doppler}
+    links = [Uplink(length, 6, 40, seed=seed, **channel) for seed in range(seeds)]
+    return round(sum(link.ser(link.detect()) for link in links) * (length - 308))

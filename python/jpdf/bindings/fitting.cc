@@ -1,7 +1,6 @@
 #include "vectors.h"
 
 #include <gnuradio/jpdf/equalizer/filter_design.h>
-#include <gnuradio/jpdf/equalizer/levels.h>
 #include <gnuradio/jpdf/sync/offset_search.h>
 
 using namespace gr::jpdf;
@@ -42,11 +41,53 @@ std::unique_ptr<Covariance> make_covariance(const Output<Complex>& rows, size_t 
                                         fresh);
 }
 
-Regression make_regression(Covariance& covariance, const Input<Complex>& targets, float variance,
-                           const std::optional<Input<Complex>>& prior, size_t spent) {
-    return {covariance,
-            {aligned(targets, covariance.length()), variance,
-             prior ? aligned(*prior, covariance.size()) : AlignedVector(), spent}};
+using Prior = const std::optional<Input<Complex>>&;
+
+Regression with_prior(Covariance& covariance, Regression::Targets targets, Prior prior) {
+    if (prior) targets.prior = aligned(*prior, covariance.size());
+    return {covariance, std::move(targets)};
+}
+
+Regression on_known(Covariance& covariance, const Input<Complex>& symbols, double frequency,
+                    Prior prior) {
+    require_shape(symbols, {covariance.length()}, "symbols");
+    return with_prior(covariance, turned(symbols.data(), covariance.length(), frequency), prior);
+}
+
+// `outputs` are as the history gives them.
+Alphabet::Outputs unpacked(const py::array_t<Complex>& outputs, size_t count) {
+    require_shape(outputs, {3, count}, "outputs");
+    if (count > 1 && outputs.strides(1) != sizeof(Complex)) {
+        throw std::invalid_argument("outputs must have contiguous rows");
+    }
+    return {outputs.data(0), outputs.data(2), outputs.data(1), count};
+}
+
+Regression on_decisions(Covariance& covariance, const Alphabet& alphabet,
+                        const py::array_t<Complex>& outputs, float error, float noise,
+                        Prior prior) {
+    const Alphabet::Outputs given = unpacked(outputs, covariance.length());
+    return with_prior(covariance, decided(alphabet, given, error, noise), prior);
+}
+
+Regression on_same_targets(Covariance& covariance, const Regression& other, size_t spent) {
+    if (covariance.length() != other.covariance().length() ||
+        covariance.size() != other.covariance().size()) {
+        throw std::invalid_argument("the windows do not agree");
+    }
+    return {covariance, other, spent};
+}
+
+py::object design(const Regression& it, const Fit& fit, bool is_real, float harmless) {
+    const Covariance& covariance = it.covariance();
+    if (fit.outputs.size() != covariance.length() || fit.weights.size() != covariance.size()) {
+        throw std::invalid_argument("the fit is another regression's");
+    }
+    const auto found = design_filter(it, fit, is_real, harmless);
+    if (!found) return py::none();
+    return py::make_tuple(to_array(found->weights), to_array(found->slope), found->bias,
+                          found->quadrature, to_array(found->symbols), found->error, found->memory,
+                          found->spread);
 }
 
 Output<Complex> reduce(const Covariance& it, const Input<Complex>& correlation) {
@@ -74,10 +115,17 @@ void bind_covariance(py::module_& module) {
              py::arg("window"), py::arg("used") = py::none(), py::arg("memory") = INFINITY,
              py::arg("prefilters") = py::none(), py::arg("earlier") = py::none(),
              py::arg("fresh") = 0)
+        .def(py::init<const Covariance&, Prefilters>(), py::keep_alive<1, 2>())
+        .def_property_readonly("prefilters",
+                               [](const Covariance& it) {
+                                   return it.prefilters().values.empty() ? nullptr
+                                                                         : &it.prefilters();
+                               })
+        .def_property_readonly("memory", &Covariance::memory)
+        .def("on_grid", &Covariance::on_grid)
         .def_property_readonly("length", &Covariance::length)
         .def_property_readonly("size", &Covariance::size)
         .def_property_readonly("count", &Covariance::count)
-        .def_property_readonly("energy", &Covariance::energy)
         .def_property_readonly("shares", [](const Covariance& it) { return to_array(it.shares()); })
         .def_property_readonly("powers", [](const Covariance& it) { return to_array(it.powers()); })
         .def_property_readonly("taps", &Covariance::taps)
@@ -87,10 +135,6 @@ void bind_covariance(py::module_& module) {
                                })
         .def("reduce", &reduce)
         .def("expand", &expand)
-        .def("solve",
-             [](Covariance& it, float loading, Values correlation) {
-                 return to_array(it.solve(loading, aligned(correlation, it.taps())));
-             })
         .def("filter",
              [](const Covariance& it, Values weights) {
                  return to_array(it.filter_samples(aligned(weights, it.size())));
@@ -99,14 +143,14 @@ void bind_covariance(py::module_& module) {
              [](const Covariance& it, Values values) {
                  return to_array(it.correlate_samples(aligned(values, it.length())));
              })
-        .def("find_offset",
-             [](Covariance& it, float loading, Values targets, size_t block, double widest) {
-                 if (block == 0 || !(widest < 4))
-                     throw std::invalid_argument("the search is not valid");
-                 const OffsetPeak peak =
-                     find_offset(it, loading, aligned(targets, it.length()), block, widest);
-                 return py::make_tuple(peak.frequency, peak.variance, peak.evidence);
-             });
+        .def("find_offset", [](Covariance& it, float loading, Values symbols, double centre,
+                               size_t block, double widest) {
+            if (block == 0 || !(widest < 4)) throw std::invalid_argument("the search is not valid");
+            require_shape(symbols, {it.length()}, "symbols");
+            const AlignedVector targets = turned(symbols.data(), it.length(), centre).values;
+            const OffsetPeak peak = find_offset(it, loading, targets, block, widest);
+            return py::make_tuple(peak.frequency, peak.variance, peak.evidence);
+        });
 }
 
 void bind_fits(py::module_& module) {
@@ -118,34 +162,26 @@ void bind_fits(py::module_& module) {
         .def_property_readonly("weights", [](const Fit& it) { return to_array(it.weights); })
         .def_property_readonly("held_out", [](const Fit& it) { return to_array(it.held_out); });
     py::class_<Regression>(module, "Regression")
-        .def(py::init(&make_regression), py::keep_alive<1, 2>(), py::arg("covariance"),
-             py::arg("targets"), py::arg("variance") = 0, py::arg("prior") = py::none(),
-             py::arg("spent") = 0)
+        .def(py::init(&on_known), py::keep_alive<1, 2>(), py::arg("covariance"), py::arg("symbols"),
+             py::arg("frequency") = 0, py::arg("prior") = py::none())
+        .def_static("on_decisions", &on_decisions, py::keep_alive<0, 1>())
+        .def_static("on_same_targets", &on_same_targets, py::keep_alive<0, 1>())
+        .def_property_readonly("covariance", &Regression::covariance)
+        .def_property_readonly("targets",
+                               [](const Regression& it) { return to_array(it.targets().values); })
+        .def_property_readonly(
+            "derotations", [](const Regression& it) { return to_array(it.targets().derotations); })
+        .def_property_readonly("signature",
+                               [](const Regression& it) { return to_array(it.signature()); })
+        .def("recent_error",
+             [](const Regression& it, const Alphabet& alphabet, const py::array_t<Complex>& outputs,
+                size_t count) {
+                 return it.recent_error(alphabet,
+                                        unpacked(outputs, it.covariance().length()).symbols, count);
+             })
         .def("fit", &Regression::fit, py::call_guard<Unlocked>())
-        .def("design",
-             [](const Regression& it, const Fit& fit, const Input<Complex>& derotations,
-                bool is_real, float harmless) -> py::object {
-                 const size_t length = it.covariance().length();
-                 if (fit.outputs.size() != length || fit.weights.size() != it.covariance().size()) {
-                     throw std::invalid_argument("the fit is another regression's");
-                 }
-                 const auto found =
-                     design_filter(it, fit, aligned(derotations, length), is_real, harmless);
-                 if (!found) return py::none();
-                 return py::make_tuple(to_array(found->weights), to_array(found->slope),
-                                       found->bias, found->quadrature, to_array(found->symbols),
-                                       found->error, found->memory);
-             });
-}
-
-Output<Complex> dc_offset(const Input<Complex>& rows) {
-    require_shape(rows, {any_size, any_size}, "rows");
-    return to_array(find_dc_offset(rows.data(), rows.shape(0), rows.shape(1)));
-}
-
-void clean(const Input<Complex>& from, Output<Complex>& to) {
-    if (from.size() != to.size()) throw std::invalid_argument("the arrays differ in size");
-    copy_clean(from.data(), to.mutable_data(), from.size());
+        .def("best_fit", &Regression::best_fit, py::call_guard<Unlocked>())
+        .def("design", &design);
 }
 
 }  // namespace
@@ -153,6 +189,4 @@ void clean(const Input<Complex>& from, Output<Complex>& to) {
 PYBIND11_MODULE(fitting, module) {
     bind_covariance(module);
     bind_fits(module);
-    module.def("dc_offset", &dc_offset);
-    module.def("copy_clean", &clean, py::arg("source"), py::arg("to").noconvert());
 }

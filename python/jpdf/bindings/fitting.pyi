@@ -1,6 +1,9 @@
 from collections.abc import Sequence
+from typing import overload
 
 import numpy as np
+
+from .tracking import Alphabet
 
 class Prefilters:
     length: int
@@ -15,10 +18,14 @@ class Covariance:
     size: int
     taps: int
     count: float
-    energy: float
+    memory: float
+    prefilters: Prefilters | None
     shares: np.ndarray
     powers: np.ndarray
     gram: np.ndarray
+    @overload
+    def __init__(self, other: Covariance, prefilters: Prefilters, /) -> None: ...
+    @overload
     def __init__(
         self,
         rows: np.ndarray,
@@ -31,11 +38,11 @@ class Covariance:
     ) -> None: ...
     def reduce(self, correlation: np.ndarray) -> np.ndarray: ...
     def expand(self, taps: np.ndarray) -> np.ndarray: ...
-    def solve(self, loading: float, correlation: np.ndarray) -> np.ndarray: ...
+    def on_grid(self, loading: float) -> float: ...
     def filter(self, weights: np.ndarray) -> np.ndarray: ...
     def correlate(self, values: np.ndarray) -> np.ndarray: ...
     def find_offset(
-        self, loading: float, targets: np.ndarray, block: int, widest: float
+        self, loading: float, symbols: np.ndarray, centre: float, block: int, widest: float
     ) -> tuple[float, float, float]: ...
 
 class Fit:
@@ -47,18 +54,31 @@ class Fit:
     held_out: np.ndarray
 
 class Regression:
+    covariance: Covariance
+    targets: np.ndarray
+    derotations: np.ndarray
+    signature: np.ndarray
     def __init__(
         self,
         covariance: Covariance,
-        targets: np.ndarray,
-        variance: float = 0,
+        symbols: np.ndarray,
+        frequency: float = 0,
         prior: np.ndarray | None = None,
-        spent: int = 0,
     ) -> None: ...
+    @staticmethod
+    def on_decisions(
+        covariance: Covariance,
+        alphabet: Alphabet,
+        outputs: np.ndarray,
+        error: float,
+        noise: float,
+        prior: np.ndarray | None,
+    ) -> Regression: ...
+    @staticmethod
+    def on_same_targets(covariance: Covariance, other: Regression, spent: int) -> Regression: ...
+    def recent_error(self, alphabet: Alphabet, outputs: np.ndarray, count: int) -> float: ...
     def fit(self, loading: float) -> Fit: ...
+    def best_fit(self, loading: float) -> Fit: ...
     def design(
-        self, fit: Fit, derotations: np.ndarray, is_real: bool, harmless: float
-    ) -> tuple[np.ndarray, np.ndarray, complex, float, np.ndarray, float, float] | None: ...
-
-def dc_offset(rows: np.ndarray) -> np.ndarray: ...
-def copy_clean(source: np.ndarray, to: np.ndarray) -> None: ...
+        self, fit: Fit, is_real: bool, harmless: float
+    ) -> tuple[np.ndarray, np.ndarray, complex, float, np.ndarray, float, float, float] | None: ...

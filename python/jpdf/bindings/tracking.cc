@@ -9,34 +9,61 @@ using namespace gr::jpdf;
 
 namespace {
 
-// Row `user` of a (users, count) array that may be a slice of a longer one.
 template <typename T>
-T* user_row(py::array_t<T>& array, size_t users, size_t count, size_t user, const char* name) {
-    require_shape(array, {users, count}, name);
-    if (count > 1 && array.strides(1) != sizeof(T)) {
-        throw std::invalid_argument(std::string(name) + " must have contiguous rows");
+using Strided = py::array_t<T>;
+
+// Row `user` of a (users, length) array that may be a slice of a longer one.
+template <typename T>
+const T* user_row(const Strided<T>& array, size_t users, size_t length, size_t user) {
+    require_shape(array, {users, length}, "an array of symbols");
+    if (length > 1 && array.strides(1) != sizeof(T)) {
+        throw std::invalid_argument("an array of symbols must have contiguous rows");
     }
-    return array.mutable_data(user);
+    return array.data(user);
 }
 
-size_t run(Tracker& tracker, const Input<Complex>& rows, const std::optional<Input<Complex>>& known,
-           bool adapt, py::array_t<Complex>& symbols, py::array_t<int32_t>& indices,
-           std::optional<py::array_t<Complex>>& derotations) {
-    const size_t users = tracker.users();
-    require_shape(symbols, {users, any_size}, "symbols");
-    const size_t count = symbols.shape(1);
-    require_shape(rows, {count + tracker.window() - 1, tracker.antennas()}, "rows");
-    if (known) require_shape(*known, {users, count}, "known");
-    std::vector<Tracker::Ports> ports;
-    ports.reserve(users);
+// On at most `count` of the symbols, from `first`.
+size_t run(Tracker& tracker, const Input<Complex>& rows,
+           const std::optional<Strided<Complex>>& known, Strided<Complex>& symbols,
+           Strided<int32_t>& indices, std::optional<Strided<Complex>>& derotations, size_t first,
+           size_t count, bool adapt, bool keep) {
+    const size_t users = tracker.users(), length = symbols.size() / users;
+    require_shape(rows, {length + tracker.window() - 1, tracker.antennas()}, "rows");
+    if (first >= length) return 0;
+    const auto place = [&](auto& array, size_t user) {
+        user_row(array, users, length, user);
+        return array.mutable_data(user) + first;
+    };
+    std::vector<Tracker::Ports> ports(users);
     for (size_t user = 0; user < users; ++user) {
-        ports.push_back(
-            {known ? known->data(user) : nullptr, user_row(symbols, users, count, user, "symbols"),
-             user_row(indices, users, count, user, "indices"),
-             derotations ? user_row(*derotations, users, count, user, "derotations") : nullptr});
+        ports[user] = {known ? user_row(*known, users, length, user) + first : nullptr,
+                       place(symbols, user), place(indices, user),
+                       derotations ? place(*derotations, user) : nullptr};
     }
+    const Complex* samples = rows.data(first);
     const py::gil_scoped_release unlocked;
-    return tracker.run(rows.data(), count, adapt, ports);
+    return tracker.run(samples, std::min(count, length - first), adapt, keep, ports);
+}
+
+// The arrays are views, which last until the history next changes.
+void bind_history(py::module_& module) {
+    py::class_<History>(module, "History")
+        .def_property_readonly("start", &History::start)
+        .def_property_readonly("end", &History::end)
+        .def_property_readonly("centre", [](const History& it) { return to_array(it.centre()); })
+        .def("forget_before", &History::forget_before)
+        .def("rows",
+             [](History& it, int64_t position) {
+                 return Output<Complex>({it.rows_since(position), it.antennas()}, it.rows(position),
+                                        py::cast(&it));
+             })
+        .def("outputs", [](History& it, size_t user, int64_t position) {
+            if (user >= it.users()) throw std::out_of_range("there is no such user");
+            return Strided<Complex>({size_t{3}, it.since(position)},
+                                    {History::capacity * sizeof(Complex), sizeof(Complex)},
+                                    it.outputs(user, position), py::cast(&it));
+        });
+    module.attr("CAPACITY") = History::capacity;
 }
 
 py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const Input<Complex>& sent,
@@ -76,10 +103,29 @@ py::tuple soft_decisions(const Alphabet& alphabet, const Input<Complex>& symbols
     return py::make_tuple(means, variances);
 }
 
-double mean_misfit(const Alphabet& alphabet, const Input<Complex>& symbols) {
-    double sum = 0;
-    for (py::ssize_t i = 0; i < symbols.size(); ++i) sum += alphabet.misfit_of(symbols.data()[i]);
-    return sum / static_cast<double>(symbols.size());
+double mean_misfit(const Alphabet& alphabet, const Input<Complex>& symbols,
+                   const std::optional<Input<Complex>>& sent) {
+    if (sent) require_shape(*sent, {static_cast<size_t>(symbols.size())}, "sent");
+    return alphabet.mean_misfit(symbols.data(), sent ? sent->data() : nullptr, symbols.size());
+}
+
+// The misfit and the mean squared error. The first symbols may be from before a fault, so the
+// misfit is that of the last quarter if it is worse.
+py::tuple judge(const Alphabet& alphabet, const Input<Complex>& symbols) {
+    const Complex* all = symbols.data();
+    const size_t count = symbols.size(), late = 3 * count / 4;
+    float sum = 0;
+    for (size_t i = 0; i < count; ++i)
+        sum += alphabet.squared(all[i] - alphabet.slicer().decide(all[i]));
+    return py::make_tuple(std::max(alphabet.mean_misfit(all, nullptr, count),
+                                   alphabet.mean_misfit(all + late, nullptr, count - late)),
+                          sum / static_cast<float>(count));
+}
+
+Complex align(const Alphabet& alphabet, const Input<Complex>& outputs, const Input<float>& shares,
+              bool may_turn) {
+    require_shape(shares, {static_cast<size_t>(outputs.size())}, "shares");
+    return alphabet.align(outputs.data(), shares.data(), outputs.size(), may_turn);
 }
 
 void load(UserLoop& loop, const Input<Complex>& weights, const std::optional<Input<Complex>>& slope,
@@ -145,18 +191,21 @@ PYBIND11_MODULE(tracking, module) {
         .def(py::init<std::vector<Complex>>())
         .def_property_readonly("symmetry_angle", &Alphabet::symmetry_angle)
         .def("soft_decisions", &soft_decisions)
+        .def("align", &align)
+        .def("judge", &judge)
         .def("risks", &risks)
-        .def("misfit", &mean_misfit);
+        .def("misfit", &mean_misfit, py::arg("symbols"), py::arg("sent") = py::none());
+    bind_history(module);
     bind_loop(module);
     module.attr("GROUP_SIZE") = group_size;
     py::class_<Tracker>(module, "Tracker")
-        .def(py::init<size_t, size_t, size_t, std::vector<Complex>>())
-        .def("run", &run, py::arg("rows"), py::arg("known"), py::arg("adapt"),
-             py::arg("symbols").noconvert(), py::arg("indices").noconvert(),
-             py::arg("derotations").noconvert())
+        .def(py::init<size_t, size_t, size_t, Alphabet>())
+        .def("run", &run, py::arg("rows"), py::arg("known"), py::arg("symbols").noconvert(),
+             py::arg("indices").noconvert(), py::arg("derotations").noconvert(), py::arg("first"),
+             py::arg("count"), py::arg("adapt"), py::arg("keep"))
         .def_property_readonly("wants_attention", &Tracker::wants_attention)
-        .def_property_readonly("alphabet", &Tracker::alphabet)
+        .def_property_readonly("history", &Tracker::history)
         .def("start_group", &Tracker::start_group, py::arg("gap") = 0)
-        .def("set_centre", &Tracker::set_centre)
+        .def("recentre", &Tracker::recentre)
         .def("user", &Tracker::user, py::return_value_policy::reference_internal);
 }

@@ -5,6 +5,7 @@ import numpy as np
 from .fitting import Covariance, Prefilters
 
 GROUP_SIZE: int
+CAPACITY: int
 
 class Alphabet:
     symmetry_angle: float
@@ -20,7 +21,17 @@ class Alphabet:
     def risks(
         self, symbols: np.ndarray, sent: np.ndarray, width: float
     ) -> tuple[np.ndarray, np.ndarray]: ...
-    def misfit(self, symbols: np.ndarray) -> float: ...
+    def misfit(self, symbols: np.ndarray, sent: np.ndarray | None = None) -> float: ...
+    def judge(self, symbols: np.ndarray) -> tuple[float, float]: ...
+    def align(self, outputs: np.ndarray, shares: np.ndarray, may_turn: bool) -> complex: ...
+
+class History:
+    start: int
+    end: int
+    centre: np.ndarray
+    def forget_before(self, position: int) -> None: ...
+    def rows(self, position: int) -> np.ndarray: ...
+    def outputs(self, user: int, position: int) -> np.ndarray: ...
 
 class Carrier:
     phase: float
@@ -78,17 +89,20 @@ class UserLoop:
 
 class Tracker:
     wants_attention: bool
-    alphabet: Alphabet
-    def __init__(self, antennas: int, window: int, users: int, points: np.ndarray) -> None: ...
+    history: History
+    def __init__(self, antennas: int, window: int, users: int, alphabet: Alphabet) -> None: ...
     def run(
         self,
         rows: np.ndarray,
         known: np.ndarray | None,
-        adapt: bool,
         symbols: np.ndarray,
         indices: np.ndarray,
         derotations: np.ndarray | None,
+        first: int,
+        count: int,
+        adapt: bool,
+        keep: bool,
     ) -> int: ...
     def start_group(self, gap: int = 0) -> None: ...
-    def set_centre(self, centre: np.ndarray) -> None: ...
+    def recentre(self, position: int) -> bool: ...
     def user(self, index: int) -> UserLoop: ...

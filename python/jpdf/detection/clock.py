@@ -7,7 +7,7 @@ its own, and so works under interference and for every algorithm.
 
 import numpy as np
 
-PERIOD = 512  # symbols between corrections
+PERIOD = 1024  # symbols between corrections
 TIMING_MEMORY = 3000  # symbols: quick enough to hold 200 ppm before the rate is learnt
 RATE_MEMORY = 50_000  # symbols: longer than the filter lags, or the loop would swing
 LARGEST_OFFSET = 5e-4

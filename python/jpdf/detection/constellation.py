@@ -1,13 +1,15 @@
 """Constellations, given by name, as points, or as GNU Radio objects."""
 
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
 from .. import checks
 from ..bindings.common import Slicer
+from ..bindings.tracking import Alphabet
 
 MAX_POINTS = 256  # a decision fits a byte
+HARMLESS_MARGIN = 5.5  # standard deviations to a boundary: an SER near 1e-7
 NAMES = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam")
 
 
@@ -43,7 +45,14 @@ class Constellation:
         self.spacing = float(gaps[gaps > 0].min())  # between the nearest two points
         self.is_real = bool(abs(exact.imag).max() < 1e-5 * self.spacing)
         self.is_centred = bool(abs(exact.mean()) < 1e-3 * self.spacing)
+        self.axes = 1 if self.is_real else 2
+        # A mean squared error that makes next to no wrong decisions.
+        self.harmless_error = self.axes * (self.spacing / 2 / HARMLESS_MARGIN) ** 2
         self._slicer = Slicer(self.points)
+
+    @cached_property
+    def alphabet(self) -> Alphabet:
+        return Alphabet(self.points)
 
     @cached_property
     def symmetry(self) -> int:
@@ -64,6 +73,18 @@ class Constellation:
     def squared(self, errors: np.ndarray) -> np.ndarray:
         """The errors' energy, on the axes that the constellation uses."""
         return errors.real**2 if self.is_real else errors.real**2 + errors.imag**2
+
+
+def shared_constellation(given: object) -> Constellation:
+    """One that others may hold too: making it takes as long as detecting a short burst."""
+    if isinstance(given, np.ndarray) and given.ndim == 1 and len(given) <= MAX_POINTS:
+        return _from_bytes(checks.complex_array("constellation", given).tobytes())
+    return _from_bytes(constellation_points(given).tobytes())
+
+
+@lru_cache(16)
+def _from_bytes(points: bytes) -> Constellation:
+    return Constellation(np.frombuffer(points, np.complex64))
 
 
 @cache

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .. import checks
 from . import algorithms
 from .algorithms.base import Layout
-from .constellation import Constellation
-from .framing import SymbolRateFramer
+from .constellation import shared_constellation
+from .framing import SMALL, SymbolRateFramer
 from .resampling import LOOK_BEHIND, PHASES, OversampledFramer
 from .results import Detection, State, Status
 from .schedule import Schedule, Span, known_symbols, training_symbols
@@ -62,7 +62,7 @@ class Detector:
             window,
             self.delay,
             self.users,
-            Constellation(constellation),
+            shared_constellation(constellation),
             phases,
         )
         checks.whole("the number of weights (antennas x taps)", self._layout.size, 1, MAX_WEIGHTS)
@@ -165,8 +165,9 @@ class Detector:
 
     def finish(self, samples: ArrayLike | None = None) -> Detection:
         """End the stream: as `process`, and with the symbols that the delay holds back."""
-        silence = np.zeros((self._framer.latency, self.antennas), np.complex64)
-        return self._detect(*([] if samples is None else [self._checked(samples)]), silence)
+        chunks = [] if samples is None else [self._checked(samples)]
+        chunks.append(np.zeros((self._framer.latency, self.antennas), np.complex64))
+        return self._detect(*([np.concatenate(chunks)] if chunks[0].size <= SMALL else chunks))
 
     def _detect(self, *chunks: np.ndarray) -> Detection:
         room = self._framer.most_symbols(sum(map(len, chunks)))
@@ -179,31 +180,24 @@ class Detector:
                 while len(rows) > overlap:
                     span = self._schedule.take(len(rows) - overlap)
                     part = slice(done, done + span.length)
-                    self._run(
-                        rows[: span.length + overlap], span, symbols[:, part], indices[:, part]
-                    )
+                    if span.state == State.IDLE and span.known is None:
+                        symbols[:, part] = indices[:, part] = 0
+                    else:
+                        its_rows = rows[: span.length + overlap]
+                        self._algorithm.run(its_rows, span, symbols[:, part], indices[:, part])
                     self._mark(span, states[part])
                     rows, done = rows[span.length :], part.stop
         found = (self._user_axis, slice(done))
-        return Detection(
-            symbols[found],
-            indices[found],
-            states[:done],
-            self.statuses,
-            self._algorithm.uses_oracle,
-        )
-
-    def _run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:
-        if span.state == State.IDLE and span.known is None:
-            symbols[:], indices[:] = 0, 0
-        else:
-            self._algorithm.run(rows, span, symbols, indices)
+        oracle = self._algorithm.uses_oracle
+        return Detection(symbols[found], indices[found], states[:done], self.statuses, oracle)
 
     def _mark(self, span: Span, states: np.ndarray) -> None:
-        states[:] = span.state
+        self._state = span.state
+        states.fill(int(span.state))
         if span.known is not None:
-            states[~np.isnan(span.known).all(axis=0)] = State.TRAINING
-        self._state = State(states[-1])
+            is_known = np.logical_or.reduce(np.isfinite(span.known))
+            states[is_known] = int(State.TRAINING)
+            self._state = State.TRAINING if is_known[-1] else span.state
 
     def _when(self, at: int | None, instruct: Callable[[int], None]) -> None:
         """Where the sender's clock is followed, a row's symbol is known only once it is reached."""
@@ -225,11 +219,9 @@ class Detector:
                 yield piece
 
     def _followed_weights(self) -> np.ndarray | None:
-        """Those of the first user who is heard, oldest tap first."""
-        heard = [status.sinr_db > Status.sinr_db for status in self._algorithm.statuses()]
-        if self._state == State.IDLE or not any(heard):
-            return None
-        return self._algorithm.weights()[heard.index(True)].reshape(-1, self.antennas)
+        """(taps, antennas), oldest first."""
+        weights = None if self._state == State.IDLE else self._algorithm.heard_weights()
+        return None if weights is None else weights.reshape(-1, self.antennas)
 
     def _for_each_user(self, known: np.ndarray) -> np.ndarray:
         if len(known) != self.users:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+SMALL = 1 << 15  # samples, which cost less to copy than a block of their own does
+
 
 class SymbolRateFramer:
     """For one sample a symbol. Rows before the first count as zeros."""
@@ -31,11 +33,12 @@ class SymbolRateFramer:
         return rows
 
     def frame(self, samples: np.ndarray, watch: object = None) -> Iterator[np.ndarray]:
-        """Yield blocks of rows, each holding whole windows. Only the seam is copied."""
-        seam = np.concatenate([self._tail, samples[: self._overlap]])
-        latest = samples if len(samples) >= self._overlap else seam
-        self._tail = latest[len(latest) - self._overlap :].copy()
-        for rows in (seam, samples):
+        """Yield blocks of rows, each holding whole windows. Of many, only the seam is copied."""
+        is_small = samples.size <= SMALL or len(samples) <= self._overlap
+        seam = np.concatenate((self._tail, samples if is_small else samples[: self._overlap]))
+        blocks = (seam,) if is_small else (seam, samples)
+        self._tail = blocks[-1][len(blocks[-1]) - self._overlap :].copy()
+        for rows in blocks:
             skipped = min(self._to_skip, max(len(rows) - self._overlap, 0))
             self._to_skip -= skipped
             if len(rows) - skipped > self._overlap:

@@ -2,6 +2,7 @@
 
 import bisect
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,8 @@ def known_symbols(name: str, value: object) -> np.ndarray:
     known = checks.complex_array(name, value)
     if known.ndim not in (1, 2) or not known.size:
         raise ValueError(f"{name} must be shaped (length,) or (users, length), not {known.shape}")
+    if np.count_nonzero(np.isfinite(known)) == known.size:
+        return known.reshape(-1, known.shape[-1]).copy()
     if np.isinf(known).any():
         raise ValueError(f"{name} must not hold Inf; NaN marks a symbol that is not known")
     return np.atleast_2d(np.where(np.isnan(known), np.complex64("nan"), known))
@@ -23,13 +26,12 @@ def training_symbols(name: str, value: object) -> np.ndarray:
     """As `known_symbols`, for a whole training: every user must send something."""
     known = known_symbols(name, value)
     checks.whole(f"the number of users in {name}", len(known), 1, checks.MAX_USERS)
-    if not (abs(known) > 0).any(axis=1).all():
+    if not all(np.count_nonzero(abs(its) > 0) for its in known):
         raise ValueError(f"{name} must hold a known symbol other than zero for each user")
     return known
 
 
-@dataclass(frozen=True)
-class Span:
+class Span(NamedTuple):
     """A run of symbols that are all treated alike."""
 
     first: int
@@ -111,17 +113,17 @@ class Schedule:
     def take(self, most: int) -> Span:
         """The next span, of 1 to `most` symbols."""
         first, starts_training = self.position, self._apply_due()
-        ends = [first + most, *(event.at for event in self._events[:1])]
-        if self._training:
-            marks = (self._training.at + n for n in (self.period, self.burst_length) if n)
-            ends += [mark for mark in marks if mark > first]
+        end = min(first + most, self._events[0].at) if self._events else first + most
+        for length in (self.period, self.burst_length):
+            if length and self._training and self._training.at + length > first:
+                end = min(end, self._training.at + length)
         known = None
         if self._known and self._known.known is not None:
-            left = self._known.known[:, first - self._known.at :]
-            if left.size:
-                ends.append(first + left.shape[1])
-                known = left[:, : min(ends) - first]
-        self.position = min(ends)
+            at, given = self._known.at, self._known.known
+            if first < at + given.shape[1]:
+                end = min(end, at + given.shape[1])
+                known = given[:, first - at : end - at]
+        self.position = end
         state = self._state
         if state == State.TRAINING:
             state = State.TRACKING if self.adapt_after_training else State.HOLDING

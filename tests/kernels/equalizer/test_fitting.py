@@ -6,7 +6,6 @@ from gnuradio import jpdf
 from numpy.lib.stride_tricks import sliding_window_view
 from support.uplinks import noise
 
-from gnuradio.jpdf.bindings import fitting
 from gnuradio.jpdf.bindings.fitting import Covariance, Prefilters, Regression
 
 QPSK = jpdf.constellation_points("qpsk")
@@ -103,13 +102,13 @@ def test_matched_beams_find_a_user_whom_the_beams_miss(rng):
 
 def designed(rows, targets, is_real=False):
     regression = Regression(Covariance(rows.astype("F"), 1), targets)
-    return regression.design(regression.fit(0.1), np.ones(len(targets)), is_real, 1e-9)
+    return regression.design(regression.fit(0.1), is_real, 1e-9)
 
 
 def test_the_slope_and_the_bias_of_a_design(rng):
     sent, times = rng.choice(QPSK, 400), np.arange(-400, 0)
     rows = sent * np.exp(1e-3j * times) + 0.2 + noise(rng, 400) / 30
-    weights, slope, bias, _, _, _, memory = designed(rows[:, None], sent)
+    weights, slope, bias, _, _, _, memory, _ = designed(rows[:, None], sent)
     assert weights[0] == pytest.approx(1, abs=0.04)
     assert slope[0] == pytest.approx(-1e-3j, abs=3e-4)
     assert abs(bias) == pytest.approx(0.2, abs=0.02)
@@ -127,19 +126,20 @@ def test_an_offset_is_found_under_an_interferer_as_theory_allows(rng, offset):
     sent, other = rng.choice(QPSK, (2, 128))
     rows = np.outer(sent * np.exp(1j * offset * np.arange(128)), [1, 1]) + noise(rng, 128, 2) / 3
     rows += np.outer(other, [10, -10])
-    found, variance, evidence = Covariance(rows.astype("F"), 1).find_offset(0.01, sent, 4, 0.15)
+    found, variance, evidence = Covariance(rows.astype("F"), 1).find_offset(0.01, sent, 0, 4, 0.15)
     bound = 6 / 18 / 128**3  # Cramér and Rao's, at an SINR of 18
     assert found == pytest.approx(offset, abs=4 * bound**0.5)
     assert 0.5 * bound < variance < 2 * bound
     assert evidence > 10
 
 
-def test_a_dc_offset_is_found_beside_an_impulse_and_only_where_there_is_one(rng):
-    rows = noise(rng, 200, 3)
-    assert not fitting.dc_offset(rows).any()
-    rows += np.array([1000, 0, 30j], "F")
-    rows[:3] = 0
-    assert np.allclose(fitting.dc_offset(rows), [1000, 0, 30j], atol=0.3)
+def test_the_best_fit_is_that_of_a_search_over_all_loadings(rng):
+    rows = noise(rng, 200, 4) @ noise(rng, 4, 40) + noise(rng, 200, 40)
+    covariance = Covariance(rows, 1)
+    regression = Regression(covariance, rows[:, :20].mean(axis=1) + noise(rng, 200) / 3)
+    least = min(regression.fit(10 ** (k / 2)).error for k in range(-4, 10))
+    for start in (10, 1e4):
+        assert regression.best_fit(start).error < 1.04 * least
 
 
 @pytest.mark.parametrize(

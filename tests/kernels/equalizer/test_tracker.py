@@ -11,13 +11,14 @@ from gnuradio.jpdf.bindings import common, fitting, tracking
 
 GROUP = tracking.GROUP_SIZE
 QPSK = jpdf.constellation_points("qpsk")
+ALPHABET = tracking.Alphabet(QPSK)
 SIZES = [(1, 1), (1, 3), (3, 1), (5, 3), (8, 2), (11, 3), (17, 5), (40, 3), (67, 2)]
 
 
-def run(tracker, rows, count, known=None, adapt=True):
+def run(tracker, rows, count, known=None, adapt=True, keep=False):
     symbols, indices = np.empty((1, count), np.complex64), np.empty((1, count), np.int32)
     known = None if known is None else known[None]
-    assert tracker.run(rows, known, adapt, symbols, indices, None) == count
+    assert tracker.run(rows, known, symbols, indices, None, 0, count, adapt, keep) == count
     return symbols[0], indices[0]
 
 
@@ -38,7 +39,7 @@ def limited(step, gradient, direction, error_energy):
 
 
 def start(rng, antennas, window):
-    tracker = tracking.Tracker(antennas, window, 1, QPSK)
+    tracker = tracking.Tracker(antennas, window, 1, ALPHABET)
     weights = noise(rng, antennas * window) / (4 * antennas * window)
     tracker.user(0).load(weights)
     rows = noise(rng, GROUP + window - 1, antennas)
@@ -49,9 +50,11 @@ def start(rng, antennas, window):
 def test_filtering(vector_target, rng, antennas, window):
     rows, weights = noise(rng, 70 + window - 1, antennas), noise(rng, antennas * window)
     weights /= np.linalg.norm(weights)
-    centre = noise(rng, antennas) / 4
-    tracker = tracking.Tracker(antennas, window, 1, QPSK)
-    tracker.set_centre(centre)
+    tracker = tracking.Tracker(antennas, window, 1, ALPHABET)
+    run(tracker, rows / 10 + noise(rng, antennas), 70, adapt=False, keep=True)
+    assert tracker.recentre(0)
+    tracker.start_group()
+    centre = tracker.history.centre
     tracker.user(0).load(weights, bias=0.2j)
     tracker.user(0).start(tracking.Carrier(0.3, 0.02, 0, 0, 0), 1, 1, False)
     symbols, indices = run(tracker, rows, 70, adapt=False)
@@ -97,10 +100,39 @@ def test_only_the_short_filters_move_behind_given_prefilters(vector_target, rng)
 def test_the_memory_tunes_itself_to_the_channel(rng, turn, least, most):
     sent, times = rng.choice(QPSK, 20_000), np.arange(20_000)[:, None]
     rows = sent[:, None] * np.exp(1j * turn * times * [1, -1, 2, -2]) + noise(rng, 20_000, 4) / 3
-    tracker = tracking.Tracker(4, 1, 1, QPSK)
+    tracker = tracking.Tracker(4, 1, 1, ALPHABET)
     tracker.user(0).set_steps(1e-3, 1000, 1)
     run(tracker, rows, 20_000, sent)
     assert least < tracker.user(0).memory < most
+
+
+def test_the_history_keeps_clean_rows_and_what_was_made_of_them(rng):
+    rows, known = noise(rng, 102, 3), rng.choice(QPSK, 100)
+    rows[60, 1], known[70:] = complex(np.nan, np.inf), np.nan
+    tracker = tracking.Tracker(3, 3, 1, ALPHABET)
+    symbols, _ = run(tracker, rows, 100, known, keep=True)
+    tracker.history.forget_before(40)
+    assert (tracker.history.start, tracker.history.end) == (40, 100)
+    assert np.array_equal(tracker.history.rows(0), np.where(np.isfinite(rows), rows, 0)[40:])
+    expected = [symbols[50:], known[50:], np.ones(50)]
+    assert np.allclose(tracker.history.outputs(0, 50), expected, atol=1e-4, equal_nan=True)
+
+
+@pytest.mark.parametrize("offset", [[0, 0, 0], [1000, 0, 30j]])
+def test_a_dc_offset_is_found_beside_an_impulse_and_only_where_there_is_one(rng, offset):
+    rows, tracker = noise(rng, 200, 3) + np.array(offset, "F"), tracking.Tracker(3, 1, 1, ALPHABET)
+    rows[:3] = 0
+    run(tracker, rows, 200, keep=True)
+    assert tracker.recentre(0) == any(offset)
+    assert np.allclose(tracker.history.centre, offset, atol=0.3)
+    assert np.allclose(tracker.history.rows(0), rows - tracker.history.centre, atol=1e-3)
+
+
+def test_outputs_are_aligned_up_to_the_constellations_symmetry(rng):
+    outputs = 30 * np.exp(0.6j) * (rng.choice(QPSK, 200) + noise(rng, 200) / 10)
+    factor = ALPHABET.align(outputs, np.ones(200), True)
+    assert (factor * 30 * np.exp(0.6j)) ** 4 == pytest.approx(1, abs=0.1)
+    assert ALPHABET.align(0 * outputs, np.ones(200), True) == 0
 
 
 def test_soft_decisions_are_the_posterior_mean_and_variance(rng):

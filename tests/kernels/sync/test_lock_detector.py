@@ -13,7 +13,7 @@ QPSK = jpdf.constellation_points("qpsk")
 
 class Loop:
     def __init__(self, rng, confirmed=True):
-        self._rng, self._tracker = rng, tracking.Tracker(1, 1, 1, QPSK)
+        self._rng, self._tracker = rng, tracking.Tracker(1, 1, 1, tracking.Alphabet(QPSK))
         self.user = self._tracker.user(0)
         self.lock = self.user.lock
         self.user.load([1])
@@ -24,10 +24,9 @@ class Loop:
         sent = self._rng.choice(QPSK, count)
         rows = (gain * sent + noise_level * noise(self._rng, count))[:, None]
         found, indices, done = np.empty((1, count), "F"), np.empty((1, count), np.int32), 0
+        given = None if known is None else known * sent[None]
         while done < count:
-            given = None if known is None else known * sent[None, done:]
-            outputs = found[:, done:], indices[:, done:]
-            done += self._tracker.run(rows[done:], given, True, *outputs, None)
+            done += self._tracker.run(rows, given, found, indices, None, done, count, True, False)
         return sent, found[0]
 
 

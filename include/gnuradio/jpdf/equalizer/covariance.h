@@ -2,7 +2,6 @@
 
 #include <gnuradio/jpdf/equalizer/group_kernels.h>
 #include <gnuradio/jpdf/equalizer/prefilters.h>
-#include <gnuradio/jpdf/equalizer/windows.h>
 #include <gnuradio/jpdf/math/loaded_inverse.h>
 
 #include <map>
@@ -11,8 +10,8 @@
 namespace gr::jpdf {
 
 // The windows that a fit goes by, and the Gram matrix G of what the taps see in them. A window's
-// share in the cost is exp(-age / memory), or 0 if it holds an impulse or is not used. Users share
-// one, and its inverses. The rows must be finite, and must outlive it.
+// weight in the cost, its share, is exp(-age / memory), or 0 if it holds an impulse or is not used.
+// Users share one, and its inverses. The rows must be finite, and must outlive it.
 class Covariance {
 public:
     struct Rows {
@@ -26,26 +25,31 @@ public:
     // the last `fresh` windows are added to its matrix. Any before them are the ones that it had.
     Covariance(const Rows& rows, const bool* used, float memory, Prefilters prefilters,
                const Covariance* earlier, size_t fresh);
+    // The same windows through other prefilters.
+    Covariance(const Covariance& other, Prefilters prefilters);
     ~Covariance();  // not inline: the bindings' -O1 would visit every entry
 
     size_t length() const { return shares_.size(); }
     size_t size() const { return rows_.size; }  // weights
-    size_t taps() const { return offsets_.size(); }
+    size_t taps() const { return inputs_.size; }
+    float memory() const { return memory_; }
     float count() const { return count_; }  // the sum of the shares
     const std::vector<float>& shares() const { return shares_; }
     const Prefilters& prefilters() const { return prefilters_; }
     const AlignedVector& gram() const { return gram_; }
-    // About the power of each tap's input. Small differences between antennas are fading, and are
-    // evened out. Large ones are the front end's gain, and stay.
-    const std::vector<float>& powers() const { return powers_; }
-    float energy() const { return energy_; }  // of a window, on average
+    const std::vector<float>& powers() const { return powers_; }  // as `even_powers` gives them
+    float energy() const { return energy_; }                      // of a window, on average
 
+    static constexpr float loading_step = 3.1622777F;
+    // The nearest usable loading of a fixed set, so that users can share inverses.
+    float on_grid(float loading) const;
     // The inverse of G + j loading diag(powers). Its Hermitian part F turns an eigenvalue e into
     // e / (e^2 + loading^2), which shuts out the noise more sharply than 1 / (e + loading).
     std::shared_ptr<const LoadedInverse> inverse(float loading);
     AlignedVector solve(float loading, const AlignedVector& correlation);  // F correlation
-    // Leaving a window out of a fit multiplies its residual by 1 + share * novelty.
-    Complex novelty(float loading);
+    // A window's mean leverage on a fit without it. Leaving the window out multiplies its residual
+    // by 1 + share * this.
+    Complex held_out_leverage(float loading);
 
     AlignedVector filter(const AlignedVector& taps) const;
     AlignedVector filter_samples(const AlignedVector& weights) const;
@@ -59,23 +63,24 @@ public:
     float power(const AlignedVector& values) const { return mean(values, values).real(); }
 
 private:
-    void fill_streams(const Rows& rows);
-    std::vector<RowRange> weigh(const Rows& rows, const bool* used, float memory, size_t first);
-    void add_to_gram(const std::vector<RowRange>& ranges, float memory);
+    void weigh(const bool* used, size_t first);
+    void apply_prefilters();
+    void fill_upper_gram(size_t first);
+    void complete_gram();
     AlignedVector weighted(const AlignedVector& values) const;
 
     RowWindows rows_;
     Prefilters prefilters_;
-    size_t lags_ = 1;           // taps on each stream
-    AlignedVector streams_;     // what the taps see, a stream at a time
-    std::vector<Tap> offsets_;  // of each tap in them
+    AlignedVector reduced_;  // the prefilters' outputs
+    RowWindows inputs_;      // what the taps see: those, or the rows
+    float memory_;
     std::vector<float> shares_;
     AlignedVector gram_;
     std::vector<float> powers_;
     float count_ = 0;
     float energy_ = 0;
     std::map<float, std::shared_ptr<const LoadedInverse>> inverses_;
-    std::map<float, Complex> novelties_;
+    std::map<float, Complex> leverages_;
 };
 
 }  // namespace gr::jpdf

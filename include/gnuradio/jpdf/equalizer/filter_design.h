@@ -15,12 +15,12 @@ struct DesignedFilter {
     AlignedVector symbols;    // what it makes of each window, as if it had not seen it
     float error = 0;          // their mean squared error, on the axes that the constellation uses
     float memory = INFINITY;  // symbols, that the channel allows
+    float spread = 1;  // the windows' energy over that along the weights: how slow plain steps are
 };
 
-// `derotations` turn each window's output into its symbol. A mean squared error below `harmless`
+// A mean squared error below `harmless`
 // is not worth a shorter memory. Nothing if the windows show no sign of the user.
-std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fit,
-                                            const AlignedVector& derotations, bool is_real,
+std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fit, bool is_real,
                                             float harmless);
 
 }  // namespace gr::jpdf

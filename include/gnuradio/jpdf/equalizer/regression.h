@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gnuradio/jpdf/equalizer/covariance.h>
+#include <gnuradio/jpdf/math/alphabet.h>
 
 namespace gr::jpdf {
 
@@ -21,18 +22,27 @@ struct Fit {
 class Regression {
 public:
     struct Targets {
-        AlignedVector values;  // what the filter should have put out
-        float variance;        // their mean; 0 if all are known
-        AlignedVector prior;   // weights that were learnt without these windows, or empty
-        size_t spent;          // parameters that have already been fitted to the same targets
+        AlignedVector values;          // what the filter should have put out, with the carrier on
+        AlignedVector derotations;     // what turns each output into its symbol
+        std::vector<float> variances;  // of the values; empty if all are known
+        AlignedVector prior;           // weights that were learnt without these windows, or empty
+        size_t spent = 0;  // parameters that have already been fitted to the same targets
     };
 
     Regression(Covariance& covariance, Targets targets);
+    // The targets of `other`, through prefilters that took `spent` parameters from them.
+    Regression(Covariance& covariance, const Regression& other, size_t spent);
 
     Covariance& covariance() const { return covariance_; }
     const Targets& targets() const { return targets_; }
+    float variance() const { return variance_; }  // the targets' mean
+    AlignedVector signature() const;              // their correlation with the windows
+    // The mean squared error of the last `count` of these estimates of the symbols.
+    float recent_error(const Alphabet& alphabet, const Complex* symbols, size_t count) const;
 
     Fit fit(float loading) const;
+    // The fit whose held-out outputs are best, found by climbing from `loading`.
+    Fit best_fit(float loading) const;
     // Sets the gain and the error from the held-out outputs.
     void judge(Fit& fit) const;
 
@@ -53,8 +63,15 @@ private:
     Targets targets_;
     AlignedVector correlation_;
     AlignedVector prior_outputs_;
+    float variance_ = 0;
     float power_;
 };
+
+// Known symbols on a carrier of `frequency` radians a symbol, whose phase is zero at the next one.
+Regression::Targets turned(const Complex* symbols, size_t count, double frequency);
+// Soft decisions, as `Alphabet::decide_softly` makes them.
+Regression::Targets decided(const Alphabet& alphabet, const Alphabet::Outputs& outputs, float error,
+                            float noise);
 
 // a + factor b
 AlignedVector combined(AlignedVector a, Complex factor, const AlignedVector& b);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gnuradio/jpdf/equalizer/history.h>
 #include <gnuradio/jpdf/equalizer/user_loop.h>
 
 #include <vector>
@@ -10,7 +11,7 @@ namespace gr::jpdf {
 // on how the stream is split: an unfinished group is kept, and filtered again as it grows.
 class Tracker {
 public:
-    Tracker(size_t antennas, size_t window, size_t users, std::vector<Complex> points);
+    Tracker(size_t antennas, size_t window, size_t users, Alphabet alphabet);
     Tracker(const Tracker&) = delete;  // the loops refer to the alphabet
     Tracker& operator=(const Tracker&) = delete;
 
@@ -23,19 +24,20 @@ public:
     };
 
     // Takes `count + window - 1` rows. Returns how many symbols it did: it stops at the end of a
-    // group in which a user's loop asked for attention.
-    size_t run(const Complex* rows, size_t count, bool adapt, const std::vector<Ports>& ports);
+    // group in which a user's loop asked for attention. With `keep` they are added to the history.
+    size_t run(const Complex* rows, size_t count, bool adapt, bool keep,
+               const std::vector<Ports>& ports);
     bool wants_attention() const { return wants_attention_; }
 
     // Drops the unfinished group, so that the loops can be changed from the next symbol on.
     // `gap` symbols have gone by unseen.
     void start_group(size_t gap);
 
-    // The DC offset of each antenna.
-    void set_centre(const std::vector<Complex>& centre);
+    // As the history's, and the loops go without that offset too.
+    bool recentre(int64_t position);
 
+    History& history() { return history_; }
     UserLoop& user(size_t index) { return loops_.at(index); }
-    const Alphabet& alphabet() const { return alphabet_; }
     size_t users() const { return loops_.size(); }
     size_t antennas() const { return antennas_; }
     size_t window() const { return window_; }
@@ -43,11 +45,13 @@ public:
 private:
     float take_group(const Complex* rows);
     void take_known(const std::vector<Ports>& ports, size_t at, size_t count, bool adapt);
+    void record(const std::vector<Ports>& ports, size_t at, size_t count);
     void update(GroupInput input);
 
     size_t antennas_;
     size_t window_;
     Alphabet alphabet_;
+    History history_;
     std::vector<UserLoop> loops_;
     std::vector<KnownSymbols> known_;
     AlignedVector group_;   // the rows of this group, less the centre

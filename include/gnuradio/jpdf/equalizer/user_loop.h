@@ -54,6 +54,7 @@ public:
     bool update(const GroupInput& input, const KnownSymbols& known);
     void skip(size_t symbols) { carrier_.advance(static_cast<double>(symbols)); }
 
+    const Decisions& group() const { return group_; }
     const AdaptiveFilter& filter() const { return filter_; }
     Complex bias() const { return bias_; }
     const CarrierLoop& carrier() const { return carrier_; }

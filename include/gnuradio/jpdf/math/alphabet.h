@@ -20,10 +20,22 @@ public:
     // The least turn, in radians, that leaves the points as they are. At most half a circle.
     float symmetry_angle() const { return symmetry_angle_; }
 
+    // On the axes that the constellation uses.
+    float squared(Complex error) const {
+        return is_real_ ? error.real() * error.real() : std::norm(error);
+    }
+
     // A squared error, capped at the decision boundary and scaled so that outputs of pure noise
     // average 1. Clean outputs average near 0.
     float misfit(float squared_error) const { return std::min(squared_error, reach_) * per_noise_; }
     float misfit_of(Complex symbol) const;
+    // The mean of that. With `sent`, which may lie off the points, it is as if the same errors had
+    // fallen on points, and a zero is passed over.
+    float mean_misfit(const Complex* symbols, const Complex* sent, size_t count) const;
+
+    // The factor that brings outputs of an unknown gain nearest to the points, or 0. Without
+    // `may_turn` their phase is taken to be about right. `shares` weigh them.
+    Complex align(const Complex* outputs, const float* shares, size_t count, bool may_turn) const;
 
     // Whether an output bears out a symbol that is said to be known, at this mean squared error.
     bool bears_out(Complex symbol, Complex known, float error) const;
@@ -58,10 +70,6 @@ private:
 
         float margin(Complex error) const { return distance + (std::conj(inward) * error).real(); }
     };
-
-    float squared(Complex error) const {
-        return is_real_ ? error.real() * error.real() : std::norm(error);
-    }
 
     Slicer slicer_;
     std::vector<std::vector<Boundary>> boundaries_;

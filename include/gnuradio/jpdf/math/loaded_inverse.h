@@ -4,7 +4,7 @@
 
 namespace gr::jpdf {
 
-// The inverse of A = gram + j diag(loading), held as A = L U.
+// The inverse of A = gram + j diag(loading), held as A = L D U.
 //
 // At these sizes LAPACK spends more on pivoting and packing than on arithmetic. Both Hermitian
 // parts of A are positive, so it needs no pivoting.
@@ -14,22 +14,21 @@ public:
     LoadedInverse(const Complex* gram, const float* loading, size_t size);
     ~LoadedInverse();  // not inline: the bindings' -O1 would visit every entry
 
-    size_t size() const { return size_; }
+    size_t size() const { return loading_.size(); }
     const std::vector<float>& loading() const { return loading_; }
 
-    // Applies the inverse of A, or of its adjoint, to `count` vectors that lie end to end.
-    // `results` may be `vectors`.
-    void apply(const Complex* vectors, size_t count, bool adjoint, Complex* results) const;
+    // Applies the inverse of A, or of its adjoint. `result` may be `vector`.
+    void apply(const Complex* vector, bool adjoint, Complex* result) const;
 
     struct Factors {
-        size_t rows;    // a multiple of four; those added hold an identity
-        size_t stride;  // leaves room for a whole vector after the last column
-        AlignedVector values;
+        size_t rows;                // whole vectors of them; those added hold an identity
+        size_t stride;              // leaves room for a whole vector after the last column
+        AlignedVector values;       // L and U, without their unit diagonals
+        UnfilledVector transposed;  // so that every substitution runs along rows
         AlignedVector inverse_pivots;
     };
 
 private:
-    size_t size_;
     std::vector<float> loading_;
     Factors factors_;
 };

@@ -58,3 +58,8 @@ class Algorithm(ABC):
     @abstractmethod
     def weights(self) -> np.ndarray:
         """(users, window, antennas), oldest row first: a symbol is `sum(weights * window)`."""
+
+    def heard_weights(self) -> np.ndarray | None:
+        """Those of the first user who is heard, if any is."""
+        heard = [status.sinr_db > Status.sinr_db for status in self.statuses()]
+        return self.weights()[heard.index(True)] if any(heard) else None

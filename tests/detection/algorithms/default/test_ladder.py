@@ -10,7 +10,7 @@ from gnuradio.jpdf.detection.algorithms.default.ladder import Ladder, Rung
 
 def fitted(memory, spread=30, rows=2000, size=120):
     ladder = Ladder(size, None, may_precondition=True)
-    ladder.after_fit(0, rows, memory, min(memory, rows), spread, must_fit=False, is_clean=False)
+    ladder.after_fit(0, rows, memory, min(memory, rows), spread, must_fit=False, margin=0.3)
     return ladder
 
 
@@ -20,8 +20,8 @@ def fitted(memory, spread=30, rows=2000, size=120):
         ({"memory": math.inf}, Rung.GRADIENT),
         ({"memory": math.inf, "rows": 300}, Rung.LEAST_SQUARES),
         ({"memory": math.inf, "spread": 3000}, Rung.PRECONDITIONED),
-        ({"memory": 400}, Rung.PRECONDITIONED),
-        ({"memory": 400, "size": 768}, Rung.LEAST_SQUARES),
+        ({"memory": 600}, Rung.PRECONDITIONED),
+        ({"memory": 600, "size": 768}, Rung.LEAST_SQUARES),
         ({"memory": 100}, Rung.LEAST_SQUARES),
     ],
     ids=str,
@@ -35,9 +35,9 @@ def test_the_rung_after_a_fit(case, rung):
 def test_plain_steps_that_fell_behind_are_trusted_less():
     ladder = fitted(2400)
     assert ladder.rung == Rung.GRADIENT
-    ladder.after_steps(0, 300, 30, is_alarmed=False)
+    ladder.after_steps(0, 700, 30, is_alarmed=False)
     assert ladder.rung == Rung.LEAST_SQUARES
-    ladder.after_fit(0, 2000, 2400, 1200, 30, must_fit=False, is_clean=False)
+    ladder.after_fit(0, 2000, 2400, 1200, 12, must_fit=False, margin=0.3)
     assert ladder.rung == Rung.PRECONDITIONED
 
 
@@ -50,6 +50,21 @@ def test_the_rung_follows_the_doppler(doppler, rung):
     found = link.detect()
     assert found.status.choices["rung"] == rung
     assert link.ser(found) < 5e-3
+
+
+def test_one_long_memory_among_short_ones_does_not_end_the_fits():
+    ladder = fitted(130)
+    ladder.after_fit(32, 800, math.inf, 130, 30, must_fit=False, margin=0.3)
+    assert ladder.rung == Rung.LEAST_SQUARES
+
+
+def test_fits_are_rarer_the_fewer_errors_there_are():
+    waits = []
+    for margin in (0.1, 0.3, 1):
+        ladder = Ladder(120, None, may_precondition=True)
+        ladder.after_fit(0, 300, math.inf, 1, 30, must_fit=False, margin=margin)
+        waits.append(ladder.due)
+    assert waits[0] < 300 < waits[1] < waits[2]
 
 
 def test_it_climbs_when_a_still_channel_starts_to_fade():

@@ -37,6 +37,19 @@ def test_any_preamble_rate_carrier_and_dc_offset(preamble, constellation, sps, s
     assert found.status.locked
 
 
+@pytest.mark.parametrize("offset", [-0.004, 0.004])
+def test_a_chirp_under_echoes_keeps_to_the_offset_that_is_given(rng, offset):
+    points, times = jpdf.constellation_points("qpsk"), np.arange(400)
+    chirp = np.exp(-1j * np.pi * times[:128] ** 2 / 128)
+    for _ in range(8):
+        sent = np.r_[chirp, rng.choice(points, 272)]
+        echoes = np.column_stack([np.roll(sent, delay) for delay in range(2)])
+        samples = echoes @ noise(rng, 2, 3) * np.exp(2j * np.pi * offset * times)[:, None]
+        samples += noise(rng, 400, 3) / 6
+        found = jpdf.detect(samples, chirp, points, window=5, carrier_offset=1.05 * offset)
+        assert found.status.carrier_offset == pytest.approx(offset, abs=2e-4)
+
+
 def test_the_highest_rate(rng):
     sent = rng.choice([-1.0, 1.0], 100)
     samples = np.repeat(sent, 1024)[512:] + 3 * noise(rng, 100 * 1024 - 512)

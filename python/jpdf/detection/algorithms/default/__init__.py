@@ -40,3 +40,6 @@ class Jpdf(Algorithm):
 
     def weights(self) -> np.ndarray:
         return self._first.weights()
+
+    def heard_weights(self) -> np.ndarray | None:
+        return next((user.loop.weights for user in self._first.users if user.is_heard), None)

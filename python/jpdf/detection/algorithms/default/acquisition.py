@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ....bindings.fitting import Covariance, Fit
+from ....bindings.fitting import Covariance, Fit, Regression
+from ...template import Template
 from .branches import find_beams
-from .fit import MOST_LOADING, Problem, Windows
+from .fit import noise_loading
 
 PROOF = 12  # log likelihood ratio; a false training reaches it about once in 10^4
 HINT = 4
@@ -18,7 +20,7 @@ WIDEST = 2 * math.pi * 0.025  # radians a symbol, either way from the expected o
 BLOCK = 8  # symbols summed before the search for an offset; twice as many in a long training
 OFFSET_EVIDENCE = 4.5  # log likelihood ratio: three standard deviations
 OFFSET_ODDS = 0.05  # beforehand, of an offset too small to show
-UNSURE = (2 * math.pi * 1e-3) ** 2  # an offset's largest variance
+UNSURE = (2 * math.pi * 3e-3) ** 2  # an offset's largest variance
 
 
 @dataclass
@@ -29,6 +31,7 @@ class TrainingSegment:
     end: int  # where it lapses
     prior: np.ndarray | None  # the weights at its start
     frequencies: list[float]  # radians a symbol, that the carrier is expected near
+    given: float  # the rough one that came with the training, or 0
     usual_error: float  # at its start; 0 if the filter was not to be trusted
     seen: int = 0  # known symbols other than zero
     checked: int = 0  # of those, at the last check
@@ -53,23 +56,21 @@ class TrainingSegment:
         self.needed = self.seen + (1 + self.seen // 2 if is_over else 0)
 
 
-@dataclass(frozen=True)
-class Offset:
+class Offset(NamedTuple):
     frequency: float  # radians a symbol
     variance: float = UNSURE
 
 
-@dataclass(frozen=True)
-class Acquisition:
-    problem: Problem
+class Acquisition(NamedTuple):
+    regression: Regression
     fit: Fit
     offset: Offset
-    derotations: np.ndarray  # for each window; the carrier's phase is zero at the next
+    symbols: np.ndarray  # that were sent in the last windows; zero where not known
 
     @property
     def evidence(self) -> float:
         """That the symbols really were sent."""
-        count = np.count_nonzero(self.problem.targets)
+        count = np.count_nonzero(self.symbols)
         return (count - 2) * math.log1p(1 / max(self.fit.error, 1e-6))
 
     @property
@@ -81,41 +82,49 @@ class Acquisition:
         return self.is_proven or (self.evidence > HINT and self.fit.error < 1)
 
 
-def acquire(windows: Windows, symbols: np.ndarray, segment: TrainingSegment) -> Acquisition:
-    """`symbols` were sent in the used windows, and are zero in the others."""
-    found = _search(windows, symbols, segment.prior, segment.frequencies[0])
+def acquire(
+    rows: np.ndarray, covariance: Covariance, symbols: np.ndarray, segment: TrainingSegment
+) -> Acquisition:
+    """`symbols` were sent in the used windows of the `rows`, and are zero in the others."""
+    found = _search(covariance, symbols, segment.prior, segment.frequencies[0])
     for frequency in segment.frequencies[1:]:
         if not found.fit.error < 1:
-            other = _search(windows, symbols, segment.prior, frequency)
-            found = min(found, other, key=lambda each: each.fit.error)
+            found = min(found, _search(covariance, symbols, segment.prior, frequency), key=_error)
+    # A chirp cannot tell delay from offset, so of its aliases only the given one can be trusted.
+    cycle = 2 * math.pi / len(symbols)
+    is_far = segment.given and abs(found.offset.frequency - segment.given) > cycle / 2
+    if is_far and Template.of(symbols).aliases:
+        found = _search(covariance, symbols, segment.prior, segment.given, 0.4 * cycle)
 
     # A radio may still be settling as a training starts, and a channel moves on during a long one.
     # So the end is tried alone too.
-    misses, quarter = found.fit.held_out - found.problem.targets, len(symbols) // 4
-    if quarter < BLOCK or not symbols[2 * quarter :].all():
-        return found
-    early, late = (np.vdot(part, part).real for part in (misses[:quarter], misses[2 * quarter :]))
-    starts_badly = early > TAIL_ADVANTAGE * late
-    if starts_badly or len(symbols) >= LONG_TRAINING:
-        first = quarter * (2 if starts_badly else 3)
-        rows = windows.rows[first:]
-        beams = find_beams(rows, windows.window) if windows.prefilters else None
-        tail = acquire(Windows.of(rows, windows.window, prefilters=beams), symbols[first:], segment)
+    misses, quarter = found.fit.held_out - found.regression.targets, len(symbols) // 4
+    early, late = misses[:quarter], misses[2 * quarter :]
+    starts_badly = np.vdot(early, early).real > TAIL_ADVANTAGE * np.vdot(late, late).real
+    is_doubtful = quarter >= BLOCK and (starts_badly or len(symbols) >= LONG_TRAINING)
+    if is_doubtful and symbols[2 * quarter :].all():
+        first, window = quarter * (2 if starts_badly else 3), len(rows) - len(symbols) + 1
+        rows = rows[first:]
+        beams = find_beams(rows, window) if covariance.prefilters else None
+        tail = acquire(rows, Covariance(rows, window, prefilters=beams), symbols[first:], segment)
         if tail.is_proven and TAIL_ADVANTAGE * tail.fit.error < found.fit.error:
             return tail
     return found
 
 
 def find_offset(
-    covariance: Covariance, loading: float, symbols: np.ndarray, expected: float
+    covariance: Covariance,
+    loading: float,
+    symbols: np.ndarray,
+    expected: float,
+    reach: float = WIDEST,
 ) -> Offset:
     """`expected`, unless the symbols make another offset far likelier."""
     if np.count_nonzero(symbols) < 2 * BLOCK:
         return Offset(expected)
     block, centre = BLOCK if len(symbols) < LONG_TRAINING / 2 else 2 * BLOCK, expected
-    for widest in (WIDEST, WIDEST / BLOCK):
-        turned = symbols * _carrier(centre, len(symbols)) if centre else symbols
-        shift, variance, evidence = covariance.find_offset(loading, turned, block, widest)
+    for widest in (reach, reach / BLOCK):
+        shift, variance, evidence = covariance.find_offset(loading, symbols, centre, block, widest)
         if centre == expected and evidence < OFFSET_EVIDENCE:
             # The loop may look for an offset as far as one is still credible.
             odds = (1 if expected else OFFSET_ODDS) * math.exp(evidence)
@@ -127,33 +136,35 @@ def find_offset(
 
 
 def _search(
-    windows: Windows, symbols: np.ndarray, prior: np.ndarray | None, frequency: float
+    covariance: Covariance,
+    symbols: np.ndarray,
+    prior: np.ndarray | None,
+    frequency: float,
+    reach: float = WIDEST,
 ) -> Acquisition:
-    def fitted(offset: Offset, loading: float) -> Acquisition:
-        carrier = _carrier(offset.frequency, len(symbols))
-        problem = Problem(windows, symbols * carrier, prior=prior)
-        return Acquisition(problem, problem.best_fit(loading), offset, carrier.conj())
+    def fitted(offset: Offset, loading: float, is_final: bool = False) -> Acquisition:
+        regression = Regression(covariance, symbols, offset.frequency, prior)
+        fit = regression.fit(loading) if is_final else regression.best_fit(loading)
+        return Acquisition(regression, fit, offset, symbols)
 
     # The offset and the loading each need the other. Strong interferers hide the offset until
     # the loading is low, so a fit that finds nothing tries again from there.
-    covariance, found = windows.covariance, []
+    known, found = noise_loading(covariance), []
     for share in STARTS:
-        loading = windows.noise_loading() or windows.on_grid(share * covariance.count)
-        offset = find_offset(covariance, loading, symbols, frequency)
-        found.append(fitted(offset, loading))
+        loading = known or covariance.on_grid(share * covariance.count)
+        offset = find_offset(covariance, loading, symbols, frequency, reach)
+        found.append(fitted(offset, loading, bool(known) and prior is None))
         if (lower := found[-1].fit.loading) < loading / 5:
-            closer = find_offset(covariance, lower, symbols, frequency)
-            if closer.frequency != offset.frequency:
+            closer = find_offset(covariance, lower, symbols, frequency, reach)
+            if (closer.frequency - offset.frequency) ** 2 > closer.variance:
                 found[-1] = fitted(closer, lower)
         if found[-1].fit.error < 1:
             break
     if prior is not None:
         # With few symbols, the old filter and its offset may be better than any new ones.
-        found.append(
-            fitted(Offset(frequency, offset.variance), MOST_LOADING / 10 * covariance.count)
-        )
-    return min(found, key=lambda each: each.fit.error)
+        found.append(fitted(Offset(frequency, offset.variance), 100 * covariance.count))
+    return min(found, key=_error)
 
 
-def _carrier(frequency: float, count: int) -> np.ndarray:
-    return np.exp(1j * frequency * np.arange(-count, 0)).astype(np.complex64)
+def _error(acquired: Acquisition) -> float:
+    return acquired.fit.error

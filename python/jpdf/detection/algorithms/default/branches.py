@@ -12,14 +12,16 @@ from scipy.linalg import lapack
 
 from .... import checks
 from ....bindings.core import count_above_noise
-from ....bindings.fitting import Covariance, Fit, Prefilters
+from ....bindings.fitting import Covariance, Fit, Prefilters, Regression
+from ... import blas
 from ...front_end import ROLLOFF, root_raised_cosine
 from ..base import Layout
 from .ladder import LARGEST_FULL_RANK
 
 FEWEST_ANTENNAS = 24  # for beams; on fewer, every antenna is a branch
 MOST_TAPS = 1024  # behind the beams: a fit's time grows as their cube
-SPARE_BEAMS = 0.25  # for each one above the noise's edge: weak paths lie just below it
+CAUTION = 3  # windows' error that a freer fit must save: a few windows flatter it by chance
+COLOUR_OPTIMISM = 3  # of the error, for a training that is one tone
 FIRST_SOUGHT = 48  # eigenvectors, on an array where finding them all is slow
 ITERATIONS = 4  # for those
 DELAY_STEPS = 16  # a symbol, at which a single path is looked for
@@ -36,13 +38,14 @@ def find_beams(rows: np.ndarray, window: int) -> Prefilters | None:
         return None
     spatial = Covariance(rows, 1)
     scales = np.sqrt(spatial.powers)
-    covariance = spatial.gram * (1 / (spatial.count * scales[:, None] * scales))
-    for sought in (FIRST_SOUGHT, antennas) if antennas > 2 * FIRST_SOUGHT else (antennas,):
-        powers, beams = _eigenvectors(covariance, sought)
-        strong, _ = count_above_noise(powers, count)
-        if (1 + 2 * SPARE_BEAMS) * strong < sought:
-            break
-    kept = min(math.ceil((1 + SPARE_BEAMS) * strong) + 1, most, count // 2 + 1)
+    with blas.one_thread(), np.errstate(all="ignore"):
+        covariance = spatial.gram * (1 / (spatial.count * scales[:, None] * scales))
+        for sought in (FIRST_SOUGHT, antennas) if antennas > 2 * FIRST_SOUGHT else (antennas,):
+            powers, beams = _eigenvectors(covariance, sought)
+            strong, _ = count_above_noise(powers, count)
+            if 1.5 * strong < sought:
+                break
+    kept = min(strong + 1, most, count // 2 + 1)
     if kept >= antennas:
         return None
     return Prefilters(beams[:kept] / scales, scales.tolist(), float(powers[kept:].mean()))
@@ -102,12 +105,25 @@ class Shapes:
         branches = prefilters.branches if prefilters else min(length, rank)
         return {"branches": branches, "rank": rank, "prefilter_length": length}
 
-    def candidates(
+    def reduce(self, free: Regression, fit: Fit, frequency: float) -> tuple[Regression, Fit]:
+        """The fit through the prefilters with the least held-out error, if that beats `fit`."""
+        if self._count and not self.is_forced:
+            return free, fit
+        best, covariance = (free, fit), free.covariance
+        with blas.one_thread(), np.errstate(all="ignore"):
+            candidates = self._candidates(fit, free.signature, frequency)
+            to_beat = math.inf if self.is_forced else fit.error * _optimism(free)
+        for prefilters, spent in candidates:
+            reduced = Regression.on_same_targets(Covariance(covariance, prefilters), free, spent)
+            trial = reduced.fit(fit.loading)
+            if trial.error <= to_beat:
+                best, to_beat = (reduced, trial), trial.error
+        return best
+
+    def _candidates(
         self, fit: Fit, signature: np.ndarray, frequency: float
     ) -> list[tuple[Prefilters, int]]:
         """Prefilters from a freer fit, and how many parameters each took from it."""
-        if self._count and not self.is_forced:
-            return []
         weights, found = fit.weights / max(abs(fit.weights).max(), np.float32(1e-30)), []
         for length in (n for n in self._lengths if 1 < n < len(weights)):
             matrix = np.append(weights, np.zeros(-len(weights) % length, "F")).reshape(-1, length)
@@ -135,6 +151,17 @@ class Shapes:
         strengths = (abs(pulses.conj() @ signature.reshape(taps, antennas)) ** 2).sum(axis=1)
         values = np.eye(antennas)[:, None] * pulses[strengths.argmax(), :, None]
         return Prefilters(values.reshape(antennas, -1))
+
+
+def _optimism(free: Regression) -> float:
+    """How much worse a free fit may do on the payload than it did in cross-validation.
+
+    On a training that alternates or repeats, a narrow filter looks better than it is.
+    """
+    targets, count = free.targets, free.covariance.count
+    colour = max(abs(np.vdot(targets[lag:], targets[:-lag])) for lag in (1, 2, 4))
+    colour = max(colour / max(np.vdot(targets, targets).real, 1e-30) - 2 / math.sqrt(count), 0)
+    return 1 + CAUTION / count + COLOUR_OPTIMISM * float(colour)
 
 
 @cache

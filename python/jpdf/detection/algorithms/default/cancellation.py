@@ -9,12 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....bindings import tracking
+from ....bindings.tracking import CAPACITY
 from ...results import State, Status
 from ...schedule import Span
 from ..base import Layout
 from .branches import Shapes
-from .history import CAPACITY
 from .receiver import Receiver
 from .settings import Settings
 from .user import Stage, User
@@ -23,7 +22,7 @@ from .user import Stage, User
 class Canceller:
     def __init__(self, first: Receiver, layout: Layout, settings: Settings) -> None:
         self._first, self._settings = first, replace(settings, step=None, loading=None)
-        self._alphabet = tracking.Alphabet(layout.constellation.points)
+        self._alphabet = layout.constellation.alphabet
         self._layout = replace(layout, antennas=layout.antennas + layout.users, users=1, phases=1)
         self._seconds: list[Receiver] = []
         self._trained_at = first.trained_at
@@ -41,7 +40,7 @@ class Canceller:
                 known = None if span.known is None else span.known[part]
                 self._improve(
                     rows[start : stop + overlap] - self._first.history.centre,
-                    replace(span, first=span.first + start, length=stop - start, known=known),
+                    span._replace(first=span.first + start, length=stop - start, known=known),
                     derotations[part],
                     symbols[part],
                     indices[part],
@@ -60,16 +59,16 @@ class Canceller:
         first, layout = self._first, self._layout
         history, self._trained_at = first.history, first.trained_at
         length = first.trained_at - history.start
-        rows, kept = history.rows(history.start)[: length + layout.window - 1], np.s_[:, :length]
+        rows = history.rows(history.start)[: length + layout.window - 1]
         power = np.median(np.mean(abs(rows.astype(complex)) ** 2, axis=1))
         self._level = float(np.sqrt(power / layout.constellation.energy))
         self._decided[:] = 0
         shapes = Shapes(layout, None, None, None, is_array=False)
         self._seconds = [Receiver(layout, shapes, self._settings) for _ in first.users]
-        symbols = history.symbols[kept].copy()
-        training = Span(history.start, length, State.HOLDING, history.known[kept])
-        unused = np.empty(symbols.shape, np.int32)
-        self._improve(rows, training, history.derotations[kept], symbols, unused)
+        outputs = [history.outputs(user.index, history.start)[:, :length] for user in first.users]
+        symbols, known, derotations = np.stack(outputs, axis=1)
+        training = Span(history.start, length, State.HOLDING, known)
+        self._improve(rows, training, derotations, symbols, np.empty(symbols.shape, np.int32))
 
     def _improve(
         self,
@@ -98,7 +97,7 @@ class Canceller:
             k, own = user.index, inputs[:, rows.shape[1] + user.index]
             known = None if span.known is None else span.known[k : k + 1]
             offset = user.trained_frequency / (2 * np.pi)
-            mine = replace(span, known=known, starts_training=False, carrier_offset=offset)
+            mine = span._replace(known=known, starts_training=False, carrier_offset=offset)
             own[:] = decided[:-1, k]
             for piece in second.pieces(inputs, mine, *found, None):
                 if _helps(second, user):

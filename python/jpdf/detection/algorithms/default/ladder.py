@@ -10,10 +10,10 @@ from enum import IntEnum
 from ....bindings.tracking import GROUP_SIZE
 
 SHORTEST = 24  # symbols of memory, and half a symbol for each weight
-FAST = 250  # symbols of memory, below which only fits keep up; twice as many where they are quick
-GROWTH = (0.3, 1.5)  # of the rows since a training, between fits: at least, and at most
-SLOW_ROWS = 600  # from so many, they may double
-CLEAN_GROWTH = 4  # while the output makes no errors anyway
+FAST = 400  # symbols of memory, below which only fits keep up
+RISE = 1.2  # of the memory, at most, from fit to fit: one fit's measure of it is noisy
+DOUBLING = 0.25  # the margin at which the rows double between fits
+LEAST_GROWTH = 0.3  # of the rows, between fits
 TURNOVER = 0.25  # of the memory, between fits
 ENOUGH = 1500  # rows, after which steps learn as well as fits do
 PLAIN_STEP = 0.04  # the largest normalised step that costs little: it adds half as much error
@@ -37,15 +37,13 @@ class Ladder:
         self._size, self._is_given = size, memory is not None
         self._is_small = size <= LARGEST_FULL_RANK
         self._may_precondition = may_precondition and self._is_small
-        self._fits_slowly = size > LARGEST_FULL_RANK / 3
-        self._fast = FAST if self._fits_slowly else 2 * FAST
         self._plain_step = PLAIN_STEP
         self._since = 0  # the position of the last restart
 
     @property
     def suits_beams(self) -> bool:
         """In fading the beams move, and a recursive covariance costs less than finding them."""
-        return not self._is_small or (self.rung == Rung.LEAST_SQUARES and self.memory > 4 * FAST)
+        return not self._is_small or (self.rung == Rung.LEAST_SQUARES and self.memory > ENOUGH)
 
     def shortest_memory(self, memory: float, spread: float) -> float:
         """That steps which start at `memory` may tune themselves to, before they need a look."""
@@ -74,58 +72,49 @@ class Ladder:
         tuned: float,
         spread: float,
         must_fit: bool,
-        is_clean: bool,
+        margin: float,
     ) -> None:
         """The fits' slope has `allowed` one memory, and the steps before them had `tuned` another.
 
         `spread` is the windows' energy over that along the weights: how slow plain steps are.
+        `margin` is the error that would be harmless, over the fits' own.
         """
         if not self._is_given:
             shortest = max(SHORTEST, min(self._size, LARGEST_FULL_RANK) / 2)
-            self.memory = max(min(allowed, 2 * self.memory), shortest)
+            self.memory = max(min(allowed, RISE * self.memory), shortest)
         self.rung = Rung.LEAST_SQUARES
-        if self.memory > self._fast and max(now - self._since, rows) >= ENOUGH and not must_fit:
+        if self.memory > FAST and max(now - self._since, rows) >= ENOUGH and not must_fit:
             # Steps know no slope, so they need a shorter memory than a fit.
-            self._descend(max(min(self.memory / 2, 2 * tuned), self._fast), spread)
+            self._descend(now, max(min(self.memory / 2, 2 * tuned), FAST), spread)
         if self.rung == Rung.LEAST_SQUARES:
-            growth = CLEAN_GROWTH if is_clean else self._growth(rows)
-            self._wait(now, min(growth * rows, TURNOVER * self.memory))
-        else:
-            self._wait_for_steps(now, spread)
+            # The fewer errors there are, the fewer a fit can save.
+            growth = max((margin / DOUBLING) ** 3, LEAST_GROWTH)
+            self._wait(now, min(growth * rows, max(ENOUGH - rows, rows), TURNOVER * self.memory))
 
     def after_steps(self, now: int, tuned: float, spread: float, is_alarmed: bool) -> None:
         """The preconditioner is due, or the steps have tuned themselves to too short a memory."""
+        was_plain, self.rung, self.due = self.rung == Rung.GRADIENT, Rung.LEAST_SQUARES, now
         if not self._is_given:
             self.memory = tuned
-        if self.rung == Rung.GRADIENT:
-            self.rung = Rung.LEAST_SQUARES
+        if was_plain:
             if not is_alarmed:  # or the ladder could go up and down for ever
                 self._plain_step /= 2
-            self._wait(now, FAST)
+            self._wait(now, 2 * SHORTEST if is_alarmed else FAST / 2)  # for rows to fit
+        elif self.memory > (1 - TURNOVER) * FAST and not is_alarmed:
+            self._descend(now, self.memory, spread)
+
+    def _descend(self, now: int, memory: float, spread: float) -> None:
+        is_plain = spread / memory < self._plain_step
+        if not (is_plain or self._may_precondition):
             return
-        self.rung, self.due = Rung.LEAST_SQUARES, now
-        if self.memory > self._fast / 2 and not is_alarmed:
-            self._descend(self.memory, spread)
-            self._wait_for_steps(now, spread)
-
-    def _growth(self, rows: float) -> float:
-        # On many weights a fit is slow, so past the first few they come half as often.
-        is_slow = self._fits_slowly and rows > SLOW_ROWS / 3
-        return min(max((1 + is_slow) * rows / SLOW_ROWS, GROWTH[0]), GROWTH[1])
-
-    def _descend(self, memory: float, spread: float) -> None:
-        if spread / memory < self._plain_step:
-            self.rung = Rung.GRADIENT
-        elif self._may_precondition:
-            self.rung = Rung.PRECONDITIONED
-        if self.rung != Rung.LEAST_SQUARES and not self._is_given:
+        if not self._is_given:
             self.memory = memory
-
-    def _wait_for_steps(self, now: int, spread: float) -> None:
-        # Strong interferers soon move out of the directions that the preconditioner knows.
-        self._wait(now, self.memory * (TURNOVER if spread > 2 * self._size else 2))
-        if self.rung == Rung.GRADIENT:
-            self.due = math.inf
+        if is_plain:
+            self.rung, self.due = Rung.GRADIENT, math.inf
+        else:
+            self.rung = Rung.PRECONDITIONED
+            # Strong interferers soon move out of the directions that the preconditioner knows.
+            self._wait(now, self.memory * (TURNOVER if spread > 2 * self._size else 1))
 
     def _wait(self, now: int, symbols: float) -> None:
         self.due = now + GROUP_SIZE * max(round(symbols / GROUP_SIZE), 1)

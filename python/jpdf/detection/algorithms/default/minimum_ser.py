@@ -1,30 +1,24 @@
 """The streaming receiver's minimum-SER stage."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ....bindings import tracking
+from ....bindings.fitting import Regression
+from ... import blas
 from ...constellation import Constellation
 from ...minimum_ser import ROWS_PER_WEIGHT, KernelCost, Regressors, flat_spread
-from .fit import Filter, harmless_error
+from .fit import Filter
 
 KERNEL_MEMORY = 4  # times the usual: only rows near a boundary move such a filter
 
 
-def refine(
-    start: Filter,
-    targets: np.ndarray,
-    derotations: np.ndarray,
-    alphabet: tracking.Alphabet,
-    constellation: Constellation,
-) -> Filter | None:
+def refine(start: Filter, regression: Regression, constellation: Constellation) -> Filter | None:
     """The minimum-SER filter, if it makes clearly fewer errors."""
-    covariance = start.windows.covariance
+    covariance = regression.covariance
     is_deep = covariance.count >= ROWS_PER_WEIGHT * covariance.taps
-    if not (is_deep and start.error > harmless_error(constellation)):
+    if not (is_deep and start.error > constellation.harmless_error):
         return None
-    sent = targets * derotations
+    derotations = regression.derotations
+    sent = regression.targets * derotations
     spread = flat_spread((start.symbols - sent)[covariance.shares > 0], constellation.is_real)
     if spread is None:
         return None
@@ -37,9 +31,10 @@ def refine(
     )
     outputs = covariance.filter(start.weights) + np.complex64(start.bias)
     decided = constellation.decide(sent) * (sent != 0)
-    found = KernelCost(alphabet, regressors, outputs, decided, derotations).refine(spread)
-    return found and replace(
-        start,
+    with blas.one_thread(), np.errstate(all="ignore"):
+        cost = KernelCost(constellation.alphabet, regressors, outputs, decided, derotations)
+        found = cost.refine(spread)
+    return found and start._replace(
         weights=(start.weights + covariance.expand(found.change)) / found.gain,
         slope=start.slope[:0],
         bias=start.bias / found.gain,

@@ -8,15 +8,16 @@ decisions are good enough to fit.
 import cmath
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ....bindings.core import principal_beams
-from ....bindings.tracking import GROUP_SIZE, Alphabet, Signal
-from ...constellation import Constellation
-from .fit import FLAT, Problem, Windows
+from ....bindings.fitting import Covariance, Regression
+from ....bindings.tracking import GROUP_SIZE, Signal
+from ..base import Layout
 
 LOADINGS = np.logspace(2.5, -4, 7).tolist()  # of the MVDR filters, over an antenna's usual energy
 MOST_NULLS = 3  # across the array alone
@@ -50,26 +51,25 @@ class Loss:
         self.due = now + min(now - self.start + GROUP_SIZE, LONGEST_WAIT)
 
 
-@dataclass(frozen=True)
-class Reacquisition:
+class Reacquisition(NamedTuple):
     weights: np.ndarray
     symbols: np.ndarray
     misfit: float
+    error: float  # mean squared, from the nearest points
     is_sure: bool = False  # that this is the same user, and the constellation has not turned
 
 
 @dataclass(frozen=True)
 class Reacquirer:
-    windows: Windows
+    rows: np.ndarray
+    covariance: Covariance
     derotations: np.ndarray
     old: np.ndarray  # the weights from before
-    alphabet: Alphabet
-    constellation: Constellation
-    phases: int
+    layout: Layout
 
     def attempt(self, signature: np.ndarray | None) -> Reacquisition | None:
         """Without the user's `signature` from before, only the gain and the phase are tried."""
-        count, old = self.windows.covariance.count, self.old
+        count, old = self.covariance.count, self.old
         clean = min(max(1 - CHANCE / math.sqrt(count), CLEAN[0]), CLEAN[1])
         scaled, steered = self._aligned(old, may_turn=True), None
         if scaled and signature is not None:
@@ -83,13 +83,13 @@ class Reacquirer:
                 along = old if signature is None else signature
                 gain = np.vdot(along, old) / np.vdot(along, found.weights)
                 if found is scaled or LIKENESS < abs(gain) < 1 / LIKENESS:
-                    is_sure = abs(cmath.phase(gain)) < self.alphabet.symmetry_angle / 6
-                    return replace(found, is_sure=is_sure)
+                    symmetry = self.layout.constellation.alphabet.symmetry_angle
+                    return found._replace(is_sure=abs(cmath.phase(gain)) < symmetry / 6)
         return None
 
     def _nulled(self) -> Iterator[Reacquisition]:
         """The old filter with a null across the array on each of the strongest beams in turn."""
-        rows = self.windows.rows.reshape(len(self.windows.rows) * self.phases, -1)
+        rows = self.rows.reshape(len(self.rows) * self.layout.phases, -1)
         powers, beams = principal_beams(rows.conj().T @ rows)
         weights = self.old.reshape(-1, len(powers))
         for beam in (beams * np.sqrt(powers[:, None]))[: min(len(powers) - 1, MOST_NULLS)]:
@@ -102,7 +102,7 @@ class Reacquirer:
 
         Where that would take out the user too, it is made to pass the signature as before.
         """
-        covariance, old = self.windows.covariance, self.old
+        covariance, old = self.covariance, self.old
         # Some antennas may hear the newcomer far above the rest.
         scales = np.sqrt(
             covariance.count * np.minimum(covariance.powers, np.median(covariance.powers))
@@ -132,20 +132,19 @@ class Reacquirer:
         """Refitted on its own decisions, for as long as that helps."""
         if not best:
             return None
-        windows, old, shape = self.windows, self.old, self.constellation
-        prior, loading = best.weights, windows.covariance.count
+        covariance, old, shape = self.covariance, self.old, self.layout.constellation
+        prior, loading = best.weights, covariance.count
+        outputs = np.stack([best.symbols, np.full_like(best.symbols, np.nan), self.derotations])
         for _ in range(ITERATIONS):
-            misses = best.symbols - shape.decide(best.symbols)
-            error = float(np.mean(shape.squared(misses))) + 1e-9 * shape.energy
-            targets, variances = self.alphabet.soft_decisions(
-                best.symbols, self.derotations, None, error, error
-            )
-            fit = Problem(windows, targets, float(variances.mean()), prior).best_fit(loading)
+            outputs[0], error = best.symbols, best.error + 1e-9 * shape.energy
+            fit = Regression.on_decisions(
+                covariance, shape.alphabet, outputs, error, error, prior
+            ).best_fit(loading)
             if not fit.gain:
                 break
             symbols, loading, last = fit.held_out * self.derotations / fit.gain, fit.loading, best
-            best = self._judged(fit.weights / fit.gain, symbols)
-            if best.misfit > (1 - FLAT) * last.misfit:
+            best = Reacquisition(fit.weights / fit.gain, symbols, *shape.alphabet.judge(symbols))
+            if best.misfit > 0.98 * last.misfit:
                 best = min(best, last, key=lambda each: each.misfit)
                 break
         lengths = _norm(old) * _norm(best.weights)
@@ -153,26 +152,11 @@ class Reacquirer:
 
     def _aligned(self, weights: np.ndarray, may_turn: bool = False) -> Reacquisition | None:
         """The outputs at the constellation's level, turned to fit it best."""
-        covariance, shape = self.windows.covariance, self.constellation
-        outputs, shares = covariance.filter(weights) * self.derotations, covariance.shares
-        power = float(shares @ abs(outputs).astype(float) ** 2) / covariance.count / shape.energy
-        if not 1e-12 < power < 1e12:
+        covariance, alphabet = self.covariance, self.layout.constellation.alphabet
+        outputs = covariance.filter(weights) * self.derotations
+        if not (factor := alphabet.align(outputs, covariance.shares, may_turn)):
             return None
-        factor = np.complex64(1 / math.sqrt(power))
-        if may_turn:
-            angles = np.linspace(-0.5, 0.5, 5 + 4 * round(math.sqrt(len(shape.points))))
-            factors = (factor * np.exp(1j * angles * self.alphabet.symmetry_angle)).astype("F")
-            factor = min(factors, key=lambda factor: self.alphabet.misfit(factor * outputs))
-        for _ in range(1 + may_turn):
-            decided = shares * shape.decide(factor * outputs)
-            gain = np.vdot(decided, factor * outputs) / np.vdot(decided, decided)
-            factor = factor / np.complex64(gain) if abs(gain) > LIKENESS else factor
-        return self._judged(factor * weights, factor * outputs)
-
-    def _judged(self, weights: np.ndarray, symbols: np.ndarray) -> Reacquisition:
-        """The first windows may be from before the fault, so the last must be clean too."""
-        misfit = max(map(self.alphabet.misfit, (symbols, symbols[3 * len(symbols) // 4 :])))
-        return Reacquisition(weights, symbols, misfit)
+        return Reacquisition(factor * weights, factor * outputs, *alphabet.judge(factor * outputs))
 
 
 def _norm(weights: np.ndarray) -> float:

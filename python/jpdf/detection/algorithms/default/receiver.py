@@ -14,7 +14,8 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from ....bindings import tracking
-from ....bindings.tracking import Signal
+from ....bindings.fitting import Covariance
+from ....bindings.tracking import CAPACITY, Signal
 from ... import blas
 from ...results import State, Status
 from ...schedule import Span
@@ -22,8 +23,6 @@ from ..base import Layout
 from .acquisition import WIDEST, TrainingSegment, acquire
 from .adaptation import Adaptation
 from .branches import Shapes, find_beams
-from .fit import Filter, Windows
-from .history import CAPACITY, History
 from .reacquisition import Loss, Reacquirer
 from .settings import Settings
 from .user import Stage, User
@@ -37,15 +36,12 @@ class Receiver:
     def __init__(self, layout: Layout, shapes: Shapes, settings: Settings) -> None:
         blas.find_libraries()  # slow, so not while samples wait
         self._layout, self._shapes = layout, shapes
-        points = layout.constellation.points
-        self._tracker = tracking.Tracker(layout.antennas, layout.window, layout.users, points)
-        self.history = History(layout)
-        self._adaptation = Adaptation(self._tracker, self.history, layout, shapes, settings)
+        alphabet = layout.constellation.alphabet
+        self._tracker = tracking.Tracker(layout.antennas, layout.window, layout.users, alphabet)
+        self.history = self._tracker.history
+        self._adaptation = Adaptation(self._tracker, layout, shapes, settings)
         self._ladder = self._adaptation.ladder
-        self.users = [
-            User(k, self._tracker, self.history, layout, shapes, settings)
-            for k in range(layout.users)
-        ]
+        self.users = [User(k, self._tracker, layout, shapes, settings) for k in range(layout.users)]
         self.trained_at = -1  # where a training last gave a filter
         self._now = 0
         self._adapts = True
@@ -66,20 +62,18 @@ class Receiver:
     ) -> Iterator[slice]:
         """As `run`. Yields each run of symbols as it is made, with the users as they then were."""
         self._begin(span)
-        done = 0
+        arrays, done = (rows, span.known, symbols, indices, derotations), 0
         while done < span.length:
             known = None if span.known is None else span.known[:, done:]
             while not (count := self._wait(known, span.length - done)):
-                with blas.one_thread(), np.errstate(all="ignore"):
-                    self._intervene(known)
-            part = np.s_[:, done : done + count]
-            count = self._track(
-                rows[done : done + count + self._layout.window - 1],
-                None if known is None else known[:, :count],
-                symbols[part],
-                indices[part],
-                None if derotations is None else derotations[part],
-            )
+                self._intervene(known)
+            if (keeps := self._needs_rows()) and self.history.end != self._now:
+                self._forget_before(self._now)
+            count = self._tracker.run(*arrays, done, count, self._adapts, keeps)
+            self._now += count
+            for user in self.users:
+                if user.segment and known is not None:
+                    user.segment.seen += int(np.count_nonzero(abs(known[user.index, :count]) > 0))
             yield slice(done, done + count)
             done += count
             if self._tracker.wants_attention:
@@ -108,48 +102,22 @@ class Receiver:
     def _wait(self, known: np.ndarray | None, most: int) -> int:
         """How many symbols the loops can run alone."""
         now = self._now
-        stops = [now + most, self._ladder.due if self._adapts else math.inf]
+        stop = min(now + most, self._ladder.due) if self._adapts else now + most
         for user in self.users:
             if known is not None and not user.segment and not user.lock.trusted:
                 user.segment = self._new_segment(user)
             if user.segment:
                 ahead = None if known is None else known[user.index]
-                stops.append(now + user.segment.wait(ahead, min(most, user.segment.end - now)))
+                stop = min(stop, now + user.segment.wait(ahead, min(most, user.segment.end - now)))
             if user.loss and self._adapts:
-                stops.append(user.loss.first if user.loss.first > now else user.loss.due)
-        if min(stops) > now and self._needs_rows():
-            if self.history.end != now:
-                self._forget_before(now)
-            stops.append(now + self.history.make_room())
-        return max(int(min(stops)) - now, 0)
+                stop = min(stop, user.loss.first if user.loss.first > now else user.loss.due)
+        return max(int(stop) - now, 0)
 
     def _needs_rows(self) -> bool:
-        if any(user.segment for user in self.users):
-            return True
-        losses = (user.loss and self._now >= user.loss.first for user in self.users)
-        return self._adapts and (self._ladder.due < math.inf or any(losses))
-
-    def _track(
-        self,
-        rows: np.ndarray,
-        known: np.ndarray | None,
-        symbols: np.ndarray,
-        indices: np.ndarray,
-        derotations: np.ndarray | None,
-    ) -> int:
-        is_kept = self._needs_rows()
-        if is_kept and derotations is None:
-            derotations = np.empty_like(symbols)
-        count = self._tracker.run(rows, known, self._adapts, symbols, indices, derotations)
-        if is_kept and derotations is not None:
-            known = None if known is None else known[:, :count]
-            rows = rows[: count + self._layout.window - 1]
-            self.history.append(rows, symbols[:, :count], known, derotations[:, :count])
-            for user in self.users:
-                if user.segment and known is not None:
-                    user.segment.seen += np.count_nonzero(abs(known[user.index]) > 0)
-        self._now += count
-        return count
+        return (self._adapts and self._ladder.due < math.inf) or any(
+            user.segment or (self._adapts and user.loss and self._now >= user.loss.first)
+            for user in self.users
+        )
 
     # Transitions
 
@@ -174,15 +142,16 @@ class Receiver:
 
     def _intervene(self, known: np.ndarray | None) -> None:
         """Do all that is due now."""
-        now, trained = self._now, {}
+        now, trained = self._now, []
         lengths: dict[User, int] = {}  # of the history that each new filter goes by
-        shared: dict[bytes, Windows] = {}
+        shared: dict[bytes, Covariance] = {}
         for user in self.users:
             ahead = None if known is None else known[user.index]
             is_training = ahead is not None and not np.isnan(ahead[0])
-            if found := self._check_training(user, ahead, is_training, shared):
-                trained[user], lengths[user] = found, len(found.symbols)
-            elif length := self._reacquire(user, is_training):
+            if user.segment and (length := self._check_training(user, ahead, is_training, shared)):
+                trained.append(user)
+                lengths[user] = length
+            elif user.loss and (length := self._reacquire(user, user.loss, is_training)):
                 lengths[user] = length
         if lengths:
             self._forget_before(now - max(lengths.values()), lengths)
@@ -190,7 +159,7 @@ class Receiver:
         if trained:
             self._is_stale, self.trained_at = False, now
             self._adaptation.take_up(now, trained)
-            if self._adapts and self._ladder.memory < len(self.history):
+            if self._adapts and self._ladder.memory < now - self.history.start:
                 self._ladder.due = now  # the channel has moved on since the training began
         elif self._adapts and now >= self._ladder.due:
             tracked = [user for user in self.users if user.stage == Stage.TRACKING]
@@ -209,31 +178,42 @@ class Receiver:
         if user.was_proven and carrier.frequency**2 > 25 * carrier.frequency_variance:
             frequencies.insert(1 if given else 0, carrier.frequency)
         usual = user.lock.error if user.lock.trusted else 0.0
-        now = self._now
-        return TrainingSegment(now, now + CAPACITY // 2, user.incumbent(), frequencies, usual)
+        now, prior = self._now, user.incumbent()
+        return TrainingSegment(now, now + CAPACITY // 2, prior, frequencies, self._frequency, usual)
 
     def _check_training(
-        self, user: User, ahead: np.ndarray | None, is_training: bool, shared: dict[bytes, Windows]
-    ) -> Filter | None:
-        """Keep the filter if the known symbols bear it out, and otherwise fit a new one to them."""
-        segment, found = user.segment, None
+        self,
+        user: User,
+        ahead: np.ndarray | None,
+        is_training: bool,
+        shared: dict[bytes, Covariance],
+    ) -> int:
+        """Keep the filter if the known symbols bear it out, and otherwise fit a new one to them.
+
+        Returns the number of symbols on which it was fitted, or 0.
+        """
+        segment, length = user.segment, 0
         if not segment or (self._now < segment.end and segment.wait(ahead, 1)):
-            return None
+            return 0
         if self._now >= segment.end:
             user.segment = None
         if segment.seen == segment.checked and segment.seen < segment.needed:
-            return None
+            return 0
         is_settled = user.agrees(segment)
         segment.mark_checked(self._now, not is_training)
-        known = self.history.known[user.index, self.history.since(segment.start)]
+        known = self.history.outputs(user.index, segment.start)[1]
         used = ~np.isnan(known)
         symbols = np.where(used, known, 0)
-        if (self._is_stale or not self._adapts or not is_settled) and symbols.any():
-            first = int(used.argmax())
-            if (key := used[first:].tobytes()) not in shared:  # users who train together share it
-                shared[key] = self._windows(len(used) - first, used[first:], not shared)
-            acquired = acquire(shared[key], symbols[first:], segment)
-            if (acquired.is_likely or not user.was_proven) and (found := user.adopt(acquired)):
+        if (self._is_stale or not self._adapts or not is_settled) and np.count_nonzero(symbols):
+            used = used[used.argmax() :]
+            first = self._now - len(used)
+            if (key := used.tobytes()) not in shared:  # users who train together share it
+                shared[key] = self._covariance(first, used, not shared)
+            acquired = acquire(
+                self.history.rows(first), shared[key], symbols[-len(used) :], segment
+            )
+            if (not user.was_proven or acquired.is_likely) and user.adopt(acquired, segment.prior):
+                length = len(acquired.symbols)
                 user.stage, user.loss, is_settled = Stage.TRACKING, None, acquired.is_proven
                 user.was_proven |= is_settled
                 segment.usual_error = user.lock.error if is_settled else 0.0
@@ -242,23 +222,24 @@ class Receiver:
                 is_settled = True
         if is_settled and not is_training:
             user.segment = None
-        return found
+        return length
 
-    def _reacquire(self, user: User, is_training: bool) -> int:
+    def _reacquire(self, user: User, loss: Loss, is_training: bool) -> int:
         """The number of symbols on which a new filter was found, or 0."""
-        if not (user.loss and self._adapts and self._now >= user.loss.due):
+        if not (self._adapts and self._now >= loss.due):
             return 0
-        history, loss, old = self.history, user.loss, user.incumbent()
-        turns = history.derotations[user.index, history.since(loss.first)]
+        history, old, first = self.history, user.incumbent(), max(loss.first, self.history.start)
         loss.postpone(self._now)
         # A training will find the user at less cost. After a pause there are no rows to go by.
-        if is_training or old is None or history.end != self._now or not len(turns):
+        if is_training or old is None or not first < history.end == self._now:
             return 0
-        windows, shape = self._windows(len(turns), None, True), self._layout.constellation
-        reacquirer = Reacquirer(
-            windows, turns, old, self._tracker.alphabet, shape, self._layout.phases
+        covariance, turns = (
+            self._covariance(first, None, True),
+            history.outputs(user.index, first)[2],
         )
-        found = reacquirer.attempt(user.signature if loss.signal == Signal.NOISY else None)
+        reacquirer = Reacquirer(history.rows(first), covariance, turns, old, self._layout)
+        with blas.one_thread(), np.errstate(all="ignore"):
+            found = reacquirer.attempt(user.signature if loss.signal == Signal.NOISY else None)
         if not found:
             return 0
         user.resume(found)
@@ -267,16 +248,14 @@ class Receiver:
         user.stage, user.loss = Stage.TRACKING, None
         return len(turns)
 
-    def _windows(self, length: int, used: np.ndarray | None, may_recentre: bool) -> Windows:
-        """The latest ones, for a fit that starts anew."""
+    def _covariance(self, first: int, used: np.ndarray | None, may_recentre: bool) -> Covariance:
+        """Of the latest windows, for a fit that starts anew."""
         self._tracker.start_group()
-        first, window = self._now - length, self._layout.window
-        if may_recentre and self.history.recentre(first):
-            self._tracker.set_centre(self.history.centre)
+        if may_recentre and self._tracker.recentre(first):
             self._adaptation.forget()
-        rows = self.history.rows(first)
+        rows, window = self.history.rows(first), self._layout.window
         beams = find_beams(rows, window) if self._shapes.forms_beams else None
-        return Windows.of(rows, window, used, prefilters=beams)
+        return Covariance(rows, window, used, math.inf, beams)
 
     def _forget_before(self, first: int, renewed: Collection[User] = ()) -> None:
         """From here on, the other users' weights stand for the rows that are dropped."""

@@ -1,24 +1,23 @@
 """Fits one user's filter, and hands it to the tracking loop. The `Receiver` says when."""
 
 import math
-from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
 
 from ....bindings import tracking
-from ....bindings.fitting import Fit, Prefilters
+from ....bindings.fitting import Covariance, Fit, Prefilters, Regression
 from ...results import Status
 from ..base import Layout
 from . import minimum_ser
-from .acquisition import STARTS, Acquisition, TrainingSegment
+from .acquisition import Acquisition, TrainingSegment
 from .branches import Shapes
-from .fit import Filter, Problem, Windows, harmless_error
-from .history import CAPACITY, History
+from .fit import Filter, design, noise_loading
 from .ladder import Ladder, Rung
 from .reacquisition import Loss, Reacquisition
 from .settings import Settings
 
+CLEAN = 2  # times the harmless error: an SER of 1e-4, which steps will soon lower
 ALARM = 1.35  # times the error, at which a fit is due at once
 HARMLESS_LAG = 1.15  # the error since a fit, over what that fit promised
 CHANCE = 4  # a mean squared error seldom strays by more than this over the root of its symbols
@@ -36,11 +35,12 @@ class Stage(Enum):
 
 
 class User:
+    covariance: Covariance  # of the last fit
+
     def __init__(
         self,
         index: int,
         tracker: tracking.Tracker,
-        history: History,
         layout: Layout,
         shapes: Shapes,
         settings: Settings,
@@ -56,24 +56,28 @@ class User:
         self.prior: np.ndarray | None = None  # weights that stand for the rows before the history
         self.signature: np.ndarray | None = None  # the windows' correlation with the symbols
         self.trained_frequency = 0.0  # radians a symbol
-        self.spread = 1.0  # the windows' energy over that along the weights
+        self.spread = self._loading = self._count = self._quadrature = 1.0
         self.fit_error = self.kernel_width = self.shortest_memory = 0.0
-        self._alarm, self._fitted_at = math.inf, 0
+        self._alarm = self._allowed_memory = math.inf
         self._prefilters: Prefilters | None = None
-        self._loading = self._count = self._quadrature = 1.0
-        self._search_from = self._refine_from = 0  # positions
+        self._fitted_at = self._search_from = self._refine_from = 0  # positions
         self._tries_shapes = True
-        self._history, self._shapes, self._settings = history, shapes, settings
-        self._alphabet, self._constellation = tracker.alphabet, layout.constellation
+        self._history, self._shapes, self._settings = tracker.history, shapes, settings
+        self._constellation = layout.constellation
+        self._harmless = layout.constellation.harmless_error
         self.loop.set_steps(FIRST_STEP, 1)
 
     @property
     def is_clean(self) -> bool:
-        return self.fit_error < ALARM * harmless_error(self._constellation)
+        return self.fit_error < CLEAN * self._harmless
 
     @property
     def is_alarmed(self) -> bool:
         return self.lock.error > self._alarm
+
+    @property
+    def is_heard(self) -> bool:
+        return self.stage == Stage.TRACKING or self.lock.locked
 
     def incumbent(self) -> np.ndarray | None:
         if self.stage == Stage.ACQUIRING:
@@ -85,75 +89,76 @@ class User:
         """Whether the outputs for the known symbols were as good as usual."""
         if not (segment.usual_error and self.lock.trusted):
             return False
-        mine = self.index, self._history.since(max(segment.start, segment.checked_at))
-        misses = self._history.symbols[mine] - self._history.known[mine]
-        misses = misses[~np.isnan(misses)]
-        usual = max(segment.usual_error, harmless_error(self._constellation) / 4)
+        since = max(segment.start, segment.checked_at)
+        symbols, known, _ = self._history.outputs(self.index, since)
+        misses = (symbols - known)[~np.isnan(known)]
+        usual = max(segment.usual_error, self._harmless / 4)
         total = float(self._constellation.squared(misses).sum())
         return total <= usual * (HARMLESS_LAG * len(misses) + CHANCE * math.sqrt(len(misses)))
 
-    def adopt(self, acquired: Acquisition) -> Filter | None:
-        """Track with the filter that a training gave."""
-        problem, fit, turns = acquired.problem, acquired.fit, acquired.derotations
+    def adopt(self, acquired: Acquisition, prior: np.ndarray | None) -> bool:
+        """Track with the filter that a training gave, if it shows any sign of the user."""
+        regression, fit, offset, sent = acquired
+        covariance, now = regression.covariance, self._history.end
         if self._settings.loading:
-            fit = problem.fit(self._loading_for(problem.windows))
+            fit = regression.fit(self._loading_for(covariance))
         self._tries_shapes, self._search_from, self._refine_from = True, 0, 0
-        self.trained_frequency = acquired.offset.frequency
-        self._loading = fit.loading / problem.windows.covariance.count
-        if not (found := self._design(problem, fit, turns)):
-            return None
-        mine = self.index, self._history.since(self._history.end - len(turns))
-        self._history.derotations[mine], self._history.symbols[mine] = turns, found.symbols
-        self.prior = problem.prior
+        self.trained_frequency, self.prior = offset.frequency, prior
+        self._loading = fit.loading / covariance.count
+        if not (found := self._design(regression, fit)):
+            return False
+        outputs = self._history.outputs(self.index, now - len(sent))
+        outputs[0], outputs[2] = found.symbols, regression.derotations
 
         # The phase is best known in mid-training, and the offset's error grows from there.
-        lever, variance = len(turns) / 2, acquired.offset.variance
+        lever, variance = len(sent) / 2, offset.variance
         phase_variance = min(fit.error, 1) / (4 * lever) + lever**2 * variance
-        carrier = (0, self.trained_frequency, phase_variance, lever * variance, variance)
-        # The training may lie off the constellation, so only its errors show what to expect.
-        is_sent = problem.targets != 0
-        sent = (problem.targets * turns)[is_sent]
-        expected = self._constellation.decide(sent) + found.symbols[is_sent] - sent
-        self._start(tracking.Carrier(*carrier), expected, acquired.is_proven)
+        carrier = tracking.Carrier(0, offset.frequency, phase_variance, lever * variance, variance)
+        misfit = self._constellation.alphabet.misfit(found.symbols, sent)
+        self._start(carrier, misfit, acquired.is_proven)
         if self.is_clean and self.prior is None:  # then the loading is good enough
-            self._search_from = self._history.end + CAPACITY
-        return found
+            self._search_from = now + tracking.CAPACITY
+        return True
 
     def resume(self, found: Reacquisition) -> None:
         """Track with a filter that was found without known symbols."""
-        history, symbols, shape = self._history, found.symbols, self._constellation
-        history.symbols[self.index, history.since(history.end - len(symbols))] = symbols
-        self.prior, self._search_from, self._fitted_at = found.weights, 0, history.end
-        self.fit_error = float(np.mean(shape.squared(symbols - shape.decide(symbols))))
+        now, symbols, shape = self._history.end, found.symbols, self._constellation
+        self._history.outputs(self.index, now - len(symbols))[0] = symbols
+        self.prior, self._search_from, self._fitted_at = found.weights, 0, now
+        self.fit_error = found.error
         self.loop.load(found.weights, bias=self.loop.bias)
-        self._start(self.loop.carrier, symbols, self.lock.confirmed and found.is_sure)
+        is_sure = self.lock.confirmed and found.is_sure
+        self._start(self.loop.carrier, shape.alphabet.misfit(symbols), is_sure)
 
-    def refit(self, windows: Windows) -> Filter | None:
-        """Fit soft decisions. If they show no sign of the user, None: the loop is left alone."""
-        history, covariance, heard = self._history, windows.covariance, self.lock.error
-        mine = self.index, history.since(history.end - covariance.length)
-        symbols, turns, shares = history.symbols[mine], history.derotations[mine], covariance.shares
+    def refit(self, covariance: Covariance) -> bool:
+        """Fit soft decisions. If they show no sign of the user, the loop is left alone."""
+        shape, heard, length = self._constellation, self.lock.error, covariance.length
+        outputs = self._history.outputs(self.index, self._history.end - length)
         # Errors against decisions run low, and a fit's run high when the channel moves.
-        error = max(min(self.fit_error, 1.5 * heard), heard, 1e-9 * self._constellation.energy)
+        error = max(min(self.fit_error, 1.5 * heard), heard, 1e-9 * shape.energy)
         # Under a kernel the errors are far from Gaussian, and decisions safer than they look.
-        axes = 1 if self._constellation.is_real else 2
-        noise = min(error, axes * (2 * self.kernel_width) ** 2 or error)
-        known = history.known[mine]
-        targets, variances = self._alphabet.soft_decisions(symbols, turns, known, error, noise)
-        variance = float(shares @ variances) / covariance.count
-        problem = Problem(windows, targets, variance, self.prior)
-        allowed = self._allowed_by_lag(symbols, problem, turns, variances)
-        fit = self._loaded_fit(problem)
-        if not (fit.gain and (found := self._design(problem, fit, turns))):
-            return None
-        np.copyto(symbols, found.symbols, where=shares > 0.5)
-        is_outgrown = covariance.length > min(2 * windows.memory, DEEP * covariance.size)
-        if is_outgrown and self.prior is not None:
+        noise = min(error, shape.axes * (2 * self.kernel_width) ** 2 or error)
+        regression = Regression.on_decisions(
+            covariance, shape.alphabet, outputs, error, noise, self.prior
+        )
+        allowed = self._allowed_by_lag(regression, outputs)
+        fit = self._loaded_fit(regression)
+        if not (fit.gain and (found := self._design(regression, fit))):
+            return False
+        self._allowed_memory = min(found.memory, allowed)
+        np.copyto(outputs[0], found.symbols, where=covariance.shares > 0.5)
+        if self.prior is not None and length > min(2 * covariance.memory, DEEP * covariance.size):
             self.prior, self._search_from = None, 0
-        return replace(found, memory=min(found.memory, allowed))
+        return True
 
-    def set_steps(self, ladder: Ladder, windows: Windows | None, memory: float) -> None:
-        """Steps for the ladder's rung: preconditioned by the `windows`, or plain without them."""
+    def summary(self) -> tuple[int, float, float, float, bool, float]:
+        """Of the last fit, as `Ladder.after_fit` takes it."""
+        rows, memory = self.covariance.length, self._allowed_memory
+        margin = self._harmless / max(self.fit_error, 1e-3 * self._harmless)
+        return rows, memory, self.loop.memory, self.spread, self.kernel_width > 0, margin
+
+    def set_steps(self, ladder: Ladder, covariance: Covariance | None, memory: float) -> None:
+        """Steps for the ladder's rung: preconditioned by the `covariance`, or plain without one."""
         if ladder.rung != Rung.LEAST_SQUARES and not self._shapes.is_forced:
             self._prefilters = None
         forced = self._prefilters if self._shapes.is_forced else None
@@ -162,27 +167,26 @@ class User:
             self.loop.set_steps(0, memory)
         elif self._settings.step:
             self.loop.set_steps(self._settings.step, memory, prefilters=forced)
-        elif windows is None:
+        elif covariance is None:
             self.loop.set_steps(self.spread / memory, memory, shortest, forced)
         else:
-            covariance, loading = windows.covariance, self._loading_for(windows)
+            beams, loading = covariance.prefilters, self._loading_for(covariance)
             # The imaginary error gives half of the cost's curvature.
             step = 2 / (1 + self._quadrature) * covariance.count / memory
-            noise = windows.prefilters.noise if windows.prefilters else 0
+            noise = beams.noise if beams else 0
             outside = OUTSIDE_STEP / (noise * (covariance.count + covariance.size)) if noise else 0
             leaks = ladder.rung == Rung.PRECONDITIONED
             self.loop.precondition(covariance, loading, step, memory, shortest, outside, leaks)
 
     def set_alarm(self) -> None:
         """Ask for a fit as soon as the error has risen well above what it is now."""
-        usual = max(self.lock.error, self.fit_error, harmless_error(self._constellation) / 2)
+        usual = max(self.lock.error, self.fit_error, self._harmless / 2)
         self._alarm = ALARM * usual
         self.loop.set_alarm(self._alarm)
 
     def status(self, ladder: Ladder) -> Status:
         error = max(self.lock.error / self._constellation.energy, 1e-10)
-        is_heard = self.stage == Stage.TRACKING or self.lock.locked
-        sinr_db = -10 * math.log10(error) if is_heard else Status.sinr_db
+        sinr_db = -10 * math.log10(error) if self.is_heard else Status.sinr_db
         choices = {
             **self._shapes.choices(self._prefilters),
             "loading": self._settings.loading or self._loading * self._count,
@@ -198,80 +202,74 @@ class User:
             choices=choices,
         )
 
-    def _allowed_by_lag(
-        self, symbols: np.ndarray, problem: Problem, turns: np.ndarray, variances: np.ndarray
-    ) -> float:
+    def _allowed_by_lag(self, regression: Regression, outputs: np.ndarray) -> float:
         """The memory, if the outputs since the last fit fell short of what that fit promised.
 
         On a large array a fit can absorb fading as if it were interference, and show no slope.
         """
-        count = min(self._history.end - self._fitted_at, len(symbols))
+        count = min(self._history.end - self._fitted_at, outputs.shape[1])
         if self.kernel_width or count < tracking.GROUP_SIZE:
             return math.inf
-        misses = symbols[-count:] - problem.targets[-count:] * turns[-count:]
-        squares = np.minimum(self._constellation.squared(misses), self._constellation.energy)
-        error = float((squares + variances[-count:]).sum()) / count
-        lag = error / max(self.fit_error, harmless_error(self._constellation))
+        error = regression.recent_error(self._constellation.alphabet, outputs, count)
+        lag = error / max(self.fit_error, self._harmless)
         is_sure = lag > HARMLESS_LAG + CHANCE / math.sqrt(count)
-        return problem.windows.covariance.count * (HARMLESS_LAG / lag) ** 2 if is_sure else math.inf
+        return regression.covariance.count * (HARMLESS_LAG / lag) ** 2 if is_sure else math.inf
 
-    def _loading_for(self, windows: Windows) -> float:
+    def _loading_for(self, covariance: Covariance) -> float:
         """The best loading grows with the number of windows."""
         if self._settings.loading:
-            return max(self._settings.loading, windows.on_grid(0))
-        return windows.on_grid(self._loading * windows.covariance.count)
+            return max(self._settings.loading, covariance.on_grid(0))
+        return covariance.on_grid(self._loading * covariance.count)
 
-    def _loaded_fit(self, problem: Problem) -> Fit:
-        windows, now = problem.windows, self._history.end
+    def _loaded_fit(self, regression: Regression) -> Fit:
+        covariance, now = regression.covariance, self._history.end
+        loading = self._loading_for(covariance)
         if self._settings.loading or now < self._search_from:
-            return problem.fit(self._loading_for(windows))
-        if _is_fading(windows) or self.is_clean:
-            self._search_from = now + int(SEARCH_PERIOD * windows.covariance.count)
-        return problem.best_fit(self._loading_for(windows))
+            return regression.fit(loading)
+        if covariance.length > covariance.memory or self.is_clean:
+            self._search_from = now + int(SEARCH_PERIOD * covariance.count)
+        known = noise_loading(covariance) if self.prior is None else None
+        fit = regression.fit(known) if known else regression.best_fit(loading)
+        if fit.loading != loading:
+            self._loading = fit.loading / covariance.count
+        return fit
 
-    def _with_fewer_branches(self, free: Problem, fit: Fit) -> tuple[Problem, Fit]:
+    def _with_fewer_branches(self, free: Regression, fit: Fit) -> tuple[Regression, Fit]:
         """They are tried while windows are few, and then for as long as they win."""
-        windows, shape, problem = free.windows, self._constellation, free
-        depth = windows.covariance.count / windows.covariance.size
-        may_gain = depth < 1 or fit.error * shape.energy > ALARM * harmless_error(shape)
-        has_beams = windows.prefilters is not None
-        if self._shapes.is_forced or (self._tries_shapes and may_gain and not has_beams):
-            problem, fit = free.with_fewer_branches(fit, self._shapes, self.trained_frequency)
-        self._tries_shapes = not _is_fading(windows) and (problem is not free or depth < DEEP)
-        return problem, fit
+        covariance, chosen = free.covariance, free
+        depth = covariance.count / covariance.size
+        may_gain = depth < 1 or fit.error * self._constellation.energy > CLEAN * self._harmless
+        if self._shapes.is_forced or (
+            self._tries_shapes and may_gain and not covariance.prefilters
+        ):
+            chosen, fit = self._shapes.reduce(free, fit, self.trained_frequency)
+        is_fading = covariance.length > covariance.memory
+        self._tries_shapes = not is_fading and (chosen is not free or depth < DEEP)
+        return chosen, fit
 
-    def _design(self, problem: Problem, fit: Fit, derotations: np.ndarray) -> Filter | None:
+    def _design(self, regression: Regression, fit: Fit) -> Filter | None:
         """Choose the branches and the criterion, and load the filter."""
-        shape, now, count = self._constellation, self._history.end, problem.windows.covariance.count
-        if not math.isclose(fit.loading, self._loading_for(problem.windows), rel_tol=0.01):
-            self._loading = fit.loading / count
-        if problem.prior is not None:  # a good one calls for a loading that would shut out all else
-            self._loading = min(self._loading, STARTS[0])
-        self._count = count
-        problem, fit = self._with_fewer_branches(problem, fit)
-        if not (found := problem.design(fit, derotations, shape)):
+        shape, now = self._constellation, self._history.end
+        if self.prior is not None:  # a good one calls for a loading that would shut out all else
+            self._loading = min(self._loading, 0.3)
+        regression, fit = self._with_fewer_branches(regression, fit)
+        if not (found := design(regression, fit, shape)):
             return None
+        self.covariance = covariance = regression.covariance
+        self._count = count = covariance.count
         memory = found.memory * (minimum_ser.KERNEL_MEMORY if self.kernel_width else 1)
         if self._settings.minimum_ser and now >= self._refine_from and memory > count / 3:
-            refined = minimum_ser.refine(found, problem.targets, derotations, self._alphabet, shape)
+            refined = minimum_ser.refine(found, regression, shape)
             self._refine_from = 0 if refined else now + int(count / 2)
             found = refined or found
 
-        covariance, weights = found.windows.covariance, found.weights
-        self.signature = covariance.correlate(problem.targets)
-        self.spread = covariance.energy * float(np.vdot(weights, weights).real) / shape.energy
-        self.fit_error, self.kernel_width, self._fitted_at = found.error, found.kernel_width, now
-        self._prefilters, self._quadrature = found.windows.prefilters, found.quadrature
-        misfit = self._alphabet.misfit(found.symbols) if found.kernel_width else 0
+        self.signature, self._prefilters = regression.signature, covariance.prefilters
+        self.fit_error, self._allowed_memory, self.spread, self.kernel_width = found[-4:]
+        self._quadrature, self._fitted_at = found.quadrature, now
+        misfit = shape.alphabet.misfit(found.symbols) if found.kernel_width else 0
         scale = KERNEL_MISFIT / max(misfit, KERNEL_MISFIT)
-        self.loop.load(weights, found.slope, found.bias, found.quadrature, scale)
+        self.loop.load(found.weights, found.slope, found.bias, found.quadrature, scale)
         return found
 
-    def _start(self, carrier: tracking.Carrier, symbols: np.ndarray, confirmed: bool) -> None:
-        error = min(self.fit_error, self._constellation.energy)
-        self.loop.start(carrier, error, self._alphabet.misfit(symbols), confirmed)
-
-
-def _is_fading(windows: Windows) -> bool:
-    """Whether old windows are being forgotten."""
-    return windows.covariance.length > windows.memory
+    def _start(self, carrier: tracking.Carrier, misfit: float, confirmed: bool) -> None:
+        self.loop.start(carrier, min(self.fit_error, self._constellation.energy), misfit, confirmed)

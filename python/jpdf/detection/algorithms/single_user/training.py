@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigvalsh
 
+from ....bindings.fitting import Covariance
 from ..base import Layout
 from ..default.acquisition import Offset, find_offset
 from ..default.branches import find_beams
-from ..default.fit import Windows
+from ..default.fit import noise_loading
 
 MOST_SYMBOLS = 300  # the paper's training length
 ENOUGH_SYMBOLS = 32  # with fewer, the estimates are made again as pilots come
@@ -110,11 +111,10 @@ class KnownWindows:
         rows[places[:, None] + np.arange(window)] = self.windows[is_recent]
         symbols = np.zeros(places[-1] + 1, np.complex64)
         symbols[places] = self.known[is_recent]
-        found = Windows.of(rows, window, symbols != 0, prefilters=find_beams(rows, window))
-        count = found.covariance.count
-        share = LIGHT_LOADING if count >= 2 * found.covariance.size else HEAVY_LOADING
-        loading = found.noise_loading() or found.on_grid(share * count)
-        return find_offset(found.covariance, loading, symbols, expected)
+        found = Covariance(rows, window, symbols != 0, prefilters=find_beams(rows, window))
+        share = LIGHT_LOADING if found.count >= 2 * found.size else HEAVY_LOADING
+        loading = noise_loading(found) or found.on_grid(share * found.count)
+        return find_offset(found, loading, symbols, expected)
 
     def derotated(self, frequency: float, origin: int) -> "KnownWindows":
         """Without a carrier whose phase is zero at the position `origin`."""
