@@ -1,3 +1,4 @@
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -22,6 +23,16 @@ def advice(monkeypatch, error, on_path, numpy="1.24.2"):
 def test_without_gnuradio_the_error_says_how_to_install_it(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert "apt install gnuradio" in advice(monkeypatch, ModuleNotFoundError(), False, "2.1.0")
+
+
+@pytest.mark.parametrize("words", [["demo"], ["bench", "chain"]])
+def test_a_command_that_runs_a_flowgraph_says_that_it_needs_gnuradio(words):
+    program = (
+        "import sys; sys.modules.update(dict.fromkeys(['pmt', 'gnuradio.gr', 'gnuradio.blocks']))\n"
+        "from gnuradio.jpdf.cli.main import main; main()"
+    )
+    done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
+    assert "blocks need GNU Radio" in done.stderr
 
 
 def test_with_the_wrong_python_the_error_names_the_right_one(monkeypatch, tmp_path):

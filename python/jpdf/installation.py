@@ -2,6 +2,8 @@
 
 import shutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.metadata import distributions
 from importlib.util import find_spec
@@ -36,6 +38,17 @@ def require_gnuradio() -> None:
         import_module("gnuradio.gr")
     except Exception as error:  # a mismatched extension module can raise nearly anything
         raise InstallationError(f"gr-jpdf's blocks need GNU Radio, {_diagnosis(error)}") from error
+
+
+@contextmanager
+def explaining_gnuradio() -> Iterator[None]:
+    """For code that imports GNU Radio only when it gets to a flowgraph."""
+    try:
+        yield
+    except ImportError as error:
+        if (error.name or "").partition(".")[0] in ("gnuradio", "pmt"):
+            require_gnuradio()
+        raise
 
 
 def _diagnosis(error: Exception) -> str:

@@ -36,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = make_parser(words[0] if words else "").parse_args(words)
-        return int(arguments.run(arguments))
+        with installation.explaining_gnuradio():
+            return int(arguments.run(arguments))
     except (ValueError, OSError, ImportError) as error:
         print(f"jpdf: error: {error}", file=sys.stderr)
         return 1
