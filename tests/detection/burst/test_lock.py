@@ -63,3 +63,10 @@ def test_no_signal_gives_finite_symbols_and_no_lock(value, sps, rng):
     found = jpdf.detect_burst(samples, preamble("random", 64), "qpsk", sps=sps)
     assert np.isfinite([*found.symbols, found.status.sinr_db, found.status.carrier_offset]).all()
     assert not found.status.locked
+
+
+def test_on_off_keying_that_falls_silent_for_a_whole_segment_gives_zeros(rng):
+    sent = np.append(rng.integers(0, 2, 2000), np.zeros(8000))
+    found = jpdf.detect_burst(sent[:, None] + 0.01 * noise(rng, 10000, 2), sent[:100], [0, 1])
+    assert np.array_equal(found.indices[:4000], sent[:4000])
+    assert np.isfinite(found.symbols).all()

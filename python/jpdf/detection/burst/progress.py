@@ -106,6 +106,8 @@ class BurstInProgress:
         """Trains the next segment, and keeps the first user's carrier and delay in place."""
         leader, start = users[0], stop - tuning.SEEDS
         self._seeds = np.array([user.decided(slice(start, stop)) for user in users])
+        # Where zero is a point, a lost user may be decided as silent, and that is no training.
+        self._seeds[~self._seeds.any(axis=1), 0] = abs(leader.modulation.points).max()
         row, offset = self._position.row + start * period, self._position.carrier_offset
         reach = tuning.CARRIER_RANGE
         if not self._first:
