@@ -52,7 +52,6 @@ void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
         adaptive::accumulate(1, direction_.data(), gradient_.data(), windows.size);
     pending_.error_energy += group.error_energy;
     pending_.window_energy += group.window_energy;
-    pending_.gain *= group.gain;
     const auto symbols = static_cast<float>(++pending_.groups * group_size);
     const float steps = steps_.inverse ? steps_a_memory / 3 : steps_a_memory;  // those cost more
     if (pending_.groups == most_groups || (symbols + group_size) * steps > steps_.memory) {
@@ -76,7 +75,7 @@ void AdaptiveFilter::take_step(const Group& sums, float symbols) {
     // Between fits, their slope stands in for the momentum.
     const float gain = !steps_.inverse ? momentum_gain : steps_.leaks ? preconditioned_momentum : 0;
     const float momentum = tunes ? gain * leak : 0;
-    const float overlap = descend(gradient_.data(), along, {sums.gain, step, momentum, 1 - leak},
+    const float overlap = descend(gradient_.data(), along, {step, momentum, 1 - leak},
                                   weights_.data(), trail_.data(), size);
     if (!slope_.empty()) adaptive::accumulate(symbols, slope_.data(), weights_.data(), size);
 

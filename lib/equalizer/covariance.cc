@@ -13,7 +13,7 @@ namespace gr::jpdf {
 namespace {
 
 constexpr size_t level_windows = 256;   // an impulse is judged against at least this many
-constexpr size_t most_probes = 16;      // windows whose leverage stands for all
+constexpr size_t most_sampled = 16;     // windows whose leverage stands for all
 constexpr float least_loading = 1e-5F;  // for each window: single precision can resolve no less
 constexpr float most_loading = 1e3F;
 
@@ -186,16 +186,16 @@ AlignedVector Covariance::solve(float loading, const AlignedVector& correlation)
 Complex Covariance::held_out_leverage(float loading) {
     if (const auto found = leverages_.find(loading); found != leverages_.end())
         return found->second;
-    const size_t spacing = std::max<size_t>(static_cast<size_t>(count_) / most_probes, 1);
+    const size_t spacing = std::max<size_t>(static_cast<size_t>(count_) / most_sampled, 1);
     const LoadedInverse& solver = *inverse(loading);
-    AlignedVector probe(taps()), solved(taps());
+    AlignedVector window(taps()), solved(taps());
     Complex seen = 0, unseen = 1e-4F;
-    for (size_t i = length(), passed = 0; i-- > 0 && passed < most_probes * spacing;) {
+    for (size_t i = length(), passed = 0; i-- > 0 && passed < most_sampled * spacing;) {
         if (shares_[i] == 0 || passed++ % spacing != 0) continue;
         for (size_t k = 0; k < taps(); ++k)
-            probe[k] = std::conj(inputs_.samples[i * inputs_.stride + k]);
-        solver.apply(probe.data(), false, solved.data());
-        const Complex leverage = shares_[i] * adaptive::dot(probe.data(), solved.data(), taps());
+            window[k] = std::conj(inputs_.samples[i * inputs_.stride + k]);
+        solver.apply(window.data(), false, solved.data());
+        const Complex leverage = shares_[i] * adaptive::dot(window.data(), solved.data(), taps());
         seen += leverage;
         unseen += shares_[i] * (1.F - leverage);
     }

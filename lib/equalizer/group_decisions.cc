@@ -114,7 +114,6 @@ GroupErrors measure_group(const Alphabet& alphabet, const Decisions& group,
         sums.misfit += total(hn::Min(squared, splat(alphabet.reach())));
         sums.output_energy += total(y.real * y.real + judged * y.imag * y.imag);
         sums.target_energy += total(norm(d));
-        sums.along += total(error.real * d.real + error.imag * d.imag);
         sums.across += total(gradient.real * y.imag - gradient.imag * y.real);
         sums.stiffness += total(weight * norm(d) + (splat(1) - weight) * y.imag * y.imag);
         sums.gradient_energy += total(norm(gradient));

@@ -207,13 +207,13 @@ float descend(const Complex* gradient, const Complex* direction, Descent by, Com
         const Vector move = splat(by.step) * load(direction + i), past = load(trail + i);
         overlaps = hn::MulAdd(past, load(gradient + i), overlaps);
         const Vector onward = hn::MulAdd(splat(by.momentum), past, move);
-        store(hn::MulAdd(splat(by.gain), load(weights + i), onward), weights + i);
+        store(load(weights + i) + onward, weights + i);
         store(hn::MulAdd(splat(by.keep), past, move), trail + i);
     }
     float overlap = total(overlaps);
     for (; i < size; ++i) {
         overlap += (std::conj(trail[i]) * gradient[i]).real();
-        weights[i] = by.gain * weights[i] + by.step * direction[i] + by.momentum * trail[i];
+        weights[i] += by.step * direction[i] + by.momentum * trail[i];
         trail[i] = by.keep * trail[i] + by.step * direction[i];
     }
     return overlap;

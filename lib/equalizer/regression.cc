@@ -11,9 +11,6 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr float flat =
-    0.02F;  // of the error: if a lower loading costs no more, none higher is tried
-constexpr float dc_hint = 1;  // times the power that a mean has by chance
 constexpr float caution = 3;  // windows' error that a lower loading must save: a few flatter it
 
 // With only the part of the prior that the prefilters can make.
@@ -93,19 +90,16 @@ Fit Regression::best_fit(float loading) const {
     Fit best = fit(covariance_.on_grid(loading));
     const float start = best.loading;
     for (const float step : {1 / Covariance::loading_step, Covariance::loading_step}) {
-        const float saving =
-            flat / 10 + (step < 1 ? std::min(caution / covariance_.count(), 0.2F) : 0);
-        float last = start, error = INFINITY;
-        while ((loading = covariance_.on_grid(last * step)) != last) {
+        const float saving = step < 1 ? std::min(caution / covariance_.count(), 0.2F) : 0;
+        for (float last = start; (loading = covariance_.on_grid(last * step)) != last;) {
             Fit trial = fit(last = loading);
-            error = trial.error;
-            if (error < (1 - saving) * best.error) {
+            if (trial.error < (1 - saving) * best.error) {
                 best = std::move(trial);
             } else if (best.gain > 0) {  // until the user shows at all, there is no slope to go by
                 break;
             }
         }
-        if (best.loading != start || error < (1 + flat) * best.error) break;
+        if (best.loading != start) break;
     }
     return best;
 }
@@ -123,7 +117,7 @@ Fit Regression::fit(float loading) const {
     // look.
     const AlignedVector ones(length, 1);
     if (count * std::norm(covariance_.mean(ones, found.misses)) >
-        dc_hint * covariance_.power(found.misses)) {
+        dc_evidence / 4 * covariance_.power(found.misses)) {
         fit.bias = add_regressor(ones, loading, dc_evidence, found);
     }
     covariance_.prefilters().add_expanded(found.taps.data(), covariance_.size(),

@@ -7,8 +7,8 @@ namespace gr::jpdf {
 namespace {
 
 constexpr double pi = 3.141592653589793;
-constexpr size_t snapshot_groups = 4;  // longer than the lock detector takes to notice a loss
-constexpr float gain_rate = 0.02F;     // a group
+constexpr size_t snapshot_groups = 4;    // longer than the lock detector takes to notice a loss
+constexpr float inflation_rate = 0.02F;  // a group
 // Of the turn between two likenesses of the constellation. A phase that is less sure, or a jump
 // that looks larger, may have slipped.
 constexpr float ambiguous_share = 1.F / 6;
@@ -112,16 +112,14 @@ void UserLoop::judge(const GroupErrors& errors, const GroupInput& input, bool is
 
 void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input) {
     const float full_energy = group_size * alphabet_.energy();
-    const float gain = has_started_ ? 1 + gain_rate * limited(errors.along / full_energy) : 1;
-    filter_.adapt(input.windows, gradients_, input.ahead,
-                  {errors.gradient_energy, input.energy, gain});
+    filter_.adapt(input.windows, gradients_, input.ahead, {errors.gradient_energy, input.energy});
     if (!has_started_) return;
 
     for (size_t i = 0; i < group_size && bias_ != Complex(0); ++i) {
         bias_ += gradients_[i] / std::max<float>(filter_.steps().memory, group_size);
     }
     const float surplus = errors.cost - inflation_ * errors.target_energy;
-    inflation_ += gain_rate * limited(surplus / full_energy);
+    inflation_ += inflation_rate * limited(surplus / full_energy);
     if (errors.target_energy > 0 && errors.stiffness > 0) follow_phase(errors);
 }
 

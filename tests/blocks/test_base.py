@@ -3,6 +3,7 @@ import pytest
 from gnuradio import blocks, gr
 from support.flowgraphs import Nested, antenna_sources, post, run, source
 
+from gnuradio.jpdf.blocks import base
 from gnuradio.jpdf.blocks.base import Block
 from gnuradio.jpdf.blocks.ports import Ports
 from gnuradio.jpdf.blocks.tags import once
@@ -11,9 +12,9 @@ from gnuradio.jpdf.blocks.tags import once
 class Repeater(Block):
     """Repeats the sum of its inputs, and notes how much each call gets."""
 
-    def __init__(self, times=1, width=1, vector=False):
+    def __init__(self, times=1, width=1, vector=False, **options):
         self.ports, self.times, self.calls = Ports(width, "vector", vector), times, []
-        super().__init__("repeater", self.ports.types, [np.complex64])
+        super().__init__("repeater", self.ports.types, [np.complex64], **options)
         self.listen("times", lambda message: setattr(self, "times", int(str(message))))
 
     def process(self, inputs, tags):
@@ -72,3 +73,15 @@ def test_a_limit_on_the_output_limits_each_call():
     block = Repeater()
     run(block, [source(np.ones(20))], chunk=7)
     assert block.calls == [7, 7, 6]
+
+
+def test_a_slow_block_is_given_less_at_a_time_and_a_quick_one_more(monkeypatch):
+    block = Repeater(call_seconds=1.0)
+    # By this clock, the first 50 000 items take 1 ms each, and the others nothing.
+    monkeypatch.setattr(base.time, "thread_time", lambda: min(sum(block.calls), 50_000) * 1e-3)
+    sink, graph = blocks.vector_sink_c(), gr.top_block()
+    graph.connect(blocks.vector_source_c(np.arange(300_000)), block, sink)
+    graph.run()
+    is_slow = np.cumsum(block.calls) <= 50_000
+    assert 500 < max(np.array(block.calls)[is_slow]) <= 1000 < max(block.calls) / 2
+    assert np.array_equal(sink.data(), np.arange(300_000))

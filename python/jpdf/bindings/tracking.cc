@@ -72,19 +72,19 @@ py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const I
     const size_t count = symbols.size();
     require_shape(sent, {count}, "sent");
     Output<float> costs(symbols.size());
-    Output<Complex> pushes(symbols.size());
+    Output<Complex> descents(symbols.size());
     float* cost = costs.mutable_data();
-    Complex* push = pushes.mutable_data();
+    Complex* descent = descents.mutable_data();
     {
         const py::gil_scoped_release unlocked;
         for (size_t i = 0; i < count; ++i) {
             const int32_t index = alphabet.slicer().nearest(sent.data()[i]);
             const Alphabet::Risk risk = alphabet.risk(symbols.data()[i], index, width);
             cost[i] = risk.cost;
-            push[i] = risk.push;
+            descent[i] = risk.push;
         }
     }
-    return py::make_tuple(costs, pushes);
+    return py::make_tuple(costs, descents);
 }
 
 // The means with their carrier put back, and the variances.

@@ -1,6 +1,7 @@
 """What all the blocks share: buffers, tags, messages, pauses, restarts and errors."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -19,6 +20,7 @@ log = logging.getLogger("gnuradio.jpdf")
 # A call into Python costs tens of microseconds, so each should get many items, yet fit the cache.
 _CALL_BYTES = 1 << 21
 _CALL_ITEMS = 1 << 15
+_FEWEST_OUTPUTS = 128  # a call, however slow they are to make
 
 # Seconds without input before a block gives up what it holds back. The longer is for blocks
 # whose output a flush can change a little, so that a busy machine seldom causes one.
@@ -49,10 +51,12 @@ class Block(Gateway):
         expansion: float = 1.0,
         longest_packet: int = 0,
         pause: float = SHORT_PAUSE,
+        call_seconds: float = math.inf,
     ) -> None:
         """Input i is taken in multiples of `steps[i]`; one step makes about `expansion` outputs.
 
         A tagged-stream block downstream stalls unless the `longest_packet` fits the buffer.
+        `process` is given as much as it has lately done in `call_seconds` of CPU time.
         """
         required = len(outputs) - optional_outputs
         super().__init__(name, list(inputs), gr.py_io_signature(required, len(outputs), outputs))
@@ -63,7 +67,8 @@ class Block(Gateway):
         self._steps = list(steps or [1] * len(inputs))
         self._items_wanted = max([_items_a_call(inputs), *self._steps])
         self._expansion = expansion
-        self._pause = pause
+        self._pause, self._call_seconds = pause, call_seconds
+        self._most_outputs = math.inf if call_seconds == math.inf else float(_FEWEST_OUTPUTS)
         self._taken = 0  # steps before the present call to `process`
         # The scheduler ends a block unannounced once its input is used up. So while anything is
         # held back, the last step stays in the buffer, although it has been processed.
@@ -180,7 +185,7 @@ class Block(Gateway):
         ports = list(zip(buffers, self._steps, strict=True))
         old = self._unconsumed
         count = min((len(buffer) // step - old for buffer, step in ports), default=0)
-        count = min(count, max(int(room / self._expansion), 1))
+        count = min(count, max(int(min(room, self._most_outputs) / self._expansion), 1))
         if old and not count:
             if not self._has_paused():
                 return
@@ -189,15 +194,25 @@ class Block(Gateway):
             self._unconsumed = 0
         else:
             inputs = [buffer[old * step : (old + count) * step] for buffer, step in ports]
+            started = time.thread_time()
             with self._lock:
                 results = self.process(inputs, self._input_tags(old, count))
                 self._taken += count
                 self._unconsumed = int(self.holds_back())
+            self._pace(count * self._expansion, time.thread_time() - started)
             # What outlasts this call must not be a view of an input buffer.
             self._send([items.copy() if len(items) > room else items for items in results])
         self._paused_since = None
         for port, step in enumerate(self._steps):
             self.gateway.consume(port, (old + count - self._unconsumed) * step)
+
+    def _pace(self, outputs: float, seconds: float) -> None:
+        """The next call gets less at once, but more only by degrees: a quick call may be chance."""
+        if self._call_seconds < math.inf:
+            fitting = outputs * self._call_seconds / max(seconds, 1e-6)
+            if seconds > self._call_seconds or fitting > self._most_outputs:
+                most = max(self._most_outputs, 1.25 * outputs)
+                self._most_outputs = max(min(fitting, most), _FEWEST_OUTPUTS)
 
     def _has_paused(self) -> bool:
         """Whether the input has been still for long enough. If not, waits a little."""

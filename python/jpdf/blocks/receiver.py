@@ -24,6 +24,7 @@ from .tags import GAP, STALE, SWITCH, Tag, once, tag_field, training_start
 from .trainer import Trainer
 
 DIAGNOSTICS = ("decisions", "state", "weights")
+CALL_SECONDS = 2e-3  # for each user on up to 8 antennas: a radio's buffers must cover a call
 
 
 class receiver(Block):
@@ -89,6 +90,7 @@ class receiver(Block):
             optional_outputs=len(self._streams) - self._detector.users,
             expansion=1 / self._detector.sps,
             pause=LONG_PAUSE,
+            call_seconds=CALL_SECONDS * max(self._detector.antennas / 8, 1) * self._detector.users,
         )
         self.message_port_register_out(status.PORT)
         self.listen("reset", lambda _: self.reset())

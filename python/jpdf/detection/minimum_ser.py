@@ -112,11 +112,11 @@ class KernelCost:
     def _cost(self, weights: np.ndarray, width: float) -> tuple[float, np.ndarray]:
         """The logarithm of the cost, and its gradient."""
         symbols, gain = self._symbols(weights)
-        risks, pushes = self._alphabet.risks(symbols, self._sent, width)
+        risks, descents = self._alphabet.risks(symbols, self._sent, width)
         total = float(self._shares @ risks) + 1e-9
-        pushes *= self._sent != 0
-        pushes -= np.vdot(self._shares * pushes, symbols).real * self._reference
-        gradient = self._regressors.correlate(pushes * self._derotations.conj())
+        descents *= self._sent != 0
+        descents -= np.vdot(self._shares * descents, symbols).real * self._reference
+        gradient = self._regressors.correlate(descents * self._derotations.conj())
         return math.log(total), gradient / np.float32(-gain * total)
 
     def _rows_at_risk(self, weights: np.ndarray, width: float) -> float:

@@ -144,7 +144,7 @@ def test_soft_decisions_are_the_posterior_mean_and_variance(rng):
     assert np.allclose(variances, 1 - abs(expected) ** 2, atol=5e-3)
 
 
-def test_risks_are_the_kernels_tails_and_pushes_their_slopes(rng):
+def test_risks_are_the_kernels_tails_and_descents_their_slopes(rng):
     sent = rng.choice(QPSK, 100)
     symbols, alphabet = sent + noise(rng, 100) / 2, tracking.Alphabet(QPSK)
 
@@ -152,11 +152,11 @@ def test_risks_are_the_kernels_tails_and_pushes_their_slopes(rng):
         margins = outputs.real * np.sign(sent.real), outputs.imag * np.sign(sent.imag)
         return sum(erfc(margin / 0.3 / np.sqrt(2)) / 2 for margin in margins)
 
-    risks, pushes = alphabet.risks(symbols, sent, 0.3)
+    risks, descents = alphabet.risks(symbols, sent, 0.3)
     exact = symbols.astype(complex)
     slopes = sum(axis * (tails(exact + 1e-6 * axis) - tails(exact)) / 1e-6 for axis in (1, 1j))
     assert np.allclose(risks, tails(exact), atol=1e-5)
-    assert np.allclose(pushes, -slopes, atol=1e-3)
+    assert np.allclose(descents, -slopes, atol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "64qam"])

@@ -36,7 +36,6 @@ public:
     struct Group {
         float error_energy = 0;   // sum(|error|^2)
         float window_energy = 0;  // the mean of |window|^2
-        float gain = 1;           // to scale the weights by
         size_t groups = 0;
     };
 

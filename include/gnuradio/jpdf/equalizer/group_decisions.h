@@ -33,8 +33,7 @@ struct GroupErrors {
     float misfit;
     float output_energy;
     float target_energy;
-    float along;      // the errors' part along the targets
-    float across;     // their part that a turn of the phase would remove
+    float across;     // the errors' part that a turn of the phase would remove
     float stiffness;  // how fast `across` changes with the phase
     float gradient_energy;
 };

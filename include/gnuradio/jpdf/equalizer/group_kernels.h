@@ -48,13 +48,12 @@ void correlate_all(const RowWindows& windows, size_t count, const Complex* error
 float copy_centred(const Complex* from, const Complex* centre, Complex* to, size_t size);
 
 struct Descent {
-    float gain;
     float step;
     float momentum;
     float keep;
 };
 
-// weights = gain * weights + step * direction + momentum * trail
+// weights += step * direction + momentum * trail
 // trail = keep * trail + step * direction
 // Returns Re(sum(conj(trail) * gradient)) from before.
 float descend(const Complex* gradient, const Complex* direction, Descent by, Complex* weights,

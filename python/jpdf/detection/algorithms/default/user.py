@@ -132,10 +132,9 @@ class User:
 
     def refit(self, covariance: Covariance) -> bool:
         """Fit soft decisions. If they show no sign of the user, the loop is left alone."""
-        shape, heard, length = self._constellation, self.lock.error, covariance.length
+        shape, length = self._constellation, covariance.length
         outputs = self._history.outputs(self.index, self._history.end - length)
-        # Errors against decisions run low, and a fit's run high when the channel moves.
-        error = max(min(self.fit_error, 1.5 * heard), heard, 1e-9 * shape.energy)
+        error = max(self.lock.error, 1e-9 * shape.energy)
         # Under a kernel the errors are far from Gaussian, and decisions safer than they look.
         noise = min(error, shape.axes * (2 * self.kernel_width) ** 2 or error)
         regression = Regression.on_decisions(
