@@ -96,6 +96,10 @@ def interfere(samples: np.ndarray) -> None:
     samples[500:] += np.outer(rng.choice([-1, 1, -1j, 1j], len(samples) - 500), rng.normal(size=8))
 
 
+def start_fading(samples: np.ndarray) -> None:
+    samples[2500:] *= np.exp(4e-3j * np.outer(range(len(samples) - 2500), np.linspace(-1, 1, 8)))
+
+
 def add_dc(samples: np.ndarray) -> None:
     samples += 100
 
@@ -107,7 +111,7 @@ def settle(samples: np.ndarray) -> None:
 FURTHER = {
     "256 antennas": Case(array(6, 256, 11), length=4000, trials=2),
     "Slow fading": Case(array(6, 40, 11, 1e-4), length=10_000, trials=2),
-    "Very fast fading": Case(array(6, 40, 15, 2e-3), length=1200, trials=10),
+    "Sudden fading": Case(array(3, 8, 16), length=3500, fault=start_fading, trials=10),
     "Fast fading": Case(array(6, 40, 14, 1e-3), length=2000, trials=4),
     "Alternating training": Case(
         {"taps": [[[1]]], "snr_db": 7, "sps": 4},
@@ -151,7 +155,7 @@ WITHOUT = {  # the case that shows it, and options or patches
     "Offset search": ("Offset", [giving(acquisition, "find_offset", acquisition.Offset(0))]),
     "Slope": ("Fading", [patch.object(user, "design", static_design)]),
     "Memory cut after a lag": ("Fast fading", [giving(user.User, "_allowed_by_lag", np.inf)]),
-    "Alarm": ("Very fast fading", [giving(user.User, "set_alarm", None)]),
+    "Alarm": ("Sudden fading", [giving(user.User, "set_alarm", None)]),
     "Later fits": ("Line array", [patch.object(ladder, "LEAST_GROWTH", 1e3)]),
     "Preconditioned rung": ("Slow fading", [patch.object(ladder, "FAST", 2000)]),
     "Plain rung": ("Long", [patch.object(ladder, "PLAIN_STEP", 1e-9)]),
