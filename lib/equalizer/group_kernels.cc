@@ -142,12 +142,12 @@ HWY_INLINE void correlate(const RowWindows& windows, const Errors& errors, size_
         const size_t at = std::min(done, size - count * width());
         correlate_vectors<count>(windows.samples + at, stride, errors, length, ahead, pace,
                                  gradient + at);
-        done = at + count * width();
         ahead += length * pace;
+        return at + count * width();
     };
-    while (size >= 6 * width() && size - done > 3 * width()) take(Count<6>());
-    while (size >= 3 * width() && size - done > width()) take(Count<3>());
-    while (done < size) take(Count<1>());
+    while (size >= 6 * width() && size - done > 3 * width()) done = take(Count<6>());
+    while (size >= 3 * width() && size - done > width()) done = take(Count<3>());
+    while (done < size) done = take(Count<1>());
 }
 
 void correlate_group(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
