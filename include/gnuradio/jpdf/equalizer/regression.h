@@ -16,7 +16,7 @@ struct Fit {
     float leverage;          // of the newest window on its own output
 };
 
-// One user's regularised least squares, judged by leave-one-out cross-validation:
+// One user's regularised least squares, judged by approximate leave-one-out errors:
 //   taps = F correlate(targets - a * prior's outputs - bias)
 // The factor `a` is fitted too, so a good prior is kept and a stale one costs nothing.
 class Regression {
