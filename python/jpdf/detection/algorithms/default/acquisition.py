@@ -20,7 +20,7 @@ WIDEST = 2 * math.pi * 0.025  # radians a symbol, either way from the expected o
 BLOCK = 8  # symbols summed before the search for an offset; twice as many in a long training
 OFFSET_EVIDENCE = 4.5  # log likelihood ratio: three standard deviations
 OFFSET_ODDS = 0.05  # beforehand, of an offset too small to show
-UNSURE = (2 * math.pi * 3e-3) ** 2  # an offset's largest variance
+UNSURE = (2 * math.pi * 1e-3) ** 2  # an offset's largest variance
 
 
 @dataclass
