@@ -17,12 +17,12 @@ std::vector<Complex> gram_of(const Shape& shape, const std::vector<RowRange>& ro
 LeastSquares solve(const Shape& shape, const Filter::Statistics& statistics,
                    const Modulation& modulation) {
     const Tuning& tuning = shape.segment->layout().tuning;
-    return {
-        {statistics.gram.data(), shape.taps.size() - 1, static_cast<float>(statistics.rows),
-         statistics.doubt},
-        shape.powers.data(),
-        statistics.noise,
-        {tuning.least_loading, tuning.most_leverage, modulation.working_noise / modulation.energy}};
+    return {{statistics.gram.data(), shape.taps.size() - 1, static_cast<float>(statistics.rows),
+             statistics.doubt},
+            shape.powers.data(),
+            statistics.noise,
+            {tuning.least_loading, tuning.most_leverage,
+             modulation.working_noise / modulation.alphabet.energy()}};
 }
 
 // Each edge's filter, for the blocks between these edges.

@@ -37,7 +37,7 @@ Shape::Shape(const User& user, double weights, const std::vector<const User*>& c
         powers.push_back(power);
     };
 
-    const float energy = user.modulation->energy;
+    const float energy = user.modulation->alphabet.energy();
     for (size_t stream = 0; stream < streams; ++stream) {
         const float power =
             segment->share(stream % segment->branches()) * tuning.weight_energy * energy;

@@ -10,27 +10,15 @@ namespace {
 
 constexpr float unknown = std::numeric_limits<float>::quiet_NaN();
 
-float mean_energy(const std::vector<Complex>& points) {
-    double sum = 0;
-    for (const Complex point : points) sum += std::norm(point);
-    return static_cast<float>(sum / static_cast<double>(points.size()));
-}
-
-// On a golden-angle spiral, whose points are spread as Gaussian noise is.
-std::vector<float> misfits_of_noise(const Demodulator& demodulator, double power) {
+std::vector<float> misfits_of_noise(const Alphabet& alphabet) {
     constexpr size_t count = 1024;
-    std::vector<Complex> noise(count), payload(count, unknown), unused(count);
-    for (size_t n = 0; n < count; ++n) {
-        const auto place = static_cast<double>(n);
-        noise[n] = std::polar(std::sqrt(-power * std::log((place + 0.5) / count)),
-                              M_PI * (3 - std::sqrt(5.0)) * place);
-    }
+    std::vector<Complex> noise = alphabet.noise(count), payload(count, unknown), unused(count);
     std::vector<Complex> symbols(count);
     std::vector<int32_t> indices(count);
     std::vector<float> phases(count), variances(count), errors(count), misfits(count);
-    demodulator.demodulate(noise.data(), phases.data(), payload.data(), count, 0,
-                           {symbols.data(), indices.data(), unused.data(), variances.data(),
-                            errors.data(), misfits.data()});
+    demodulate(alphabet, noise.data(), phases.data(), payload.data(), count, 0,
+               {symbols.data(), indices.data(), unused.data(), variances.data(), errors.data(),
+                misfits.data()});
     return misfits;
 }
 
@@ -43,13 +31,11 @@ std::vector<Value> reversed(const std::vector<Value>& values, Part part) {
 }  // namespace
 
 Modulation::Modulation(const std::vector<Complex>& points, const Tuning& tuning)
-    : demodulator(points),
-      energy(mean_energy(points)),
-      working_noise(tuning.working_noise * demodulator.geometry().spacing_squared),
+    : alphabet(points),
+      working_noise(tuning.working_noise * alphabet.spacing_squared()),
       carrier(points, tuning.loop_bandwidths, tuning.good_loop_error * working_noise,
               tuning.phase_noises) {
-    const std::vector<float> misfits =
-        misfits_of_noise(demodulator, demodulator.geometry().is_real ? 2 * energy : energy);
+    const std::vector<float> misfits = misfits_of_noise(alphabet);
     const auto count = static_cast<float>(misfits.size());
     for (const float misfit : misfits) noise_misfit += misfit / count;
     for (const float misfit : misfits) {
@@ -81,10 +67,10 @@ User::~User() = default;
 
 void User::demodulate(Part part) {
     const size_t n = part.start;
-    modulation->demodulator.demodulate(
-        outputs.data() + n, phases.data() + n, known.data() + n, part.size(), tuning().noise_reach,
-        {symbols.data() + n, indices.data() + n, remodulated + n, variances.data() + n,
-         errors.data() + n, misfits.data() + n});
+    jpdf::demodulate(modulation->alphabet, outputs.data() + n, phases.data() + n, known.data() + n,
+                     part.size(), tuning().noise_reach,
+                     {symbols.data() + n, indices.data() + n, remodulated + n, variances.data() + n,
+                      errors.data() + n, misfits.data() + n});
 }
 
 void User::smooth_carrier(Part part) {

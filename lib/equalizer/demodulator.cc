@@ -8,24 +8,24 @@
 #define HWY_TARGET_INCLUDE "equalizer/demodulator.cc"
 #include <hwy/foreach_target.h>
 
+#include "math/decisions-inl.h"
 #include "math/phasor-inl.h"
-
-#include <hwy/contrib/math/math-inl.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-constexpr size_t group = Demodulator::group;
+constexpr size_t group = 16;       // symbols that share a noise estimate
 constexpr float certain_odds = 9;  // as a logarithm
 
 // `margins` gets how much further, squared, the second nearest point is.
-void decide_hard(const std::vector<Complex>& points, const Demodulator::Geometry& geometry,
-                 const Complex* outputs, const float* phases, const Complex* known, size_t count,
-                 const Demodulator::Results& results, float* margins) {
+void decide_hard(const Alphabet& alphabet, const Complex* outputs, const float* phases,
+                 const Complex* known, size_t count, const Demodulated& results, float* margins) {
+    const std::vector<Complex>& points = alphabet.slicer().points();
+    const bool is_real = alphabet.is_real();
     const hn::RebindToSigned<Floats> integers;
-    const Vector peak_energy = splat(geometry.peak_energy),
-                 per_spacing = splat(1 / geometry.spacing_squared);
+    const Vector peak_energy = splat(alphabet.peak_energy()),
+                 per_spacing = splat(1 / alphabet.spacing_squared());
     Tail output_at(outputs, count), known_at(known, count);
     Tail phase_at(phases, count);
     Tail symbol_at(results.symbols, count), remodulated_at(results.remodulated, count);
@@ -34,7 +34,7 @@ void decide_hard(const std::vector<Complex>& points, const Demodulator::Geometry
     for (size_t n = 0; n < count; n += lanes) {
         const Pack carrier = phasor(load(phase_at.at(n)));
         const Pack symbol = times(load_pack(output_at.at(n)), conj(carrier));
-        const Pack used = geometry.is_real ? real_pack(symbol.real) : symbol;
+        const Pack used = is_real ? real_pack(symbol.real) : symbol;
         Vector nearest = splat(std::numeric_limits<float>::max()), second = nearest;
         auto index = hn::Zero(integers);
         Pack decision = zero_pack();
@@ -49,7 +49,7 @@ void decide_hard(const std::vector<Complex>& points, const Demodulator::Geometry
         }
         // An output beyond the outermost points is no surer for that: it counts as if on their
         // circle, and as no fit at all where it is far from every point.
-        const Vector size = geometry.is_real ? peak_energy : hn::Max(norm(symbol), peak_energy);
+        const Vector size = is_real ? peak_energy : hn::Max(norm(symbol), peak_energy);
         const Vector margin = (second - nearest) * hn::Sqrt(peak_energy / size) * per_spacing;
         const Vector shortfall = hn::ZeroIfNegative(splat(1) - margin);
         const Vector excess = hn::Min(hn::MulSub(nearest, per_spacing, splat(0.5F)), splat(1));
@@ -58,7 +58,7 @@ void decide_hard(const std::vector<Complex>& points, const Demodulator::Geometry
         const Pack given = load_pack(known_at.at(n));
         const auto is_given = given.real == given.real;
         const Pack miss = minus(symbol, given);
-        const Vector given_error = geometry.is_real ? miss.real * miss.real : norm(miss);
+        const Vector given_error = is_real ? miss.real * miss.real : norm(miss);
         const Vector given_misfit = hn::Min(splat(2) * given_error * per_spacing, splat(1));
 
         store(symbol, symbol_at.at(n));
@@ -76,10 +76,35 @@ void decide_hard(const std::vector<Complex>& points, const Demodulator::Geometry
     misfit_at.write_back(count);
 }
 
-// With noise of variance s on each axis, a point at distance d has the odds exp(-d^2 / 2 s).
-void decide_soft(const std::vector<Complex>& points, const float* precisions, const float* margins,
-                 const float* phases, const Complex* known, size_t count,
-                 const Demodulator::Results& results) {
+// What `posterior` takes, for this mean squared error on the axes that the constellation uses.
+float precision_of(const Alphabet& alphabet, float noise) {
+    return (alphabet.is_real() ? 0.5F : 1) / (noise + 1e-4F * alphabet.spacing_squared());
+}
+
+std::vector<float> group_precisions(const Alphabet& alphabet, const float* errors, size_t count,
+                                    size_t reach) {
+    const size_t groups = (count + group - 1) / group;
+    std::vector<double> running(groups + 1);
+    for (size_t g = 0; g < groups; ++g) {
+        running[g + 1] =
+            running[g] + std::reduce(errors + g * group, errors + std::min((g + 1) * group, count));
+    }
+    std::vector<float> precisions(groups);
+    for (size_t g = 0; g < groups; ++g) {
+        const size_t first = g - std::min(g, reach), stop = g + 1 + std::min(reach, groups - g - 1);
+        const auto symbols = static_cast<double>(std::min(stop * group, count) - first * group);
+        precisions[g] =
+            precision_of(alphabet, static_cast<float>((running[stop] - running[first]) / symbols));
+    }
+    return precisions;
+}
+
+void demodulate(const Alphabet& alphabet, const Complex* outputs, const float* phases,
+                const Complex* known, size_t count, size_t reach, const Demodulated& results) {
+    std::vector<float> margins(round_up(count, group));
+    decide_hard(alphabet, outputs, phases, known, count, results, margins.data());
+    const std::vector<float> precisions = group_precisions(alphabet, results.errors, count, reach);
+
     Tail<const Complex> symbol_at(results.symbols, count), known_at(known, count);
     Tail phase_at(phases, count);
     Tail remodulated_at(results.remodulated, count);
@@ -87,32 +112,29 @@ void decide_soft(const std::vector<Complex>& points, const float* precisions, co
     Tail variance_at(results.variances, count);
     for (size_t n = 0; n < count; n += lanes) {
         const Vector precision = splat(precisions[n / group]);
-        if (hn::AllTrue(Floats(), load(margins + n) * precision > splat(certain_odds))) continue;
-        const Pack symbol = load_pack(symbol_at.at(n));
-        Vector nearest = splat(std::numeric_limits<float>::max());
-        for (const Complex point : points) {
-            nearest = hn::Min(nearest, norm(minus(symbol, splat_pack(point))));
-        }
-        Pack mean = zero_pack();
-        Vector odds_sum = splat(0), energy = splat(0);
-        for (const Complex point : points) {
-            const Vector log_odds = (nearest - norm(minus(symbol, splat_pack(point)))) * precision;
-            if (hn::AllTrue(Floats(), log_odds < splat(-certain_odds))) continue;
-            const Vector odds = hn::Exp(Floats(), hn::Clamp(log_odds, splat(-30), splat(0)));
-            mean = plus(mean, times(splat_pack(point), odds));
-            energy = hn::MulAdd(odds, splat(std::norm(point)), energy);
-            odds_sum = odds_sum + odds;
-        }
-        const Vector scale = splat(1) / hn::Max(odds_sum, splat(1e-30F));
-        mean = times(mean, scale);
-        const Pack given = load_pack(known_at.at(n));
-        const auto is_given = given.real == given.real;
-        store(hn::IfThenZeroElse(is_given, hn::ZeroIfNegative(energy * scale - norm(mean))),
-              variance_at.at(n));
-        store(times(select(is_given, given, mean), phasor(load(phase_at.at(n)))),
-              remodulated_at.at(n));
+        if (hn::AllTrue(Floats(), load(&margins[n]) * precision > splat(certain_odds))) continue;
+        const Posterior sent = posterior(alphabet.slicer(), load_pack(symbol_at.at(n)), precision,
+                                         load_pack(known_at.at(n)));
+        store(sent.variance, variance_at.at(n));
+        store(times(sent.mean, phasor(load(phase_at.at(n)))), remodulated_at.at(n));
     }
     remodulated_at.write_back(count);
+    variance_at.write_back(count);
+}
+
+void soft_decisions(const Alphabet& alphabet, const Complex* symbols, size_t count, float noise,
+                    Complex* means, float* variances) {
+    const Vector precision = splat(precision_of(alphabet, noise));
+    Tail symbol_at(symbols, count);
+    Tail mean_at(means, count);
+    Tail variance_at(variances, count);
+    for (size_t n = 0; n < count; n += lanes) {
+        const Posterior sent =
+            posterior(alphabet.slicer(), load_pack(symbol_at.at(n)), precision, splat_pack(NAN));
+        store(sent.mean, mean_at.at(n));
+        store(sent.variance, variance_at.at(n));
+    }
+    mean_at.write_back(count);
     variance_at.write_back(count);
 }
 
@@ -123,48 +145,17 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::jpdf {
 
-HWY_EXPORT(decide_hard);
-HWY_EXPORT(decide_soft);
+HWY_EXPORT(demodulate);
+HWY_EXPORT(soft_decisions);
 
-Demodulator::Demodulator(std::vector<Complex> points)
-    : slicer_(std::move(points)), geometry_{std::numeric_limits<float>::max(), 0, true} {
-    const std::vector<Complex>& all = slicer_.points();
-    for (size_t i = 0; i < all.size(); ++i) {
-        geometry_.peak_energy = std::max(geometry_.peak_energy, std::norm(all[i]));
-        for (size_t j = 0; j < i; ++j) {
-            geometry_.spacing_squared =
-                std::min(geometry_.spacing_squared, std::norm(all[i] - all[j]));
-        }
-    }
-    geometry_.is_real = std::all_of(all.begin(), all.end(), [this](Complex point) {
-        return point.imag() * point.imag() < 1e-10F * geometry_.spacing_squared;
-    });
+void demodulate(const Alphabet& alphabet, const Complex* outputs, const float* phases,
+                const Complex* known, size_t count, size_t reach, const Demodulated& results) {
+    HWY_DYNAMIC_DISPATCH(demodulate)(alphabet, outputs, phases, known, count, reach, results);
 }
 
-void Demodulator::demodulate(const Complex* outputs, const float* phases, const Complex* known,
-                             size_t count, size_t reach, const Results& results) const {
-    const std::vector<Complex>& points = slicer_.points();
-    std::vector<float> margins(round_up(count, group));
-    HWY_DYNAMIC_DISPATCH(decide_hard)
-    (points, geometry_, outputs, phases, known, count, results, margins.data());
-
-    const size_t groups = (count + group - 1) / group;
-    std::vector<double> running(groups + 1);
-    for (size_t g = 0; g < groups; ++g) {
-        const float* errors = results.errors + g * group;
-        running[g + 1] =
-            running[g] + std::reduce(errors, errors + std::min(group, count - g * group));
-    }
-    std::vector<float> precisions(groups);
-    for (size_t g = 0; g < groups; ++g) {
-        const size_t first = g - std::min(g, reach), stop = g + 1 + std::min(reach, groups - g - 1);
-        const auto symbols = static_cast<double>(std::min(stop * group, count) - first * group);
-        const auto error = static_cast<float>((running[stop] - running[first]) / symbols);
-        precisions[g] =
-            (geometry_.is_real ? 0.5F : 1) / (error + 1e-4F * geometry_.spacing_squared);
-    }
-    HWY_DYNAMIC_DISPATCH(decide_soft)
-    (points, precisions.data(), margins.data(), phases, known, count, results);
+void soft_decisions(const Alphabet& alphabet, const Complex* symbols, size_t count, float noise,
+                    Complex* means, float* variances) {
+    HWY_DYNAMIC_DISPATCH(soft_decisions)(alphabet, symbols, count, noise, means, variances);
 }
 
 }  // namespace gr::jpdf

@@ -6,7 +6,7 @@
 
 #include <hwy/highway.h>
 
-#include "math/lanes-inl.h"
+#include "math/decisions-inl.h"
 #include "math/phasor-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -16,7 +16,6 @@ namespace {
 using Integers = hn::RebindToSigned<Floats>;
 
 constexpr float output_limit = 16;  // times the constellation's RMS
-constexpr float error_limit = 2;    // likewise, for what one symbol may do to the filter
 
 HWY_INLINE Pack get(const GroupValues& from, size_t i) {
     return {load(&from.real[i]), load(&from.imag[i])};
@@ -35,34 +34,6 @@ HWY_INLINE Pack limited(const Pack& z, Vector limit) {
     return {part(z.real), part(z.imag)};
 }
 
-HWY_INLINE Pack slice_grid(const Slicer::Grid& grid, const Pack& z, int32_t* indices) {
-    const auto side = static_cast<float>(grid.side);
-    const auto level = [&](Vector x) HWY_ATTR {
-        const Vector cell = hn::Floor(hn::MulAdd(x, splat(1 / grid.spacing), splat(side / 2)));
-        return hn::Min(hn::Max(cell, splat(0)), splat(side - 1));
-    };
-    const Pack cell{level(z.real), level(z.imag)};
-    const auto place = hn::ConvertTo(Integers(), hn::MulAdd(cell.imag, splat(side), cell.real));
-    hn::StoreU(hn::GatherIndex(Integers(), grid.index.data(), place), Integers(), indices);
-    return times(plus(cell, splat_pack(Complex(1, 1) * (1 - side) / 2.F)), splat(grid.spacing));
-}
-
-HWY_INLINE Pack slice_any(const std::vector<Complex>& points, const Pack& z, int32_t* indices) {
-    Pack best = splat_pack(points[0]);
-    Vector least = norm(minus(z, best)), index = splat(0);
-    for (size_t k = 1; k < points.size(); ++k) {
-        const Pack point = splat_pack(points[k]);
-        const Vector distance = norm(minus(z, point));
-        const auto nearer = hn::Lt(distance, least);
-        best = {hn::IfThenElse(nearer, point.real, best.real),
-                hn::IfThenElse(nearer, point.imag, best.imag)};
-        index = hn::IfThenElse(nearer, splat(static_cast<float>(k)), index);
-        least = hn::Min(least, distance);
-    }
-    hn::StoreU(hn::ConvertTo(Integers(), index), Integers(), indices);
-    return best;
-}
-
 void decide_group(const Alphabet& alphabet, uint32_t phase, uint32_t frequency, Complex bias,
                   Decisions& group) {
     const Vector limit = splat(output_limit * std::sqrt(alphabet.energy()));
@@ -76,9 +47,12 @@ void decide_group(const Alphabet& alphabet, uint32_t phase, uint32_t frequency, 
         const Pack symbol = limited(times(output, derotation), limit);
         put(derotation, group.derotations, i);
         put(symbol, group.symbols, i);
-        put(slicer.grid().side > 0 ? slice_grid(slicer.grid(), symbol, &group.indices[i])
-                                   : slice_any(slicer.points(), symbol, &group.indices[i]),
-            group.targets, i);
+        const Nearest nearest = slice(slicer, symbol);
+        put(nearest.point, group.targets, i);
+        auto index = hn::ConvertTo(Integers(), nearest.place);
+        if (slicer.grid().side > 0)
+            index = hn::GatherIndex(Integers(), slicer.grid().index.data(), index);
+        hn::StoreU(index, Integers(), &group.indices[i]);
     }
 }
 
@@ -101,9 +75,9 @@ GroupErrors measure_group(const Alphabet& alphabet, const Decisions& group,
     GroupErrors sums{};
     for (size_t i = 0; i < group_size; i += lanes) {
         const Vector counted = load(&counts[i]);
-        const Pack y = times(get(group.symbols, i), counted);
+        const Pack output = times(get(group.symbols, i), counted);
         const Pack d = times(get(group.targets, i), counted);
-        const Pack error = limited(minus(d, y), limit);
+        const Pack error = limited(minus(d, output), limit), y = minus(d, error);
         const Vector squared = error.real * error.real + judged * error.imag * error.imag;
         const Pack inflated = plus(error, times(d, splat(inflation)));
         const Pack gradient{inflated.real, weight * inflated.imag};
@@ -112,7 +86,7 @@ GroupErrors measure_group(const Alphabet& alphabet, const Decisions& group,
         sums.squared += total(squared);
         sums.cost += total(error.real * error.real + weight * error.imag * error.imag);
         sums.misfit += total(hn::Min(squared, splat(alphabet.reach())));
-        sums.output_energy += total(y.real * y.real + judged * y.imag * y.imag);
+        sums.output_energy += total(output.real * output.real + judged * output.imag * output.imag);
         sums.target_energy += total(norm(d));
         sums.across += total(gradient.real * y.imag - gradient.imag * y.real);
         sums.stiffness += total(weight * norm(d) + (splat(1) - weight) * y.imag * y.imag);

@@ -1,5 +1,6 @@
 #include <gnuradio/jpdf/equalizer/regression.h>
 
+#include <gnuradio/jpdf/equalizer/demodulator.h>
 #include <gnuradio/jpdf/equalizer/levels.h>
 
 #include <algorithm>
@@ -39,13 +40,21 @@ Regression::Targets turned(const Complex* symbols, size_t count, double frequenc
     return targets;
 }
 
-Regression::Targets decided(const Alphabet& alphabet, const Alphabet::Outputs& outputs, float error,
+Regression::Targets decided(const Alphabet& alphabet, const PastOutputs& outputs, float error,
                             float noise) {
     Regression::Targets targets{AlignedVector(outputs.count),
                                 {outputs.derotations, outputs.derotations + outputs.count},
                                 std::vector<float>(outputs.count),
                                 {}};
-    alphabet.decide_softly(outputs, error, noise, targets.values.data(), targets.variances.data());
+    soft_decisions(alphabet, outputs.symbols, outputs.count, noise, targets.values.data(),
+                   targets.variances.data());
+    for (size_t i = 0; i < outputs.count; ++i) {
+        if (alphabet.bears_out(outputs.symbols[i], outputs.known[i], error)) {
+            targets.values[i] = outputs.known[i];
+            targets.variances[i] = 0;
+        }
+        targets.values[i] *= std::conj(outputs.derotations[i]);
+    }
     return targets;
 }
 

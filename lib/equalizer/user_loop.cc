@@ -9,12 +9,6 @@ namespace {
 constexpr double pi = 3.141592653589793;
 constexpr size_t snapshot_groups = 4;    // longer than the lock detector takes to notice a loss
 constexpr float inflation_rate = 0.02F;  // a group
-// Of the turn between two likenesses of the constellation. A phase that is less sure, or a jump
-// that looks larger, may have slipped.
-constexpr float ambiguous_share = 1.F / 6;
-constexpr double jump_evidence = 25;  // times the variance of a group's phase
-
-constexpr GroupFlags everyone{1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
 
 float limited(float value) { return std::min(1.F, std::max(-1.F, value)); }  // NaN becomes -1
 
@@ -31,13 +25,13 @@ void UserLoop::load(FittedFilter fitted) {
     filter_.load(fitted.weights, std::move(fitted.slope));
     bias_ = fitted.bias;
     quadrature_ = fitted.quadrature;
-    misfit_scale_ = fitted.misfit_scale;
+    sync_.misfit_scale = fitted.misfit_scale;
 }
 
 void UserLoop::start(const CarrierLoop::Estimate& carrier, float error, float misfit,
                      bool confirmed) {
-    carrier_.set(carrier);
-    lock_ = LockDetector(error, misfit * misfit_scale_, confirmed);
+    sync_.carrier.set(carrier);
+    sync_.lock = LockDetector(error, misfit * sync_.misfit_scale, confirmed);
     inflation_ = std::min(error / alphabet_.energy(), 1.F);
     has_started_ = true;
     for (Snapshot& snapshot : snapshots_) save(snapshot);
@@ -45,31 +39,28 @@ void UserLoop::start(const CarrierLoop::Estimate& carrier, float error, float mi
 
 const Decisions& UserLoop::detect(const GroupInput& input) {
     filter_group(input.windows, filter_.weights().data(), input.ahead, group_.symbols);
-    const CarrierLoop::Estimate& carrier = carrier_.estimate();
+    const CarrierLoop::Estimate& carrier = sync_.carrier.estimate();
     decide_group(alphabet_, fixed_point(carrier.phase), fixed_point(carrier.frequency), bias_,
                  group_);
     return group_;
 }
 
 bool UserLoop::update(const GroupInput& input, const KnownSymbols& known) {
-    const Signal before = lock_.signal();
-    const bool was_trusted = lock_.trusted();
+    const Signal before = sync_.lock.signal();
+    const bool was_trusted = sync_.lock.trusted();
     const GroupErrors errors =
-        measure(known.is_plain && has_started_ ? everyone : take_known(known));
+        measure(known.is_plain && has_started_ ? whole_group : take_known(known));
     if (has_started_) {
         // A held symbol does not adapt the filter, but it still shows how the reception is going.
         GroupValues unused;
-        judge(errors.count < group_size
-                  ? measure_group(alphabet_, group_, everyone, quadrature_, 0, unused)
-                  : errors,
-              input, known.is_plain);
+        sync_.judge(alphabet_,
+                    errors.count < group_size
+                        ? measure_group(alphabet_, group_, whole_group, quadrature_, 0, unused)
+                        : errors,
+                    known.is_plain, input.is_loud);
     }
 
-    const bool is_present = lock_.signal() == Signal::present;
-    if (is_present && before != Signal::present) {
-        const float ambiguous = ambiguous_share * alphabet_.symmetry_angle();
-        if (carrier_.estimate().phase_variance > ambiguous * ambiguous) lock_.confirm(false);
-    }
+    const bool is_present = sync_.lock.signal() == Signal::present;
     if (errors.count > 0 && is_present) adapt(errors, input);
     if (errors.count > 0 && !is_present && before == Signal::present) fall_back();
     skip(group_size);
@@ -77,9 +68,10 @@ bool UserLoop::update(const GroupInput& input, const KnownSymbols& known) {
 
     const Steps& steps = filter_.steps();
     const bool is_too_fast = is_present && errors.count > 0 && steps.memory < steps.shortest_memory;
-    const bool rings = lock_.error() > alarm_;
+    const bool rings = sync_.lock.error() > alarm_;
     if (rings) alarm_ = INFINITY;
-    return rings || lock_.signal() != before || lock_.trusted() != was_trusted || is_too_fast;
+    return rings || sync_.lock.signal() != before || sync_.lock.trusted() != was_trusted ||
+           is_too_fast;
 }
 
 // Puts known symbols in place of the decisions, and flags the symbols that adapt the filter.
@@ -89,8 +81,9 @@ GroupFlags UserLoop::take_known(const KnownSymbols& known) {
         bool is_usable = is_known(known.symbols[i]);
         if (is_usable && has_started_) {
             // A false tag must not wreck a good filter, so the output has to bear it out.
-            is_usable = alphabet_.bears_out(group_.symbols[i], known.symbols[i], lock_.error());
-            lock_.observe_known(is_usable);
+            is_usable =
+                alphabet_.bears_out(group_.symbols[i], known.symbols[i], sync_.lock.error());
+            sync_.lock.observe_known(is_usable);
         }
         if (is_usable) group_.targets.set(i, known.symbols[i]);
         counts[i] = is_usable || (known.adapt[i] && has_started_) ? 1 : 0;
@@ -100,14 +93,6 @@ GroupFlags UserLoop::take_known(const KnownSymbols& known) {
 
 GroupErrors UserLoop::measure(const GroupFlags& counts) {
     return measure_group(alphabet_, group_, counts, quadrature_, inflation_, gradients_);
-}
-
-void UserLoop::judge(const GroupErrors& errors, const GroupInput& input, bool is_plain) {
-    const float level = errors.target_energy > 0 ? errors.output_energy / errors.target_energy : 1;
-    // Known symbols may have any power, or none.
-    const float power = is_plain ? errors.output_energy / group_size / alphabet_.energy() : level;
-    lock_.observe({errors.squared / group_size, misfit_scale_ * errors.misfit / group_size, level,
-                   power, input.is_loud});
 }
 
 void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input) {
@@ -120,34 +105,19 @@ void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input) {
     }
     const float surplus = errors.cost - inflation_ * errors.target_energy;
     inflation_ += inflation_rate * limited(surplus / full_energy);
-    if (errors.target_energy > 0 && errors.stiffness > 0) follow_phase(errors);
-}
-
-void UserLoop::follow_phase(const GroupErrors& errors) {
-    const float noise =
-        std::max(lock_.error(), errors.squared / errors.count / 2) + 1e-6F * alphabet_.energy();
-    const float per_axis = alphabet_.is_real() ? noise : noise / 2;
-    const float seen = lock_.visible_share();
-    const float stiffness = seen * errors.stiffness;
-    const float turn = limited(errors.across / stiffness);
-
-    const double usual = lock_.error() / (seen * stiffness) + carrier_.estimate().phase_variance;
-    const bool is_louder = errors.output_energy > 1.5F * errors.target_energy;
-    const bool is_large = std::abs(seen * turn) > ambiguous_share * alphabet_.symmetry_angle();
-    if (is_large && !is_louder && turn * turn > jump_evidence * usual) lock_.confirm(false);
-    carrier_.correct(turn, per_axis / (seen * stiffness));
+    sync_.follow_phase(alphabet_, errors);
 }
 
 void UserLoop::keep_snapshots() {
     for (Snapshot& snapshot : snapshots_) ++snapshot.age;
-    if (snapshots_[1].age < snapshot_groups || !lock_.steady()) return;
+    if (snapshots_[1].age < snapshot_groups || !sync_.lock.steady()) return;
     std::swap(snapshots_[0], snapshots_[1]);
     save(snapshots_[1]);
 }
 
 void UserLoop::save(Snapshot& snapshot) const {
     snapshot.weights = filter_.weights();
-    snapshot.carrier = carrier_;
+    snapshot.carrier = sync_.carrier;
     snapshot.age = 0;
 }
 
@@ -155,8 +125,8 @@ void UserLoop::save(Snapshot& snapshot) const {
 void UserLoop::fall_back() {
     const Snapshot& good = snapshots_[0];
     filter_.load(good.weights, {});
-    carrier_ = good.carrier;
-    carrier_.settle();
+    sync_.carrier = good.carrier;
+    sync_.carrier.settle();
     skip(good.age * group_size);
     for (Snapshot& snapshot : snapshots_) save(snapshot);
 }

@@ -225,14 +225,19 @@ PaddedStreams::PaddedStreams(size_t count, size_t length, size_t padding)
 
 PaddedStreams::~PaddedStreams() = default;
 
-PaddedStreams condition(const Complex* rows, size_t length, size_t antennas, size_t padding,
-                        const Conditioning& settings) {
+PaddedStreams to_streams(const Complex* rows, size_t length, size_t antennas, size_t padding) {
     PaddedStreams streams(antennas, length, round_up(padding + 1, 16));
     if (antennas == 1) {
         std::copy_n(rows, length, streams[0]);
     } else {
         HWY_DYNAMIC_DISPATCH(transpose)(rows, streams);
     }
+    return streams;
+}
+
+PaddedStreams condition(const Complex* rows, size_t length, size_t antennas, size_t padding,
+                        const Conditioning& settings) {
+    PaddedStreams streams = to_streams(rows, length, antennas, padding);
     if (length > 0) HWY_DYNAMIC_DISPATCH(condition_streams)(streams, settings);
     return streams;
 }

@@ -17,22 +17,22 @@ FrontEnd::FrontEnd(SymbolSampler sampler, double sps, size_t reach, size_t cell,
       cell_(cell),
       impulse_ratio_(impulse_ratio) {}
 
-SymbolStreams FrontEnd::streams(const Rows& rows, const Stretch& stretch) const {
+SymbolStreams FrontEnd::streams(const Rows& rows, const Instants& instants) const {
     const auto within = [&](double row) {
         return std::clamp(row - static_cast<double>(rows.first), 0.0,
                           static_cast<double>(rows.count));
     };
-    const double earliest = stretch.start - static_cast<double>(stretch.history) * sps_;
-    const double end = stretch.start + static_cast<double>(stretch.count) * stretch.period;
+    const double earliest = instants.start - static_cast<double>(instants.history) * sps_;
+    const double end = instants.start + static_cast<double>(instants.count) * instants.period;
     const double first = within(std::floor(earliest) - reach_);
     const double stop = within(std::ceil(end) + reach_);
     const PaddedStreams conditioned =
         condition(rows.samples + static_cast<size_t>(first) * rows.antennas,
                   static_cast<size_t>(stop - first), rows.antennas, sampler_.padding(),
-                  {cell_, impulse_ratio_, stretch.carrier_offset / sps_});
-    SymbolStreams streams(sampler_.phases(), rows.antennas, stretch.count);
-    sampler_.sample(conditioned, stretch.start - (static_cast<double>(rows.first) + first),
-                    stretch.period, stretch.count, streams.samples.data());
+                  {cell_, impulse_ratio_, instants.carrier_offset / sps_});
+    SymbolStreams streams(sampler_.phases(), rows.antennas, instants.count);
+    sampler_.sample(conditioned, instants.start - (static_cast<double>(rows.first) + first),
+                    instants.period, instants.count, streams.samples.data());
     return streams;
 }
 

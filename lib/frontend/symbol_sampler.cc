@@ -1,5 +1,7 @@
 #include <gnuradio/jpdf/frontend/symbol_sampler.h>
 
+#include <gnuradio/jpdf/frontend/interleave.h>
+
 #include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
@@ -120,6 +122,20 @@ void SymbolSampler::sample(const PaddedStreams& streams, double start, double pe
             std::copy_n(samples.begin(), count, out);
         }
     }
+}
+
+void SymbolSampler::resample(const Complex* rows, size_t length, size_t antennas, double start,
+                             double period, size_t count, Complex* out) const {
+    PaddedStreams streams = to_streams(rows, length, antennas, padding());
+    auto* parts = reinterpret_cast<float*>(streams.values.data());
+    std::replace_if(
+        parts, parts + 2 * streams.values.size(), [](float part) { return !std::isfinite(part); },
+        0);
+    UnfilledVector sampled(phases_ * antennas * count);
+    sample(streams, start, period, count, sampled.data());
+    std::vector<const Complex*> columns(phases_ * antennas);
+    for (size_t k = 0; k < columns.size(); ++k) columns[k] = sampled.data() + k * count;
+    interleave(columns, count, out);
 }
 
 Tap SymbolSampler::filter_at(double row) const {

@@ -8,15 +8,7 @@ namespace gr::jpdf {
 namespace {
 
 constexpr float neighbour_reach = 1.7F;  // in squared distance: leaves out a grid's diagonals
-
-constexpr float plausible_error = 7;  // times the mean squared error
-
-// Points spread evenly under a complex Gaussian of unit power.
-Complex gaussian_spiral(int index, int count) {
-    constexpr float golden_angle = 2.3999632F;
-    const float share = (static_cast<float>(index) + 0.5F) / static_cast<float>(count);
-    return std::polar(std::sqrt(-std::log(share)), golden_angle * static_cast<float>(index));
-}
+constexpr float plausible_error = 7;     // times the mean squared error
 
 }  // namespace
 
@@ -39,23 +31,34 @@ Alphabet::Alphabet(std::vector<Complex> points) : slicer_(std::move(points)) {
         }
         reach_ = std::min(reach_, nearest / 4);
         energy_ += std::norm(point) / static_cast<float>(all.size());
+        peak_energy_ = std::max(peak_energy_, std::norm(point));
         is_real_ = is_real_ && point.imag() * point.imag() < 1e-10F * nearest;
     }
 
-    constexpr int samples = 256;
-    const float level = std::sqrt(is_real_ ? 2 * energy_ : energy_);
-    float sum = 0;
-    for (int i = 0; i < samples; ++i) sum += misfit_of(level * gaussian_spiral(i, samples));
-    per_noise_ = samples / sum;
+    const std::vector<Complex> values = noise(256);
+    per_noise_ = 1 / mean_misfit(values.data(), nullptr, values.size());
 
-    for (size_t order = std::min<size_t>(all.size(), 64); symmetry_angle_ == 0; --order) {
-        const float angle = 6.2831853F / static_cast<float>(order);
+    for (int order = std::min(static_cast<int>(all.size()), 64); order > symmetry_; --order) {
+        const Complex turn = std::polar(1.F, 6.2831853F / static_cast<float>(order));
         const auto stays = [&](Complex point) {
-            const Complex turned = point * std::polar(1.F, angle);
-            return std::norm(turned - slicer_.decide(turned)) < 1e-3F * reach_;
+            return std::norm(point * turn - slicer_.decide(point * turn)) < 1e-3F * reach_;
         };
-        if (order == 2 || std::all_of(all.begin(), all.end(), stays)) symmetry_angle_ = angle;
+        if (std::all_of(all.begin(), all.end(), stays)) symmetry_ = order;
     }
+}
+
+// On a golden-angle spiral.
+std::vector<Complex> Alphabet::noise(size_t count) const {
+    const double power = is_real_ ? 2 * energy_ : energy_,
+                 golden_angle = M_PI * (3 - std::sqrt(5.0));
+    std::vector<Complex> values(count);
+    for (size_t n = 0; n < count; ++n) {
+        const auto place = static_cast<double>(n);
+        values[n] =
+            std::polar(std::sqrt(-power * std::log((place + 0.5) / static_cast<double>(count))),
+                       golden_angle * place);
+    }
+    return values;
 }
 
 float Alphabet::misfit_of(Complex symbol) const {
@@ -86,7 +89,7 @@ Complex Alphabet::align(const Complex* outputs, const float* shares, size_t coun
     float least = INFINITY;
     for (int turn = -turns / 2; turn < turns / 2; ++turn) {
         const Complex tried = std::polar(
-            level, symmetry_angle_ * static_cast<float>(turn) / static_cast<float>(turns));
+            level, symmetry_angle() * static_cast<float>(turn) / static_cast<float>(turns));
         float sum = 0;
         for (size_t i = 0; i < count; ++i) sum += misfit_of(tried * outputs[i]);
         if (sum < least) least = sum, factor = tried;
@@ -105,28 +108,6 @@ bool Alphabet::bears_out(Complex symbol, Complex known, float error) const {
     return squared(known - symbol) < plausible_error * error + 0.4F * reach_;
 }
 
-void Alphabet::decide_softly(const Outputs& outputs, float error, float noise, Complex* means,
-                             float* variances) const {
-    const float precision = (is_real_ ? 1.F : 2.F) / noise;  // on one axis
-    for (size_t i = 0; i < outputs.count; ++i) {
-        const Complex symbol = outputs.symbols[i];
-        const bool is_sure = outputs.known != nullptr && bears_out(symbol, outputs.known[i], error);
-        const int32_t nearest = slicer_.nearest(symbol);
-        const Complex point = slicer_.points()[nearest];
-        Complex mean = is_sure ? outputs.known[i] : point;
-        variances[i] = 0;
-        for (const Boundary& boundary : boundaries_[nearest]) {
-            const float gap = 2 * boundary.distance;
-            const float log_odds = gap * boundary.margin(symbol - point) * precision;
-            if (is_sure || !(log_odds < 7)) continue;
-            const float chance = 1 / (1 + std::exp(log_odds));
-            mean -= boundary.inward * (gap * chance);
-            variances[i] += gap * gap * chance * (1 - chance);
-        }
-        means[i] = mean * std::conj(outputs.derotations[i]);
-    }
-}
-
 Alphabet::Risk Alphabet::risk(Complex symbol, int32_t sent, float width) const {
     constexpr float root_half = 0.70710678F;
     constexpr float gaussian_peak = 0.39894228F;
@@ -137,7 +118,7 @@ Alphabet::Risk Alphabet::risk(Complex symbol, int32_t sent, float width) const {
         const float margin = boundary.margin(error) / width;
         if (margin > 6) continue;
         sum.cost += std::erfc(margin * root_half) / 2;
-        sum.push += boundary.inward * (gaussian_peak / width * std::exp(-margin * margin / 2));
+        sum.descent += boundary.inward * (gaussian_peak / width * std::exp(-margin * margin / 2));
     }
     return sum;
 }

@@ -9,7 +9,6 @@ constexpr double pi = 3.141592653589793;
 constexpr double middle = (group_size - 1) / 2.0;
 constexpr double least_agility = 1e-4;
 constexpr double most_agility = 2;
-constexpr double step_evidence = 25;     // times the variance of an error
 constexpr double clear_variance = 0.01;  // above it, a false step would cause a slip of its own
 
 }  // namespace

@@ -10,6 +10,7 @@
 #define HWY_TARGET_INCLUDE "sync/carrier_smoother.cc"
 #include <hwy/foreach_target.h>
 
+#include "math/decisions-inl.h"
 #include "math/phasor-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -19,26 +20,6 @@ namespace {
 constexpr size_t group = 8;     // symbols for each update of a loop, and each step of the smoother
 constexpr size_t stretch = 32;  // symbols over which a slip shows in the errors
 constexpr float two_pi = 6.2831853F;
-
-HWY_INLINE Pack nearest_points(const Slicer& slicer, const Pack& symbol) {
-    const Slicer::Grid& grid = slicer.grid();
-    if (grid.side > 0) {
-        const Vector edge = splat(grid.spacing * static_cast<float>(grid.side - 1) / 2);
-        const auto level = [&](Vector part) HWY_ATTR {
-            const Vector cell = hn::Round((part + edge) * splat(1 / grid.spacing));
-            return hn::Clamp(hn::MulSub(cell, splat(grid.spacing), edge), hn::Neg(edge), edge);
-        };
-        return {level(symbol.real), level(symbol.imag)};
-    }
-    Pack best = zero_pack();
-    Vector least = splat(std::numeric_limits<float>::max());
-    for (const Complex point : slicer.points()) {
-        const Vector distance = norm(minus(symbol, splat_pack(point)));
-        best = select(distance < least, splat_pack(point), best);
-        least = hn::Min(least, distance);
-    }
-    return best;
-}
 
 // The arrays have room for a vector past their end.
 CarrierSmoother::LoopErrors run_loop(const Slicer& slicer, float energy, const Complex* outputs,
@@ -59,8 +40,7 @@ CarrierSmoother::LoopErrors run_loop(const Slicer& slicer, float energy, const C
             store(cycles, phases + n);
             const Pack symbol = times(load_pack(outputs + n), conj(phasor(cycles)));
             const Pack given = load_pack(known + n);
-            const Pack point =
-                select(given.real == given.real, given, nearest_points(slicer, symbol));
+            const Pack point = select(given.real == given.real, given, slice(slicer, symbol).point);
             const Vector distance = norm(minus(symbol, point));
             const auto is_own = hn::FirstN(Floats(), stop - n);
             cost = cost + hn::IfThenElseZero(is_own, hn::Min(distance, splat(2 * energy)));

@@ -1,12 +1,13 @@
 #pragma once
 
-#include <gnuradio/jpdf/math/types.h>
+#include <gnuradio/jpdf/math/aligned.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <algorithm>
 #include <initializer_list>
 #include <stdexcept>
 #include <string>
@@ -25,6 +26,10 @@ using Output = py::array_t<T, py::array::c_style>;
 
 constexpr size_t any_size = static_cast<size_t>(-1);
 
+inline void require(bool condition, const char* otherwise) {
+    if (!condition) throw std::invalid_argument(otherwise);
+}
+
 // Kernels trust their sizes, so every array passes through here on its way to one.
 inline void require_shape(const py::array& array, std::initializer_list<size_t> shape,
                           const char* name) {
@@ -35,6 +40,26 @@ inline void require_shape(const py::array& array, std::initializer_list<size_t> 
         ++axis;
     }
     if (!fits) throw std::invalid_argument(std::string(name) + " has the wrong shape");
+}
+
+template <typename T, typename Vector = std::vector<T>>
+Vector vector_of(const Input<T>& values) {
+    Vector copy(values.size());
+    std::copy_n(values.data(), values.size(), copy.data());
+    return copy;
+}
+
+inline AlignedVector aligned(const Input<Complex>& values, size_t size = any_size) {
+    require(size == any_size || static_cast<size_t>(values.size()) == size,
+            "an array has the wrong shape");
+    return vector_of<Complex, AlignedVector>(values);
+}
+
+template <typename Vector>
+Output<typename Vector::value_type> to_array(const Vector& values) {
+    Output<typename Vector::value_type> array(static_cast<py::ssize_t>(values.size()));
+    std::copy(values.begin(), values.end(), array.mutable_data());
+    return array;
 }
 
 }  // namespace gr::jpdf

@@ -14,9 +14,8 @@ std::pair<Output<float>, double> weigh(const Input<Complex>& symbols,
     require_shape(symbols, {any_size}, "symbols");
     size_t bits = 1;
     while (bits < max_bits && (size_t{1} << bits) < points.size()) ++bits;
-    if ((size_t{1} << bits) != points.size()) {
-        throw std::invalid_argument("the number of points must be a power of two, up to 256");
-    }
+    require((size_t{1} << bits) == points.size(),
+            "the number of points must be a power of two, up to 256");
     const auto count = static_cast<size_t>(symbols.size());
     Output<float> ratios({count, bits});
     const Complex* from = symbols.data();

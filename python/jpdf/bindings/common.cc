@@ -1,15 +1,14 @@
 #include "arrays.h"
 
+#include <gnuradio/jpdf/equalizer/demodulator.h>
 #include <gnuradio/jpdf/frontend/interleave.h>
-#include <gnuradio/jpdf/frontend/resampler.h>
-#include <gnuradio/jpdf/math/slicer.h>
 #include <gnuradio/jpdf/math/vector_targets.h>
 
 using namespace gr::jpdf;
 
 namespace {
 
-Output<int32_t> nearest(const Slicer& slicer, const Input<Complex>& symbols) {
+Output<int32_t> nearest(const Alphabet& alphabet, const Input<Complex>& symbols) {
     Output<int32_t> indices(
         std::vector<py::ssize_t>(symbols.shape(), symbols.shape() + symbols.ndim()));
     const Complex* from = symbols.data();
@@ -17,7 +16,7 @@ Output<int32_t> nearest(const Slicer& slicer, const Input<Complex>& symbols) {
     const py::ssize_t count = symbols.size();
     {
         const py::gil_scoped_release unlocked;
-        for (py::ssize_t i = 0; i < count; ++i) to[i] = slicer.nearest(from[i]);
+        for (py::ssize_t i = 0; i < count; ++i) to[i] = alphabet.slicer().nearest(from[i]);
     }
     return indices;
 }
@@ -38,26 +37,58 @@ Output<Complex> interleaved(const std::vector<Input<Complex>>& streams) {
     return rows;
 }
 
-Output<Complex> resampled(const Input<Complex>& rows, const Input<Complex>& table, uint64_t start,
-                          uint64_t step, size_t count) {
-    require_shape(rows, {any_size, any_size}, "rows");
-    require_shape(table, {any_size, any_size}, "table");
-    const size_t antennas = rows.shape(1);
-    const Polyphase filter{table.data(), static_cast<size_t>(table.shape(0)),
-                           static_cast<size_t>(table.shape(1))};
-    const uint64_t latest = uint64_t{1} << 62;
-    if (table.size() == 0 || count == 0 || start > latest || step > latest / count ||
-        ((start + (count - 1) * step) >> time_bits) + filter.taps >
-            static_cast<size_t>(rows.shape(0))) {
-        throw std::invalid_argument("rows are too few for these instants");
-    }
-    Output<Complex> out({count, antennas});
-    Complex* to = out.mutable_data();
+py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const Input<Complex>& sent,
+                float width) {
+    require_shape(symbols, {any_size}, "symbols");
+    const size_t count = symbols.size();
+    require_shape(sent, {count}, "sent");
+    Output<float> costs(symbols.size());
+    Output<Complex> descents(symbols.size());
+    float* cost = costs.mutable_data();
+    Complex* descent = descents.mutable_data();
     {
         const py::gil_scoped_release unlocked;
-        resample(rows.data(), antennas, filter, start, step, count, to);
+        for (size_t i = 0; i < count; ++i) {
+            const int32_t index = alphabet.slicer().nearest(sent.data()[i]);
+            const Alphabet::Risk risk = alphabet.risk(symbols.data()[i], index, width);
+            cost[i] = risk.cost;
+            descent[i] = risk.descent;
+        }
     }
-    return out;
+    return py::make_tuple(costs, descents);
+}
+
+py::tuple softened(const Alphabet& alphabet, const Input<Complex>& symbols, float noise) {
+    Output<Complex> means(symbols.size());
+    Output<float> variances(symbols.size());
+    soft_decisions(alphabet, symbols.data(), symbols.size(), noise, means.mutable_data(),
+                   variances.mutable_data());
+    return py::make_tuple(means, variances);
+}
+
+double mean_misfit(const Alphabet& alphabet, const Input<Complex>& symbols,
+                   const std::optional<Input<Complex>>& sent) {
+    if (sent) require_shape(*sent, {static_cast<size_t>(symbols.size())}, "sent");
+    return alphabet.mean_misfit(symbols.data(), sent ? sent->data() : nullptr, symbols.size());
+}
+
+// The misfit and the mean squared error. The first symbols may be from before a fault, so the
+// misfit is that of the last quarter if it is worse.
+py::tuple judge(const Alphabet& alphabet, const Input<Complex>& symbols) {
+    const Complex* all = symbols.data();
+    const size_t count = symbols.size(), late = 3 * count / 4;
+    float sum = 0;
+    for (size_t i = 0; i < count; ++i)
+        sum += alphabet.squared(all[i] - alphabet.slicer().decide(all[i]));
+    return py::make_tuple(std::max(alphabet.mean_misfit(all, nullptr, count),
+                                   alphabet.mean_misfit(all + late, nullptr, count - late)),
+                          sum / static_cast<float>(count));
+}
+
+Complex align(const Alphabet& alphabet, const Input<Complex>& outputs, const Input<float>& shares,
+              bool may_turn) {
+    require_shape(shares, {static_cast<size_t>(outputs.size())}, "shares");
+    return alphabet.align(outputs.data(), shares.data(), outputs.size(), may_turn);
 }
 
 }  // namespace
@@ -66,9 +97,14 @@ PYBIND11_MODULE(common, module) {
     module.def("vector_targets", &vector_targets);
     module.def("use_vector_target", &use_vector_target);
     module.def("interleave", &interleaved);
-    module.def("resample", &resampled);
-    module.attr("TIME_BITS") = time_bits;
-    py::class_<Slicer>(module, "Slicer")
-        .def(py::init<std::vector<Complex>>())
-        .def("nearest", &nearest);
+    py::class_<Alphabet>(module, "Alphabet")
+        .def(py::init([](const Input<Complex>& points) { return Alphabet(vector_of(points)); }))
+        .def_property_readonly("symmetry", &Alphabet::symmetry)
+        .def_property_readonly("symmetry_angle", &Alphabet::symmetry_angle)
+        .def("nearest", &nearest)
+        .def("soft_decisions", &softened)
+        .def("align", &align)
+        .def("judge", &judge)
+        .def("risks", &risks)
+        .def("misfit", &mean_misfit, py::arg("symbols"), py::arg("sent") = py::none());
 }

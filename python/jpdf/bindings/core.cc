@@ -10,18 +10,31 @@ using namespace gr::jpdf;
 
 namespace {
 
-FrontEnd make_front_end(const Input<float>& table, size_t phases, double sps, size_t reach,
-                        size_t cell, float impulse_ratio) {
+SymbolSampler make_sampler(const Input<float>& table, size_t phases) {
     require_shape(table, {any_size, any_size}, "table");
     require(table.size() > 0 && phases > 0, "the filter is empty");
+    return {table.data(), static_cast<size_t>(table.shape(0)), static_cast<size_t>(table.shape(1)),
+            phases};
+}
+
+Output<Complex> resampled(const SymbolSampler& sampler, const Input<Complex>& given, double start,
+                          double period, size_t count) {
+    require_instants(start, period);
+    const Rows rows = rows_of(given, 0);
+    Output<Complex> out({count, sampler.phases() * rows.antennas});
+    Complex* to = out.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        sampler.resample(rows.samples, rows.count, rows.antennas, start, period, count, to);
+    }
+    return out;
+}
+
+FrontEnd make_front_end(const Input<float>& table, size_t phases, double sps, size_t reach,
+                        size_t cell, float impulse_ratio) {
     require(cell > 0 && cell % 8 == 0, "the cell must be a multiple of 8");
     require_instants(0, sps);
-    return {{table.data(), static_cast<size_t>(table.shape(0)), static_cast<size_t>(table.shape(1)),
-             phases},
-            sps,
-            reach,
-            cell,
-            impulse_ratio};
+    return {make_sampler(table, phases), sps, reach, cell, impulse_ratio};
 }
 
 Output<Complex> streams_of(const FrontEnd& front_end, const Input<Complex>& rows, double start,
@@ -81,9 +94,8 @@ Output<Complex> filtered(const Input<Complex>& streams, const Input<Tap>& taps,
 std::unique_ptr<Cholesky> factorise(const Input<Complex>& gram, const Input<float>& loading) {
     require_shape(gram, {any_size, any_size}, "gram");
     require_shape(loading, {any_size}, "loading");
-    if (loading.size() > std::min(gram.shape(0), gram.shape(1))) {
-        throw std::invalid_argument("loading is longer than the matrix");
-    }
+    require(loading.size() <= std::min(gram.shape(0), gram.shape(1)),
+            "loading is longer than the matrix");
     const py::gil_scoped_release unlocked;
     return std::make_unique<Cholesky>(gram.data(), gram.shape(1), loading.data(), loading.size());
 }
@@ -121,7 +133,7 @@ std::unique_ptr<LeastSquares> fit(const Input<Complex>& gram, const Input<float>
                                   const std::array<float, 3>& limits) {
     const auto size = static_cast<size_t>(powers.size());
     require_shape(gram, {size, size}, "gram");
-    if (size == 0) throw std::invalid_argument("the target is missing");
+    require(size > 0, "the target is missing");
     const py::gil_scoped_release unlocked;
     return std::make_unique<LeastSquares>(
         LeastSquares::Statistics{gram.data(), size - 1, rows, doubt}, powers.data(), noise,
@@ -162,17 +174,18 @@ size_t same_length(const py::array& first, std::initializer_list<const py::array
     return count;
 }
 
-void demodulate(const Demodulator& demodulator, const Input<Complex>& outputs,
-                const Input<float>& phases, const Input<Complex>& known, size_t reach,
-                Output<Complex>& symbols, Output<int32_t>& indices, Output<Complex>& remodulated,
-                Output<float>& variances, Output<float>& errors, Output<float>& misfits) {
+void demodulate_into(const Alphabet& alphabet, const Input<Complex>& outputs,
+                     const Input<float>& phases, const Input<Complex>& known, size_t reach,
+                     Output<Complex>& symbols, Output<int32_t>& indices,
+                     Output<Complex>& remodulated, Output<float>& variances, Output<float>& errors,
+                     Output<float>& misfits) {
     const size_t count = same_length(outputs, {&phases, &known, &symbols, &indices, &remodulated,
                                                &variances, &errors, &misfits});
-    const Demodulator::Results results{symbols.mutable_data(),     indices.mutable_data(),
-                                       remodulated.mutable_data(), variances.mutable_data(),
-                                       errors.mutable_data(),      misfits.mutable_data()};
+    const Demodulated results{symbols.mutable_data(),     indices.mutable_data(),
+                              remodulated.mutable_data(), variances.mutable_data(),
+                              errors.mutable_data(),      misfits.mutable_data()};
     const py::gil_scoped_release unlocked;
-    demodulator.demodulate(outputs.data(), phases.data(), known.data(), count, reach, results);
+    demodulate(alphabet, outputs.data(), phases.data(), known.data(), count, reach, results);
 }
 
 Output<float> track(const CarrierSmoother& smoother, const Input<Complex>& outputs,
@@ -208,6 +221,9 @@ float jump(const Input<float>& phases, const std::vector<size_t>& scales) {
 
 PYBIND11_MODULE(core, module) {
     const py::arg given, written = py::arg().noconvert();
+    py::class_<SymbolSampler>(module, "SymbolSampler")
+        .def(py::init(&make_sampler))
+        .def("resample", &resampled);
     py::class_<FrontEnd>(module, "FrontEnd")
         .def(py::init(&make_front_end))
         .def("streams", &streams_of, given, given, given, py::arg("carrier_offset") = 0.0);
@@ -229,10 +245,8 @@ PYBIND11_MODULE(core, module) {
         .def("apply", &apply_filter, given, given, given, given, written)
         .def("evidence", &evidence)
         .def("drift", &drift);
-    py::class_<Demodulator>(module, "Demodulator")
-        .def(py::init<std::vector<Complex>>())
-        .def("demodulate", &demodulate, given, given, given, given, written, written, written,
-             written, written, written);
+    module.def("demodulate", &demodulate_into, given, given, given, given, given, written, written,
+               written, written, written, written);
     py::class_<CarrierSmoother>(module, "CarrierSmoother")
         .def(py::init<std::vector<Complex>, std::vector<float>, float, std::vector<PhaseNoise>>())
         .def("track", &track)

@@ -2,6 +2,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .common import Alphabet
+
+class SymbolSampler:
+    def __init__(self, table: np.ndarray, phases: int) -> None: ...
+    def resample(self, rows: np.ndarray, start: float, period: float, count: int) -> np.ndarray: ...
+
 class FrontEnd:
     def __init__(
         self,
@@ -46,21 +52,19 @@ class LeastSquares:
         self, streams: np.ndarray, taps: np.ndarray, start: int, stop: int, parts: int
     ) -> float: ...
 
-class Demodulator:
-    def __init__(self, points: np.ndarray) -> None: ...
-    def demodulate(
-        self,
-        outputs: np.ndarray,
-        phases: np.ndarray,
-        known: np.ndarray,
-        reach: int,
-        symbols: np.ndarray,
-        indices: np.ndarray,
-        remodulated: np.ndarray,
-        variances: np.ndarray,
-        errors: np.ndarray,
-        misfits: np.ndarray,
-    ) -> None: ...
+def demodulate(
+    alphabet: Alphabet,
+    outputs: np.ndarray,
+    phases: np.ndarray,
+    known: np.ndarray,
+    reach: int,
+    symbols: np.ndarray,
+    indices: np.ndarray,
+    remodulated: np.ndarray,
+    variances: np.ndarray,
+    errors: np.ndarray,
+    misfits: np.ndarray,
+) -> None: ...
 
 class CarrierSmoother:
     def __init__(

@@ -1,4 +1,4 @@
-#include "vectors.h"
+#include "arrays.h"
 
 #include <gnuradio/jpdf/equalizer/filter_design.h>
 #include <gnuradio/jpdf/sync/offset_search.h>
@@ -12,9 +12,8 @@ using Unlocked = py::gil_scoped_release;
 Prefilters make_prefilters(const Input<Complex>& values, std::vector<float> scales, float noise) {
     require_shape(values, {any_size, any_size}, "values");
     const size_t length = values.shape(1);
-    if (values.size() == 0 || (noise > 0 && scales.size() != length)) {
-        throw std::invalid_argument("the prefilters are empty, or their scales do not fit them");
-    }
+    require(values.size() > 0 && (!(noise > 0) || scales.size() == length),
+            "the prefilters are empty, or their scales do not fit them");
     return {aligned(values), length, std::move(scales), noise};
 }
 
@@ -25,16 +24,14 @@ std::unique_ptr<Covariance> make_covariance(const Output<Complex>& rows, size_t 
     require_shape(rows, {any_size, any_size}, "rows");
     const size_t count = rows.shape(0), antennas = rows.shape(1), length = count + 1 - window;
     const Prefilters prefilters = given != nullptr ? *given : Prefilters();
-    if (window == 0 || window > count || antennas == 0 || !(memory >= 1) ||
-        (prefilters.are_beams() && prefilters.length != antennas)) {
-        throw std::invalid_argument("the rows, the window, the memory and the beams do not agree");
-    }
+    require(window > 0 && window <= count && antennas > 0 && memory >= 1 &&
+                (!prefilters.are_beams() || prefilters.length == antennas),
+            "the rows, the window, the memory and the beams do not agree");
     if (used) require_shape(*used, {length}, "used");
-    if (earlier != nullptr &&
-        (given != nullptr || earlier->taps() != window * antennas ||
-         (length != fresh && length - earlier->length() != fresh) || fresh > length)) {
-        throw std::invalid_argument("the rows do not continue the earlier ones");
-    }
+    require(earlier == nullptr ||
+                (given == nullptr && earlier->taps() == window * antennas && fresh <= length &&
+                 (length == fresh || length - earlier->length() == fresh)),
+            "the rows do not continue the earlier ones");
     const Unlocked unlocked;
     return std::make_unique<Covariance>(Covariance::Rows{rows.data(), antennas, window, length},
                                         used ? used->data() : nullptr, memory, prefilters, earlier,
@@ -55,34 +52,31 @@ Regression on_known(Covariance& covariance, const Input<Complex>& symbols, doubl
 }
 
 // `outputs` are as the history gives them.
-Alphabet::Outputs unpacked(const py::array_t<Complex>& outputs, size_t count) {
+PastOutputs unpacked(const py::array_t<Complex>& outputs, size_t count) {
     require_shape(outputs, {3, count}, "outputs");
-    if (count > 1 && outputs.strides(1) != sizeof(Complex)) {
-        throw std::invalid_argument("outputs must have contiguous rows");
-    }
-    return {outputs.data(0), outputs.data(2), outputs.data(1), count};
+    require(count <= 1 || outputs.strides(1) == sizeof(Complex),
+            "outputs must have contiguous rows");
+    return {outputs.data(0), outputs.data(1), outputs.data(2), count};
 }
 
 Regression on_decisions(Covariance& covariance, const Alphabet& alphabet,
                         const py::array_t<Complex>& outputs, float error, float noise,
                         Prior prior) {
-    const Alphabet::Outputs given = unpacked(outputs, covariance.length());
+    const PastOutputs given = unpacked(outputs, covariance.length());
     return with_prior(covariance, decided(alphabet, given, error, noise), prior);
 }
 
 Regression on_same_targets(Covariance& covariance, const Regression& other, size_t spent) {
-    if (covariance.length() != other.covariance().length() ||
-        covariance.size() != other.covariance().size()) {
-        throw std::invalid_argument("the windows do not agree");
-    }
+    require(covariance.length() == other.covariance().length() &&
+                covariance.size() == other.covariance().size(),
+            "the windows do not agree");
     return {covariance, other, spent};
 }
 
 py::object design(const Regression& it, const Fit& fit, bool is_real, float harmless) {
     const Covariance& covariance = it.covariance();
-    if (fit.outputs.size() != covariance.length() || fit.weights.size() != covariance.size()) {
-        throw std::invalid_argument("the fit is another regression's");
-    }
+    require(fit.outputs.size() == covariance.length() && fit.weights.size() == covariance.size(),
+            "the fit is another regression's");
     const auto found = design_filter(it, fit, is_real, harmless);
     if (!found) return py::none();
     return py::make_tuple(to_array(found->weights), to_array(found->slope), found->bias,
@@ -145,7 +139,7 @@ void bind_covariance(py::module_& module) {
              })
         .def("find_offset", [](Covariance& it, float loading, Values symbols, double centre,
                                size_t block, double widest) {
-            if (block == 0 || !(widest < 4)) throw std::invalid_argument("the search is not valid");
+            require(block > 0 && widest < 4, "the search is not valid");
             require_shape(symbols, {it.length()}, "symbols");
             const AlignedVector targets = turned(symbols.data(), it.length(), centre).values;
             const OffsetPeak peak = find_offset(it, loading, targets, block, widest);

@@ -3,7 +3,7 @@ from typing import overload
 
 import numpy as np
 
-from .tracking import Alphabet
+from .common import Alphabet
 
 class Prefilters:
     length: int

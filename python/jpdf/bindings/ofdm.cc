@@ -21,9 +21,8 @@ using Reach = std::tuple<size_t, size_t, bool>;  // a Neighbourhood
 py::tuple clean(const py::array_t<Complex>& grid, const Indices& order) {
     require_shape(grid, {any_size, order.size(), any_size}, "grid");
     const size_t subcarriers = size_of(grid, 1, "grid");
-    if (*std::max_element(order.begin(), order.end()) >= subcarriers) {
-        throw std::invalid_argument("order must index the subcarriers");
-    }
+    require(*std::max_element(order.begin(), order.end()) < subcarriers,
+            "order must index the subcarriers");
     const size_t lanes = ofdm::column_multiple();
     const size_t columns = (subcarriers + lanes - 1) / lanes * lanes;
     const ofdm::Sizes sizes{0, size_of(grid, 2, "grid"), size_of(grid, 0, "grid"), columns};
@@ -63,10 +62,9 @@ private:
 Channel rows_of(const Input<Complex>& samples, const Input<Complex>& channel,
                 const Input<Complex>& mean, const Input<float>& variance, const Indices& edges) {
     const size_t rows = size_of(samples, 0, "samples");
-    if (edges.size() < 2 || edges.front() != 0 || edges.back() != rows ||
-        !std::is_sorted(edges.begin(), edges.end())) {
-        throw std::invalid_argument("edges must rise from 0 to the number of rows");
-    }
+    require(edges.size() >= 2 && edges.front() == 0 && edges.back() == rows &&
+                std::is_sorted(edges.begin(), edges.end()),
+            "edges must rise from 0 to the number of rows");
     Channel sizes(channel, edges.size() - 1);
     sizes.rows = rows;
     require_shape(samples, {rows, sizes.antennas, sizes.columns}, "samples");
@@ -177,7 +175,7 @@ public:
         require_sums(h_, blocks_, scatter_, counts_);
         require_sums(h_, blocks_, test_, test_counts_);
         for (const size_t block : tested_) {
-            if (block >= blocks_) throw std::invalid_argument("there is no such block");
+            require(block < blocks_, "there is no such block");
         }
     }
 
@@ -238,9 +236,7 @@ py::tuple wiener(const Input<Complex>& values, const Input<int64_t>& indices,
     require_shape(indices, {size}, "indices");
     require_shape(correlation, {lags}, "correlation");
     require_shape(noise, {size}, "noise");
-    if ((lags & (lags - 1)) != 0) {
-        throw std::invalid_argument("correlation needs a power of two of lags");
-    }
+    require((lags & (lags - 1)) == 0, "correlation needs a power of two of lags");
     Output<Complex> removal({size, size});
     Output<std::complex<double>> sums({size_t{2}, lags});
     {
@@ -316,8 +312,7 @@ py::tuple follow(const Alphabet& alphabet, float spacing, const Input<Complex>& 
     const ofdm::Outputs outputs = outputs_of(values, precision, known);
     const size_t rows = values.shape(0);
     require_shape(positions, {outputs.columns}, "positions");
-    if (start >= rows || !(spacing > 0))
-        throw std::invalid_argument("start must be a row, and spacing positive");
+    require(start < rows && spacing > 0, "start must be a row, and spacing positive");
     Output<double> track({rows, size_t{2}});
     Output<Complex> turns({rows, outputs.columns});
     ofdm::Motion found{

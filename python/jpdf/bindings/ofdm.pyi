@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .tracking import Alphabet
+from .common import Alphabet
 
 def clean(grid: ArrayLike, order: ArrayLike) -> tuple[np.ndarray, np.ndarray]: ...
 def gather(

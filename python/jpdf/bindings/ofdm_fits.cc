@@ -33,9 +33,8 @@ Whitener whitener_for(const Input<Complex>& scatter, const Input<float>& counts,
     const size_t columns = columns_of(scatter, 2, "scatter");
     require_shape(scatter, {blocks, triangle(antennas), columns}, "scatter");
     require_shape(counts, {blocks, columns}, "counts");
-    if (antennas == 0 || subcarriers == 0 || subcarriers > columns) {
-        throw std::invalid_argument("there must be antennas, and subcarriers within the columns");
-    }
+    require(antennas > 0 && subcarriers > 0 && subcarriers <= columns,
+            "there must be antennas, and subcarriers within the columns");
     const py::gil_scoped_release release;
     return Whitener({0, antennas, 0, columns}, subcarriers, blocks, scatter.data(), counts.data(),
                     span, loading, sharp);
@@ -55,9 +54,8 @@ BlockSums checked(const ChannelFit& fit, const SumArrays& sums, const Whitener& 
     require_shape(gradient, {blocks, users, antennas, columns}, "gradient");
     require_shape(gram, {blocks, users, users, columns}, "gram");
     require_shape(counts, {blocks, columns}, "counts");
-    if (whitener.antennas() != antennas || whitener.columns() != columns) {
-        throw std::invalid_argument("the whitener has the wrong shape");
-    }
+    require(whitener.antennas() == antennas && whitener.columns() == columns,
+            "the whitener has the wrong shape");
     return {blocks, scatter.data(), gradient.data(), gram.data(), counts.data()};
 }
 
@@ -106,7 +104,7 @@ Repeats repeats_of(const Input<size_t>& times, const Input<Complex>& sent, size_
     const Sizes sizes{size_of(sent, 0, "sent"), 0, size_of(times, 0, "times"),
                       size_of(sent, 2, "sent")};
     require_shape(sent, {sizes.users, sizes.rows, sizes.columns}, "sent");
-    if (user >= sizes.users) throw std::invalid_argument("there is no such user");
+    require(user < sizes.users, "there is no such user");
     return {sizes, times.data(), sent.data(), user};
 }
 
@@ -130,8 +128,7 @@ PYBIND11_MODULE(ofdm_fits, module) {
     py::class_<ChannelFit>(module, "ChannelFit")
         .def(py::init(
             [](size_t users, size_t antennas, size_t columns, const Input<int64_t>& indices) {
-                if (users == 0 || antennas == 0)
-                    throw std::invalid_argument("there must be channels");
+                require(users > 0 && antennas > 0, "there must be channels");
                 return ChannelFit({users, antennas, 0, whole_vectors(columns, "the fit")},
                                   rising_indices(indices, columns));
             }))

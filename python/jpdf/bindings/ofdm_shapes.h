@@ -32,10 +32,9 @@ inline std::vector<int64_t> rising_indices(const Input<int64_t>& indices, size_t
     require_shape(indices, {size_of(indices, 0, "indices")}, "indices");
     std::vector<int64_t> values(indices.data(), indices.data() + indices.size());
     constexpr int64_t most = 1 << 20;
-    if (values.size() > columns || values.front() < -most || values.back() > most ||
-        !std::is_sorted(values.begin(), values.end(), std::less_equal())) {
-        throw std::invalid_argument("indices must rise, and be no more than the columns");
-    }
+    require(values.size() <= columns && values.front() >= -most && values.back() <= most &&
+                std::is_sorted(values.begin(), values.end(), std::less_equal()),
+            "indices must rise, and be no more than the columns");
     return values;
 }
 

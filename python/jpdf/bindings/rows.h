@@ -9,10 +9,6 @@
 
 namespace gr::jpdf {
 
-inline void require(bool condition, const char* otherwise) {
-    if (!condition) throw std::invalid_argument(otherwise);
-}
-
 inline Rows rows_of(const Input<Complex>& rows, int64_t first) {
     require_shape(rows, {any_size, any_size}, "rows");
     require(rows.shape(1) > 0, "the rows are empty");
@@ -28,11 +24,6 @@ inline Template template_of(const Input<Complex>& symbols) {
     require_shape(symbols, {any_size}, "template");
     require(symbols.size() > 0, "the template is empty");
     return {symbols.data(), static_cast<size_t>(symbols.size())};
-}
-
-template <typename T>
-std::vector<T> vector_of(const Input<T>& values) {
-    return {values.data(), values.data() + values.size()};
 }
 
 // To find a peak among.

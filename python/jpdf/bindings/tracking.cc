@@ -1,4 +1,4 @@
-#include "vectors.h"
+#include "arrays.h"
 
 #include <gnuradio/jpdf/equalizer/covariance.h>
 #include <gnuradio/jpdf/equalizer/tracker.h>
@@ -16,9 +16,8 @@ using Strided = py::array_t<T>;
 template <typename T>
 const T* user_row(const Strided<T>& array, size_t users, size_t length, size_t user) {
     require_shape(array, {users, length}, "an array of symbols");
-    if (length > 1 && array.strides(1) != sizeof(T)) {
-        throw std::invalid_argument("an array of symbols must have contiguous rows");
-    }
+    require(length <= 1 || array.strides(1) == sizeof(T),
+            "an array of symbols must have contiguous rows");
     return array.data(user);
 }
 
@@ -64,68 +63,6 @@ void bind_history(py::module_& module) {
                                     it.outputs(user, position), py::cast(&it));
         });
     module.attr("CAPACITY") = History::capacity;
-}
-
-py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const Input<Complex>& sent,
-                float width) {
-    require_shape(symbols, {any_size}, "symbols");
-    const size_t count = symbols.size();
-    require_shape(sent, {count}, "sent");
-    Output<float> costs(symbols.size());
-    Output<Complex> descents(symbols.size());
-    float* cost = costs.mutable_data();
-    Complex* descent = descents.mutable_data();
-    {
-        const py::gil_scoped_release unlocked;
-        for (size_t i = 0; i < count; ++i) {
-            const int32_t index = alphabet.slicer().nearest(sent.data()[i]);
-            const Alphabet::Risk risk = alphabet.risk(symbols.data()[i], index, width);
-            cost[i] = risk.cost;
-            descent[i] = risk.push;
-        }
-    }
-    return py::make_tuple(costs, descents);
-}
-
-// The means with their carrier put back, and the variances.
-py::tuple soft_decisions(const Alphabet& alphabet, const Input<Complex>& symbols,
-                         const Input<Complex>& derotations,
-                         const std::optional<Input<Complex>>& known, float error, float noise) {
-    require_shape(symbols, {any_size}, "symbols");
-    const size_t count = symbols.size();
-    require_shape(derotations, {count}, "derotations");
-    if (known) require_shape(*known, {count}, "known");
-    Output<Complex> means(symbols.size());
-    Output<float> variances(symbols.size());
-    alphabet.decide_softly(
-        {symbols.data(), derotations.data(), known ? known->data() : nullptr, count}, error, noise,
-        means.mutable_data(), variances.mutable_data());
-    return py::make_tuple(means, variances);
-}
-
-double mean_misfit(const Alphabet& alphabet, const Input<Complex>& symbols,
-                   const std::optional<Input<Complex>>& sent) {
-    if (sent) require_shape(*sent, {static_cast<size_t>(symbols.size())}, "sent");
-    return alphabet.mean_misfit(symbols.data(), sent ? sent->data() : nullptr, symbols.size());
-}
-
-// The misfit and the mean squared error. The first symbols may be from before a fault, so the
-// misfit is that of the last quarter if it is worse.
-py::tuple judge(const Alphabet& alphabet, const Input<Complex>& symbols) {
-    const Complex* all = symbols.data();
-    const size_t count = symbols.size(), late = 3 * count / 4;
-    float sum = 0;
-    for (size_t i = 0; i < count; ++i)
-        sum += alphabet.squared(all[i] - alphabet.slicer().decide(all[i]));
-    return py::make_tuple(std::max(alphabet.mean_misfit(all, nullptr, count),
-                                   alphabet.mean_misfit(all + late, nullptr, count - late)),
-                          sum / static_cast<float>(count));
-}
-
-Complex align(const Alphabet& alphabet, const Input<Complex>& outputs, const Input<float>& shares,
-              bool may_turn) {
-    require_shape(shares, {static_cast<size_t>(outputs.size())}, "shares");
-    return alphabet.align(outputs.data(), shares.data(), outputs.size(), may_turn);
 }
 
 void load(UserLoop& loop, const Input<Complex>& weights, const std::optional<Input<Complex>>& slope,
@@ -187,14 +124,6 @@ void bind_loop(py::module_& module) {
 }  // namespace
 
 PYBIND11_MODULE(tracking, module) {
-    py::class_<Alphabet>(module, "Alphabet")
-        .def(py::init<std::vector<Complex>>())
-        .def_property_readonly("symmetry_angle", &Alphabet::symmetry_angle)
-        .def("soft_decisions", &soft_decisions)
-        .def("align", &align)
-        .def("judge", &judge)
-        .def("risks", &risks)
-        .def("misfit", &mean_misfit, py::arg("symbols"), py::arg("sent") = py::none());
     bind_history(module);
     bind_loop(module);
     module.attr("GROUP_SIZE") = group_size;

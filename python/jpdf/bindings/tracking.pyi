@@ -2,28 +2,11 @@ from enum import Enum
 
 import numpy as np
 
+from .common import Alphabet
 from .fitting import Covariance, Prefilters
 
 GROUP_SIZE: int
 CAPACITY: int
-
-class Alphabet:
-    symmetry_angle: float
-    def __init__(self, points: np.ndarray) -> None: ...
-    def soft_decisions(
-        self,
-        symbols: np.ndarray,
-        derotations: np.ndarray,
-        known: np.ndarray | None,
-        error: float,
-        noise: float,
-    ) -> tuple[np.ndarray, np.ndarray]: ...
-    def risks(
-        self, symbols: np.ndarray, sent: np.ndarray, width: float
-    ) -> tuple[np.ndarray, np.ndarray]: ...
-    def misfit(self, symbols: np.ndarray, sent: np.ndarray | None = None) -> float: ...
-    def judge(self, symbols: np.ndarray) -> tuple[float, float]: ...
-    def align(self, outputs: np.ndarray, shares: np.ndarray, may_turn: bool) -> complex: ...
 
 class History:
     start: int

@@ -16,10 +16,9 @@ inline Windows windows_of(const Input<Complex>& streams, const Input<Tap>& taps,
     const auto is_inside = [&](Tap tap) {
         return tap >= -static_cast<Tap>(start) && tap <= static_cast<Tap>(size - stop);
     };
-    if (start > stop || stop > size ||
-        !std::all_of(taps.data(), taps.data() + taps.size(), is_inside)) {
-        throw std::invalid_argument("the taps reach beyond the streams");
-    }
+    require(start <= stop && stop <= size &&
+                std::all_of(taps.data(), taps.data() + taps.size(), is_inside),
+            "the taps reach beyond the streams");
     return {streams.data() + start, taps.data(), static_cast<size_t>(taps.size())};
 }
 

@@ -1,12 +1,11 @@
 """Constellations, given by name, as points, or as GNU Radio objects."""
 
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from .. import checks
-from ..bindings.common import Slicer
-from ..bindings.tracking import Alphabet
+from ..bindings.common import Alphabet
 
 MAX_POINTS = 256  # a decision fits a byte
 HARMLESS_MARGIN = 5.5  # standard deviations to a boundary: an SER near 1e-7
@@ -48,24 +47,11 @@ class Constellation:
         self.axes = 1 if self.is_real else 2
         # A mean squared error that makes next to no wrong decisions.
         self.harmless_error = self.axes * (self.spacing / 2 / HARMLESS_MARGIN) ** 2
-        self._slicer = Slicer(self.points)
-
-    @cached_property
-    def alphabet(self) -> Alphabet:
-        return Alphabet(self.points)
-
-    @cached_property
-    def symmetry(self) -> int:
-        """How many turns of it look the same."""
-        for order in range(min(len(self.points), 64), 1, -1):
-            turned = self.points * np.exp(2j * np.pi / order)
-            if abs(turned - self.decide(turned)).max() < 0.01 * self.spacing:
-                return order
-        return 1
+        self.alphabet = Alphabet(self.points)
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
         """The index of the point nearest to each symbol."""
-        return self._slicer.nearest(symbols)
+        return self.alphabet.nearest(symbols)
 
     def decide(self, symbols: np.ndarray) -> np.ndarray:
         return self.points[self.nearest(symbols)]

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
 
-from ..bindings import tracking
+from ..bindings.common import Alphabet
 
 ROWS_PER_WEIGHT = 16
 FLATNESS = 0.3  # how far the errors' kurtosis must fall below a Gaussian's
@@ -54,7 +54,7 @@ class KernelCost:
 
     def __init__(
         self,
-        alphabet: tracking.Alphabet,
+        alphabet: Alphabet,
         regressors: Regressors,
         outputs: np.ndarray,
         sent: np.ndarray,

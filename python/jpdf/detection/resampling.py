@@ -6,29 +6,43 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..bindings import common
+from ..bindings.core import SymbolSampler
 from . import clock
 from .framing import SymbolRateFramer
 
 PHASES = 2  # samples a symbol: enough for any roll-off
 LOOK_BEHIND = 2  # symbols added to the window, for the part of a pulse before its peak
 REACH = 3  # symbols either side, of the interpolating filter
-TIMING_STEPS = 2048  # a symbol, at which that filter is tabulated
+TIMING_STEPS = 1024  # a symbol, at least, at which that filter is tabulated
 BAND_STEPS = 16  # a symbol rate, at which its band can be centred
-ONE_ROW = 1 << common.TIME_BITS
+ONE_ROW = 1 << 32  # times are whole numbers, so that they add up exactly however a stream is split
 
 
-@lru_cache(32)
-def _band_pass(sps: float, centre: float, reach: float) -> np.ndarray:
-    """Flat to 0.7 of the symbol rate from `centre`. Row p of P is for p / P rows after the middle.
+class _BandPass:
+    """Flat to 0.7 of the symbol rate from `centre`.
 
     The carrier stays on, so a DC offset stays one. The algorithm's own loop takes the carrier off.
     """
-    half, steps = math.ceil(reach * sps), math.ceil(TIMING_STEPS / sps)
-    times = np.arange(1 - half, half + 1) - np.arange(steps)[:, None] / steps
-    taps = np.sinc(min(PHASES / sps, 1) * times) * np.i0(5.5 * np.sqrt(1 - (times / half) ** 2))
-    taps /= taps.sum(axis=1, keepdims=True)
-    return (taps * np.exp(-2j * np.pi * centre / sps * times)).astype(np.complex64)
+
+    def __init__(self, sps: float, centre: float, reach: float) -> None:
+        self.half = half = math.ceil(reach * sps)
+        self._steps = steps = 1 << math.ceil(math.log2(TIMING_STEPS / sps))
+        times = np.arange(1 - half, half + 1) - np.arange(steps)[:, None] / steps
+        taps = np.sinc(min(PHASES / sps, 1) * times) * np.i0(5.5 * np.sqrt(1 - (times / half) ** 2))
+        taps = taps / taps.sum(axis=1, keepdims=True) * np.exp(-2j * np.pi * centre / sps * times)
+        self._real = SymbolSampler(taps.real, PHASES)
+        self._imag = SymbolSampler(taps.imag, PHASES) if centre else None
+
+    def resample(self, rows: np.ndarray, start: int, period: int, count: int) -> np.ndarray:
+        """The instants are rounded down, so that none needs a row beyond the latency."""
+        rows = rows[: (start + count * period) // ONE_ROW + self.half + 1]
+        first = max(start // ONE_ROW - self.half, 0)
+        given = rows[first:], start / ONE_ROW - first - 0.5 / self._steps, period / ONE_ROW, count
+        found = self._real.resample(*given)
+        return found + 1j * self._imag.resample(*given) if self._imag else found
+
+
+_band_pass = lru_cache(32)(_BandPass)
 
 
 class OversampledFramer:
@@ -70,7 +84,7 @@ class OversampledFramer:
         )
         late = row - self.row_at(self.symbol_at(row))
         if is_idle:
-            earliest = (self._first + self._filter.shape[1] // 2) * ONE_ROW
+            earliest = (self._first + self._filter.half) * ONE_ROW
             self._time = max(self._time + round(late * ONE_ROW), earliest)
         self._clock.mark(0 if is_idle else late / self._sps)
 
@@ -81,9 +95,7 @@ class OversampledFramer:
         self, samples: np.ndarray, watch: Callable[[], np.ndarray | None]
     ) -> Iterator[np.ndarray]:
         """`watch` gives the weights for `ClockLoop.correct`, and is called between blocks."""
-        piece = (
-            8 * clock.PERIOD * min(int(self._sps), 16)
-        )  # small enough for its copy to stay in the cache
+        piece = 8 * clock.PERIOD * min(int(self._sps), 16)  # so that its copy stays in the cache
         for start in range(0, len(samples), piece):
             self._kept = np.concatenate([self._kept, samples[start : start + piece]])
             while (rows := self._resample()) is not None:
@@ -95,16 +107,15 @@ class OversampledFramer:
 
     def _resample(self) -> np.ndarray | None:
         """The next rows, up to the next correction of the clock."""
-        taps = self._filter.shape[1]
-        start = self._time + self._shift - (self._first + taps // 2 - 1) * ONE_ROW
-        room = (len(self._kept) - taps + 1) * ONE_ROW - start
+        start = self._time + self._shift - self._first * ONE_ROW
+        room = (len(self._kept) - self._filter.half) * ONE_ROW - start
         count = min(-(-room // self._step) // PHASES, clock.PERIOD - self._symbol % clock.PERIOD)
         if count <= 0:
             return None
-        rows = common.resample(self._kept, self._filter, start, self._step, PHASES * count)
+        rows = self._filter.resample(self._kept, start, PHASES * self._step, count)
         self._symbol += count
         self._time += PHASES * count * self._step
-        return rows.reshape(count, -1)
+        return rows
 
     def _set_stretch(self, stretch: float) -> None:
         self._step = round((1 + stretch) * self._sps / PHASES * ONE_ROW)

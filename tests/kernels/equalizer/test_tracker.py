@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from gnuradio import jpdf
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import erfc
 from support.uplinks import noise
 
 from gnuradio.jpdf.bindings import common, fitting, tracking
 
 GROUP = tracking.GROUP_SIZE
 QPSK = jpdf.constellation_points("qpsk")
-ALPHABET = tracking.Alphabet(QPSK)
+ALPHABET = common.Alphabet(QPSK)
 SIZES = [(1, 1), (1, 3), (3, 1), (5, 3), (8, 2), (11, 3), (17, 5), (40, 3), (67, 2)]
 
 
@@ -126,52 +125,3 @@ def test_a_dc_offset_is_found_beside_an_impulse_and_only_where_there_is_one(rng,
     assert tracker.recentre(0) == any(offset)
     assert np.allclose(tracker.history.centre, offset, atol=0.3)
     assert np.allclose(tracker.history.rows(0), rows - tracker.history.centre, atol=1e-3)
-
-
-def test_outputs_are_aligned_up_to_the_constellations_symmetry(rng):
-    outputs = 30 * np.exp(0.6j) * (rng.choice(QPSK, 200) + noise(rng, 200) / 10)
-    factor = ALPHABET.align(outputs, np.ones(200), True)
-    assert (factor * 30 * np.exp(0.6j)) ** 4 == pytest.approx(1, abs=0.1)
-    assert ALPHABET.align(0 * outputs, np.ones(200), True) == 0
-
-
-def test_soft_decisions_are_the_posterior_mean_and_variance(rng):
-    symbols, turns = noise(rng, 200), np.exp(1j * rng.normal(size=200))
-    means, variances = tracking.Alphabet(QPSK).soft_decisions(symbols, turns, None, 0.4, 0.4)
-    chances = np.exp(-(abs(symbols[:, None] - QPSK) ** 2) / 0.4)
-    expected = chances @ QPSK / chances.sum(1)
-    assert np.allclose(means * turns, expected, atol=3e-3)
-    assert np.allclose(variances, 1 - abs(expected) ** 2, atol=5e-3)
-
-
-def test_risks_are_the_kernels_tails_and_descents_their_slopes(rng):
-    sent = rng.choice(QPSK, 100)
-    symbols, alphabet = sent + noise(rng, 100) / 2, tracking.Alphabet(QPSK)
-
-    def tails(outputs):
-        margins = outputs.real * np.sign(sent.real), outputs.imag * np.sign(sent.imag)
-        return sum(erfc(margin / 0.3 / np.sqrt(2)) / 2 for margin in margins)
-
-    risks, descents = alphabet.risks(symbols, sent, 0.3)
-    exact = symbols.astype(complex)
-    slopes = sum(axis * (tails(exact + 1e-6 * axis) - tails(exact)) / 1e-6 for axis in (1, 1j))
-    assert np.allclose(risks, tails(exact), atol=1e-5)
-    assert np.allclose(descents, -slopes, atol=1e-3)
-
-
-@pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "64qam"])
-def test_noise_has_a_misfit_of_one_and_clean_symbols_of_none(rng, name):
-    points = jpdf.constellation_points(name)
-    alphabet, level = tracking.Alphabet(points), np.sqrt(2) if name == "bpsk" else 1
-    assert alphabet.misfit(level * noise(rng, 20_000)) == pytest.approx(1, abs=0.05)
-    assert alphabet.misfit(points) == 0
-
-
-@pytest.mark.parametrize("antennas", [1, 3, 8, 21])
-def test_resampling(vector_target, rng, antennas):
-    rows, table = noise(rng, 60, antennas), noise(rng, 8, 6)
-    one = 1 << common.TIME_BITS
-    start, step = int(0.3 * one), int(1.618 * one)
-    times = (start + step * np.arange(30)) / one
-    expected = [table[int(t % 1 * 8)] @ rows[int(t) : int(t) + 6] for t in times]
-    assert np.allclose(common.resample(rows, table, start, step, 30), expected, atol=1e-4)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support.uplinks import noise
 
+from gnuradio.jpdf.bindings import core
 from gnuradio.jpdf.detection.front_end import FrontEnd
 
 
@@ -32,3 +33,16 @@ def test_each_antenna_becomes_its_own_stream(rng, antennas, vector_target):
     rows = np.exp(2j * np.pi * rng.random((203, antennas)))
     rows -= rows.mean(axis=0)
     assert pytest.approx(rows, abs=0.03) == FrontEnd(1).streams(rows, 0, 203)[0].T
+
+
+@pytest.mark.parametrize("period", [2, 3.25 + 2**-20])
+@pytest.mark.parametrize("antennas", [1, 3, 8, 21])
+def test_rows_are_resampled_alike_wherever_they_begin(vector_target, rng, antennas, period):
+    rows, table = noise(rng, 70, antennas), rng.normal(size=(8, 6))
+    sampler, times = core.SymbolSampler(table, 2), 5.25 + period / 2 * np.arange(30)
+    rows[20] = 0
+    expected = [table[int(t % 1 * 8)] @ rows[int(t) - 2 : int(t) + 4] for t in times + 1 / 16]
+    rows[20] = np.nan
+    found = sampler.resample(rows, times[0], period, 15)
+    assert np.allclose(found.reshape(30, -1), expected, atol=1e-4)
+    assert np.array_equal(sampler.resample(rows[9:], times[14] - 9, period, 8), found[7:])

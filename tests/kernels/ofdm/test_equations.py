@@ -6,7 +6,7 @@ from gnuradio import jpdf
 from support.ofdm import gaussian
 
 from gnuradio.jpdf.bindings import ofdm
-from gnuradio.jpdf.bindings.tracking import Alphabet
+from gnuradio.jpdf.bindings.common import Alphabet
 
 ROWS, COLUMNS, EDGES = 9, 32, [0, 3, 4, 9]
 SIZES = [(1, 1), (2, 5), (3, 8)]  # users and antennas

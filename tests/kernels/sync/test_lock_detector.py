@@ -5,7 +5,7 @@ import pytest
 from gnuradio import jpdf
 from support.uplinks import noise
 
-from gnuradio.jpdf.bindings import tracking
+from gnuradio.jpdf.bindings import common, tracking
 from gnuradio.jpdf.bindings.tracking import Signal
 
 QPSK = jpdf.constellation_points("qpsk")
@@ -13,7 +13,7 @@ QPSK = jpdf.constellation_points("qpsk")
 
 class Loop:
     def __init__(self, rng, confirmed=True):
-        self._rng, self._tracker = rng, tracking.Tracker(1, 1, 1, tracking.Alphabet(QPSK))
+        self._rng, self._tracker = rng, tracking.Tracker(1, 1, 1, common.Alphabet(QPSK))
         self.user = self._tracker.user(0)
         self.lock = self.user.lock
         self.user.load([1])

@@ -19,15 +19,14 @@ struct Part {
 struct Modulation {
     Modulation(const std::vector<Complex>& points, const Tuning& tuning);
 
-    Demodulator demodulator;
-    float energy;
+    Alphabet alphabet;
     float working_noise;
     CarrierSmoother carrier;
     float noise_misfit = 0;     // the mean of the demodulator's misfit, on noise
     float misfit_variance = 0;  // on noise, over the square of that mean
 };
 
-// What is believed of one user's symbols in a segment. `Demodulator` says what the arrays hold.
+// What is believed of one user's symbols in a segment. `Demodulated` says what the arrays hold.
 struct User {
     // Nothing is believed yet. `training` is the segment's first `given` symbols; NaN is not known.
     User(std::shared_ptr<Segment> segment, size_t index,

@@ -6,6 +6,7 @@
 namespace gr::jpdf {
 
 using GroupFlags = std::array<float, group_size>;  // 1 or 0
+constexpr GroupFlags whole_group{1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
 
 // One user's symbols in a group.
 struct Decisions {
@@ -25,7 +26,10 @@ void decide_group(const Alphabet& alphabet, uint32_t phase, uint32_t frequency, 
 void emit_group(const Alphabet& alphabet, const Decisions& group, size_t first, size_t count,
                 Complex* symbols, int32_t* indices);
 
-// Sums over the symbols that count. An error is target - symbol, limited in size.
+// Times the constellation's RMS, on each axis: the most that one symbol's error counts for.
+constexpr float error_limit = 2;
+
+// Sums over the symbols that count. An error is target - symbol, within that limit.
 struct GroupErrors {
     float count;
     float squared;  // on the axes that the constellation uses

@@ -69,8 +69,18 @@ private:
 
 // Known symbols on a carrier of `frequency` radians a symbol, whose phase is zero at the next one.
 Regression::Targets turned(const Complex* symbols, size_t count, double frequency);
-// Soft decisions, as `Alphabet::decide_softly` makes them.
-Regression::Targets decided(const Alphabet& alphabet, const Alphabet::Outputs& outputs, float error,
+
+// As the history keeps them.
+struct PastOutputs {
+    const Complex* symbols;
+    const Complex* known;        // NaN where not known
+    const Complex* derotations;  // that took their carrier off
+    size_t count;
+};
+
+// Soft decisions. Of the outputs' mean squared `error`, the part `noise` is taken to be Gaussian.
+// A known symbol counts in place of one if the output bears it out.
+Regression::Targets decided(const Alphabet& alphabet, const PastOutputs& outputs, float error,
                             float noise);
 
 // a + factor b

@@ -1,9 +1,7 @@
 #pragma once
 
 #include <gnuradio/jpdf/equalizer/adaptive_filter.h>
-#include <gnuradio/jpdf/equalizer/group_decisions.h>
-#include <gnuradio/jpdf/sync/carrier_loop.h>
-#include <gnuradio/jpdf/sync/lock_detector.h>
+#include <gnuradio/jpdf/sync/synchronizer.h>
 
 namespace gr::jpdf {
 
@@ -45,20 +43,20 @@ public:
     void start(const CarrierLoop::Estimate& carrier, float error, float misfit, bool confirmed);
     // Asks for attention, once, when the mean squared error passes this.
     void set_alarm(float error) { alarm_ = error; }
-    void confirm() { lock_.confirm(true); }
+    void confirm() { sync_.lock.confirm(true); }
 
     // Detects a group, and changes nothing else.
     const Decisions& detect(const GroupInput& input);
     // Learns from the group just detected. True if the signal or the trust has changed, or the
     // memory has become too short or the error too large.
     bool update(const GroupInput& input, const KnownSymbols& known);
-    void skip(size_t symbols) { carrier_.advance(static_cast<double>(symbols)); }
+    void skip(size_t symbols) { sync_.carrier.advance(static_cast<double>(symbols)); }
 
     const Decisions& group() const { return group_; }
     const AdaptiveFilter& filter() const { return filter_; }
     Complex bias() const { return bias_; }
-    const CarrierLoop& carrier() const { return carrier_; }
-    const LockDetector& lock() const { return lock_; }
+    const CarrierLoop& carrier() const { return sync_.carrier; }
+    const LockDetector& lock() const { return sync_.lock; }
 
 private:
     struct Snapshot {
@@ -69,23 +67,19 @@ private:
 
     GroupFlags take_known(const KnownSymbols& known);
     GroupErrors measure(const GroupFlags& counts);
-    void judge(const GroupErrors& errors, const GroupInput& input, bool is_plain);
     void adapt(const GroupErrors& errors, const GroupInput& input);
-    void follow_phase(const GroupErrors& errors);
     void keep_snapshots();
     void save(Snapshot& snapshot) const;
     void fall_back();
 
     const Alphabet& alphabet_;
     AdaptiveFilter filter_;
-    CarrierLoop carrier_;
-    LockDetector lock_;
+    Synchronizer sync_;
     Decisions group_;
     GroupValues gradients_;
     std::array<Snapshot, 2> snapshots_;  // older, newer
     Complex bias_ = 0;
     float quadrature_ = 1;
-    float misfit_scale_ = 1;
     float alarm_ = INFINITY;
     float inflation_ = 0;  // the mean cost, over the constellation's energy
     bool has_started_ = false;

@@ -20,6 +20,9 @@ struct PaddedStreams {
     const Complex* operator[](size_t stream) const { return &values[stream * stride + padding]; }
 };
 
+// From (length, antennas) rows, with at least so many zeros on each side.
+PaddedStreams to_streams(const Complex* rows, size_t length, size_t antennas, size_t padding);
+
 struct Conditioning {
     size_t cell;          // rows over which a level is measured, a multiple of 8
     float impulse_ratio;  // the energy over the local level at which a row is blanked

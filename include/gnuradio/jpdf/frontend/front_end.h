@@ -30,7 +30,7 @@ public:
     // The sampler's filter reaches so many rows to each side. `Conditioning` has the last two.
     FrontEnd(SymbolSampler sampler, double sps, size_t reach, size_t cell, float impulse_ratio);
 
-    struct Stretch {
+    struct Instants {
         double start;   // the row of its first symbol
         double period;  // rows a symbol
         size_t count;
@@ -40,7 +40,7 @@ public:
 
     double sps() const { return sps_; }
     size_t phases() const { return sampler_.phases(); }
-    SymbolStreams streams(const Rows& rows, const Stretch& stretch) const;
+    SymbolStreams streams(const Rows& rows, const Instants& instants) const;
 
 private:
     SymbolSampler sampler_;

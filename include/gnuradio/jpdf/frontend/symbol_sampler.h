@@ -21,6 +21,12 @@ public:
     void sample(const PaddedStreams& streams, double start, double period, size_t count,
                 Complex* out) const;
 
+    // The same from (length, antennas) rows to (count, phases * antennas) ones. A part that is not
+    // finite counts as zero. If the instants and 1 / fractions are binary fractions, the result
+    // does not depend on where the rows begin.
+    void resample(const Complex* rows, size_t length, size_t antennas, double start, double period,
+                  size_t count, Complex* out) const;
+
 private:
     Tap filter_at(double row) const;
 

@@ -7,18 +7,23 @@
 
 namespace gr::jpdf {
 
-// A constellation as the default receiver uses it: to decide, and to judge outputs.
+// A constellation as the receivers use it: to decide, and to judge outputs.
 class Alphabet {
 public:
     explicit Alphabet(std::vector<Complex> points);
 
     const Slicer& slicer() const { return slicer_; }
     float energy() const { return energy_; }
+    float peak_energy() const { return peak_energy_; }
     bool is_real() const { return is_real_; }
-
-    float reach() const { return reach_; }  // the squared distance to the nearest boundary
+    float spacing_squared() const { return 4 * reach_; }  // between the nearest two points
+    float reach() const { return reach_; }      // the squared distance to the nearest boundary
+    int symmetry() const { return symmetry_; }  // how many turns of it look the same
     // The least turn, in radians, that leaves the points as they are. At most half a circle.
-    float symmetry_angle() const { return symmetry_angle_; }
+    float symmetry_angle() const { return 6.2831853F / static_cast<float>(std::max(symmetry_, 2)); }
+
+    // Values spread evenly under a Gaussian that has the points' energy on the axes that they use.
+    std::vector<Complex> noise(size_t count) const;
 
     // On the axes that the constellation uses.
     float squared(Complex error) const {
@@ -40,23 +45,9 @@ public:
     // Whether an output bears out a symbol that is said to be known, at this mean squared error.
     bool bears_out(Complex symbol, Complex known, float error) const;
 
-    struct Outputs {
-        const Complex* symbols;
-        const Complex* derotations;  // that took their carrier off
-        const Complex* known;        // NaN where not known; may be null
-        size_t count;
-    };
-
-    // The mean of what was sent, with the carrier put back, and its variance. Of the outputs' mean
-    // squared `error`, the part `noise` is taken to be Gaussian. The nearest point is weighed
-    // against each of its neighbours, which for BPSK and QPSK is exact. A known symbol counts in
-    // its place if the output bears it out.
-    void decide_softly(const Outputs& outputs, float error, float noise, Complex* means,
-                       float* variances) const;
-
     struct Risk {
-        float cost;    // the chance of an error
-        Complex push;  // minus its gradient, by the symbol's real and imaginary parts
+        float cost;       // the chance of an error
+        Complex descent;  // minus its gradient, by the symbol's real and imaginary parts
     };
 
     // The minimum-SER cost of an output: a Gaussian kernel of this width around it, integrated
@@ -74,9 +65,10 @@ private:
     Slicer slicer_;
     std::vector<std::vector<Boundary>> boundaries_;
     float energy_ = 0;
+    float peak_energy_ = 0;
     float reach_ = 0;
     float per_noise_ = 1;
-    float symmetry_angle_ = 0;
+    int symmetry_ = 1;
     bool is_real_ = true;
 };
 

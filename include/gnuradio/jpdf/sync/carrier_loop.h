@@ -11,6 +11,8 @@ class CarrierLoop {
 public:
     // In radians and symbols. The phase is that of the next symbol.
     using Estimate = PhaseTrend;
+    // A squared error of so many variances, five standard deviations, is a step and not chance.
+    static constexpr double step_evidence = 25;
 
     const Estimate& estimate() const { return estimate_; }
     void set(const Estimate& estimate) { estimate_ = estimate; }

@@ -12,7 +12,7 @@ namespace gr::jpdf {
 class TemplateMatcher {
 public:
     struct Settings {
-        size_t history;  // as `FrontEnd::Stretch` has it
+        size_t history;  // as `FrontEnd::Instants` has it
         size_t beams;
         std::vector<Tap> taps;           // into `Match::beams`, in the order of their worth
         std::vector<size_t> sizes;       // of the filters, rising

@@ -1,11 +1,11 @@
 """What is believed of one user's symbols in a segment."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...bindings import burst, tracking
+from ...bindings import burst
 from ..constellation import Constellation, constellation_points
 from . import tuning
 
@@ -29,7 +29,8 @@ class Modulation:
 
     def __init__(self, constellation: Constellation) -> None:
         self.energy, self.is_real = constellation.energy, constellation.is_real
-        self.points, self.symmetry = constellation.points, constellation.symmetry
+        self.points, self.alphabet = constellation.points, constellation.alphabet
+        self.symmetry = self.alphabet.symmetry
         self.spacing_squared = constellation.spacing**2
         self.kernel = burst.Modulation(self.points, TUNING)
         self.working_noise = self.kernel.working_noise
@@ -37,10 +38,6 @@ class Modulation:
     @staticmethod
     def of(constellation: object) -> "Modulation":
         return _modulation(constellation_points(constellation).tobytes())
-
-    @cached_property
-    def alphabet(self) -> tracking.Alphabet:
-        return tracking.Alphabet(self.points)
 
 
 @lru_cache(16)

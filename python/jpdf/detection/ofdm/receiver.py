@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...bindings.tracking import Alphabet
+from ...bindings.common import Alphabet
 from ..constellation import Constellation
 from ..results import Status
 from .acquisition import Acquisition

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...bindings import ofdm
-from ...bindings.tracking import Alphabet
+from ...bindings.common import Alphabet
 from .agreement import Agreement
 from .frame import Frame
 from .options import Options

@@ -85,11 +85,10 @@ class Canceller:
         decided[: -span.length] = self._decided
         for user in self._first.users:
             if user.stage == Stage.TRACKING:
-                k, error = user.index, user.fit_error + 1e-9 * self._layout.constellation.energy
-                turned = self._alphabet.soft_decisions(
-                    symbols[k], derotations[k], None, error, error
-                )[0]
-                decided[-span.length :, k] = self._level * turned
+                means, _ = self._alphabet.soft_decisions(symbols[user.index], user.fit_error)
+                decided[-span.length :, user.index] = (
+                    self._level * means * derotations[user.index].conj()
+                )
         self._decided = decided[span.length :].copy()
         inputs = np.hstack([rows, decided[1:]])
         found = np.empty((1, span.length), np.complex64), np.empty((1, span.length), np.int32)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigvalsh
 
+from ....bindings.core import count_above_noise
 from ....bindings.fitting import Covariance
 from ..base import Layout
 from ..default.acquisition import Offset, find_offset
@@ -143,17 +144,7 @@ class KnownWindows:
 
 
 def noise_floor(samples: np.ndarray) -> float:
-    """The power of the white part of (observations, dimensions) samples.
-
-    Eigenvalues above the Marchenko-Pastur edge are interference, and are left out in turn.
-    """
+    """The power of the white part of (observations, dimensions) samples."""
     wide = samples if samples.shape[0] <= samples.shape[1] else samples.T
-    few, many = wide.shape
-    rising = eigvalsh(wide @ wide.conj().T)
-    kept = few
-    while True:
-        power = max(float(rising[:kept].sum()) / (kept * (many - few + kept)), 0.0)
-        below = int(np.searchsorted(rising, power * (few**0.5 + many**0.5) ** 2, "right"))
-        if not 0 < below < kept:
-            return power
-        kept = below
+    falling = eigvalsh(wide @ wide.conj().T)[::-1] / wide.shape[1]
+    return count_above_noise(np.maximum(falling, 0), wide.shape[1])[1]

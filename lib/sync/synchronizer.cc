@@ -1,0 +1,46 @@
+#include <gnuradio/jpdf/sync/synchronizer.h>
+
+#include <algorithm>
+
+namespace gr::jpdf {
+namespace {
+
+// Of the turn between two likenesses of the constellation. A phase that is less sure, or a jump
+// that looks larger, may have slipped.
+constexpr float ambiguous_turn = 1.F / 6;
+
+}  // namespace
+
+void Synchronizer::judge(const Alphabet& alphabet, const GroupErrors& errors, bool is_payload,
+                         bool is_loud) {
+    const float level = errors.target_energy > 0 ? errors.output_energy / errors.target_energy : 1;
+    // Known symbols may have any power, or none.
+    const float power = is_payload ? errors.output_energy / group_size / alphabet.energy() : level;
+    const bool was_lost = lock.signal() != Signal::present;
+    lock.observe({errors.squared / group_size, misfit_scale * errors.misfit / group_size, level,
+                  power, is_loud});
+    const float ambiguous = ambiguous_turn * alphabet.symmetry_angle();
+    if (was_lost && lock.signal() == Signal::present &&
+        carrier.estimate().phase_variance > ambiguous * ambiguous) {
+        lock.confirm(false);
+    }
+}
+
+void Synchronizer::follow_phase(const Alphabet& alphabet, const GroupErrors& errors) {
+    if (!(errors.target_energy > 0 && errors.stiffness > 0)) return;
+    const float noise =
+        std::max(lock.error(), errors.squared / errors.count / 2) + 1e-6F * alphabet.energy();
+    const float per_axis = alphabet.is_real() ? noise : noise / 2;
+    const float seen = lock.visible_share();
+    const float stiffness = seen * errors.stiffness;
+    const float turn = std::min(1.F, std::max(-1.F, errors.across / stiffness));  // NaN becomes -1
+
+    const double usual = lock.error() / (seen * stiffness) + carrier.estimate().phase_variance;
+    const bool is_louder = errors.output_energy > 1.5F * errors.target_energy;
+    const bool is_large = std::abs(seen * turn) > ambiguous_turn * alphabet.symmetry_angle();
+    if (is_large && !is_louder && turn * turn > CarrierLoop::step_evidence * usual)
+        lock.confirm(false);
+    carrier.correct(turn, per_axis / (seen * stiffness));
+}
+
+}  // namespace gr::jpdf
