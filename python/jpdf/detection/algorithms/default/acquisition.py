@@ -16,6 +16,7 @@ HINT = 4
 STARTS = (0.3, 1e-3)  # loadings, for each row
 LONG_TRAINING = 512  # symbols
 TAIL_ADVANTAGE = 1.5  # in error, for the end of a training to be used alone
+POOR = 0.25  # a fit's error, 6 dB, at which QPSK has an SER of 0.05
 WIDEST = 2 * math.pi * 0.025  # radians a symbol, either way from the expected offset
 BLOCK = 8  # symbols summed before the search for an offset; twice as many in a long training
 OFFSET_EVIDENCE = 4.5  # log likelihood ratio: three standard deviations
@@ -97,12 +98,14 @@ def acquire(
         found = _search(covariance, symbols, segment.prior, segment.given, 0.4 * cycle)
 
     # A radio may still be settling as a training starts, and a channel moves on during a long one.
-    # So the end is tried alone too.
+    # So the end is tried alone too. An offset can spread a bad start's errors over the whole fit.
     misses, quarter = found.fit.held_out - found.regression.targets, len(symbols) // 4
     early, late = misses[:quarter], misses[2 * quarter :]
     starts_badly = np.vdot(early, early).real > TAIL_ADVANTAGE * np.vdot(late, late).real
+    starts_badly |= found.fit.error > POOR and found.offset.frequency != segment.frequencies[0]
     is_doubtful = quarter >= BLOCK and (starts_badly or len(symbols) >= LONG_TRAINING)
-    if is_doubtful and symbols[2 * quarter :].all():
+    # The end of a chirp covers only a part of the band.
+    if is_doubtful and symbols[2 * quarter :].all() and not Template.of(symbols).aliases:
         first, window = quarter * (2 if starts_badly else 3), len(rows) - len(symbols) + 1
         rows = rows[first:]
         beams = find_beams(rows, window) if covariance.prefilters else None
