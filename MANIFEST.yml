@@ -9,11 +9,11 @@ gr_supported_version: ["3.10"]
 description: |-
   Recovers a user's symbols from an antenna array, through multipath and other users'
   interference. Includes a multi-user channel emulator, burst synchronisation, OFDM detection,
-  and a command that decodes recordings. It has three receivers:
+  and a command that decodes recordings. It has three main algorithms:
 
   - `jpdf`, the default, is a least-squares equalizer with nothing to tune. It uses reduced rank
     and minimum SER only where they help.
-  - `mser-jpdf` is the MSER-JPDF receiver of Cai et al., with its branches summed so that a radio
-    can run it.
+  - `mser-jpdf` is MSER-JPDF, the minimum symbol-error-rate receiver of Cai et al., with its
+    branches summed so that a radio can run it.
   - `jpdf-paper` is that receiver as printed, for research. It picks one branch, in the paper by
     the true symbol.

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 RECEIVERS = {
     "jpdf": "The default: least squares, with reduced rank and minimum SER where they help",
-    "mser-jpdf": "The paper's branches and minimum-SER steps, with the branches summed",
-    "jpdf-paper": "The paper as printed, but without the true symbol to pick its branch",
+    "mser-jpdf": "Cai et al.'s branches and minimum-SER steps, with the branches summed",
+    "jpdf-paper": "Their paper as printed, but without the true symbol to pick its branch",
     "nlms": "Normalised LMS",
     "matched": "Matched filter",
 }
@@ -64,8 +64,10 @@ def run(arguments: argparse.Namespace) -> int:
     numbers = track(
         range(count), "Decoding", console=console, transient=True, disable=not console.is_terminal
     )
-    # The paper has no SER cost for 8PSK.
-    names = [n for n in RECEIVERS if uplink.constellation != "8psk" or n not in PAPER_RECEIVERS]
+    names = list(RECEIVERS)
+    if uplink.constellation == "8psk":
+        console.print(f"{' and '.join(PAPER_RECEIVERS)} are left out: they have no cost for 8PSK.")
+        names = [name for name in names if name not in PAPER_RECEIVERS]
     bursts = [run_burst(uplink, names, (seed, number)) for number in numbers]
     console.print(title)
     console.print(_table(bursts, count * (uplink.burst_length - uplink.training_length)))

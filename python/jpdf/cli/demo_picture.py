@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .demo_flowgraph import Burst
 
 _CURVES = {  # algorithm: label, colour
-    "jpdf": ("jpdf, the default", "#0b63ce"),
+    "jpdf": ("jpdf, least squares (default)", "#0b63ce"),
     "mser-jpdf": ("mser-jpdf, branches summed", "#1b9e77"),
     "jpdf-paper": ("jpdf-paper, one branch, no oracle", "#c0392b"),
     "nlms": ("NLMS", "#e08214"),

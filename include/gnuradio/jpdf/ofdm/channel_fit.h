@@ -36,7 +36,7 @@ public:
     AlignedVector fit(const AlignedVector& channel, const BlockSums& sums, const Whitener& whitener,
                       bool afresh);
 
-    // For each block and subcarrier, the channel had that cell been left out of the fit.
+    // For each block and subcarrier, about the channel had that cell been left out of the fit.
     // If the channel fades there is one for each block, and `shares`, (blocks, users), is the
     // weight of each block in its own. Otherwise that is null.
     AlignedVector held_out(const AlignedVector& channel, const BlockSums& sums,

@@ -44,7 +44,7 @@ def vectors(effort: Effort) -> Report:
             rows.append((target, *effort.detect([link]).cells(), emulator))
     finally:
         common.use_vector_target("")
-    method = "as in the targets. AVX3 is AVX-512, and EMU128 plain C++. BLAS keeps its own choice."
+    method = "40 antennas. AVX3 is AVX-512, and EMU128 plain C++. BLAS keeps its own choice."
     return Report(method, ["Instructions", "detect, Msym/s", "SER", "Channel, Msym/s"], rows)
 
 
