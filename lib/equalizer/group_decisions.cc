@@ -88,8 +88,9 @@ GroupErrors measure_group(const Alphabet& alphabet, const Decisions& group,
         sums.misfit += total(hn::Min(squared, splat(alphabet.reach())));
         sums.output_energy += total(output.real * output.real + judged * output.imag * output.imag);
         sums.target_energy += total(norm(d));
-        sums.across += total(gradient.real * y.imag - gradient.imag * y.real);
-        sums.stiffness += total(weight * norm(d) + (splat(1) - weight) * y.imag * y.imag);
+        sums.across_real += total(inflated.real * y.imag);
+        sums.across_imag -= total(inflated.imag * y.real);
+        sums.unused += total(norm(error) - squared);
         sums.gradient_energy += total(norm(gradient));
     }
     sums.misfit *= alphabet.misfit(alphabet.reach()) / alphabet.reach();

@@ -27,13 +27,19 @@ void Synchronizer::judge(const Alphabet& alphabet, const GroupErrors& errors, bo
 }
 
 void Synchronizer::follow_phase(const Alphabet& alphabet, const GroupErrors& errors) {
-    if (!(errors.target_energy > 0 && errors.stiffness > 0)) return;
+    if (!(errors.target_energy > 0)) return;
     const float noise =
         std::max(lock.error(), errors.squared / errors.count / 2) + 1e-6F * alphabet.energy();
     const float per_axis = alphabet.is_real() ? noise : noise / 2;
     const float seen = lock.visible_share();
-    const float stiffness = seen * errors.stiffness;
-    const float turn = std::min(1.F, std::max(-1.F, errors.across / stiffness));  // NaN becomes -1
+    // A real constellation's filter may have left an interferer on the imaginary axis. Each axis
+    // counts by its own noise, which is what a phase error does not explain.
+    const float turned = errors.across_imag * errors.across_imag / (errors.output_energy + noise);
+    const float unused_noise = (errors.unused - turned * (1 - 1 / errors.count)) / errors.count;
+    const float weight = noise / std::max(unused_noise, noise);
+    const float across = errors.across_real + weight * errors.across_imag;
+    const float stiffness = seen * (weight * errors.target_energy + (1 - weight) * errors.unused);
+    const float turn = std::min(1.F, std::max(-1.F, across / stiffness));  // NaN becomes -1
 
     const double usual = lock.error() / (seen * stiffness) + carrier.estimate().phase_variance;
     const bool is_louder = errors.output_energy > 1.5F * errors.target_energy;

@@ -37,8 +37,9 @@ struct GroupErrors {
     float misfit;
     float output_energy;
     float target_energy;
-    float across;     // the errors' part that a turn of the phase would remove
-    float stiffness;  // how fast `across` changes with the phase
+    float across_real;  // the real errors' part that a turn of the phase would remove
+    float across_imag;  // and the imaginary errors'
+    float unused;       // the errors' energy on the axis that a real constellation does not use
     float gradient_energy;
 };
 

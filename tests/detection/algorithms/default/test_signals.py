@@ -65,11 +65,19 @@ def test_a_dc_offset_on_one_antenna_costs_nothing(dc_offset):
     assert link.error_db(link.detect(), 128) < usual + 0.3
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_step_of_the_carrier_causes_no_slip(seed):
-    link = Uplink(1500, 1, 1, "bpsk", 52, snr_db=13, taps=[[[1]]], seed=seed)
-    link.samples[250:, 0] *= np.exp(2j * np.pi * 0.004 * np.arange(1250))
-    assert link.ser(link.detect()) < 2e-3
+@pytest.mark.parametrize(("snr_db", "step"), [(13, 0.004), (9, 0.003)])
+def test_a_step_of_the_carrier_causes_no_slip(snr_db, step):
+    for seed in range(12):
+        link = Uplink(1500, 1, 1, "bpsk", 52, snr_db=snr_db, taps=[[[1]]], seed=seed)
+        link.samples[250:, 0] *= np.exp(2j * np.pi * step * np.arange(1250))
+        assert link.ser(link.detect()) < 2e-3
+
+
+def test_a_phase_that_settles_during_the_training_is_not_taken_for_an_offset():
+    for seed in range(8):
+        link = Uplink(600, training=128, seed=seed)
+        link.samples[:40] *= np.exp(1j * np.linspace(3, 0, 40))[:, None]
+        assert link.ser(link.detect()) < 2e-3
 
 
 @pytest.mark.parametrize("seed", range(8))
