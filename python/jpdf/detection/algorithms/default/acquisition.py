@@ -102,7 +102,8 @@ def acquire(
     misses, quarter = found.fit.held_out - found.regression.targets, len(symbols) // 4
     early, late = misses[:quarter], misses[2 * quarter :]
     starts_badly = np.vdot(early, early).real > TAIL_ADVANTAGE * np.vdot(late, late).real
-    starts_badly |= found.fit.error > POOR and found.offset.frequency != segment.frequencies[0]
+    is_turned = found.offset.frequency != segment.frequencies[0]
+    starts_badly |= is_turned and found.is_proven and found.fit.error > POOR
     is_doubtful = quarter >= BLOCK and (starts_badly or len(symbols) >= LONG_TRAINING)
     # The end of a chirp covers only a part of the band.
     if is_doubtful and symbols[2 * quarter :].all() and not Template.of(symbols).aliases:
