@@ -13,6 +13,8 @@ namespace gr::jpdf {
 namespace {
 
 constexpr float caution = 3;  // windows' error that a lower loading must save: a few flatter it
+// Nearer to interpolation, the held-out errors are mostly rounding, and a false training can fit.
+constexpr float most_leverage = 0.9F;
 
 // With only the part of the prior that the prefilters can make.
 Regression::Targets confined(Regression::Targets targets, const Prefilters& prefilters,
@@ -96,12 +98,17 @@ AlignedVector Regression::signature() const {
 }
 
 Fit Regression::best_fit(float loading) const {
-    Fit best = fit(covariance_.on_grid(loading));
+    const auto judged = [this](float tried) {
+        Fit found = fit(tried);
+        if (found.leverage > most_leverage) found.gain = 0, found.error = INFINITY;
+        return found;
+    };
+    Fit best = judged(covariance_.on_grid(loading));
     const float start = best.loading;
     for (const float step : {1 / Covariance::loading_step, Covariance::loading_step}) {
         const float saving = step < 1 ? std::min(caution / covariance_.count(), 0.2F) : 0;
         for (float last = start; (loading = covariance_.on_grid(last * step)) != last;) {
-            Fit trial = fit(last = loading);
+            Fit trial = judged(last = loading);
             if (trial.error < (1 - saving) * best.error) {
                 best = std::move(trial);
             } else if (best.gain > 0) {  // until the user shows at all, there is no slope to go by

@@ -168,6 +168,13 @@ def test_a_false_tag_alone_gives_no_lock(link):
     assert not link.detect(link.rng.permutation(link.training)).status.locked
 
 
+@pytest.mark.parametrize(("antennas", "length"), [(40, 8), (40, 12), (8, 24), (8, 32)])
+def test_a_short_false_training_gives_no_lock_though_a_filter_can_fit_it(antennas, length):
+    for seed in range(30):
+        link = Uplink(length + 4, 3, antennas, snr_db=25 if antennas > 8 else 14, seed=seed)
+        assert not link.detect(link.rng.choice(link.points, length)).status.locked
+
+
 @pytest.mark.parametrize("tags", [(0, 0), (0, 1), (0, 1, 2)], ids=str)
 def test_repeated_and_adjacent_tags_count_once(link, tags):
     detector = link.detector()

@@ -11,7 +11,7 @@ from ...template import Template
 from .branches import find_beams
 from .fit import noise_loading
 
-PROOF = 12  # log likelihood ratio; a false training reaches it about once in 10^4
+PROOF = 12  # log likelihood ratio, which a false training seldom reaches
 HINT = 4
 STARTS = (0.3, 1e-3)  # loadings, for each row
 LONG_TRAINING = 512  # symbols
@@ -72,7 +72,10 @@ class Acquisition(NamedTuple):
     def evidence(self) -> float:
         """That the symbols really were sent."""
         count = np.count_nonzero(self.symbols)
-        return (count - 2) * math.log1p(1 / max(self.fit.error, 1e-6))
+        # With about as many windows as weights, the residuals lie in a few directions, and may all
+        # be small by chance.
+        used_up = self.fit.leverage * min(count / self.regression.covariance.taps, 1)
+        return (count * (1 - used_up**4) - 2) * math.log1p(1 / max(self.fit.error, 1e-6))
 
     @property
     def is_proven(self) -> bool:
