@@ -10,8 +10,6 @@ namespace gr::jpdf {
 namespace {
 
 constexpr float longest_memory = 50000;          // symbols
-constexpr float steps_a_memory = 32;             // at least; more would only cost time
-constexpr size_t most_groups = 8;                // to a step
 constexpr float momentum_gain = 6;               // what a steady gradient gains: fading is smooth
 constexpr float preconditioned_momentum = 0.5F;  // more would ring
 constexpr float tuning_rate = 0.2F;  // of the memory, a step, where the gradients all agree
@@ -29,7 +27,6 @@ void AdaptiveFilter::load(const AlignedVector& weights, AlignedVector slope) {
     slope_ = std::move(slope);
     std::fill(trail_.begin(), trail_.end(), 0);
     trail_energy_ = 0;
-    pending_ = {};
 }
 
 void AdaptiveFilter::set_steps(Steps steps) {
@@ -45,51 +42,37 @@ void AdaptiveFilter::set_steps(Steps steps) {
 }
 
 void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
-                           const Complex* ahead, const Group& group) {
-    correlate_group(windows, errors, ahead,
-                    pending_.groups > 0 ? direction_.data() : gradient_.data());
-    if (pending_.groups > 0)
-        adaptive::accumulate(1, direction_.data(), gradient_.data(), windows.size);
-    pending_.error_energy += group.error_energy;
-    pending_.window_energy += group.window_energy;
-    const auto symbols = static_cast<float>(++pending_.groups * group_size);
-    const float steps = steps_.inverse ? steps_a_memory / 3 : steps_a_memory;  // those cost more
-    if (pending_.groups == most_groups || (symbols + group_size) * steps > steps_.memory) {
-        take_step(std::exchange(pending_, {}), symbols);
-    }
-}
-
-void AdaptiveFilter::take_step(const Group& sums, float symbols) {
+                           const Complex* ahead, const Energies& energies) {
     const size_t size = weights_.size();
-    const Complex* along = direction(symbols);
+    correlate_group(windows, errors, ahead, gradient_.data());
+    const Complex* along = direction();
     const float descent = adaptive::dot(gradient_.data(), along, size).real();
-    if (!(descent > 0 && std::isfinite(descent) && sums.window_energy > 0)) return;
+    if (!(descent > 0 && std::isfinite(descent) && energies.window > 0)) return;
 
     // No step goes beyond cancelling these errors. That keeps the update stable when an interferer
     // that the preconditioner has not seen makes all the windows alike.
-    const float energy = sums.window_energy * group_size / symbols;
-    const float wanted = steps_.inverse ? steps_.step : steps_.step / energy;
-    const float step = wanted / (1 + wanted * descent / sums.error_energy);
-    const float leak = std::min(symbols / steps_.memory, 1.F);
+    const float wanted = steps_.inverse ? steps_.step : steps_.step / energies.window;
+    const float step = wanted / (1 + wanted * descent / energies.errors);
+    const float leak = std::min(group_size / steps_.memory, 1.F);
     const bool tunes = steps_.shortest_memory > 0;
     // Between fits, their slope stands in for the momentum.
     const float gain = !steps_.inverse ? momentum_gain : steps_.leaks ? preconditioned_momentum : 0;
     const float momentum = tunes ? gain * leak : 0;
     const float overlap = descend(gradient_.data(), along, {step, momentum, 1 - leak},
                                   weights_.data(), trail_.data(), size);
-    if (!slope_.empty()) adaptive::accumulate(symbols, slope_.data(), weights_.data(), size);
+    if (!slope_.empty()) adaptive::accumulate(group_size, slope_.data(), weights_.data(), size);
 
     if (tunes && trail_energy_ > 0) tune(overlap / std::sqrt(trail_energy_) / std::sqrt(descent));
     trail_energy_ = (1 - leak) * ((1 - leak) * trail_energy_ + 2 * step * overlap);
     trail_energy_ = std::max(trail_energy_, 0.F) + step * descent * step;
 }
 
-const Complex* AdaptiveFilter::direction(float symbols) {
+const Complex* AdaptiveFilter::direction() {
     const Prefilters& prefilters = steps_.prefilters;
     if (!steps_.inverse && prefilters.values.empty()) return gradient_.data();
     const size_t size = weights_.size();
     prefilters.reduce(gradient_.data(), size, halves_.data());
-    if (steps_.inverse) precondition(symbols);
+    if (steps_.inverse) precondition();
     std::fill(direction_.begin(), direction_.end(), 0);
     prefilters.add_expanded(halves_.data(), size, direction_.data());
     if (prefilters.are_beams()) {
@@ -100,11 +83,11 @@ const Complex* AdaptiveFilter::direction(float symbols) {
 
 // Applies F, the Hermitian part of inverse(G + j loading), to the first of the halves. The leak,
 // (1 - F G) weights, keeps the directions that hold only noise from filling up.
-void AdaptiveFilter::precondition(float symbols) {
+void AdaptiveFilter::precondition() {
     const size_t size = halves_.size() / 2;
     const std::vector<float>& loading = steps_.inverse->loading();
     const bool leaks = steps_.leaks && steps_.prefilters.values.empty();
-    const Complex leak(0, symbols / (steps_.step * steps_.memory));
+    const Complex leak(0, group_size / (steps_.step * steps_.memory));
     for (size_t k = 0; k < size; ++k) {
         const Complex pull = leaks ? leak * loading[k] * weights_[k] : 0;
         halves_[size + k] = halves_[k] + pull;

@@ -12,7 +12,6 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr size_t level_windows = 256;   // an impulse is judged against at least this many
 constexpr size_t most_sampled = 16;     // windows whose leverage stands for all
 constexpr float least_loading = 1e-5F;  // for each window: single precision can resolve no less
 constexpr float most_loading = 1e3F;
@@ -79,9 +78,8 @@ Covariance::~Covariance() = default;
 
 // Sets the shares from window `first` on.
 void Covariance::weigh(const bool* used, size_t first) {
-    const size_t judged = std::min(first, length() - std::min(length(), level_windows));
     std::vector<float> energies(length());
-    for (size_t i = judged; i < length(); ++i) {
+    for (size_t i = first; i < length(); ++i) {
         if (used != nullptr && !used[i]) continue;
         energies[i] = adaptive::energy(rows_.samples + i * rows_.stride, size());
     }

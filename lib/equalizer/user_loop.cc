@@ -110,7 +110,7 @@ void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input) {
 
 void UserLoop::keep_snapshots() {
     for (Snapshot& snapshot : snapshots_) ++snapshot.age;
-    if (snapshots_[1].age < snapshot_groups || !sync_.lock.steady()) return;
+    if (snapshots_[1].age < snapshot_groups) return;
     std::swap(snapshots_[0], snapshots_[1]);
     save(snapshots_[1]);
 }

@@ -42,8 +42,6 @@ bool LockDetector::locked() const {
     return lost_groups_ <= lingering && confirmed() && !contradicted() && misfit_ < locked_misfit;
 }
 
-bool LockDetector::steady() const { return recent_misfit_ < misfit_ + margin / 2; }
-
 void LockDetector::confirm(bool confirmed) {
     agreements_ = confirmed ? confirming : 0;
     disagreement_ = 0;
@@ -68,8 +66,7 @@ void LockDetector::observe(const Group& group) {
 
 void LockDetector::observe_present(const Group& group) {
     recent_misfit_ += (group.is_loud ? 1 : fast) * (group.misfit - recent_misfit_);
-    const bool is_weak = power_ < 1 / wrong_power;
-    const bool level_changed = group.is_loud || is_weak || power_ > wrong_power;
+    const bool level_changed = group.is_loud || power_ < 1 / wrong_power || power_ > wrong_power;
     const float limit = level_changed ? broken_misfit / 2 : broken_misfit;
     const bool vanished =
         group.level < absent_level && level_ < 1 - margin && group.misfit > 1 + margin / 2;
@@ -82,13 +79,11 @@ void LockDetector::observe_present(const Group& group) {
     groups_ = std::min(groups_ + 1, averaged_groups);
     error_ += (group.error - error_) / groups_;
     misfit_ += (group.misfit - misfit_) / groups_;
-    if (misfit_ > noise_misfit || (power_ < absent_level && recent_misfit_ > limit))
-        agreements_ = 0;
+    if (misfit_ > noise_misfit) agreements_ = 0;
 }
 
 void LockDetector::observe_lost(const Group& group) {
     recent_misfit_ += slow * (group.misfit - recent_misfit_);
-    if (level_ < absent_level) signal_ = Signal::absent;
     if (level_ > 1 - absent_level) signal_ = Signal::noisy;
     const float usual = std::clamp(misfit_ + margin, locked_misfit - margin, 1.F);
     if (signal_ == Signal::noisy && recent_misfit_ < usual) {

@@ -16,11 +16,10 @@ void Synchronizer::judge(const Alphabet& alphabet, const GroupErrors& errors, bo
     const float level = errors.target_energy > 0 ? errors.output_energy / errors.target_energy : 1;
     // Known symbols may have any power, or none.
     const float power = is_payload ? errors.output_energy / group_size / alphabet.energy() : level;
-    const bool was_lost = lock.signal() != Signal::present;
     lock.observe({errors.squared / group_size, misfit_scale * errors.misfit / group_size, level,
                   power, is_loud});
     const float ambiguous = ambiguous_turn * alphabet.symmetry_angle();
-    if (was_lost && lock.signal() == Signal::present &&
+    if (lock.signal() != Signal::present &&
         carrier.estimate().phase_variance > ambiguous * ambiguous) {
         lock.confirm(false);
     }
@@ -42,10 +41,8 @@ void Synchronizer::follow_phase(const Alphabet& alphabet, const GroupErrors& err
     const float turn = std::min(1.F, std::max(-1.F, across / stiffness));  // NaN becomes -1
 
     const double usual = lock.error() / (seen * stiffness) + carrier.estimate().phase_variance;
-    const bool is_louder = errors.output_energy > 1.5F * errors.target_energy;
     const bool is_large = std::abs(seen * turn) > ambiguous_turn * alphabet.symmetry_angle();
-    if (is_large && !is_louder && turn * turn > CarrierLoop::step_evidence * usual)
-        lock.confirm(false);
+    if (is_large && turn * turn > CarrierLoop::step_evidence * usual) lock.confirm(false);
     carrier.correct(turn, per_axis / (seen * stiffness));
 }
 

@@ -8,7 +8,7 @@
 
 namespace gr::jpdf {
 
-// How the weights follow the error's gradient g, summed over a few groups:
+// How the weights follow the error's gradient g, summed over a group:
 //   plain:           weights += step g / |window|^2, with momentum
 //   preconditioned:  weights += step F g, where F is the loaded inverse of the Gram matrix
 struct Steps {
@@ -33,20 +33,18 @@ public:
     void load(const AlignedVector& weights, AlignedVector slope);
     void set_steps(Steps steps);
 
-    struct Group {
-        float error_energy = 0;   // sum(|error|^2)
-        float window_energy = 0;  // the mean of |window|^2
-        size_t groups = 0;
+    struct Energies {
+        float errors;  // sum(|error|^2)
+        float window;  // the mean of |window|^2
     };
 
-    // Adds a group's gradient, sum(error * conj(window)), and takes a step if one is due.
+    // Takes a step along a group's gradient, sum(error * conj(window)).
     void adapt(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
-               const Group& group);
+               const Energies& energies);
 
 private:
-    void take_step(const Group& sums, float symbols);
-    const Complex* direction(float symbols);
-    void precondition(float symbols);
+    const Complex* direction();
+    void precondition();
     void tune(float alignment);
 
     AlignedVector weights_;
@@ -54,7 +52,6 @@ private:
     AlignedVector trail_;  // the recent steps, fading with the memory
     float trail_energy_ = 0;
     Steps steps_;
-    Group pending_;  // sums since the last step
     AlignedVector gradient_;
     AlignedVector direction_;  // scratch
     AlignedVector halves_;     // scratch

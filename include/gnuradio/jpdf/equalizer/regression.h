@@ -30,7 +30,8 @@ public:
     };
 
     Regression(Covariance& covariance, Targets targets);
-    // The targets of `other`, through prefilters that took `spent` parameters from them.
+    // The targets of `other` but no prior, through prefilters that took `spent` parameters from
+    // them.
     Regression(Covariance& covariance, const Regression& other, size_t spent);
 
     Covariance& covariance() const { return covariance_; }

@@ -26,7 +26,6 @@ public:
 
     Signal signal() const { return signal_; }
     float error() const { return error_; }  // over the last few hundred symbols
-    float misfit() const { return misfit_; }
     // The share of a phase error that decisions show: wrong ones follow it, and hide the rest.
     float visible_share() const;
 
@@ -38,8 +37,6 @@ public:
     bool trusted() const;
     // It outlasts a loss by a group or two, as at the end of a burst and its echoes.
     bool locked() const;
-    // The latest groups were no worse than usual.
-    bool steady() const;
 
     void confirm(bool confirmed);
     void observe_known(bool agrees);

@@ -72,6 +72,14 @@ def test_resumes_after_a_silence_without_training(link, kind):
     assert link.ser(link.detect(), 4550) < FEW
 
 
+def test_a_silence_that_is_too_long_for_the_phase_gives_no_false_lock():
+    for seed in range(300, 316):
+        link = Uplink(31200, 1, 4, snr_db=15, carrier_offsets=3e-4, seed=seed)
+        link.samples = link.receive(link.sent * (abs(np.arange(31200) - 15800) > 15000))
+        found = link.detect()
+        assert not found.status.locked or link.ser(found, 31000) < 0.1
+
+
 def test_clipping(link):
     parts = link.samples.view(np.float32)
     limit = 2.5 * parts.std()

@@ -32,13 +32,12 @@ def test_the_rung_after_a_fit(case, rung):
     assert (ladder.due == math.inf) == (rung == Rung.GRADIENT)
 
 
-def test_plain_steps_that_fell_behind_are_trusted_less():
+def test_plain_steps_that_fall_behind_call_for_a_fit():
     ladder = fitted(2400)
     assert ladder.rung == Rung.GRADIENT
     ladder.after_steps(0, 700, 30, is_alarmed=False)
     assert ladder.rung == Rung.LEAST_SQUARES
-    ladder.after_fit(0, 2000, 2400, 1200, 12, must_fit=False, margin=0.3)
-    assert ladder.rung == Rung.PRECONDITIONED
+    assert 0 < ladder.due < 700
 
 
 @pytest.mark.parametrize(

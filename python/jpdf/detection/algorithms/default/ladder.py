@@ -37,7 +37,6 @@ class Ladder:
         self._size, self._is_given = size, memory is not None
         self._is_small = size <= LARGEST_FULL_RANK
         self._may_precondition = may_precondition and self._is_small
-        self._plain_step = PLAIN_STEP
         self._since = 0  # the position of the last restart
 
     @property
@@ -57,7 +56,7 @@ class Ladder:
         """The rows so far are of another channel, or were not kept."""
         self.rung, self._since = Rung.LEAST_SQUARES, now
         if not self._is_given:
-            self.memory, self._plain_step = math.inf, PLAIN_STEP
+            self.memory = math.inf
         self._wait(now, 2 * SHORTEST)
 
     def postpone(self, now: int) -> None:
@@ -97,14 +96,12 @@ class Ladder:
         if not self._is_given:
             self.memory = tuned
         if was_plain:
-            if not is_alarmed:  # or the ladder could go up and down for ever
-                self._plain_step /= 2
             self._wait(now, 2 * SHORTEST if is_alarmed else FAST / 2)  # for rows to fit
         elif self.memory > (1 - TURNOVER) * FAST and not is_alarmed:
             self._descend(now, self.memory, spread)
 
     def _descend(self, now: int, memory: float, spread: float) -> None:
-        is_plain = spread / memory < self._plain_step
+        is_plain = spread / memory < PLAIN_STEP
         if not (is_plain or self._may_precondition):
             return
         if not self._is_given:
@@ -113,8 +110,7 @@ class Ladder:
             self.rung, self.due = Rung.GRADIENT, math.inf
         else:
             self.rung = Rung.PRECONDITIONED
-            # Strong interferers soon move out of the directions that the preconditioner knows.
-            self._wait(now, self.memory * (TURNOVER if spread > 2 * self._size else 1))
+            self._wait(now, self.memory)
 
     def _wait(self, now: int, symbols: float) -> None:
         self.due = now + GROUP_SIZE * max(round(symbols / GROUP_SIZE), 1)

@@ -25,7 +25,6 @@ ITERATIONS = 8
 LIKENESS = 0.4  # the least cosine between the old weights and the new, and ratio of their sizes
 CLEAN = (0.3, 0.7)  # the largest misfit that is believed, on the fewest and on many windows
 CHANCE = 4.5  # noise has a misfit of 1, give or take this over the root of the windows
-FEWEST_TO_RESCALE = 48  # windows; on fewer, an interferer may pass for a gain step
 MOST_WINDOWS = 256
 LONGEST_WAIT = 1 << 15  # symbols
 
@@ -78,7 +77,7 @@ class Reacquirer:
             if not (steered and steered.misfit < CLEAN[0]):
                 steered = self._polished(self._best([scaled, steered, *self._mvdr(signature)]))
         # A strong interferer can look as clean as a gain step, so rejecting it is preferred.
-        for found in (steered, scaled if count >= FEWEST_TO_RESCALE else None):
+        for found in (steered, scaled):
             if found and found.misfit < clean:
                 along = old if signature is None else signature
                 gain = np.vdot(along, old) / np.vdot(along, found.weights)

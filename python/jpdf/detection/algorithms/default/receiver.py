@@ -162,11 +162,8 @@ class Receiver:
             if self._adapts and self._ladder.memory < now - self.history.start:
                 self._ladder.due = now  # the channel has moved on since the training began
         elif self._adapts and now >= self._ladder.due:
-            tracked = [user for user in self.users if user.stage == Stage.TRACKING]
-            if believed := [user for user in tracked if not user.lock.contradicted]:
-                self._adaptation.advance(now, believed)
-            elif tracked:
-                self._ladder.postpone(now)
+            if tracked := [user for user in self.users if user.stage == Stage.TRACKING]:
+                self._adaptation.advance(now, tracked)
             else:
                 self._ladder.due = math.inf
 
