@@ -108,7 +108,7 @@ public:
           columns_(size, size),
           whitened_(size),
           direction_(size),
-          probe_(size),
+          unit_(size),
           diagonal_(size) {}
 
     void adapt(const Observation& now, Complex target, bool) override {
@@ -154,9 +154,9 @@ private:
         }
         for (size_t j = 0; j < size(); ++j) {
             if (diagonal_[j] < most_growth) continue;
-            clear(probe_);
-            probe_[j] = 1 / first_root_;
-            observe(probe_.data(), 1);
+            clear(unit_);
+            unit_[j] = 1 / first_root_;
+            observe(unit_.data(), 1);
         }
     }
 
@@ -167,7 +167,7 @@ private:
     float first_root_ = 1;
     Vector whitened_;  // conj(f)
     Vector direction_;
-    Vector probe_;
+    Vector unit_;
     std::vector<float> diagonal_;
 };
 

@@ -45,14 +45,15 @@ Covariance::Covariance(const Rows& rows, const bool* used, float memory, Prefilt
       prefilters_(std::move(prefilters)),
       inputs_(rows_),
       memory_(memory),
-      shares_(rows.length) {
+      sample_weights_(rows.length) {
     const size_t first = earlier != nullptr ? length() - fresh : 0;
     weigh(used, first);
     apply_prefilters();
     fill_upper_gram(first);
     if (earlier != nullptr) {
         const float fading = std::exp(-static_cast<float>(fresh) / memory);
-        for (size_t i = 0; i < first; ++i) shares_[i] = fading * earlier->shares_[i];
+        for (size_t i = 0; i < first; ++i)
+            sample_weights_[i] = fading * earlier->sample_weights_[i];
         for (size_t i = 0, at = 0; i < taps(); ++i, at += taps() + 1) {
             adaptive::accumulate(fading, &earlier->gram_[at], &gram_[at], taps() - i);
         }
@@ -66,8 +67,8 @@ Covariance::Covariance(const Covariance& other, Prefilters prefilters)
       prefilters_(std::move(prefilters)),
       inputs_(rows_),
       memory_(other.memory_),
-      shares_(other.shares_),
-      count_(std::accumulate(shares_.begin(), shares_.end(), 0.F)),
+      sample_weights_(other.sample_weights_),
+      count_(std::accumulate(sample_weights_.begin(), sample_weights_.end(), 0.F)),
       energy_(other.energy_) {
     apply_prefilters();
     fill_upper_gram(0);
@@ -76,7 +77,7 @@ Covariance::Covariance(const Covariance& other, Prefilters prefilters)
 
 Covariance::~Covariance() = default;
 
-// Sets the shares from window `first` on.
+// Sets the sample weights from window `first` on.
 void Covariance::weigh(const bool* used, size_t first) {
     std::vector<float> energies(length());
     for (size_t i = first; i < length(); ++i) {
@@ -86,13 +87,13 @@ void Covariance::weigh(const bool* used, size_t first) {
     std::vector<float> ranked = energies;
     const float most = impulse_power * usual(ranked);
     const double growth = std::exp(1.0 / memory_);
-    double share = std::exp(-static_cast<double>(length() - first) / memory_), count = 0, sum = 0;
+    double weight = std::exp(-static_cast<double>(length() - first) / memory_), count = 0, sum = 0;
     for (size_t i = first; i < length(); ++i) {
-        share *= growth;
+        weight *= growth;
         if (energies[i] > most || (used != nullptr && !used[i])) continue;
-        shares_[i] = static_cast<float>(share);
-        count += share;
-        sum += share * energies[i];
+        sample_weights_[i] = static_cast<float>(weight);
+        count += weight;
+        sum += weight * energies[i];
     }
     count_ = static_cast<float>(count);
     energy_ = count > 0 ? static_cast<float>(sum / count) : 0;
@@ -120,7 +121,7 @@ void Covariance::apply_prefilters() {
 }
 
 // From window `first` on. Only the oldest lag's rows of G need whole sums. An entry one lag further
-// down the diagonal is the same sum, faded once, but for the windows at which the shares jump.
+// down the diagonal is the same sum, faded once, but for the windows at which the weights jump.
 void Covariance::fill_upper_gram(size_t first) {
     constexpr size_t tile = 48;  // windows, so that they stay in the first cache
     const auto [samples, stride, size] = inputs_;
@@ -129,9 +130,10 @@ void Covariance::fill_upper_gram(size_t first) {
     Terms terms, jumps;
     const float fading = std::exp(-1 / memory_);
     for (size_t n = first; n <= length(); ++n) {
-        const float before = n > first ? shares_[n - 1] : 0, share = n < length() ? shares_[n] : 0;
-        if ((before > 0) != (share > 0)) jumps.add(n * stride, before - fading * share);
-        if (share > 0) terms.add(n * stride, share);
+        const float before = n > first ? sample_weights_[n - 1] : 0,
+                    weight = n < length() ? sample_weights_[n] : 0;
+        if ((before > 0) != (weight > 0)) jumps.add(n * stride, before - fading * weight);
+        if (weight > 0) terms.add(n * stride, weight);
         if (terms.starts.size() < (n < length() ? tile : 1)) continue;
         for (size_t i = 0; i < stride; ++i) {
             const size_t count =
@@ -189,13 +191,14 @@ Complex Covariance::held_out_leverage(float loading) {
     AlignedVector window(taps()), solved(taps());
     Complex seen = 0, unseen = 1e-4F;
     for (size_t i = length(), passed = 0; i-- > 0 && passed < most_sampled * spacing;) {
-        if (shares_[i] == 0 || passed++ % spacing != 0) continue;
+        if (sample_weights_[i] == 0 || passed++ % spacing != 0) continue;
         for (size_t k = 0; k < taps(); ++k)
             window[k] = std::conj(inputs_.samples[i * inputs_.stride + k]);
         solver.apply(window.data(), false, solved.data());
-        const Complex leverage = shares_[i] * adaptive::dot(window.data(), solved.data(), taps());
+        const Complex leverage =
+            sample_weights_[i] * adaptive::dot(window.data(), solved.data(), taps());
         seen += leverage;
-        unseen += shares_[i] * (1.F - leverage);
+        unseen += sample_weights_[i] * (1.F - leverage);
     }
     return leverages_[loading] = seen / unseen;
 }
@@ -234,12 +237,12 @@ AlignedVector Covariance::correlate_blocks(const AlignedVector& values, size_t b
 }
 
 Complex Covariance::mean(const AlignedVector& a, const AlignedVector& b) const {
-    return weighted_dot(a.data(), b.data(), shares_.data(), length()) / count_;
+    return weighted_dot(a.data(), b.data(), sample_weights_.data(), length()) / count_;
 }
 
 AlignedVector Covariance::weighted(const AlignedVector& values) const {
     AlignedVector products(length());
-    for (size_t i = 0; i < length(); ++i) products[i] = shares_[i] * values[i];
+    for (size_t i = 0; i < length(); ++i) products[i] = sample_weights_[i] * values[i];
     return products;
 }
 

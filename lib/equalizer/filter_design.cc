@@ -59,28 +59,28 @@ struct Drift {
 // Time is nearly independent of the samples, so the slope has the fit's own normal equations.
 Drift find_drift(const Regression& regression, const Fit& fit, float harm) {
     Covariance& covariance = regression.covariance();
-    const std::vector<float>& shares = covariance.shares();
+    const std::vector<float>& sample_weights = covariance.sample_weights();
     const AlignedVector& targets = regression.targets().values;
     const float count = covariance.count();
     Drift drift;
-    for (size_t i = 0; i < shares.size(); ++i) {
+    for (size_t i = 0; i < sample_weights.size(); ++i) {
         // A user who is silent at times would need other equations.
-        if (shares[i] > 0 && targets[i] == Complex(0)) return drift;
-        drift.middle += shares[i] * static_cast<float>(i) / count;
+        if (sample_weights[i] > 0 && targets[i] == Complex(0)) return drift;
+        drift.middle += sample_weights[i] * static_cast<float>(i) / count;
     }
     const float held_out = fit.leverage / std::max(1 - fit.leverage, trifle);
-    AlignedVector moments(shares.size());
+    AlignedVector moments(sample_weights.size());
     float spread = 0, freedom = 0, by_chance = 0, total = 0;
-    for (size_t i = 0; i < shares.size(); ++i) {
-        if (shares[i] == 0) continue;
+    for (size_t i = 0; i < sample_weights.size(); ++i) {
+        if (sample_weights[i] == 0) continue;
         const float time = static_cast<float>(i) - drift.middle;
-        const float leverage = shares[i] * held_out / (1 + shares[i] * held_out);
+        const float leverage = sample_weights[i] * held_out / (1 + sample_weights[i] * held_out);
         const Complex residual = targets[i] - fit.outputs[i];
         moments[i] = time * residual;
-        spread += shares[i] * time * time / count;
+        spread += sample_weights[i] * time * time / count;
         freedom += leverage;
-        by_chance += shares[i] * leverage * std::norm(moments[i]);
-        total += shares[i] * std::norm(residual);
+        by_chance += sample_weights[i] * leverage * std::norm(moments[i]);
+        total += sample_weights[i] * std::norm(residual);
     }
     const AlignedVector correlation = covariance.correlate(moments);
     AlignedVector slope = covariance.solve(fit.loading, correlation);
@@ -105,7 +105,7 @@ std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fi
     const auto correct = [&](const AlignedVector& taps, auto factor) {
         const AlignedVector outputs = covariance.filter(taps);
         for (size_t i = 0; i < length; ++i) {
-            const float inflation = std::norm(1.F + covariance.shares()[i] * leverage);
+            const float inflation = std::norm(1.F + covariance.sample_weights()[i] * leverage);
             fit.held_out[i] += factor(static_cast<float>(i)) / inflation * outputs[i];
         }
         const AlignedVector next = combined(AlignedVector(taps.size()), factor(length), taps);

@@ -58,7 +58,7 @@ Regression::Regression(Covariance& covariance, Targets targets)
       correlation_(covariance.correlate(targets_.values)) {
     const std::vector<float>& variances = targets_.variances;
     variance_ = std::transform_reduce(variances.begin(), variances.end(),
-                                      covariance.shares().begin(), 0.F) /
+                                      covariance.sample_weights().begin(), 0.F) /
                 covariance.count();
     power_ = std::max(covariance.power(targets_.values) + variance_, 1e-30F);
     if (!targets_.prior.empty()) prior_outputs_ = covariance.filter_samples(targets_.prior);
@@ -133,7 +133,8 @@ Fit Regression::fit(float loading) const {
     const float spent =
         static_cast<float>(targets_.spent + (targets_.prior.empty() ? 0 : 1)) / count;
     for (size_t i = 0; i < length; ++i) {
-        fit.held_out[i] -= found.misses[i] / std::max(1 - spent * covariance_.shares()[i], 0.05F);
+        fit.held_out[i] -=
+            found.misses[i] / std::max(1 - spent * covariance_.sample_weights()[i], 0.05F);
     }
     const Complex held_out = covariance_.held_out_leverage(loading);
     fit.leverage = std::max((held_out / (1.F + held_out)).real(), 0.F);
@@ -166,7 +167,7 @@ Regression::Solution Regression::follow(const AlignedVector& values,
     for (size_t i = 0; i < values.size(); ++i) {
         const Complex residual = values[i] - found.outputs[i];
         const Complex hidden = residual * leverage.real() + found.misses[i] * leverage.imag();
-        found.misses[i] = residual + covariance_.shares()[i] * hidden;
+        found.misses[i] = residual + covariance_.sample_weights()[i] * hidden;
     }
     return found;
 }
@@ -201,7 +202,7 @@ void Regression::add_matched_beams(Fit& fit) const {
     AlignedVector held_out = outputs;
     const float own = static_cast<float>(size - covariance_.taps()) * beams.noise;
     for (size_t i = 0; i < outputs.size(); ++i) {
-        held_out[i] -= own * covariance_.shares()[i] * residuals[i];
+        held_out[i] -= own * covariance_.sample_weights()[i] * residuals[i];
     }
     const AlignedVector misses = combined(targets_.values, -1, fit.held_out);
     const float factor = covariance_.mean(held_out, misses).real() / covariance_.power(held_out);

@@ -92,14 +92,16 @@ void correlate_values(const Windows& windows, const Complex* values, size_t leng
     for (size_t k = 0; k < windows.size; ++k) sums[k] = std::conj(sums[k]);
 }
 
-Complex weighted_dot(const Complex* a, const Complex* b, const float* shares, size_t length) {
+Complex weighted_dot(const Complex* a, const Complex* b, const float* sample_weights,
+                     size_t length) {
     Pack sums = zero_pack();
     size_t n = 0;
     for (; n + lanes <= length; n += lanes) {
-        sums = add_product(sums, conj(load_pack(a + n)), times(load_pack(b + n), load(shares + n)));
+        sums = add_product(sums, conj(load_pack(a + n)),
+                           times(load_pack(b + n), load(sample_weights + n)));
     }
     Complex sum(total(sums.real), total(sums.imag));
-    for (; n < length; ++n) sum += std::conj(a[n]) * (shares[n] * b[n]);
+    for (; n < length; ++n) sum += std::conj(a[n]) * (sample_weights[n] * b[n]);
     return sum;
 }
 
@@ -127,8 +129,9 @@ void correlate_values(const Windows& windows, const Complex* values, size_t leng
     HWY_DYNAMIC_DISPATCH(correlate_values)(windows, values, length, sums);
 }
 
-Complex weighted_dot(const Complex* a, const Complex* b, const float* shares, size_t length) {
-    return HWY_DYNAMIC_DISPATCH(weighted_dot)(a, b, shares, length);
+Complex weighted_dot(const Complex* a, const Complex* b, const float* sample_weights,
+                     size_t length) {
+    return HWY_DYNAMIC_DISPATCH(weighted_dot)(a, b, sample_weights, length);
 }
 
 }  // namespace gr::jpdf

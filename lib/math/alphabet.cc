@@ -75,12 +75,12 @@ float Alphabet::mean_misfit(const Complex* symbols, const Complex* sent, size_t 
     return counted > 0 ? static_cast<float>(sum / counted) : 1;
 }
 
-Complex Alphabet::align(const Complex* outputs, const float* shares, size_t count,
+Complex Alphabet::align(const Complex* outputs, const float* sample_weights, size_t count,
                         bool may_turn) const {
     double power = 0, total = 0;
     for (size_t i = 0; i < count; ++i) {
-        power += shares[i] * std::norm(std::complex<double>(outputs[i])) / energy_;
-        total += shares[i];
+        power += sample_weights[i] * std::norm(std::complex<double>(outputs[i])) / energy_;
+        total += sample_weights[i];
     }
     if (!(power > 1e-12 * total && power < 1e12 * total)) return 0;
     const auto level = static_cast<float>(std::sqrt(total / power));
@@ -98,8 +98,8 @@ Complex Alphabet::align(const Complex* outputs, const float* shares, size_t coun
     float energy = 0;
     for (size_t i = 0; i < count; ++i) {
         const Complex point = slicer_.decide(factor * outputs[i]);
-        along += shares[i] * std::conj(point) * factor * outputs[i];
-        energy += shares[i] * std::norm(point);
+        along += sample_weights[i] * std::conj(point) * factor * outputs[i];
+        energy += sample_weights[i] * std::norm(point);
     }
     return std::abs(along) > 0.4F * energy ? factor * energy / along : factor;
 }

@@ -85,10 +85,10 @@ py::tuple judge(const Alphabet& alphabet, const Input<Complex>& symbols) {
                           sum / static_cast<float>(count));
 }
 
-Complex align(const Alphabet& alphabet, const Input<Complex>& outputs, const Input<float>& shares,
-              bool may_turn) {
-    require_shape(shares, {static_cast<size_t>(outputs.size())}, "shares");
-    return alphabet.align(outputs.data(), shares.data(), outputs.size(), may_turn);
+Complex align(const Alphabet& alphabet, const Input<Complex>& outputs,
+              const Input<float>& sample_weights, bool may_turn) {
+    require_shape(sample_weights, {static_cast<size_t>(outputs.size())}, "sample_weights");
+    return alphabet.align(outputs.data(), sample_weights.data(), outputs.size(), may_turn);
 }
 
 }  // namespace

@@ -120,7 +120,8 @@ void bind_covariance(py::module_& module) {
         .def_property_readonly("length", &Covariance::length)
         .def_property_readonly("size", &Covariance::size)
         .def_property_readonly("count", &Covariance::count)
-        .def_property_readonly("shares", [](const Covariance& it) { return to_array(it.shares()); })
+        .def_property_readonly("sample_weights",
+                               [](const Covariance& it) { return to_array(it.sample_weights()); })
         .def_property_readonly("powers", [](const Covariance& it) { return to_array(it.powers()); })
         .def_property_readonly("taps", &Covariance::taps)
         .def_property_readonly("gram",

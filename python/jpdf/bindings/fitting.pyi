@@ -20,7 +20,7 @@ class Covariance:
     count: float
     memory: float
     prefilters: Prefilters | None
-    shares: np.ndarray
+    sample_weights: np.ndarray
     powers: np.ndarray
     gram: np.ndarray
     @overload

@@ -29,7 +29,7 @@ class Regressors(NamedTuple):
     gram: np.ndarray  # X^H X, loaded
     filter: Callable[[np.ndarray], np.ndarray]  # X w
     correlate: Callable[[np.ndarray], np.ndarray]  # X^H v
-    shares: np.ndarray  # each row's weight
+    sample_weights: np.ndarray
     rows: float
 
 
@@ -63,8 +63,10 @@ class KernelCost:
         self._alphabet, self._regressors = alphabet, regressors
         self._outputs, self._sent, self._derotations = outputs, sent, derotations
         self._factor = cholesky(regressors.gram, lower=True, check_finite=False)
-        self._shares = regressors.shares * (sent != 0)  # a silent user makes no errors
-        self._reference = sent / max(self._shares @ abs(sent) ** 2, 1e-30)
+        self._sample_weights = regressors.sample_weights * (
+            sent != 0
+        )  # a silent user makes no errors
+        self._reference = sent / max(self._sample_weights @ abs(sent) ** 2, 1e-30)
 
     def refine(self, spread: float) -> Refinement | None:
         """`spread` is from `flat_spread`. None if nothing is gained."""
@@ -106,19 +108,22 @@ class KernelCost:
 
     def _symbols(self, weights: np.ndarray) -> tuple[np.ndarray, float]:
         outputs = (self._outputs + self._regressors.filter(weights)) * self._derotations
-        gain = max(float(np.vdot(self._shares * self._reference, outputs).real), 1e-6)
+        gain = max(float(np.vdot(self._sample_weights * self._reference, outputs).real), 1e-6)
         return outputs / np.float32(gain), gain
 
     def _cost(self, weights: np.ndarray, width: float) -> tuple[float, np.ndarray]:
         """The logarithm of the cost, and its gradient."""
         symbols, gain = self._symbols(weights)
         risks, descents = self._alphabet.risks(symbols, self._sent, width)
-        total = float(self._shares @ risks) + 1e-9
+        total = float(self._sample_weights @ risks) + 1e-9
         descents *= self._sent != 0
-        descents -= np.vdot(self._shares * descents, symbols).real * self._reference
+        descents -= np.vdot(self._sample_weights * descents, symbols).real * self._reference
         gradient = self._regressors.correlate(descents * self._derotations.conj())
         return math.log(total), gradient / np.float32(-gain * total)
 
     def _rows_at_risk(self, weights: np.ndarray, width: float) -> float:
-        risks = self._shares * self._alphabet.risks(self._symbols(weights)[0], self._sent, width)[0]
+        risks = (
+            self._sample_weights
+            * self._alphabet.risks(self._symbols(weights)[0], self._sent, width)[0]
+        )
         return float(risks.sum()) ** 2 / max(float(risks @ risks), 1e-20)

@@ -27,14 +27,14 @@ def test_the_gram_matrix_leaves_out_impulses_and_unused_windows(
 ):
     rows, used = np.exp(1j * rng.normal(size=(99 + window, antennas))), rng.random(100) < 0.8
     rows[50] = 1e9
-    shares = used * np.exp(np.arange(-99, 1) / memory)
-    shares[51 - window : 51] = 0
+    sample_weights = used * np.exp(np.arange(-99, 1) / memory)
+    sample_weights[51 - window : 51] = 0
     covariance, windows = (
         Covariance(rows.astype("F"), window, used, memory),
         windows_of(rows, window),
     )
-    assert np.allclose(covariance.shares, shares, atol=1e-5)
-    assert np.allclose(covariance.gram, windows.conj().T * shares @ windows, atol=1e-3)
+    assert np.allclose(covariance.sample_weights, sample_weights, atol=1e-5)
+    assert np.allclose(covariance.gram, windows.conj().T * sample_weights @ windows, atol=1e-3)
 
 
 def test_the_recursion_gives_the_same_matrix(rng):

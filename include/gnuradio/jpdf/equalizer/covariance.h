@@ -10,7 +10,7 @@
 namespace gr::jpdf {
 
 // The windows that a fit goes by, and the Gram matrix G of what the taps see in them. A window's
-// weight in the cost, its share, is exp(-age / memory), or 0 if it holds an impulse or is not used.
+// sample weight in the cost is exp(-age / memory), or 0 if it holds an impulse or is not used.
 // Users share one, and its inverses. The rows must be finite, and must outlive it.
 class Covariance {
 public:
@@ -29,12 +29,12 @@ public:
     Covariance(const Covariance& other, Prefilters prefilters);
     ~Covariance();  // not inline: the bindings' -O1 would visit every entry
 
-    size_t length() const { return shares_.size(); }
+    size_t length() const { return sample_weights_.size(); }
     size_t size() const { return rows_.size; }  // weights
     size_t taps() const { return inputs_.size; }
     float memory() const { return memory_; }
-    float count() const { return count_; }  // the sum of the shares
-    const std::vector<float>& shares() const { return shares_; }
+    float count() const { return count_; }  // the sum of the sample weights
+    const std::vector<float>& sample_weights() const { return sample_weights_; }
     const Prefilters& prefilters() const { return prefilters_; }
     const AlignedVector& gram() const { return gram_; }
     const std::vector<float>& powers() const { return powers_; }  // as `even_powers` gives them
@@ -48,17 +48,17 @@ public:
     std::shared_ptr<const LoadedInverse> inverse(float loading);
     AlignedVector solve(float loading, const AlignedVector& correlation);  // F correlation
     // A window's mean leverage on a fit without it. Leaving the window out multiplies its residual
-    // by 1 + share * this.
+    // by 1 + its sample weight * this.
     Complex held_out_leverage(float loading);
 
     AlignedVector filter(const AlignedVector& taps) const;
     AlignedVector filter_samples(const AlignedVector& weights) const;
-    // sum(share * value * conj(input)), for each tap or each weight
+    // sum(sample weight * value * conj(input)), for each tap or each weight
     AlignedVector correlate(const AlignedVector& values) const;
     AlignedVector correlate_samples(const AlignedVector& values) const;
     // As `correlate`, for each run of `block` windows in turn.
     AlignedVector correlate_blocks(const AlignedVector& values, size_t block) const;
-    // The mean of conj(a) b, by the shares.
+    // The mean of conj(a) b, by the sample weights.
     Complex mean(const AlignedVector& a, const AlignedVector& b) const;
     float power(const AlignedVector& values) const { return mean(values, values).real(); }
 
@@ -74,7 +74,7 @@ private:
     AlignedVector reduced_;  // the prefilters' outputs
     RowWindows inputs_;      // what the taps see: those, or the rows
     float memory_;
-    std::vector<float> shares_;
+    std::vector<float> sample_weights_;
     AlignedVector gram_;
     std::vector<float> powers_;
     float count_ = 0;

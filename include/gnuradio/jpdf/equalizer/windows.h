@@ -28,7 +28,8 @@ void filter(const Windows& windows, const Complex* weights, size_t length, Compl
 // sums[k] = sum over n of conj(x[k]) values[n], for `length` rows from row 0.
 void correlate_values(const Windows& windows, const Complex* values, size_t length, Complex* sums);
 
-// sum over n of shares[n] conj(a[n]) b[n]. A share of zero hides any finite value.
-Complex weighted_dot(const Complex* a, const Complex* b, const float* shares, size_t length);
+// sum over n of sample_weights[n] conj(a[n]) b[n]. A weight of zero hides any finite value.
+Complex weighted_dot(const Complex* a, const Complex* b, const float* sample_weights,
+                     size_t length);
 
 }  // namespace gr::jpdf

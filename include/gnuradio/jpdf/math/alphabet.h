@@ -39,8 +39,9 @@ public:
     float mean_misfit(const Complex* symbols, const Complex* sent, size_t count) const;
 
     // The factor that brings outputs of an unknown gain nearest to the points, or 0. Without
-    // `may_turn` their phase is taken to be about right. `shares` weigh them.
-    Complex align(const Complex* outputs, const float* shares, size_t count, bool may_turn) const;
+    // `may_turn` their phase is taken to be about right. `sample_weights` weigh them.
+    Complex align(const Complex* outputs, const float* sample_weights, size_t count,
+                  bool may_turn) const;
 
     // Whether an output bears out a symbol that is said to be known, at this mean squared error.
     bool bears_out(Complex symbol, Complex known, float error) const;

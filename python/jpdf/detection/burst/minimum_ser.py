@@ -33,7 +33,7 @@ def minimise_ser(user: User, shape: Shape, trusts_decisions: bool) -> float:
         user.modulation.alphabet,
         regressors,
         user.outputs[heard],
-        sent * regressors.shares,
+        sent * regressors.sample_weights,
         carrier.conj(),
     )
     found = cost.refine(spread)

@@ -153,8 +153,8 @@ def _search(
     # The offset and the loading each need the other. Strong interferers hide the offset until
     # the loading is low, so a fit that finds nothing tries again from there.
     known, found = noise_loading(covariance), []
-    for share in STARTS:
-        loading = known or covariance.on_grid(share * covariance.count)
+    for start in STARTS:
+        loading = known or covariance.on_grid(start * covariance.count)
         offset = find_offset(covariance, loading, symbols, frequency, reach)
         found.append(fitted(offset, loading, bool(known) and prior is None))
         if (lower := found[-1].fit.loading) < loading / 5:

@@ -19,14 +19,16 @@ def refine(start: Filter, regression: Regression, constellation: Constellation) 
         return None
     derotations = regression.derotations
     sent = regression.targets * derotations
-    spread = flat_spread((start.symbols - sent)[covariance.shares > 0], constellation.is_real)
+    spread = flat_spread(
+        (start.symbols - sent)[covariance.sample_weights > 0], constellation.is_real
+    )
     if spread is None:
         return None
     regressors = Regressors(
         covariance.gram.astype(complex) + np.diag(1e-3 * covariance.count * covariance.powers),
         lambda weights: covariance.filter(covariance.expand(weights)),
         lambda values: covariance.reduce(covariance.correlate(values)),
-        covariance.shares,
+        covariance.sample_weights,
         covariance.count,
     )
     outputs = covariance.filter(start.weights) + np.complex64(start.bias)

@@ -153,7 +153,7 @@ class Reacquirer:
         """The outputs at the constellation's level, turned to fit it best."""
         covariance, alphabet = self.covariance, self.layout.constellation.alphabet
         outputs = covariance.filter(weights) * self.derotations
-        if not (factor := alphabet.align(outputs, covariance.shares, may_turn)):
+        if not (factor := alphabet.align(outputs, covariance.sample_weights, may_turn)):
             return None
         return Reacquisition(factor * weights, factor * outputs, *alphabet.judge(factor * outputs))
 

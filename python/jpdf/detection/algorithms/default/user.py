@@ -145,7 +145,7 @@ class User:
         if not (fit.gain and (found := self._design(regression, fit))):
             return False
         self._allowed_memory = min(found.memory, allowed)
-        np.copyto(outputs[0], found.symbols, where=covariance.shares > 0.5)
+        np.copyto(outputs[0], found.symbols, where=covariance.sample_weights > 0.5)
         if self.prior is not None and length > min(2 * covariance.memory, DEEP * covariance.size):
             self.prior, self._search_from = None, 0
         return True
