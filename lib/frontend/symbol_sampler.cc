@@ -3,6 +3,7 @@
 #include <gnuradio/jpdf/frontend/interleave.h>
 
 #include <algorithm>
+#include <cfloat>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "frontend/symbol_sampler.cc"
@@ -128,9 +129,9 @@ void SymbolSampler::resample(const Complex* rows, size_t length, size_t antennas
                              double period, size_t count, Complex* out) const {
     PaddedStreams streams = to_streams(rows, length, antennas, padding());
     auto* parts = reinterpret_cast<float*>(streams.values.data());
-    std::replace_if(
-        parts, parts + 2 * streams.values.size(), [](float part) { return !std::isfinite(part); },
-        0);
+    const size_t size = 2 * streams.values.size();
+#pragma omp simd
+    for (size_t i = 0; i < size; ++i) parts[i] = std::abs(parts[i]) <= FLT_MAX ? parts[i] : 0;
     UnfilledVector sampled(phases_ * antennas * count);
     sample(streams, start, period, count, sampled.data());
     std::vector<const Complex*> columns(phases_ * antennas);
