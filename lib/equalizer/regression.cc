@@ -16,6 +16,19 @@ constexpr float caution = 3;  // windows' error that a lower loading must save: 
 // Nearer to interpolation, the held-out errors are mostly rounding, and a false training can fit.
 constexpr float most_leverage = 0.9F;
 
+// With only the part of the prior that the prefilters can make.
+Regression::Targets confined(Regression::Targets targets, const Prefilters& prefilters,
+                             size_t spent) {
+    if (const size_t size = targets.prior.size(); size > 0) {
+        AlignedVector taps(prefilters.taps(size));
+        prefilters.reduce(targets.prior.data(), size, taps.data());
+        targets.prior.assign(size, 0);
+        prefilters.add_expanded(taps.data(), size, targets.prior.data());
+    }
+    targets.spent = spent;
+    return targets;
+}
+
 }  // namespace
 
 Regression::Targets turned(const Complex* symbols, size_t count, double frequency) {
@@ -65,11 +78,7 @@ Regression::Regression(Covariance& covariance, Targets targets)
 }
 
 Regression::Regression(Covariance& covariance, const Regression& other, size_t spent)
-    : Regression(covariance, {other.targets_.values,
-                              other.targets_.derotations,
-                              other.targets_.variances,
-                              {},
-                              spent}) {}
+    : Regression(covariance, confined(other.targets_, covariance.prefilters(), spent)) {}
 
 float Regression::recent_error(const Alphabet& alphabet, const Complex* symbols,
                                size_t count) const {

@@ -30,7 +30,7 @@ public:
     };
 
     Regression(Covariance& covariance, Targets targets);
-    // The targets of `other` but no prior, through prefilters that took `spent` parameters from
+    // The targets of `other`, through prefilters that took `spent` parameters from
     // them.
     Regression(Covariance& covariance, const Regression& other, size_t spent);
 

@@ -26,6 +26,15 @@ def test_scattered_pilots_alone_find_the_user():
     assert found.status.locked
 
 
+def test_given_branches_keep_their_filter_through_a_short_retraining():
+    link = Uplink(1500, antennas=16, snr_db=14)
+    detector = link.detector(branches=2, burst_length=900)
+    detector.train(link.training)
+    detector.train(link.sent[0, 1000:1016], at=1000)
+    found = detector.finish(link.samples)
+    assert link.error_db(found, 1016, 1080) < link.error_db(found, 500, 890) + 2
+
+
 @pytest.mark.parametrize("adapts", [True, False])
 def test_a_short_retraining_keeps_a_good_filter(adapts):
     link = Uplink(antennas=24, training=400, snr_db=14)

@@ -100,19 +100,20 @@ def acquire(
     if is_far and Template.of(symbols).aliases:
         found = _search(covariance, symbols, segment.prior, segment.given, 0.4 * cycle)
 
-    # A radio may still be settling as a training starts, so its second half is tried alone too.
-    # An offset can spread a bad start's errors over the whole fit.
-    misses, half = found.fit.held_out - found.regression.targets, len(symbols) // 2
-    early, late = misses[: half // 2], misses[half:]
+    # A radio may still be settling as a training starts, and a channel moves on during a long one.
+    # So the end is tried alone too. An offset can spread a bad start's errors over the whole fit.
+    misses, quarter = found.fit.held_out - found.regression.targets, len(symbols) // 4
+    early, late = misses[:quarter], misses[2 * quarter :]
     starts_badly = np.vdot(early, early).real > TAIL_ADVANTAGE * np.vdot(late, late).real
     is_turned = found.offset.frequency != segment.frequencies[0]
     starts_badly |= is_turned and found.is_proven and found.fit.error > POOR
-    is_usable = half >= 2 * BLOCK and symbols[half:].all()
-    # Half of a chirp covers only half of the band.
-    if starts_badly and is_usable and not Template.of(symbols).aliases:
-        window, rows = len(rows) - len(symbols) + 1, rows[half:]
+    is_doubtful = quarter >= BLOCK and (starts_badly or len(symbols) >= LONG_TRAINING)
+    # The end of a chirp covers only a part of the band.
+    if is_doubtful and symbols[2 * quarter :].all() and not Template.of(symbols).aliases:
+        first, window = quarter * (2 if starts_badly else 3), len(rows) - len(symbols) + 1
+        rows = rows[first:]
         beams = find_beams(rows, window) if covariance.prefilters else None
-        tail = acquire(rows, Covariance(rows, window, prefilters=beams), symbols[half:], segment)
+        tail = acquire(rows, Covariance(rows, window, prefilters=beams), symbols[first:], segment)
         if tail.is_proven and TAIL_ADVANTAGE * tail.fit.error < found.fit.error:
             return tail
     return found
@@ -128,14 +129,17 @@ def find_offset(
     """`expected`, unless the symbols make another offset far likelier."""
     if np.count_nonzero(symbols) < 2 * BLOCK:
         return Offset(expected)
-    block = BLOCK if len(symbols) < LONG_TRAINING / 2 else 2 * BLOCK
-    shift, variance, evidence = covariance.find_offset(loading, symbols, expected, block, reach)
-    variance = min(variance, UNSURE)
-    if evidence >= OFFSET_EVIDENCE:
-        return Offset(expected + shift, variance)
-    # The loop may look for an offset as far as one is still credible.
-    odds = (1 if expected else OFFSET_ODDS) * math.exp(evidence)
-    return Offset(expected, variance * odds / (1 + odds))
+    block, centre = BLOCK if len(symbols) < LONG_TRAINING / 2 else 2 * BLOCK, expected
+    for widest in (reach, reach / BLOCK):
+        shift, variance, evidence = covariance.find_offset(loading, symbols, centre, block, widest)
+        if centre == expected and evidence < OFFSET_EVIDENCE:
+            # The loop may look for an offset as far as one is still credible.
+            odds = (1 if expected else OFFSET_ODDS) * math.exp(evidence)
+            return Offset(expected, min(variance, UNSURE) * odds / (1 + odds))
+        centre += shift
+        if abs(shift) * block < WIDEST:  # or the blocks' sums lost something
+            break
+    return Offset(centre, min(variance, UNSURE))
 
 
 def _search(
