@@ -21,7 +21,8 @@ def test_the_demo_beats_the_classic_receivers_and_draws_it(tmp_path, monkeypatch
 def test_8psk_leaves_out_the_receivers_that_have_no_cost_for_it(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["demo", "--bursts", "1", "--constellation", "8psk", "--antennas", "8"]) == 0
-    text = capsys.readouterr().out
+    notice, text = capsys.readouterr().out.split("\n", 1)
+    assert notice.startswith("mser-jpdf and jpdf-paper are left out")
     assert "nlms" in text
     assert "mser-jpdf" not in text
 
