@@ -50,8 +50,7 @@ Vector vector_of(const Input<T>& values) {
 }
 
 inline AlignedVector aligned(const Input<Complex>& values, size_t size = any_size) {
-    require(size == any_size || static_cast<size_t>(values.size()) == size,
-            "an array has the wrong shape");
+    if (size != any_size) require_shape(values, {size}, "an array");
     return vector_of<Complex, AlignedVector>(values);
 }
 
