@@ -8,7 +8,8 @@ parameters:
 - {id: packet_bytes, label: Bytes a Packet, dtype: int, default: '1000'}
 - {id: passes, label: Passes, dtype: int, default: '1', hide: "${ 'part' if passes == 1 else 'none' }"}
 
-inputs: []
+inputs:
+- {domain: message, id: ready, optional: true}
 
 outputs:
 - {domain: message, id: out}
@@ -29,7 +30,7 @@ documentation: |-
   Cuts a file of up to 256 MiB into PDUs for a JPDF Packet File Sink, and then ends.
 
   Input:
-    None.
+    ready: optional. Connect it to the ready output of the JPDF Packet Transmitter. The source then sends one PDU per request, so memory stays flat and no PDU is dropped. Without this wire it sends as fast as it can.
 
   Output:
     out: PDUs, each with 15 bytes that say where the rest belongs.

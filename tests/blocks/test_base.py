@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, gr
-from support.flowgraphs import Nested, antenna_sources, post, run, source
+from support.flowgraphs import Nested, antenna_sources, post, run, source, wait_until
 
 from gnuradio.jpdf.blocks import base
 from gnuradio.jpdf.blocks.base import Block
@@ -85,3 +85,20 @@ def test_a_slow_block_is_given_less_at_a_time_and_a_quick_one_more(monkeypatch):
     is_slow = np.cumsum(block.calls) <= 50_000
     assert 500 < max(np.array(block.calls)[is_slow]) <= 1000 < max(block.calls) / 2
     assert np.array_equal(sink.data(), np.arange(300_000))
+
+
+def test_the_stream_flows_while_messages_come_as_fast_as_they_are_handled():
+    block = Repeater()
+    block.listen("flood", lambda message: block.is_flooded and post(block, "flood", message))
+    block.is_flooded = True
+    for _ in range(5):
+        post(block, "flood", 1)
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(source(np.arange(1000)), block, sink)
+    graph.start()
+    try:
+        wait_until(lambda: len(sink.data()) == 1000)
+    finally:
+        block.is_flooded = False
+        graph.wait()
+    assert np.array_equal(sink.data(), np.arange(1000))

@@ -64,7 +64,14 @@ def test_a_restart_is_a_gap(link):
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("antennas", 0), ("burst_length", 5), ("vector_input", 2), ("threads", 0), ("windw", 3)],
+    [
+        ("antennas", 0),
+        ("burst_length", 5),
+        ("burst_length", 10**12),
+        ("vector_input", 2),
+        ("threads", 0),
+        ("windw", 3),
+    ],
 )
 def test_a_bad_argument_is_refused_by_name(name, value):
     good = {"antennas": 2, "constellation": "qpsk", "training_sequence": TRAINING}

@@ -1,6 +1,7 @@
 import numpy as np
+import pmt
 import pytest
-from gnuradio import jpdf
+from gnuradio import blocks, gr, jpdf
 from support.flowgraphs import run, source
 
 TRAINING = [-1, -2, np.nan, -3]  # -3 is a pilot
@@ -37,3 +38,12 @@ def test_a_burst_may_be_longer_than_a_buffer():
 def test_a_burst_that_cannot_be_made_is_refused(block, training, length, cause):
     with pytest.raises(ValueError, match=cause):
         getattr(jpdf, block)(training, length)
+
+
+def test_a_tx_time_pair_becomes_the_tuple_that_a_usrp_sink_needs():
+    when = pmt.cons(pmt.from_uint64(7), pmt.from_double(0.5))
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(source([1, 1], [(0, "tx_time", when)]), jpdf.framer([1, -1], 4), sink)
+    graph.run()
+    (value,) = (tag.value for tag in sink.tags() if str(tag.key) == "tx_time")
+    assert pmt.equal(value, pmt.make_tuple(pmt.from_uint64(7), pmt.from_double(0.5)))

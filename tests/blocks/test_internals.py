@@ -8,9 +8,10 @@ import weakref
 
 import numpy as np
 import pytest
-from gnuradio import blocks, gr
+from gnuradio import blocks, gr, jpdf
 from support.flowgraphs import Nested, run, source
 
+from gnuradio.jpdf.blocks import internals
 from gnuradio.jpdf.blocks.base import Block
 from gnuradio.jpdf.blocks.internals import WORK_CALLED_PRODUCE, WORK_DONE, kept_blocks
 
@@ -75,3 +76,37 @@ def test_buffers_are_as_large_after_a_restart():
         block.most_room = 0
         feed.rewind()
     assert sizes[1] == sizes[0] > 30_000
+
+
+def test_a_work_handler_with_other_arguments_is_left_to_do_its_work(monkeypatch):
+    stock, calls = gr.basic_block.handle_general_work, []
+
+    def of_another_version(self, *arguments):
+        calls.append(arguments)
+        return stock(self, *arguments)
+
+    monkeypatch.setattr(gr.basic_block, "handle_general_work", of_another_version)
+    (out,) = run(Copy(), [source([1, 2, 3])])
+    assert calls
+    assert out.items.tolist() == [1, 2, 3]
+
+
+def test_pointers_that_cannot_be_read_fall_back_to_the_stock_handler(monkeypatch):
+    def refuse(*_):
+        raise ValueError("PyCapsule_GetPointer called with incorrect name")
+
+    monkeypatch.setattr(internals, "_address_in", refuse)
+    meter = jpdf.error_rate("bpsk")
+    run(meter, [source([1, 1, -1, 1]), source([1, 1, 1, 1])], outputs=0)
+    assert meter.ser() == 0.25
+
+
+def test_a_flowgraph_shows_which_message_inputs_are_connected():
+    graph, block = gr.top_block(), Copy()
+    for port in ("wired", "loose"):
+        block.listen(port, print)
+    graph.connect(source([1]), block, blocks.null_sink(8))
+    graph.msg_connect(block_with_an_output := jpdf.packet_receiver(1), "out", block, "wired")
+    graph.connect(source([1]), block_with_an_output)
+    graph.run()
+    assert [block.is_message_input_connected(p) for p in ("wired", "loose")] == [True, False]

@@ -3,7 +3,7 @@ import pytest
 from gnuradio import blocks, gr, jpdf
 from support.flowgraphs import Paced, published_by, send, source, wait_until
 from support.links import symbols
-from support.usrp import RATE, time_of, usrp_sources
+from support.usrp import RATE, time_of, time_tag, usrp_sources
 
 from gnuradio.jpdf.packets.transmitter import PacketTransmitter
 
@@ -63,3 +63,15 @@ def test_a_packet_comes_out_although_no_samples_follow():
     feed.go_on()
     graph.wait()
     assert block.counts()["delivered"] == 2
+
+
+def test_retunes_that_follow_doppler_cost_no_packet(rng):
+    transmitter, sent = PacketTransmitter(), [rng.bytes(200) for _ in range(8)]
+    samples = np.concatenate([transmitter.samples(data) for data in sent])
+    hertz = 20 * (np.arange(len(samples)) // 3000)
+    samples = samples * np.exp(2j * np.pi * np.cumsum(hertz) / RATE)
+    tags = []
+    for row in range(0, len(samples), 3000):
+        tags += [(row, "rx_time", time_tag(row)), (row, "rx_rate", RATE)]
+        tags += [(row, "rx_freq", 437e6 - hertz[row])]
+    assert contents(published_by(jpdf.packet_receiver(1), "out", [source(samples, tags)])) == sent

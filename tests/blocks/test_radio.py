@@ -1,9 +1,10 @@
 import numpy as np
+import pmt
 import pytest
 from gnuradio import gr, jpdf
-from support.flowgraphs import antenna_sources, messages, run, source
+from support.flowgraphs import antenna_sources, messages, published_by, run, source
 from support.links import errors, receive, symbols
-from support.usrp import RATE, time_of, usrp_sources
+from support.usrp import RATE, time_of, time_tag, usrp_sources
 
 
 @pytest.fixture
@@ -87,3 +88,32 @@ def test_malformed_tags_pass_without_harm(link):
     ]
     soft, events = receive_with_events(sent, antenna_sources(samples, tags))
     assert (soft.tags, events) == (tags, [])
+
+
+@pytest.mark.parametrize("has_clock", [True, False])
+def test_a_retune_of_a_few_hertz_is_no_gap(link, has_clock):
+    sent, samples = link
+    tags = []
+    for step, row in enumerate([0, 450, 1000]):
+        tags += [(row, "rx_rate", RATE), (row, "rx_freq", 437e6 - 5 * step)]
+        tags += [(row, "rx_time", time_tag(row))] * has_clock
+    soft, events = receive_with_events(sent, antenna_sources(samples, tags))
+    assert events == []
+    assert np.array_equal(soft.items, receive_with_events(sent, antenna_sources(samples))[0].items)
+
+
+ABSURD_TIMES = [(2**64 - 1, 0.0), (2**61, 0.5), (5, 1e300), (5, -1e300), (1e300, 0.0), (0, 0.0)]
+
+
+@pytest.mark.parametrize("rate", [1e-300, RATE, 1e300])
+@pytest.mark.parametrize(("seconds", "fraction"), ABSURD_TIMES)
+def test_an_absurd_time_stops_no_block(link, seconds, fraction, rate):
+    sent, samples = link
+    whole = pmt.from_uint64(seconds) if isinstance(seconds, int) else pmt.from_double(seconds)
+    tags = [(0, "rx_rate", rate), (0, "rx_time", time_tag(0))]
+    tags += [(450, "rx_time", pmt.make_tuple(whole, pmt.from_double(fraction)))]
+    bursts = jpdf.burst_receiver(4, "qpsk", sent[0, :80], 300)
+    assert len(published_by(bursts, "bursts", antenna_sources(samples, tags))) >= 4
+    block = jpdf.receiver(4, "qpsk", sent[0, :80], sps=2, training_period=300)
+    run(block, antenna_sources(np.repeat(samples, 2, axis=0), tags))
+    assert block.error is bursts.error is None

@@ -153,6 +153,13 @@ def test_a_failed_transfer_says_why_and_harms_no_input(present, flags, cause):
     assert (present.folder / "kept.bin").read_text() == "precious"
 
 
+def test_a_file_transfer_of_1_1_0_works_without_the_ready_wire(home, rng):
+    python = compiled(flowgraphs_in(Path(__file__).with_name("1.1.0")), home)
+    (python.folder / "sent.bin").write_bytes(content := rng.bytes(5000))
+    python("file_transfer.py", "--source", "sent.bin", "--received", "copy.bin")
+    assert (python.folder / "copy.bin").read_bytes() == content
+
+
 def test_the_ofdm_example_rejects_its_interferer(python):
     ser, count = printed_ser(python("ofdm.py"))
     assert ser < 1e-2

@@ -87,3 +87,34 @@ def test_a_packet_of_a_later_version_is_reported(monkeypatch, caplog):
 def test_wrong_senders_are_refused(senders):
     with pytest.raises(ValueError, match="senders"):
         PacketReceiver(2, senders=senders)
+
+
+def with_noise(rng, samples, snr_db):
+    return (
+        samples + rng.normal(size=(*samples.shape, 2)) @ [1, 1j] * (10 ** (-snr_db / 10) / 2) ** 0.5
+    )
+
+
+@pytest.mark.parametrize("snr_db", [10, 20, 30])
+@pytest.mark.parametrize("size", [1, 200])
+def test_the_sinr_of_a_short_packet_is_the_channels(rng, size, snr_db):
+    burst = PacketTransmitter(amplitude=0.5**0.5).samples(bytes(size))
+    (packet,), _ = receive(with_noise(rng, np.pad(burst, 1000)[:, None], snr_db))
+    assert packet.sinr_db == pytest.approx(snr_db, abs=1)
+
+
+@pytest.mark.parametrize(("size", "delay"), [(200, 300), (200, 3000), (1, 1500)])
+def test_a_late_echo_delivers_no_second_copy(rng, size, delay):
+    transmitter, sent = PacketTransmitter(), [rng.bytes(size) for _ in range(3)]
+    stream = np.concatenate([np.pad(transmitter.samples(data), (0, 4000)) for data in sent])
+    samples = np.outer(stream, [1, 1, 1]) + 0.3 * np.outer(np.roll(stream, delay), [1, -1, 1j])
+    for chunk in (999, 10**9):
+        packets, counts = receive(with_noise(rng, samples, 25), chunk, senders=1)
+        assert [packet.data for packet in packets] == sent
+        assert counts == Counts(delivered=3)
+
+
+def test_a_sender_that_restarts_and_repeats_itself_loses_nothing(rng):
+    stream = np.tile(PacketTransmitter().samples(b"hello"), 3)
+    packets, _ = receive(with_noise(rng, stream[:, None], 25))
+    assert [(packet.sequence, packet.data) for packet in packets] == [(0, b"hello")] * 3

@@ -46,6 +46,22 @@ class Paced(gr.sync_block):
         return count
 
 
+class Stalled(gr.sync_block):
+    """Passes nothing on until `is_stalled` is cleared, like a radio that has yet to start."""
+
+    def __init__(self):
+        super().__init__("stalled", [np.complex64], [np.complex64])
+        self.is_stalled, self.calls = True, 0
+
+    def work(self, inputs, outputs):
+        self.calls += 1
+        if self.is_stalled:
+            time.sleep(0.001)
+            return 0
+        outputs[0][:] = inputs[0]
+        return len(outputs[0])
+
+
 def wait_until(condition, seconds=30):
     deadline = time.monotonic() + seconds
     while not condition():

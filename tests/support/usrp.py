@@ -14,20 +14,22 @@ def time_of(sample):
     return START[0] + int(carry), fraction
 
 
-def usrp_sources(samples, overflows=(), repeats=(), retunes=(), hertz_apart=0):
-    """Each event is at a sample as it was on the air. An overflow is (first, number lost)."""
+def time_tag(sample, seconds_added=0):
+    seconds, fraction = time_of(sample)
+    return pmt.make_tuple(pmt.from_uint64(seconds + seconds_added), pmt.from_double(fraction))
+
+
+def usrp_sources(samples, overflows=(), repeats=(), retunes=(), hertz_apart=0, clock_jump=(0, 0)):
+    """Each event is at a sample as it was on the air. An overflow is (first, number lost), and
+    `clock_jump` is (sample, whole seconds)."""
     kept = np.ones(len(samples), bool)
     for first, lost in overflows:
         kept[first : first + lost] = False
-    tags = []
-    for sample in sorted({0, *(first + lost for first, lost in overflows), *repeats, *retunes}):
-        offset, (seconds, fraction) = int(kept[:sample].sum()), time_of(sample)
+    tags, after_overflows = [], (first + lost for first, lost in overflows)
+    for sample in sorted({0, *after_overflows, *repeats, *retunes, clock_jump[0]}):
+        offset = int(kept[:sample].sum())
         tags += [
-            (
-                offset,
-                "rx_time",
-                pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction)),
-            ),
+            (offset, "rx_time", time_tag(sample, clock_jump[1] * (sample >= clock_jump[0]))),
             (offset, "rx_rate", RATE),
             (offset, "rx_freq", 915e6 + 1e6 * sum(retune <= sample for retune in retunes)),
         ]

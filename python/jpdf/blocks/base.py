@@ -13,6 +13,7 @@ from gnuradio import gr
 from numpy.typing import DTypeLike
 
 from .internals import WORK_CALLED_PRODUCE, WORK_DONE, Gateway, kept_blocks
+from .mailbox import Mailbox
 from .tags import Tag
 
 log = logging.getLogger("gnuradio.jpdf")
@@ -50,12 +51,14 @@ class Block(Gateway):
         steps: Sequence[int] | None = None,
         expansion: float = 1.0,
         longest_packet: int = 0,
+        output_buffer: int | None = None,
         pause: float = SHORT_PAUSE,
         call_seconds: float = math.inf,
     ) -> None:
         """Input i is taken in multiples of `steps[i]`; one step makes about `expansion` outputs.
 
         A tagged-stream block downstream stalls unless the `longest_packet` fits the buffer.
+        `output_buffer` gives the buffer's size in items instead, where latency matters.
         `process` is given as much as it has lately done in `call_seconds` of CPU time.
         """
         required = len(outputs) - optional_outputs
@@ -63,7 +66,7 @@ class Block(Gateway):
         self.error: Exception | None = None
         self._lock = threading.RLock()
         self._outlets = [_Outlet(np.dtype(kind)) for kind in outputs]
-        self._handlers: dict[str, Callable[[Any], None]] = {}
+        self._mailboxes: list[Mailbox] = []
         self._steps = list(steps or [1] * len(inputs))
         self._items_wanted = max([_items_a_call(inputs), *self._steps])
         self._expansion = expansion
@@ -80,11 +83,13 @@ class Block(Gateway):
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self._ask_for_large_inputs()
         for port, kind in enumerate(outputs):
-            self.gateway.set_min_output_buffer(port, 2 * max(_items_a_call([kind]), longest_packet))
+            size = output_buffer or 2 * max(_items_a_call([kind]), longest_packet)
+            self.gateway.set_min_output_buffer(port, size)
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> Sequence[np.ndarray]:
-        """Return an array for each connected output. Copy whatever is kept of `inputs`.
+        """Return an array for each connected output. It may be a view of `inputs`.
 
+        `inputs` are views of GNU Radio's buffers, so copy whatever is kept for a later call.
         `tags` are those on all the inputs, in order of offset and then of port.
         """
         raise NotImplementedError
@@ -107,29 +112,53 @@ class Block(Gateway):
                 if port < self._connected_outputs:
                     self._outlets[port].tags += tags
 
-    def listen(self, port: str, handler: Callable[[Any], None]) -> None:
-        """Add a message input. A message that `handler` rejects is logged, and changes nothing."""
-        name = self.gateway.name()
+    def listen(
+        self,
+        port: str,
+        handler: Callable[[Any], None],
+        on_overflow: Callable[[int], None] | None = None,
+    ) -> Mailbox:
+        """Add a message input. A message that `handler` rejects is logged, and changes nothing.
 
-        def receive(message: Any) -> None:
+        Args:
+            port: the input's name.
+            handler: is called with each message, under the block's lock.
+            on_overflow: is told how many messages a flood has cost. By default that is logged.
+        """
+        name = self.gateway.name()
+        has_streams = bool(self._steps or self._outlets)
+
+        def handle(message: Any) -> None:
             try:
-                with self._lock:
-                    handler(message)
+                handler(message)
             except Exception as error:
                 log.warning("%s: ignored a message on %r: %s", name, port, error)
 
+        def warn_of_overflow(count: int) -> None:
+            log.warning("%s: dropped %d messages on %r, which came too fast", name, count, port)
+
+        def receive(message: Any) -> None:
+            with self._lock:
+                if has_streams:
+                    mailbox.receive(message)
+                else:  # there is no stream to starve
+                    handle(message)
+
+        self.gateway.message_port_register_in(pmt.intern(port))
+        mailbox = Mailbox(self.gateway, port, handle, on_overflow or warn_of_overflow)
+        self._mailboxes.append(mailbox)
         # GNU Radio finds a handler by its name, as an attribute of the block.
         receive.__name__ = f"_receive_{port}"
         setattr(self, receive.__name__, receive)
-        self._handlers[port] = receive
-        self.gateway.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), receive)
+        return mailbox
 
     def read_messages(self) -> None:
-        """Handle those that wait. The scheduler may end a block just after its last one came."""
-        for port, handler in self._handlers.items():
-            while self.gateway.nmsgs(pmt.intern(port)):
-                handler(self.gateway.delete_head_nowait(pmt.intern(port)))
+        """Handle all that wait. The scheduler may end a block just after its last one came."""
+        with self._lock:
+            for mailbox in self._mailboxes:
+                mailbox.collect()
+                mailbox.handle(len(mailbox))
 
     def fail(self, error: Exception) -> None:
         """Log the error, and stop the flowgraph: ending this block would leave other branches."""
@@ -159,9 +188,16 @@ class Block(Gateway):
             if self._is_restarted:
                 self._start_again(len(outputs))
             self._has_run, self._connected_outputs = True, len(outputs)
-            if not self._is_backed_up:
-                self._take(room, inputs)
+            for mailbox in self._mailboxes:
+                if mailbox:
+                    with self._lock:
+                        mailbox.take_turn()
+            finished_steps = 0 if self._is_backed_up else self._take(room, inputs)
             self._give(outputs)
+            # This must come last. The upstream thread may overwrite consumed items at once, and
+            # until now the output may have been a view of them.
+            for port, step in enumerate(self._steps):
+                self.gateway.consume(port, finished_steps * step)
         except Exception as error:
             self.fail(error)
             return WORK_DONE
@@ -181,14 +217,15 @@ class Block(Gateway):
         for outlet in self._outlets:
             outlet.discard()
 
-    def _take(self, room: int, buffers: list[np.ndarray]) -> None:
+    def _take(self, room: int, buffers: list[np.ndarray]) -> int:
+        """Processes the input, or flushes after a pause. Returns how many steps to consume."""
         ports = list(zip(buffers, self._steps, strict=True))
         old = self._unconsumed
         count = min((len(buffer) // step - old for buffer, step in ports), default=0)
         count = min(count, max(int(min(room, self._most_outputs) / self._expansion), 1))
         if old and not count:
             if not self._has_paused():
-                return
+                return 0
             with self._lock:
                 self._send(self.flush())
             self._unconsumed = 0
@@ -203,8 +240,7 @@ class Block(Gateway):
             # What outlasts this call must not be a view of an input buffer.
             self._send([items.copy() if len(items) > room else items for items in results])
         self._paused_since = None
-        for port, step in enumerate(self._steps):
-            self.gateway.consume(port, (old + count - self._unconsumed) * step)
+        return old + count - self._unconsumed
 
     def _pace(self, outputs: float, seconds: float) -> None:
         """The next call gets less at once, but more only by degrees: a quick call may be chance."""

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import checks
 from ..detection.burst import BurstReceiver, ReceivedBurst
 from ..detection.schedule import training_symbols
 from . import status
 from .pdu_receiver import Contents, PduReceiver
+
+MAX_PDU_SYMBOLS = 1 << 31  # a burst is held in memory until it ends, at 12 bytes per symbol
 
 
 class burst_receiver(PduReceiver[ReceivedBurst]):
@@ -35,6 +38,7 @@ class burst_receiver(PduReceiver[ReceivedBurst]):
         threads: int = 1,
         **options: Any,
     ) -> None:
+        checks.whole("burst_length", burst_length, 1, MAX_PDU_SYMBOLS)
         known = training_symbols("training_sequence", training_sequence)
         new_engine = partial(
             BurstReceiver,
@@ -48,15 +52,17 @@ class burst_receiver(PduReceiver[ReceivedBurst]):
             threads=threads,
             **options,
         )
-        super().__init__("jpdf.burst_receiver", "bursts", antennas, vector_input, new_engine)
-        unknown = ((0, 0), (0, int(burst_length) - known.shape[1]))
-        self._is_payload = np.pad(np.isnan(known), unknown, constant_values=True)
+        super().__init__("jpdf.burst_receiver", "bursts", antennas, vector_input, sps, new_engine)
+        self._length = int(burst_length)
+        self._is_unknown = np.isnan(known)  # (users, training length); all later symbols are too
 
     def _contents(self, found: ReceivedBurst) -> list[Contents]:
-        if found.symbols.shape != self._is_payload.shape:  # a gap has cut it short
+        if found.symbols.shape[1] != self._length:  # a gap has cut it short
             return []
-        users = zip(found.statuses, found.symbols, self._is_payload, strict=True)
+        after_training = ((0, 0), (0, self._length - self._is_unknown.shape[1]))
+        is_payload = np.pad(self._is_unknown, after_training, constant_values=True)
+        users = zip(found.statuses, found.symbols, is_payload, strict=True)
         return [
-            ({"user": user, **status.fields(report)}, symbols[is_payload])
-            for user, (report, symbols, is_payload) in enumerate(users)
+            ({"user": user, **status.fields(report)}, symbols[is_its_payload])
+            for user, (report, symbols, is_its_payload) in enumerate(users)
         ]

@@ -82,7 +82,8 @@ class error_rate(Block):
         """On a second run, a receiver begins with the symbols that its delay had withheld."""
         for tag in tags:
             if tag.key == STALE and tag.port == 0:
-                self._late = np.full(int(number(tag.value) or 0), np.nan, np.complex64)
+                count = min(max(int(number(tag.value) or 0), 0), MAX_WINDOW)
+                self._late = np.full(count, np.nan, np.complex64)
         if not len(self._late):
             return sent
         sent, self._late = np.split(np.concatenate([self._late, sent]), [len(sent)])

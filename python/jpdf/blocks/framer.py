@@ -1,5 +1,8 @@
 """The transmit framer."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 import pmt
 from numpy.typing import ArrayLike
@@ -8,6 +11,7 @@ from .. import checks
 from .arguments import tag_key
 from .base import Block, log
 from .burst import MAX_BURST_LENGTH, burst_template
+from .radio import tx_time_tuple
 from .tags import Tag
 
 
@@ -66,7 +70,7 @@ class framer(Block):
                 self._check_gap()
             else:
                 offset = burst * len(self._template) + (int(self._slots[place]) if place else 0)
-                self.put_tags([0], [tag._replace(offset=offset)])
+                self.put_tags([0], [tag._replace(offset=offset, value=_for_a_radio(tag))])
         return [bursts.ravel()]
 
     def _check_gap(self) -> None:
@@ -85,3 +89,11 @@ class framer(Block):
                 f"{tag.key} tag on symbol {tag.offset} starts one of {length}; change "
                 "burst_length, or set length_tag to '' to ignore the tags"
             )
+
+
+def _for_a_radio(tag: Tag) -> Any:
+    """The tag's value, with a `tx_time` pair turned into the tuple that a USRP Sink needs."""
+    if tag.key == "tx_time" and pmt.is_pair(tag.value):
+        with suppress(ValueError):
+            return tx_time_tuple(tag.value)
+    return tag.value

@@ -1,4 +1,7 @@
-"""All that the blocks do behind GNU Radio's back. tests/blocks/test_internals.py checks each."""
+"""All that the blocks do behind GNU Radio's back. tests/blocks/test_internals.py checks each.
+
+None of it is promised by GNU Radio, so each shortcut has a fallback that uses only what is.
+"""
 
 import ctypes
 import gc
@@ -14,6 +17,7 @@ WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2
 
 _CONNECT_DEPTH = 6  # frames between `connect` and `_connecting_graph`, with some to spare
+_STOCK_HANDLER_PARAMETERS = ["self", "noutput_items", "ninput_items", "input_items", "output_items"]
 
 _Memory: Any = ctypes.c_char * (sys.maxsize // 2)
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -27,19 +31,35 @@ _kept_until_exit: set[Any] = set()
 class Gateway(gr.basic_block):
     """A Python block that is cheap to call, and lives as long as its flowgraph."""
 
+    def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
+        """The arguments are those of `gr.basic_block`."""
+        super().__init__(name, inputs, outputs)
+        stock_handler = getattr(gr.basic_block, "handle_general_work", None)
+        self._uses_stock_handler = (
+            not inspect.isfunction(stock_handler)
+            or list(inspect.signature(stock_handler).parameters) != _STOCK_HANDLER_PARAMETERS
+        )
+
     def work_on(self, room: int, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         """As `general_work`. Each of `outputs` has `room` items."""
         raise NotImplementedError
 
-    def handle_general_work(
-        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
-    ) -> int:
-        """Replaces GNU Radio's own, which defines a new class for every port on every call."""
-        return self.work_on(
-            room,
-            _views(inputs, self.in_sig(), available),
-            _views(outputs, self.out_sig(), [room] * len(outputs)),
-        )
+    def handle_general_work(self, *arguments: Any) -> int:
+        """Replaces GNU Radio's own handler, which defines a class for every port on every call."""
+        if not self._uses_stock_handler:
+            try:
+                room, available, input_pointers, output_pointers = arguments
+                inputs = _views(input_pointers, self.in_sig(), available)
+                outputs = _views(output_pointers, self.out_sig(), [room] * len(output_pointers))
+            except (AttributeError, TypeError, ValueError, ctypes.ArgumentError):
+                self._uses_stock_handler = True
+            else:
+                return self.work_on(room, inputs, outputs)
+        return super().handle_general_work(*arguments)
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        """GNU Radio's documented entry point, which its stock handler calls."""
+        return self.work_on(min(map(len, outputs or inputs)), inputs, outputs)
 
     def to_basic_block(self) -> Any:
         """A flowgraph holds only a block's C++ half, and crashes if the other is collected."""
@@ -51,6 +71,12 @@ class Gateway(gr.basic_block):
         """Those that have started this block, at any depth. GNU Radio keeps no way up to them."""
         graphs = (found for found in gc.get_objects() if issubclass(type(found), gr.top_block))
         return [g for g in graphs if "_impl" in vars(g) and self.gateway.alias() in _aliases(g)]
+
+    def is_message_input_connected(self, port: str) -> bool:
+        """Whether a started flowgraph has a wire to this input. GNU Radio tells only the sender."""
+        end = f"->{self.gateway.alias()}:{port}"
+        edges = (edge for graph in self.flowgraphs() for edge in graph.msg_edge_list().splitlines())
+        return any(edge.endswith(end) for edge in edges)
 
     def keep_buffer_sizes(self, outputs: int) -> None:
         """Before 3.10.11, a run stores each buffer's size as a maximum, which hides the minimum."""

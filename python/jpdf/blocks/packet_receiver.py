@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 
-from ..packets.receiver import Counts, Packet, PacketReceiver
+from ..packets.packet import Packet
+from ..packets.receiver import Counts, PacketReceiver
 from .pdu_receiver import Contents, PduReceiver
 
 
@@ -37,7 +38,7 @@ class packet_receiver(PduReceiver[Packet]):
             threads=threads,
             counts=self._counts,
         )
-        super().__init__("jpdf.packet_receiver", "out", antennas, vector_input, new_engine)
+        super().__init__("jpdf.packet_receiver", "out", antennas, vector_input, sps, new_engine)
 
     def counts(self) -> dict[str, int]:
         """Packets so far: `delivered`, or lost as `bad_headers`, `bad_payloads` or `cut_short`."""

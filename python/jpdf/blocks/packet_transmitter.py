@@ -1,6 +1,5 @@
-"""The packet transmitter block."""
+"""The packet transmitter block: from PDUs to bursts of samples, tagged for a radio."""
 
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -9,23 +8,45 @@ import pmt
 from .. import checks
 from ..packets.transmitter import PacketTransmitter
 from .arguments import tag_key
-from .base import Block
-from .pdus import read_pdu
+from .base import Block, log
+from .mailbox import BATCH
+from .packet_queue import PacketQueue, QueuedPacket
+from .pdus import pdu_size, read_pdu
+from .radio import tx_time_tuple
 from .tags import Tag
 
+MAX_PAD_TO = 1 << 20  # samples
+
+_READY = pmt.intern("ready")
 _RADIO_KEYS = ("tx_time", "tx_freq", "tx_command")  # metadata that a USRP Sink takes as tags
-_SAMPLES_A_CALL = 1 << 14
+_SAMPLES_PER_CALL = 1 << 14  # `process` starts no further burst once it has made this many
 _LONGEST_BUFFERED = 1 << 20  # samples of one burst; only a tagged-stream block needs it whole
-_IDLE_SAMPLES = 1024  # zeros at a time, which a new packet has to wait for
+_IDLE_SAMPLES = 4096  # zeros that are sent at a time between bursts
+_SHORT_BUFFER = 1 << 14  # samples
 
 
 class packet_transmitter(Block):
     """Sends each PDU of 1 to 16384 bytes on `in` as a burst that a `packet_receiver` decodes.
 
-    Each `sender` has its own training. `amplitude` is the RMS of the samples. A burst is tagged
-    with `tx_sob`, `tx_eob`, its length as `length_tag`, and any `tx_time`, `tx_freq` or
-    `tx_command` in the PDU's metadata. Between bursts there are no samples, or with `continuous`
-    there are zeros.
+    A burst is tagged with `tx_sob`, `tx_eob`, its length, and any `tx_time`, `tx_freq` or
+    `tx_command` in the PDU's metadata.
+
+    Each message on the optional output `ready` asks for one more PDU. A source that answers each
+    with one PDU, as `packet_file_source` does, keeps the air busy and never overfills the queue.
+
+    Args:
+        sps: samples per symbol, a whole number from 1 to 1024. At 1 there is no pulse shaping.
+        sender: this sender's number, from 0 to 63. It chooses the training sequence.
+        constellation: of the payload: "bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam".
+        amplitude: the RMS of the samples.
+        continuous: if True, zeros are sent between bursts. If False, no samples are.
+        length_tag: the key of the tag that gives the length, in samples, of each burst and of each
+            run of zeros. The empty string turns that tag off.
+        max_queue_bytes: the most bytes of PDUs that may wait to be sent. A PDU that does not fit
+            is dropped, counted and warned of.
+        pad_to: whenever the queue runs empty, the last burst is padded with zeros until the
+            output's length is a multiple of this many samples (at most 2**20). It is for radios
+            that send only whole buffers.
     """
 
     def __init__(
@@ -37,47 +58,134 @@ class packet_transmitter(Block):
         amplitude: float = 0.5,
         continuous: bool = False,
         length_tag: str = "packet_len",
+        max_queue_bytes: int = 1 << 30,
+        pad_to: int = 1,
     ) -> None:
         self._transmitter = PacketTransmitter(
             sps=sps, sender=sender, constellation=constellation, amplitude=amplitude
         )
         self._is_continuous = checks.flag("continuous", continuous)
         self._length_key = tag_key("length_tag", length_tag)
-        self._queue: deque[tuple[Any, bytes]] = deque()
-        self._written = 0
-        longest = min(self._transmitter.longest_burst, _LONGEST_BUFFERED)
-        super().__init__("jpdf.packet_transmitter", [], [np.complex64], longest_packet=longest)
-        self.listen("in", self._enqueue)
+        self._queue = PacketQueue(checks.whole("max_queue_bytes", max_queue_bytes, 1))
+        self._pad_to = checks.whole("pad_to", pad_to, 1, MAX_PAD_TO)
+        self._sent = self._dropped = 0  # packets
+        self._next_drop_warning = 1  # the count of dropped packets at which to warn again
+        self._written = 0  # samples
+        self._run_start = 0  # the sample at which the flowgraph last started
+        super().__init__(
+            "jpdf.packet_transmitter", [], [np.complex64], output_buffer=self._buffer_size()
+        )
+        self.message_port_register_out(_READY)
+        self._mailbox = self.listen("in", self._enqueue, self._count_dropped)
 
     def set_constellation(self, constellation: str) -> None:
-        """From the next burst on. The receiver learns of it from the header."""
+        """Use the named constellation from the next burst on. The header tells the receiver."""
         with self._lock:
             self._transmitter.constellation = constellation
 
+    def counts(self) -> dict[str, int]:
+        """How many PDUs have been `sent`, are still `queued`, and have been `dropped`.
+
+        A PDU is sent once its burst has been made. It is dropped if the queue is full, or if it
+        cannot be sent at all, as when it is too long.
+        """
+        with self._lock:
+            queued = len(self._queue) + len(self._mailbox)
+            return {"sent": self._sent, "queued": queued, "dropped": self._dropped}
+
+    def restart(self) -> None:
+        self._run_start = self._written
+        self._queue.forget_requests()
+
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
-        self.read_messages()
-        bursts, first = [np.zeros(0, np.complex64)], self._written
-        while self._queue and self._written - first < _SAMPLES_A_CALL:
-            bursts.append(self._burst(*self._queue.popleft()))
+        parts, first = [np.zeros(0, np.complex64)], self._written
+        while self._written - first < _SAMPLES_PER_CALL and self._has_packet():
+            parts.append(self._burst(self._queue.pop()))
         # The scheduler ends a source whose PDUs have ended only once it gives nothing.
         if self._written == first and self._is_continuous and not self.gateway.finished():
-            bursts.append(np.zeros(_IDLE_SAMPLES, np.complex64))
-            self._written += _IDLE_SAMPLES
-        return [np.concatenate(bursts)]
+            parts.append(self._tagged_with_length(self._padded(np.zeros(_IDLE_SAMPLES, "F"))))
+        if not pmt.is_null(self.message_subscribers(_READY)):
+            for _ in range(self._queue.make_requests()):
+                self.message_port_pub(_READY, pmt.PMT_T)
+        return [np.concatenate(parts)]
+
+    def _buffer_size(self) -> int:
+        """In samples. A new packet waits behind the whole buffer, so it is as short as it can be.
+
+        A tagged-stream block downstream stalls unless a whole burst fits. A continuous stream
+        always fills the buffer, so there the latency matters more.
+        """
+        if self._is_continuous or not self._length_key:
+            return _SHORT_BUFFER
+        longest = self._transmitter.longest_burst(self._queue.max_bytes)
+        return max(2 * (min(longest, _LONGEST_BUFFERED) + self._pad_to), _SHORT_BUFFER)
+
+    def _has_packet(self) -> bool:
+        """Whether one is queued, counting those that have arrived during this call."""
+        if not self._queue:
+            self._mailbox.collect()
+        while not self._queue and self._mailbox:
+            self._mailbox.handle(BATCH)
+        return len(self._queue) > 0
 
     def _enqueue(self, message: Any) -> None:
-        metadata, data = read_pdu(message)
-        self._transmitter.check(data)
-        self._queue.append((metadata, data))
+        self._queue.note_arrival()
+        try:
+            size = pdu_size(message)
+            self._transmitter.check_size(size)
+            if self._queue.has_room_for(size):
+                metadata, data = read_pdu(message)
+                self._queue.push(QueuedPacket(data, _radio_tags(metadata)))
+                return
+        except ValueError:
+            self._dropped += 1
+            raise
+        self._count_dropped(1)
+        if self._queue and len(self._mailbox) > BATCH:
+            # In a flood, PDUs come faster than they can be looked at one by one.
+            self._mailbox.drop_beyond(0)
 
-    def _burst(self, metadata: Any, data: bytes) -> np.ndarray:
-        samples = self._transmitter.samples(data)
-        first, self._written = self._written, self._written + len(samples)
-        tags = [Tag(first, "tx_sob", pmt.PMT_T), Tag(self._written - 1, "tx_eob", pmt.PMT_T)]
-        if self._length_key:
-            tags.append(Tag(first, self._length_key, pmt.from_long(len(samples))))
-        for key in _RADIO_KEYS:
-            if pmt.dict_has_key(metadata, pmt.intern(key)):
-                tags.append(Tag(first, key, pmt.dict_ref(metadata, pmt.intern(key), pmt.PMT_NIL)))
+    def _count_dropped(self, count: int) -> None:
+        """Warns at the first drop, and then each time the total has grown tenfold."""
+        self._dropped += count
+        if self._dropped >= self._next_drop_warning:
+            self._next_drop_warning = 10 * self._dropped
+            log.warning(
+                "jpdf.packet_transmitter: the queue is full, and %d PDU(s) have been dropped so "
+                "far. Send fewer, connect the 'ready' port, or raise max_queue_bytes (now %d).",
+                *(self._dropped, self._queue.max_bytes),
+            )
+
+    def _burst(self, packet: QueuedPacket) -> np.ndarray:
+        samples, first = self._transmitter.samples(packet.data), self._written
+        if self._pad_to > 1 and not self._has_packet():
+            samples = self._padded(samples)
+        tags = [Tag(first, "tx_sob", pmt.PMT_T), Tag(first + len(samples) - 1, "tx_eob", pmt.PMT_T)]
         self.put_tags([0], tags)
+        self._tagged_with_length(samples)
+        self.put_tags([0], [Tag(first, key, value) for key, value in packet.radio_tags])
+        self._sent += 1
         return samples
+
+    def _padded(self, samples: np.ndarray) -> np.ndarray:
+        length_after = self._written - self._run_start + len(samples)
+        return np.pad(samples, (0, -length_after % self._pad_to))
+
+    def _tagged_with_length(self, samples: np.ndarray) -> np.ndarray:
+        """Counts the samples as written. A radio drops those that no length tag covers."""
+        if self._length_key:
+            self.put_tags([0], [Tag(self._written, self._length_key, pmt.from_long(len(samples)))])
+        self._written += len(samples)
+        return samples
+
+
+def _radio_tags(metadata: Any) -> tuple[tuple[str, Any], ...]:
+    """The keys and values of a PDU's metadata that become tags."""
+    values = {
+        key: pmt.dict_ref(metadata, pmt.intern(key), pmt.PMT_NIL)
+        for key in _RADIO_KEYS
+        if pmt.dict_has_key(metadata, pmt.intern(key))
+    }
+    if "tx_time" in values:
+        values["tx_time"] = tx_time_tuple(values["tx_time"])
+    return tuple(values.items())

@@ -8,6 +8,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 import pmt
 
+from .alignment import ChannelAligner
 from .base import Block, log
 from .pdus import make_pdu
 from .ports import Ports
@@ -42,12 +43,15 @@ class PduReceiver(Block, Generic[FoundT]):
         port: str,
         antennas: int,
         vector_input: bool,
+        sps: float,
         new_engine: Callable[[], Engine[FoundT]],
     ) -> None:
-        self._new_engine, self._engine = new_engine, new_engine()  # which checks `antennas`
+        self._new_engine, self._engine = new_engine, new_engine()  # which checks the arguments
         self._ports = Ports(int(antennas), "vector_input", vector_input)
         self._port = pmt.intern(port)
-        self._radio = RadioMonitor()
+        self._sps = sps
+        self._aligner = ChannelAligner(name, len(self._ports))
+        self._radio = RadioMonitor(sps)
         self._origin = 0  # the engine's first row
         super().__init__(name, self._ports.types, [])
         self.message_port_register_out(self._port)
@@ -56,13 +60,15 @@ class PduReceiver(Block, Generic[FoundT]):
         raise NotImplementedError
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
+        first = self._taken - self._aligner.withheld
+        inputs, tags = self._aligner.align(inputs, tags, self._taken)
         rows, done = self._ports.rows(inputs), 0
         for row, together in groupby(tags, lambda tag: tag.offset):
             clock = copy(self._radio)  # as it was before any gap
             if gap := self._radio.read(list(together)):
-                self._publish(self._engine.process(rows[done : row - self._taken]), clock)
+                self._publish(self._engine.process(rows[done : row - first]), clock)
                 self._start_anew(gap, row, clock)
-                done = row - self._taken
+                done = row - first
         self._publish(self._engine.process(rows[done:]), self._radio)
         return []
 
@@ -74,8 +80,9 @@ class PduReceiver(Block, Generic[FoundT]):
         return []
 
     def restart(self) -> None:
-        self._start_anew(Gap("restart"), self._taken, self._radio)
-        self._radio = RadioMonitor()
+        self._start_anew(Gap("restart"), self._taken - self._aligner.withheld, self._radio)
+        self._aligner.restart()
+        self._radio = RadioMonitor(self._sps)
 
     def _start_anew(self, gap: Gap, row: int, clock: RadioMonitor) -> None:
         self._publish(self._engine.finish(), clock)

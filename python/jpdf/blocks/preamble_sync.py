@@ -7,6 +7,7 @@ import pmt
 from numpy.typing import ArrayLike
 
 from ..detection.preamble import Burst, BurstFinder
+from .alignment import ChannelAligner
 from .arguments import tag_key
 from .base import LONG_PAUSE, Block
 from .ports import Ports
@@ -49,6 +50,7 @@ class preamble_sync(Block):
         if not self._key:
             raise ValueError("training_start_tag must not be empty: it is the key of the tags")
         self._ports = Ports(self._finder.antennas, "vector_input", vector_input)
+        self._aligner = ChannelAligner("jpdf.preamble_sync", len(self._ports))
         self._held = [np.empty(0, kind) for kind in self._ports.types]
         self._origin = 0  # the finder's first row
         self._passed = 0  # rows
@@ -56,6 +58,7 @@ class preamble_sync(Block):
         super().__init__("jpdf.preamble_sync", types, types, pause=LONG_PAUSE)
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
+        inputs, tags = self._aligner.align(inputs, tags, self._taken)
         for tag in tags:
             if tag.key != self._key:
                 self.put_tags([tag.port], [tag])
@@ -71,7 +74,8 @@ class preamble_sync(Block):
         return self._pass(len(self._held[0]))
 
     def restart(self) -> None:
-        self._finder, self._origin = self._new_finder(), self._taken
+        self._finder, self._origin = self._new_finder(), self._taken - self._aligner.withheld
+        self._aligner.restart()
 
     def _pass(self, count: int) -> list[np.ndarray]:
         streams, self._held = self._held, [stream[count:] for stream in self._held]

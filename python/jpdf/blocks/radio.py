@@ -15,6 +15,15 @@ from .tags import Tag, number
 
 KEYS = ("rx_time", "rx_rate", "rx_freq")
 
+# A carrier loop follows a retune of up to this many cycles per symbol, as in Doppler tracking.
+SMALL_RETUNE = 0.01
+_SMALL_RETUNE_HERTZ = 100.0  # the same limit, where the radio has not told its sample rate
+
+# Tags beyond these limits are nonsense, and are ignored.
+_LATEST_TIME = 1 << 62  # seconds
+_RATES = (1e-3, 1e12)  # samples per second
+_LARGEST_LOSS = 1 << 48  # samples; a larger jump in time is a gap of unknown length
+
 
 class Gap(NamedTuple):
     cause: str  # "overflow", "retune", "restart", or "slip" where nothing announced it
@@ -32,11 +41,19 @@ class _Stamp(NamedTuple):
 
 
 class RadioMonitor:
-    def __init__(self) -> None:
+    """Compares each set of a radio's tags with the last. `sps` is in samples per symbol."""
+
+    def __init__(self, sps: float = 1) -> None:
+        self._sps = sps
         self._rate: float | None = None
-        self._frequencies: dict[int, set[float]] = {}  # a vector port has one for each antenna
+        self._frequencies: dict[int, list[float]] = {}  # a vector port has one for each antenna
         self._stamp: _Stamp | None = None
         self._port: int | None = None  # the one whose tags are passed on
+
+    @property
+    def has_time(self) -> bool:
+        """Whether the radio has given an `rx_time` that still holds."""
+        return self._stamp is not None
 
     def read(self, tags: Sequence[Tag]) -> Gap | None:
         """Takes all the tags on one sample, and says whether the stream broke just before it."""
@@ -44,12 +61,17 @@ class RadioMonitor:
             self._port = next((tag.port for tag in tags if tag.key in KEYS), None)
         own = {tag.key: tag for tag in self.without_copies(tags)}
         old_rate, old_stamp = self._rate, self._stamp
-        is_retuned = self._read_frequencies(tags)
+        step = self._read_frequencies(tags)
+        is_retuned = step > (
+            SMALL_RETUNE * old_rate / self._sps if old_rate else _SMALL_RETUNE_HERTZ
+        )
         lost: int | None = 0
-        if "rx_rate" in own and (rate := number(own["rx_rate"].value)) and rate > 0:
+        rate = number(own["rx_rate"].value) if "rx_rate" in own else None
+        if rate and _RATES[0] <= rate <= _RATES[1]:
             is_retuned |= old_rate not in (None, rate)
             self._rate = rate
-            if old_rate and "rx_time" not in own:
+            # Without a time, the tags mean an overflow, unless a small retune explains them.
+            if old_rate and "rx_time" not in own and (is_retuned or not step):
                 self._stamp, lost = None, None
         if "rx_time" in own and (stamp := _stamp(own["rx_time"])):
             self._stamp = stamp
@@ -70,7 +92,7 @@ class RadioMonitor:
             return None
         elapsed = (sample - self._stamp.offset) / self._rate
         carry, fraction = divmod(self._stamp.fraction + elapsed, 1)
-        if (seconds := self._stamp.seconds + int(carry)) < 0:
+        if not 0 <= (seconds := self._stamp.seconds + int(carry)) <= 2 * _LATEST_TIME:
             return None
         return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
 
@@ -82,27 +104,61 @@ class RadioMonitor:
             return time
         return tag.value
 
-    def _read_frequencies(self, tags: Sequence[Tag]) -> bool:
-        """Whether any has changed."""
-        given: dict[int, set[float]] = defaultdict(set)
+    def _read_frequencies(self, tags: Sequence[Tag]) -> float:
+        """Returns the largest step of any channel's frequency, in hertz."""
+        given: dict[int, list[float]] = defaultdict(list)
         for tag in tags:
             if tag.key == "rx_freq" and (frequency := number(tag.value)) is not None:
-                given[tag.port].add(frequency)
-        has_changed = any(self._frequencies.get(port, new) != new for port, new in given.items())
+                given[tag.port].append(frequency)
+        steps = [
+            min(abs(new - old) for old in self._frequencies[port])
+            for port, frequencies in given.items()
+            if port in self._frequencies
+            for new in frequencies
+        ]
         self._frequencies.update(given)
-        return has_changed
+        return max(steps, default=0.0)
 
 
-def _samples_lost(before: _Stamp, after: _Stamp, rate: float) -> int:
+def tx_time_tuple(value: Any) -> Any:
+    """A `tx_time` as the tuple of whole seconds and a fraction that a USRP Sink needs.
+
+    `value` is a PMT: such a tuple, a pair (as the stock PDU blocks take), or a number of seconds.
+    Anything else raises ValueError.
+    """
+    if (time := _time(value)) is None and (seconds := number(value)) is not None:
+        time = _checked_time(seconds, 0)
+    if time is None:
+        raise ValueError(
+            f"tx_time must be whole seconds and a fraction, as a tuple or a pair, not {value}"
+        )
+    return pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
+
+
+def _samples_lost(before: _Stamp, after: _Stamp, rate: float) -> int | None:
     # Whole seconds first: a double cannot hold the time since 1970 to a sample.
     elapsed = (after.seconds - before.seconds) + (after.fraction - before.fraction)
-    return round(elapsed * rate) - (after.offset - before.offset)
+    lost = round(elapsed * rate) - (after.offset - before.offset)
+    return lost if abs(lost) <= _LARGEST_LOSS else None
 
 
 def _stamp(tag: Tag) -> _Stamp | None:
-    if not pmt.is_tuple(tag.value) or pmt.length(tag.value) != 2:
+    time = _time(tag.value)
+    return None if time is None else _Stamp(tag.offset, *time)
+
+
+def _time(value: Any) -> tuple[int, float] | None:
+    """The whole seconds and the fraction in a PMT tuple or pair, if it holds a time."""
+    if pmt.is_tuple(value) and pmt.length(value) == 2:
+        seconds, fraction = (number(pmt.tuple_ref(value, part)) for part in (0, 1))
+    elif pmt.is_pair(value):
+        seconds, fraction = number(pmt.car(value)), number(pmt.cdr(value))
+    else:
         return None
-    seconds, fraction = (number(pmt.tuple_ref(tag.value, part)) for part in (0, 1))
-    if seconds is None or fraction is None:
-        return None
-    return _Stamp(tag.offset, int(seconds), fraction)
+    return None if seconds is None or fraction is None else _checked_time(seconds, fraction)
+
+
+def _checked_time(seconds: float, fraction: float) -> tuple[int, float] | None:
+    carry, fraction = divmod(fraction + seconds % 1, 1.0)
+    whole = int(seconds // 1) + int(carry)
+    return (whole, fraction) if 0 <= whole <= _LATEST_TIME else None

@@ -14,10 +14,12 @@ from ..detection.preamble import Burst
 from ..detection.results import Detection, State, Status
 from ..detection.schedule import Schedule, training_symbols
 from . import status
+from .alignment import ChannelAligner
 from .arguments import UnusedMarks, is_given, tag_key
 from .backlog import Backlog
 from .base import LONG_PAUSE, Block, log
 from .instruction import Instruction
+from .lock_warning import LockWarning
 from .ports import Ports
 from .radio import Gap, RadioMonitor
 from .tags import GAP, STALE, SWITCH, Tag, once, tag_field, training_start
@@ -70,7 +72,9 @@ class receiver(Block):
         period = checks.whole("report_period", report_period, 1)
         self._reports = status.ReportTimes(round(period * self._detector.sps))
         self._is_watched = False
-        self._radio = RadioMonitor()
+        self._aligner = ChannelAligner("jpdf.receiver", len(self._ports))
+        self._radio = RadioMonitor(self._detector.sps)
+        self._lock_warning = LockWarning("jpdf.receiver")
         self._backlog = Backlog(self._ports)
         self._symbol = 0  # symbols that the detector has given back
         self._trainer = Trainer(self._detector, self._backlog, self._limits, training)
@@ -107,11 +111,11 @@ class receiver(Block):
 
     def set_training_sequence(self, training_sequence: ArrayLike) -> None:
         """Use another sequence from the next training on."""
-        if self._trainer.training is None and not is_given(training_sequence):
-            return  # as GRC does behind a training switch
-        training = self._fitting(training_sequence)
-        self._check_users(training)
         with self._lock:
+            if self._trainer.training is None and not is_given(training_sequence):
+                return  # as GRC does behind a training switch
+            training = self._fitting(training_sequence)
+            self._check_users(training)
             self._trainer.training = training
             self._trainer.train_at_next_period()
 
@@ -131,7 +135,7 @@ class receiver(Block):
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
         self._marks.watch(tags)
-        self._backlog.add(inputs, tags)
+        self._backlog.add(*self._aligner.align(inputs, tags, self._taken))
         if self._starts_now and self._trainer.training is not None:
             self._train(self._row)
         self._starts_now = False
@@ -151,7 +155,9 @@ class receiver(Block):
 
     def restart(self) -> None:
         self._backlog.restart()
-        self._taken, self._radio = self._row, RadioMonitor()
+        self._aligner.restart()
+        self._taken = self._row + self._aligner.withheld
+        self._radio = RadioMonitor(self._detector.sps)
         stale = self._detector.symbol_at(self._row) - self._symbol
         self._tag_symbol(Tag(self._symbol, STALE, pmt.from_long(stale)))
         self._reacquire(Gap("restart"))
@@ -181,6 +187,7 @@ class receiver(Block):
     def _detect(self, rows: np.ndarray, report_row: float = math.inf) -> None:
         found = self._detector.process(rows)
         self._found.append(found)
+        self._lock_warning.watch(found)
         self._trainer.watch(found.symbols[0], self._symbol)
         self._symbol += len(found.states)
         if self._gives_weights() and self._row % self._reports.period == 0:
@@ -238,12 +245,14 @@ class receiver(Block):
         return tag._replace(offset=symbol, value=value)
 
     def _train(self, row: int, carrier_offset: float = 0.0) -> None:
+        self._lock_warning.note_training()
         self._trainer.train(row, carrier_offset)
         if self._limits.burst_length:
             self._reports.ask(row + round(self._limits.burst_length * self._detector.sps))
 
     def _follow(self, instruction: Instruction, row: int) -> None:
         if instruction.known is not None and instruction.starts_training:
+            self._lock_warning.note_training()
             self._detector.train(instruction.known, row)
         self._detector.switch(instruction.state, row)
         if instruction.known is not None:

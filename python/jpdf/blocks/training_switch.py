@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..detection.results import State
 from ..detection.schedule import Schedule, Span, training_symbols
+from .alignment import ChannelAligner
 from .arguments import is_given, tag_key
 from .backlog import Backlog
 from .base import LONG_PAUSE, Block
@@ -74,7 +75,8 @@ class training_switch(Block):
         self._start = 0  # of the present training
         self._told = (State.IDLE, 0)  # the receiver's state, and where its known symbols end
         self._backlog = Backlog(self._ports)
-        self._radio = RadioMonitor()
+        self._aligner = ChannelAligner("jpdf.training_switch", len(self._ports))
+        self._radio = RadioMonitor(self._sps)
         references = 0 if self._is_stored else len(self._training)
         super().__init__(
             "jpdf.training_switch",
@@ -107,6 +109,8 @@ class training_switch(Block):
         antennas, references = inputs[: len(self._ports)], inputs[len(self._ports) :]
         # A training whose start has passed cannot be announced.
         tags = [tag for tag in tags if tag.port < len(antennas) and not tag_field(tag, "late")]
+        if self._is_stored:  # sent symbols on an input could not follow a realignment
+            antennas, tags = self._aligner.align(antennas, tags, self._taken * self._sps)
         for tag in tags:
             self.put_tags([tag.port], [tag])
         self._backlog.add(antennas, tags)
@@ -119,7 +123,8 @@ class training_switch(Block):
         return self._advance([], is_flushing=True)
 
     def restart(self) -> None:
-        self._radio = RadioMonitor()
+        self._aligner.restart()
+        self._radio = RadioMonitor(self._sps)
         self._lose_count()
 
     def _advance(self, references: list[np.ndarray], is_flushing: bool) -> list[np.ndarray]:

@@ -8,7 +8,8 @@ import numpy as np
 from rich.progress import Progress
 
 from ..packets.format import SEQUENCES, TRAINING_LENGTH, training
-from ..packets.receiver import Counts, Packet, PacketReceiver
+from ..packets.packet import Packet
+from ..packets.receiver import Counts, PacketReceiver
 from ..recordings.source import log
 from ..recordings.tuning import Tuning
 from .decode_inputs import find_tuning, open_recording

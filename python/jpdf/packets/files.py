@@ -8,7 +8,7 @@ from pathlib import Path
 from .format import MAX_SIZE
 
 VERSION = 1
-MAX_FILE_SIZE = 1 << 28  # bytes: a sender queues it all in memory
+MAX_FILE_SIZE = 1 << 28  # bytes: a sender holds the file in memory
 
 # A mark and the version; the file's size and CRC-32, which tell it from others; the piece's place.
 _PREFIX = struct.Struct(">2sBIII")
@@ -17,16 +17,21 @@ MAX_PIECE = MAX_SIZE - _PREFIX.size
 _MOST_LISTED = 5
 
 
-def pieces(path: Path, size: int) -> Iterator[bytes]:
-    """Each has up to `size` bytes of the file. An empty file makes one piece too."""
+def pieces(path: Path, size: int, passes: int = 1) -> Iterator[bytes]:
+    """The file at `path`, `passes` times over, in pieces that hold up to `size` of its bytes.
+
+    An empty file makes one piece per pass.
+    """
     if not path.is_file():
         raise ValueError(f"there is no file at {path}")
     if path.stat().st_size > MAX_FILE_SIZE:
         raise ValueError(f"{path} is larger than the limit of {MAX_FILE_SIZE} bytes")
     content = path.read_bytes()
     crc = zlib.crc32(content)
-    for place in range(0, len(content) or 1, size):
-        yield _PREFIX.pack(_MARK, VERSION, len(content), crc, place) + content[place : place + size]
+    for _ in range(passes):
+        for place in range(0, len(content) or 1, size):
+            prefix = _PREFIX.pack(_MARK, VERSION, len(content), crc, place)
+            yield prefix + content[place : place + size]
 
 
 class Copy:

@@ -12,28 +12,19 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..detection.buffer import SampleBuffer
-from ..detection.burst import detect_burst
+from ..detection.burst.detector import BurstDetector
+from ..detection.burst.progress import detect_in_rows
 from ..detection.preamble import Burst, BurstFinder
 from ..detection.results import Detection
+from .echoes import EchoFilter
 from .format import MAX_SENDERS, OPENING_LENGTH, Header, UnknownFormat, training
+from .packet import Packet
 
 log = logging.getLogger("gnuradio.jpdf")
 
-_MARGIN = 6  # symbols after a packet's last, for its pulse and echoes
+_MARGIN = 6  # symbols before a packet's first and after its last, for their pulses and echoes
 _CLOCK_OFFSET = 2e-4  # the most by which a packet may be longer or shorter than it should
 _QUICK: dict[str, Any] = {"refine": False, "window": 3}  # far less work, on short echoes
-
-
-@dataclass(frozen=True)
-class Packet:
-    data: bytes
-    sender: int
-    sequence: int
-    constellation: str
-    start: int  # the row of its first symbol
-    length: int  # symbols
-    sinr_db: float
-    carrier_offset: float  # cycles a symbol
 
 
 @dataclass
@@ -77,12 +68,13 @@ class PacketReceiver:
             )
             for sender in _numbers(senders)
         }
-        self._sps = sps
+        self._sps, self._margin_rows = sps, math.ceil(_MARGIN * sps)
         threads = checks.whole("threads", threads, 1, 64)
         self._map = ThreadPoolExecutor(threads).map if threads > 1 else map
         self.counts = counts or Counts()
         self._buffer = SampleBuffer(int(antennas))
         self._arrivals: list[_Arrival] = []
+        self._echoes = EchoFilter(sps)
 
     def process(self, samples: ArrayLike) -> list[Packet]:
         """Take (n, antennas) samples, and return the packets that they complete."""
@@ -91,7 +83,8 @@ class PacketReceiver:
         self._buffer.append(checks.sample_rows(samples))
         settled = min(finder.settled for finder in self._finders.values())
         packets = self._receive(self._buffer.stop, settled, spare=True)
-        self._buffer.discard(min([settled, *(arrival.burst.start for arrival in self._arrivals)]))
+        earliest = min([settled, *(arrival.burst.start for arrival in self._arrivals)])
+        self._buffer.discard(earliest - self._margin_rows)
         return packets
 
     def flush(self) -> list[Packet]:
@@ -115,8 +108,16 @@ class PacketReceiver:
         self._arrivals += opened
         whole = self._take(lambda a: a.header and self._end(a, spare) <= packets_by)
         whole.sort(key=lambda arrival: (self._end(arrival, True), arrival.sender))
-        packets = [packet for packet in self._map(self._packet, whole) if packet]
-        self.counts.bad_payloads += len(whole) - len(packets)
+        packets = []
+        for arrival, packet in zip(whole, self._map(self._packet, whole), strict=True):
+            assert arrival.header
+            if self._echoes.is_echo(arrival.header, arrival.burst.start, packet):
+                continue
+            if packet:
+                self._echoes.remember(packet)
+                packets.append(packet)
+            else:
+                self.counts.bad_payloads += 1
         self.counts.delivered += len(packets)
         return packets
 
@@ -164,10 +165,13 @@ class PacketReceiver:
     ) -> Iterator[Detection]:
         """A quick one, whose errors the code mostly corrects, and then a thorough one."""
         first, offset = self._buffer.first, min(max(arrival.burst.carrier_offset, -0.5), 0.5)
-        rows = self._buffer.rows[arrival.burst.start - first : self._end(arrival, True) - first]
+        begin = max(arrival.burst.start - self._margin_rows, first)
+        rows = self._buffer.rows[begin - first : self._end(arrival, True) - first]
         for options in (_QUICK, {}):
-            yield detect_burst(
-                rows, known, constellation, sps=self._sps, carrier_offset=offset, **options
+            detector = BurstDetector(known, constellation, self._sps, **options)
+            # The rows go on past the last symbol, and that silence must not count in the SINR.
+            yield detect_in_rows(
+                detector, rows, offset, arrival.burst.start - begin, arrival.length
             )
 
 

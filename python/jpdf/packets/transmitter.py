@@ -37,16 +37,17 @@ class PacketTransmitter:
     def constellation(self, name: str) -> None:
         self._constellation = checks.one_of("constellation", name, CONSTELLATIONS)
 
-    @property
-    def longest_burst(self) -> int:
-        """In samples, with the present constellation."""
-        return (self._header(self._max_size).length + 2 * LEAD + _SILENCE) * self.sps
+    def longest_burst(self, most_bytes: int) -> int:
+        """In samples, with the present constellation, for packets of up to `most_bytes` bytes."""
+        symbols = self._header(min(most_bytes, self._max_size)).length
+        return (symbols + 2 * LEAD + _SILENCE) * self.sps
 
-    def check(self, data: bytes) -> None:
-        checks.whole("a packet's number of bytes", len(data), 1, self._max_size)
+    def check_size(self, size: int) -> None:
+        """Raises ValueError if a packet of `size` bytes cannot be sent."""
+        checks.whole("a packet's number of bytes", size, 1, self._max_size)
 
     def samples(self, data: bytes) -> np.ndarray:
-        self.check(data)
+        self.check_size(len(data))
         symbols = self._header(len(data)).packet(data)
         self._sequence = (self._sequence + 1) % SEQUENCES
         padded, lags = np.pad(symbols, (2 * LEAD, 2 * LEAD + _SILENCE)), -np.arange(2 * LEAD + 1)

@@ -157,18 +157,30 @@ def detect_burst(
         BurstDetector(training, constellation, sps, **options),
     )
     offset = checks.real("carrier_offset", carrier_offset, -0.5, 0.5)
-    length = math.ceil(len(rows) / detector.front_end.sps)
+    return detect_in_rows(detector, rows, offset)
+
+
+def detect_in_rows(
+    detector: BurstDetector,
+    rows: np.ndarray,
+    offset: float,
+    start: int = 0,
+    most_symbols: float = math.inf,
+) -> Detection:
+    """As `detect_burst`, for a burst that starts in row `start` and has up to `most_symbols`."""
+    length = int(min(math.ceil((len(rows) - start) / detector.front_end.sps), most_symbols))
     if length < detector.training_stop:
         raise ValueError(
             f"samples must hold the training's first {detector.training_stop} symbols, not {length}"
         )
     burst = BurstInProgress(
-        detector, 0, length, offset, offset_reach=tuning.CARRIER_RANGE, may_end_early=True
+        detector, start, length, offset, offset_reach=tuning.CARRIER_RANGE, may_end_early=True
     )
     with one_thread():
         pieces = [burst.step(rows, 0)]
         while not burst.is_done:
-            burst.end_at(burst.symbols_before(len(rows)))  # the sender's clock moves the end
+            # The sender's clock moves the end.
+            burst.end_at(int(min(burst.symbols_before(len(rows)), most_symbols)))
             pieces.append(burst.step(rows, 0))
     symbols, indices = joined(pieces, detector)
     states = np.full(burst.length, State.TRACKING, np.int16)
