@@ -259,3 +259,30 @@ def test_samples_that_are_not_finite_are_counted_and_zeroed(tmp_path, caplog):
     samples[[5, 600], 1] = np.nan, 1e300
     assert list(read(saved.save_npy(tmp_path, samples))[[5, 600], 1]) == [0, 0]
     assert "2 samples were NaN or infinite" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("datatype", "suffixes"),
+    [
+        ("cf32_le", "cfile cf32 fc32"),
+        ("cf64_le", "cf64 fc64"),
+        ("ci32_le", "cs32 sc32 c32"),
+        ("ci16_le", "cs16 sc16 c16 C16"),
+        ("ci8", "cs8 sc8 c8"),
+        ("cu8", "cu8 uc8"),
+    ],
+)
+def test_each_of_inspectrums_complex_suffixes_names_its_datatype(datatype, suffixes, tmp_path):
+    for suffix in suffixes.split():
+        for name, hints in ((f"r.{suffix}", {}), ("r.bin", {"datatype": suffix})):
+            saved.stored(SAMPLES, datatype).tofile(tmp_path / name)
+            assert np.array_equal(read([tmp_path / name], antennas=3, **hints), SAMPLES)
+
+
+@pytest.mark.parametrize("name", ["r.c32", "r.c16", "r.c8"])
+def test_floats_under_a_suffix_for_integers_are_read_as_floats(name, tmp_path, caplog):
+    caplog.set_level("INFO")
+    samples = np.vstack([np.zeros((200, 3)), SAMPLES]).astype("<c8")
+    samples.tofile(tmp_path / name)
+    assert np.array_equal(read([tmp_path / name], antennas=3), samples)
+    assert "its bytes look like floats" in caplog.text

@@ -19,9 +19,10 @@ _ALIASES = {
     for datatype, aliases in {
         "cf32_le": ("fc32",),
         "cf64_le": ("fc64",),
-        "ci32_le": ("cs32", "sc32"),
-        "ci16_le": ("cs16", "sc16"),
-        "ci8": ("cs8", "sc8"),
+        "ci32_le": ("cs32", "sc32", "c32"),
+        "ci16_le": ("cs16", "sc16", "c16"),
+        "ci8": ("cs8", "sc8", "c8"),
+        "cu8": ("uc8",),
         "rf32_le": ("f32",),
         "rf64_le": ("f64",),
         "ri16_le": ("s16",),
@@ -30,6 +31,8 @@ _ALIASES = {
     }.items()
     for alias in aliases
 }
+# Integers to Inspectrum, but also what some people call a File Sink's complex64.
+_AMBIGUOUS_SUFFIXES = (".c32", ".c16", ".c8")
 _GQRX_NAME = re.compile(r"_\d{8}_\d{6}_(?P<frequency>\d+)_(?P<rate>\d+)_fc\.raw$", re.IGNORECASE)
 
 
@@ -74,6 +77,13 @@ class Datatype:
 
 def open_raw(path: Path, hints: Hints) -> Source:
     blob, antennas = Blob.of_file(path), hints.antennas or 1
+    if not hints.datatype and path.suffix.lower() in _AMBIGUOUS_SUFFIXES and _holds_floats(blob):
+        log.info(
+            "%s is read as complex64, because its bytes look like floats: "
+            "give --datatype %s if they are integers",
+            *(path, _ALIASES[path.suffix[1:].lower()]),
+        )
+        hints = replace(hints, datatype="cf32_le")
     datatype, gqrx = _raw_datatype(path, hints), _GQRX_NAME.search(path.name)
     return Source(
         blob.name,
@@ -121,6 +131,21 @@ def scaled(numbers: np.ndarray) -> np.ndarray:
     exact *= 2.0 ** (1 - 8 * numbers.itemsize)
     exact -= numbers.dtype.kind == "u"
     return exact.astype(np.float32, copy=False)
+
+
+def _holds_floats(blob: Blob) -> bool:
+    """Judges the first block that is not silent.
+
+    A signal's integers are often near zero, and as float32 those are tiny, huge or NaN.
+    """
+    for data in in_rows(blob.blocks(), row_bytes=4, least_rows=1):
+        words = np.frombuffer(data, "<u4")
+        sizes = abs(words[words != 0].view("<f4"))
+        if sizes.size:
+            with np.errstate(invalid="ignore"):
+                is_plausible = (sizes == 0) | ((sizes > 1e-20) & (sizes < 1e10))
+            return bool(is_plausible.mean() > 0.99)
+    return False
 
 
 def _raw_datatype(path: Path, hints: Hints) -> Datatype:
