@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ..checks import MAX_ANTENNAS, whole
-from .source import Hints
+from .source import Hints, stated_frequency, stated_rate
 
 _IQ_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
+_FREQUENCY_NAMES = ("center_frequency", "centre_frequency", "center_freq", "frequency")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class Stored:
     @property
     def holds_numbers(self) -> bool:
         return is_complex(self.dtype) or self.dtype.kind in "biuf"
+
+    @property
+    def is_one_number(self) -> bool:
+        return self.dtype.kind in "iuf" and math.prod(self.shape) == 1
 
     def count(self, name: str, most: int) -> int:
         return whole(f"the number of symbols in {name}", math.prod(self.shape), 1, most)
@@ -66,6 +71,14 @@ def choose(path: Path, stored: Mapping[str, Stored], wanted: str | None, for_sam
         listed = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:20])
         raise ValueError(f"{path} holds several arrays ({listed}): name one, as {path}:NAME")
     return wanted or next(iter(arrays))
+
+
+def rate_and_frequency(
+    name: str, look_up: Callable[[str], object]
+) -> tuple[float | None, float | None]:
+    """In Hz. `look_up` gives the attribute or the variable that has a name, or else None."""
+    frequency = next((value for value in map(look_up, _FREQUENCY_NAMES) if value is not None), None)
+    return stated_rate(name, look_up("sample_rate")), stated_frequency(name, frequency)
 
 
 def find_axes(name: str, shape: tuple[int, ...], is_real: bool, hints: Hints) -> Axes:

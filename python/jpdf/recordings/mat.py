@@ -3,16 +3,17 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import h5py
 import numpy as np
 from scipy import io
 
-from .arrays import Stored, choose, find_axes, is_complex, plain
+from .arrays import Stored, choose, find_axes, is_complex, plain, rate_and_frequency
 from .binary import scaled
-from .source import Hints, Source, as_iq, stated_rate
+from .source import Hints, Source, as_iq
 
 _CACHE_BYTES = 1 << 26  # so that a compressed HDF5 chunk is not unpacked once for every read
 
@@ -30,16 +31,27 @@ class _Variable(Stored):
     def read(self, index: tuple[slice, ...] = ()) -> np.ndarray:
         return self.values[index[::-1]].T if self.is_reversed else self.values[index]
 
-    def rate(self) -> object:
-        owners = (self.values, self.values.file) if isinstance(self.values, h5py.Dataset) else ()
-        return next((o.attrs["sample_rate"] for o in owners if "sample_rate" in o.attrs), None)
+    def look_up(self, variables: Mapping[str, "_Variable"], name: str) -> object:
+        """The nearest attribute of that name, or variable of one number, or else None."""
+        if not isinstance(self.values, h5py.Dataset):
+            found = variables.get(name)
+            return found.values if found and found.is_one_number else None
+        path = PurePosixPath(self.values.name)
+        groups = [self.values.file[str(parent)] for parent in path.parents]
+        for owner in (self.values, *groups):
+            if name in owner.attrs:
+                return owner.attrs[name]
+        for dataset in (group.get(name) for group in groups):
+            if isinstance(dataset, h5py.Dataset) and _Variable.of(dataset, False).is_one_number:
+                return dataset[()]
+        return None
 
 
 def open_mat(path: Path, wanted: str | None, hints: Hints) -> Source:
     with _variables(path, wanted) as variables:
         key = choose(path, variables, wanted, for_samples=True)
         name, variable = f"{path}:{key}", variables[key]
-        rate = stated_rate(name, variable.rate())
+        rate, frequency = rate_and_frequency(name, partial(variable.look_up, variables))
     is_real = not is_complex(variable.dtype)
     axes = find_axes(name, variable.shape, is_real, hints)
 
@@ -57,7 +69,16 @@ def open_mat(path: Path, wanted: str | None, hints: Hints) -> Source:
             with _variables(path, key) as reopened:
                 yield from cut(reopened[key], size)
 
-    source = Source(name, (path,), axes.rows, axes.channels, chunks, is_real, sample_rate=rate)
+    source = Source(
+        name,
+        (path,),
+        axes.rows,
+        axes.channels,
+        chunks,
+        is_real,
+        sample_rate=rate,
+        frequency=frequency,
+    )
     return as_iq(source) if axes.ends_in_iq else source
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from tokenize import TokenError
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from . import archives
-from .arrays import Stored, choose, find_axes, is_complex
+from .arrays import Stored, choose, find_axes, is_complex, rate_and_frequency
 from .binary import Datatype
 from .blobs import DECOMPRESSION_ERRORS, Blob
 from .source import Hints, Source, as_iq, log, side_by_side
@@ -66,12 +67,18 @@ def open_npy(path: Path, variable: str | None, hints: Hints) -> Source:
         for part in side_by_side([plane(number, size) for number in range(planes)], size):
             yield np.stack(np.hsplit(part, 2), -1).reshape(part.shape) if is_q_apart else part
 
-    source = Source(name, (path,), rows, planes * width, chunks, is_real)
+    rate, frequency = rate_and_frequency(name, partial(_number_named, path))
+    source = Source(
+        name, (path,), rows, planes * width, chunks, is_real, sample_rate=rate, frequency=frequency
+    )
     return as_iq(source) if axes.ends_in_iq else source
 
 
 def load_npy(path: Path, variable: str | None, most: int) -> np.ndarray:
-    array = _find(path, variable, for_samples=False)
+    return _load(_find(path, variable, for_samples=False), most)
+
+
+def _load(array: _Array, most: int) -> np.ndarray:
     count = array.count(array.data.name, most)
     data = b"".join(
         replace(array.data, size=min(array.data.size, count * array.dtype.itemsize)).blocks()
@@ -81,6 +88,15 @@ def load_npy(path: Path, variable: str | None, most: int) -> np.ndarray:
     return np.frombuffer(data, array.dtype).reshape(
         array.shape, order="F" if array.is_fortran else "C"
     )
+
+
+def _number_named(path: Path, name: str) -> np.ndarray | None:
+    """The array of that name in a .npz file, if it holds one number."""
+    if path.suffix.lower() != ".npz":
+        return None
+    blob = archives.members(path, "a .npz file").get(f"{name}.npy")
+    array = _Array.of(blob) if blob else None
+    return _load(array, 1) if array and array.is_one_number else None
 
 
 def _find(path: Path, variable: str | None, for_samples: bool) -> _Array:

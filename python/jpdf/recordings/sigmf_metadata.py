@@ -14,7 +14,7 @@ from sigmf import SigMFCollection, SigMFFile
 from .. import checks
 from .binary import Datatype
 from .blobs import Blob
-from .source import log, stated_rate
+from .source import log, stated_frequency, stated_rate
 
 MAX_METADATA_BYTES = 1 << 28
 
@@ -37,9 +37,7 @@ class Metadata:
         self.sample_rate = stated_rate(blob.name, known.get("core:sample_rate"))
         first = self._captures[0] if self._captures else {}
         self.first_sample = self._lost_before(first) if "core:global_index" in first else None
-        frequency = first.get("core:frequency")
-        is_stated = isinstance(frequency, int | float) and abs(frequency) < 1e12
-        self.frequency = frequency if is_stated else None
+        self.frequency = stated_frequency(blob.name, first.get("core:frequency"))
         self._times = [self._time(capture) for capture in self._captures]
         starts = [self._whole(capture, "core:sample_start") for capture in self._captures]
         if starts != sorted(starts):

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -42,11 +41,31 @@ class Hints:
 
 
 def stated_rate(name: str, value: object) -> float | None:
-    if isinstance(value, Real) and 0 < float(value) < 1e30:
-        return float(value)
+    """The sample rate in a file's metadata, in Hz. `value` is None if the file states none."""
+    if 0 < (rate := _one_number(value)) < 1e30:
+        return rate
     if value is not None:
         log.warning("%s states the sample rate %r, which is ignored", name, value)
     return None
+
+
+def stated_frequency(name: str, value: object) -> float | None:
+    """As `stated_rate`, for the frequency that the radio was tuned to."""
+    if abs(frequency := _one_number(value)) < 1e12:  # the limit of SigMF, to which it is copied
+        return frequency
+    if value is not None:
+        log.warning("%s states the centre frequency %r, which is ignored", name, value)
+    return None
+
+
+def _one_number(value: object) -> float:
+    """From a number, its text, or an array that repeats one number. Anything else gives NaN."""
+    try:
+        array = np.asarray(value)
+        numbers = np.unique(array.astype(float)) if array.dtype.kind in "iufSUO" else np.empty(0)
+    except (ValueError, TypeError, OverflowError):
+        return np.nan
+    return float(numbers[0]) if len(numbers) == 1 else np.nan
 
 
 def as_iq(source: Source) -> Source:
