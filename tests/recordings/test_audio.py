@@ -6,6 +6,9 @@ import pytest
 from hypothesis import given
 from support.recordings import SAMPLES, damaged, damages, parts, piped, read, save_wav
 
+from gnuradio.jpdf.recordings.reading import Recording
+from gnuradio.jpdf.recordings.source import Hints
+
 PAIR = SAMPLES[:, :1]
 
 
@@ -82,3 +85,44 @@ def test_a_damaged_header_gives_samples_or_names_the_file(damage, tmp_path_facto
                 assert np.isfinite(read([name], has_center=True)).all()
             except ValueError as error:
                 assert name.name in str(error)
+
+
+def binary_auxi(frequency):
+    time = struct.pack("<8H", 2024, 5, 3, 1, 12, 0, 0, 0)
+    return (2 * time + struct.pack("<II", frequency, 48000)).ljust(164, b"\0")
+
+
+def with_auxi(path, content, is_last=False):
+    data = path.read_bytes()
+    chunk = b"auxi" + struct.pack("<I", len(content)) + content + bytes(len(content) % 2)
+    at = len(data) if is_last else data.index(b"data")
+    data = bytearray(data[:at] + chunk + data[at:])
+    struct.pack_into("<I", data, 20 if data.startswith(b"RF64") else 4, len(data) - 8)
+    path.write_bytes(data)
+    return path
+
+
+XML = '<?xml version="1.0"?><SDR-XML-Root><Definition RadioCenterFreq="10489750000"/>'
+
+
+@pytest.mark.parametrize("container", ["WAV", "RF64"])
+@pytest.mark.parametrize("place", ["first", "last", "in a pipe"])
+@pytest.mark.parametrize(
+    ("content", "frequency"),
+    [
+        (binary_auxi(2_400_000_000), 2.4e9),
+        (XML.encode(), 10_489_750_000),
+        (XML.encode("utf-16"), 10_489_750_000),
+        (XML.encode("utf-16-le"), 10_489_750_000),
+        (XML.replace("RadioCenterFreq", "Other").encode(), None),
+        (binary_auxi(0), None),
+        (binary_auxi(145_000_000)[:34], None),
+    ],
+    ids=["binary", "XML", "UTF-16", "UTF-16 unmarked", "XML without it", "zero", "cut short"],
+)
+def test_the_auxi_chunk_gives_the_centre_frequency(content, frequency, place, container, tmp_path):
+    path = with_auxi(*save_wav(tmp_path, PAIR, format=container), content, place == "last")
+    path = piped(tmp_path, path.read_bytes()) if place == "in a pipe" else path
+    recording = Recording([str(path)], Hints())
+    assert recording.frequency == frequency
+    assert np.array_equal(np.concatenate(list(recording.chunks())), PAIR)

@@ -17,6 +17,7 @@ from typing import IO
 import numpy as np
 import soundfile
 
+from .auxi import centre_frequency
 from .binary import in_rows, scaled
 from .blobs import Blob
 from .pipes import Pipe
@@ -63,6 +64,7 @@ def open_audio(path: Path) -> Source:
     with path.open("rb", buffering=0) as file, _sound(blob.name, file) as sound:
         rows, channels, rate = sound.frames, sound.channels, sound.samplerate
         bare, chunks = _bare(file, sound), partial(_decoded, path)
+        frequency = centre_frequency(blob.name, file)
         if bare and blob.size < bare.offset + bare.size:
             log.warning(
                 "%s is truncated: it has %d of its %d samples",
@@ -75,11 +77,20 @@ def open_audio(path: Path) -> Source:
                 "%s has %d samples, not the %d of its header: all are read", path, rows, stated
             )
             chunks = partial(_bare_chunks, bare, rest)
-    return Source(blob.name, (path,), rows, channels, chunks, is_real=True, sample_rate=rate)
+    return Source(
+        blob.name,
+        (path,),
+        rows,
+        channels,
+        chunks,
+        is_real=True,
+        sample_rate=rate,
+        frequency=frequency,
+    )
 
 
 def open_audio_pipe(pipe: Pipe) -> Source:
-    bare, rate = _piped_header(pipe, 1 << 12)
+    bare, rate, frequency = _piped_header(pipe, 1 << 12)
 
     def blocks() -> Iterator[bytes]:
         for _ in pipe.blocks(bare.offset):
@@ -96,6 +107,7 @@ def open_audio_pipe(pipe: Pipe) -> Source:
         lambda _: bare.chunks(blocks(), 1),
         is_real=True,
         sample_rate=rate,
+        frequency=frequency,
     )
 
 
@@ -138,7 +150,8 @@ def _has_more(file: IO[bytes], end: int, row_bytes: int) -> bool:
     return len(following) > row_bytes and not _CHUNK.match(following)
 
 
-def _piped_header(pipe: Pipe, size: int) -> tuple[_Bare, int]:
+def _piped_header(pipe: Pipe, size: int) -> tuple[_Bare, int, float | None]:
+    """Where the samples lie, their rate, and the centre frequency if that is stated."""
     head = pipe.peek(size)
     with tempfile.TemporaryFile(buffering=0) as file:
         file.write(head)
@@ -150,6 +163,7 @@ def _piped_header(pipe: Pipe, size: int) -> tuple[_Bare, int]:
             if len(head) < size or size >= _MOST_HEADER_BYTES:
                 raise
             return _piped_header(pipe, 4 * size)
+        frequency = centre_frequency(pipe.name, file)
     if not bare:
         raise ValueError(f"{pipe.name} is not plain WAV, the only sound that a pipe can carry")
-    return bare, rate
+    return bare, rate, frequency
