@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks, installation
 from . import alignment, binary, formats, npy, sigmf_files
 from .file_meta import open_file_meta
+from .parts import join_parts
 from .pipes import Pipe
 from .source import Hints, Source, as_iq, log, side_by_side
 
@@ -23,7 +24,7 @@ class Recording:
         self._pipes = {name: Pipe(name) for name in dict.fromkeys(names) if formats.is_pipe(name)}
         # A wildcard names both files of a SigMF recording, and perhaps their collection.
         by_name = {source.name: source for name in names for source in self._open(name, each)}
-        sources = list(by_name.values())
+        sources = join_parts(list(by_name.values()), began_together=not hints.aligns)
         first = self._pipes[names[0]].name if names[0] in self._pipes else names[0]
         self.name = first if len(names) == 1 else f"{first} and the other files"
         self.files = {path for source in sources for path in source.files}

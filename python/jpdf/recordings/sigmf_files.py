@@ -61,7 +61,7 @@ def open_sigmf(path: Path, hints: Hints) -> list[Source]:
     if not stems:
         raise ValueError(f"{path} holds no {META} file, so its samples cannot be read")
     return [
-        _recording(folder, stem, str(path), hints) for stem in sorted(stems, key=_counting_order)
+        _recording(folder, stem, str(path), hints) for stem in sorted(stems, key=counting_order)
     ]
 
 
@@ -103,6 +103,7 @@ def _recording(folder: _Folder, stem: str, owner: str, hints: Hints) -> Source:
         first_sample=meta.first_sample,
         start_time=meta.start_time(hints.sample_rate or meta.sample_rate),
         breaks=tuple(meta.breaks(hints.sample_rate or meta.sample_rate)),
+        offset=meta.stated_offset,
     )
 
 
@@ -114,6 +115,6 @@ def _in_any_case(name: str, names: Collection[str]) -> str | None:
     return name if name in names else next(alike, None)
 
 
-def _counting_order(name: str) -> list[str]:
+def counting_order(name: str) -> list[str]:
     """Puts antenna 2 before antenna 10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]

@@ -43,7 +43,7 @@ class Metadata:
         if starts != sorted(starts):
             raise ValueError(f"{blob.name} has captures that are not in order of core:sample_start")
         # Writers differ on whether an index counts from core:offset or from the file's start.
-        offset = self._whole(known, "core:offset")
+        self.stated_offset = offset = self._whole(known, "core:offset")
         self._offset = offset if min(starts, default=offset) >= offset else 0
         self._starts = [start - self._offset for start in starts]
 

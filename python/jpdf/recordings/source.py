@@ -24,6 +24,7 @@ class Source:
     first_sample: int | None = None  # by the recorder's own count
     start_time: Fraction | None = None  # in seconds
     breaks: tuple[int, ...] = ()  # rows before which samples were lost, or the radio was retuned
+    offset: int | None = None  # SigMF's index of the first row, in a recording split in time
 
 
 @dataclass(frozen=True)
