@@ -1,8 +1,12 @@
+import bz2
+import gzip
 import logging
+import lzma
 import struct
 
 import numpy as np
 import pytest
+import soundfile
 from hypothesis import given
 from support.recordings import SAMPLES, damaged, damages, parts, piped, read, save_wav
 
@@ -126,3 +130,47 @@ def test_the_auxi_chunk_gives_the_centre_frequency(content, frequency, place, co
     recording = Recording([str(path)], Hints())
     assert recording.frequency == frequency
     assert np.array_equal(np.concatenate(list(recording.chunks())), PAIR)
+
+
+@pytest.mark.parametrize("container", ["AIFF", "AU", "CAF"])
+def test_other_containers_are_known_by_their_content(container, tmp_path):
+    assert np.array_equal(read(save_wav(tmp_path, PAIR, name="r.dat", format=container)), PAIR)
+
+
+@pytest.mark.parametrize(
+    ("name", "container", "subtype"),
+    [
+        ("r.MP3", "MP3", "MPEG_LAYER_III"),
+        ("r.dat", "MP3", "MPEG_LAYER_III"),
+        ("r.opus", "OGG", "OPUS"),
+    ],
+)
+def test_lossy_sound_is_decoded_without_a_glitch(name, container, subtype, tmp_path, caplog):
+    if subtype not in soundfile.available_subtypes():
+        pytest.skip(f"this libsndfile has no {subtype}")
+    caplog.set_level(logging.INFO)
+    tone = 0.5 * np.exp(2j * np.pi * 1000 / 48000 * np.arange(24000))[:, None]
+    samples = read(save_wav(tmp_path, tone, subtype, name, format=container))
+    assert samples.shape == tone.shape
+    assert abs(samples - tone)[2000:-2000].max() < 0.05
+    assert "lossy compression" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "cause"),
+    [
+        ("r.mp3", bytes(800), "not a sound file"),
+        ("r.aac", bytes(800), "convert it to WAV"),
+        ("r.dat", b"\0\0\0\x18ftypM4A " + bytes(800), "convert it to WAV"),
+        ("-", b"\0\0\0\x18ftypM4A " + bytes(800), "convert it to WAV"),
+        ("r.7z", bytes(800), "unpack it"),
+        ("r.dat", lzma.compress(PAIR.tobytes()), "unpack it"),
+        ("r.cu8", bz2.compress(PAIR.tobytes()), "unpack it"),
+        ("-", gzip.compress(PAIR.tobytes(), mtime=0), "unpack it"),
+    ],
+    ids=lambda value: "" if isinstance(value, bytes) else value,
+)
+def test_what_cannot_be_decoded_is_not_taken_for_raw_samples(name, data, cause, tmp_path):
+    (tmp_path / name).write_bytes(data)
+    with pytest.raises(ValueError, match=cause):
+        read([piped(tmp_path, data) if name == "-" else tmp_path / name])

@@ -31,6 +31,7 @@ _NUMBERS: dict[str, np.dtype] = {
     "FLOAT": np.dtype("<f4"),
     "DOUBLE": np.dtype("<f8"),
 }
+_LOSSY = ("MPEG_LAYER_I", "MPEG_LAYER_II", "MPEG_LAYER_III", "VORBIS", "OPUS")
 _NOT_STATED = 0x7FFF0000  # a writer that cannot seek back gives 0 as the length, or this or more
 _MOST_HEADER_BYTES = 1 << 20
 # A chunk after the samples: perhaps a byte of padding, then a name, and a length under 16 MB.
@@ -59,12 +60,23 @@ class _Bare:
             yield scaled(numbers).reshape(-1, self.channels)
 
 
+class _SequentialSound(soundfile.SoundFile):
+    """soundfile seeks after each read if it can, and a seek corrupts the next MP3 frames."""
+
+    def seekable(self) -> bool:
+        return False
+
+
 def open_audio(path: Path) -> Source:
     blob = Blob.of_file(path)
     with path.open("rb", buffering=0) as file, _sound(blob.name, file) as sound:
         rows, channels, rate = sound.frames, sound.channels, sound.samplerate
         bare, chunks = _bare(file, sound), partial(_decoded, path)
         frequency = centre_frequency(blob.name, file)
+        if sound.subtype in _LOSSY:
+            log.info(
+                "%s has lossy compression, which distorts a signal: WAV or FLAC is better", path
+            )
         if bare and blob.size < bare.offset + bare.size:
             log.warning(
                 "%s is truncated: it has %d of its %d samples",
@@ -115,11 +127,12 @@ def open_audio_pipe(pipe: Pipe) -> Source:
 def _sound(name: str, file: IO[bytes]) -> Iterator[soundfile.SoundFile]:
     """By a descriptor, which then shows where the samples start."""
     try:
-        with soundfile.SoundFile(os.dup(file.fileno())) as sound:
+        with _SequentialSound(os.dup(file.fileno())) as sound:
             yield sound
     except soundfile.LibsndfileError as error:
         raise ValueError(
-            f"{name} is truncated or damaged, or is not a sound file: {error.error_string}"
+            f"{name} is truncated or damaged, or is not a sound file that libsndfile "
+            f"{soundfile.__libsndfile_version__} reads: {error.error_string}"
         ) from error
 
 

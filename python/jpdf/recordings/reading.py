@@ -104,6 +104,8 @@ def _open_file(file: formats.File, hints: Hints) -> tuple[str, list[Source]]:
         return form, [installation.load("recordings.audio").open_audio(path)]
     if file.headers:
         return form, [open_file_meta(path, file.headers)]
+    if form == "media":
+        raise _media_error(str(path))
     if form == "packed":
         raise ValueError(f"{path} is not in a format that can be read: unpack it, or pipe it in")
     raise ValueError(
@@ -120,9 +122,20 @@ def _open_pipe(pipe: Pipe, hints: Hints) -> tuple[str, list[Source]]:
         return form, [binary.open_raw_pipe(pipe, hints)]
     if form == "audio":
         return form, [installation.load("recordings.audio").open_audio_pipe(pipe)]
+    if form == "media":
+        raise _media_error(pipe.name)
+    if form == "packed":
+        raise ValueError(f"{pipe.name} carries a compressed file or an archive: unpack it first")
     raise ValueError(
         f"{pipe.name} carries a {form} file, and a pipe can carry only raw samples or WAV: "
         "name the file instead"
+    )
+
+
+def _media_error(name: str) -> ValueError:
+    return ValueError(
+        f"{name} is compressed audio or video in a format that cannot be read: "
+        "convert it to WAV, as with ffmpeg -i FILE recording.wav"
     )
 
 
