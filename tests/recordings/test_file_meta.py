@@ -68,3 +68,23 @@ def test_a_damaged_header_gives_samples_or_names_the_file(damage, headers):
         assert np.isfinite(read([path], has_center=True)).all()
     except ValueError as error:
         assert "r.dat" in str(error)
+
+
+@either_way
+@pytest.mark.parametrize("is_q_first", [False, True])
+def test_the_order_of_i_and_q_in_a_vector_tag_changes_nothing(
+    is_q_first, is_detached, tmp_path, caplog
+):
+    """GNU Radio up to 3.10.4 serialises a complex64 vector with Q first, and later with I first."""
+    taps = np.array([1 + 2j, 3 - 4j], np.complex64)
+    tags = [(0, "taps", taps), *RADIO, (0, "gain", 5 + 6j), (300, "more taps", taps)]
+    (path,) = save_file_meta(tmp_path, SAMPLES, is_detached, tags)
+    headers = Path(f"{path}.hdr") if is_detached else path
+    orders = [np.array(parts, ">f4").tobytes() for parts in ([1, 2, 3, -4], [2, 1, -4, 3])]
+    data = headers.read_bytes().replace(orders[not is_q_first], orders[is_q_first])
+    assert orders[is_q_first] in data
+    headers.write_bytes(data)
+    recording = Recording([str(path)], Hints())
+    assert (recording.sample_rate, recording.frequency) == (1e6, 9e8)
+    assert np.array_equal(read([path]), SAMPLES)
+    assert not caplog.text

@@ -1,6 +1,9 @@
 """What GNU Radio's File Meta Sink writes: segments of samples, each with a header.
 
 A header is two serialised PMT dictionaries. They are read here without GNU Radio, by their keys.
+Only booleans, integers, doubles and the tuple of rx_time are read, and every GNU Radio 3.10
+serialises those alike. The samples are not PMTs. What does differ is a complex64 vector, whose Q
+comes before its I up to 3.10.4. Its size is the same, and a tag that holds one is skipped.
 """
 
 import struct
