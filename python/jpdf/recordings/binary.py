@@ -17,7 +17,7 @@ _DATATYPE = re.compile(r"[cr](f32|f64|[iu](8|16|32))(_[lb]e)?")
 _ALIASES = {
     alias: datatype
     for datatype, aliases in {
-        "cf32_le": ("fc32",),
+        "cf32_le": ("fc32", "cfile"),
         "cf64_le": ("fc64",),
         "ci32_le": ("cs32", "sc32", "c32"),
         "ci16_le": ("cs16", "sc16", "c16"),

@@ -112,5 +112,4 @@ def _is_break(before: Source, after: Source) -> bool:
         return True
     if before.breaks or before.first_sample is None or after.first_sample is None:
         return False
-    # The step is 0 where core:sample_start counts from the first part, and not from each file.
-    return after.first_sample - before.first_sample not in (0, before.rows)
+    return after.first_sample - before.first_sample != before.rows

@@ -36,7 +36,6 @@ class Metadata:
         self.dataset, self.sha512 = known.get("core:dataset"), known.get("core:sha512")
         self.sample_rate = stated_rate(blob.name, known.get("core:sample_rate"))
         first = self._captures[0] if self._captures else {}
-        self.first_sample = self._lost_before(first) if "core:global_index" in first else None
         self.frequency = stated_frequency(blob.name, first.get("core:frequency"))
         self._times = [self._time(capture) for capture in self._captures]
         starts = [self._whole(capture, "core:sample_start") for capture in self._captures]
@@ -46,6 +45,8 @@ class Metadata:
         self.stated_offset = offset = self._whole(known, "core:offset")
         self._offset = offset if min(starts, default=offset) >= offset else 0
         self._starts = [start - self._offset for start in starts]
+        is_counted = "core:global_index" in first
+        self.first_sample = self._lost_before(first) + self._offset if is_counted else None
 
     def layout(self, data: Blob) -> tuple[int, list[range]]:
         """The number of rows in the dataset, and its bytes that are not samples."""
