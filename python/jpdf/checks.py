@@ -1,8 +1,12 @@
-"""Checks on arguments. Each failure names the parameter and what is allowed."""
+"""Checks on arguments. Each failure names the parameter and what is allowed.
+
+`writing` does the same for a file that cannot be written.
+"""
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -76,3 +80,14 @@ def sample_rows(samples: object, antennas: int | None = None) -> np.ndarray:
             f"not {rows.shape}; do they need transposing?"
         )
     return rows
+
+
+@contextmanager
+def writing(name: object) -> Iterator[None]:
+    """Puts `name` in any OSError. The system's own message names no file, or a temporary one."""
+    try:
+        yield
+    except OSError as error:
+        named = type(error)(f"cannot write {name}: {error.strerror or error}")
+        named.errno = error.errno
+        raise named from error

@@ -85,7 +85,13 @@ def test_a_mistake_is_named_and_nothing_is_written(words, message, capsys, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("send", "ending"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL)]
+    ("send", "ending"),
+    [
+        (os.killpg, signal.SIGINT),
+        (os.killpg, signal.SIGHUP),
+        (os.kill, signal.SIGTERM),
+        (os.kill, signal.SIGKILL),
+    ],
 )
 def test_it_resumes_after_ctrl_c_or_a_kill(tmp_path, send, ending):
     words = ["-a", "lms", "--vary", "snr_db=0", "--min-trials=1000000", "--workers=2"]
@@ -95,7 +101,9 @@ def test_it_resumes_after_ctrl_c_or_a_kill(tmp_path, send, ending):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: [
+            signal.signal(n, signal.SIG_DFL) for n in (signal.SIGINT, signal.SIGHUP)
+        ],
     ) as process:
         while saved_trials(tmp_path) < 30 and process.poll() is None:
             time.sleep(0.01)

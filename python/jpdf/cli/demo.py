@@ -13,6 +13,7 @@ from rich.table import Table
 
 from .. import checks
 from ..detection.constellation import NAMES
+from ..recordings.writing import check_outputs, whole_files
 from .demo_picture import draw
 
 if TYPE_CHECKING:
@@ -53,8 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     seed = checks.whole("--seed", arguments.seed, 0)
     output = arguments.output
     checks.one_of("the suffix of --output", output.suffix.lower(), (".png", ".pdf", ".svg"))
-    if not output.parent.is_dir():
-        raise ValueError(f"--output is in {output.parent}, which is not a folder")
+    check_outputs({"--output": output})
     uplink = Uplink(arguments.antennas, arguments.users, arguments.constellation, arguments.snr_db)
     title = (
         f"{uplink.users} users on {uplink.antennas} antennas, {uplink.constellation.upper()} at "
@@ -71,7 +71,9 @@ def run(arguments: argparse.Namespace) -> int:
     bursts = [run_burst(uplink, names, (seed, number)) for number in numbers]
     console.print(title)
     console.print(_table(bursts, count * (uplink.burst_length - uplink.training_length)))
-    draw(bursts, uplink.training_length, title).savefig(output)
+    picture = draw(bursts, uplink.training_length, title)
+    with whole_files([output]) as files:
+        picture.savefig(files[output], format=output.suffix[1:].lower())
     console.print(f"The constellations and the learning curves are in {output}", soft_wrap=True)
     return 0
 

@@ -3,8 +3,10 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from .. import __version__, installation
+from .process import interrupted_by_signals, named_standard_output
 
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
 COMMANDS = {
@@ -36,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = make_parser(words[0] if words else "").parse_args(words)
-        with installation.explaining_gnuradio():
+        with interrupted_by_signals(), named_standard_output(), installation.explaining_gnuradio():
             return int(arguments.run(arguments))
     except (ValueError, OSError, ImportError) as error:
         print(f"jpdf: error: {error}", file=sys.stderr)
@@ -45,5 +47,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"jpdf: error: out of memory. {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("jpdf: interrupted", file=sys.stderr)
+        with suppress(OSError):  # the terminal may have gone
+            print("jpdf: interrupted", file=sys.stderr)
         return 130

@@ -26,18 +26,16 @@ class _Warnings(logging.Handler):
 
 @contextmanager
 def terminal() -> Iterator[Progress]:
-    """Prints warnings, and treats `kill` as Ctrl-C, so that no unfinished file stays behind."""
+    """Prints warnings, and shows progress if there is a terminal."""
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
     handler = _Warnings()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     progress = Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty())
     try:
         with progress if console.is_terminal else nullcontext():
             yield progress
     finally:
-        signal.signal(signal.SIGTERM, previous)
         log.removeHandler(handler)
         log.setLevel(logging.NOTSET)
 

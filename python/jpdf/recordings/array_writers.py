@@ -3,6 +3,7 @@
 import shutil
 import struct
 import tempfile
+from contextlib import closing
 from pathlib import Path
 from typing import IO
 
@@ -10,7 +11,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import DTypeLike
 
-from .. import __version__
+from .. import __version__, checks
+from .named_stream import NamedStream
 
 
 class ArrayWriter:
@@ -83,11 +85,17 @@ class _MatWriter(ArrayWriter):
     def _begin(self) -> None:
         self._file.seek(self._HEADER_BYTES)
         # All the real parts come first, so the others wait on the same disk.
-        self._imaginary = tempfile.TemporaryFile(dir=Path(self._file.name).parent)  # noqa: SIM115
+        name = self._file.name
+        with checks.writing(name):
+            scratch = tempfile.TemporaryFile(dir=Path(name).resolve().parent)  # noqa: SIM115
+        self._imaginary = NamedStream(scratch, name)
 
     def _append(self, rows: np.ndarray) -> None:
         if (self.rows + len(rows)) * (self._width or 1) * rows.itemsize > self._MOST_BYTES:
-            raise ValueError("a .mat file holds at most 2 GB: write a .npy or a raw file instead")
+            raise ValueError(
+                f"cannot write {self._file.name}: a .mat file holds at most 2 GB: "
+                "write a .npy or a raw file instead"
+            )
         self._file.write(rows.real.tobytes())
         if rows.dtype.kind == "c":
             self._imaginary.write(rows.imag.tobytes())
@@ -97,7 +105,7 @@ class _MatWriter(ArrayWriter):
         tag = struct.pack("<II", self._SINGLE if is_complex else self._UINT8, size)
         padding = bytes(-size % 8)
         self._file.write(padding)
-        with self._imaginary as imaginary:
+        with closing(self._imaginary) as imaginary:
             if is_complex:
                 self._file.write(tag)
                 imaginary.seek(0)

@@ -17,6 +17,7 @@ from typing import IO
 import numpy as np
 import soundfile
 
+from .. import checks
 from .auxi import centre_frequency
 from .binary import in_rows, scaled
 from .blobs import Blob
@@ -167,7 +168,8 @@ def _piped_header(pipe: Pipe, size: int) -> tuple[_Bare, int, float | None]:
     """Where the samples lie, their rate, and the centre frequency if that is stated."""
     head = pipe.peek(size)
     with tempfile.TemporaryFile(buffering=0) as file:
-        file.write(head)
+        with checks.writing(f"a temporary file in {tempfile.gettempdir()}"):
+            file.write(head)
         file.seek(0)
         try:
             with _sound(pipe.name, file) as sound:

@@ -3,14 +3,15 @@
 import hashlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 from sigmf import SigMFFile
 
-from .. import __version__
+from .. import __version__, checks
+from .named_stream import NamedStream
 
 
 def check_outputs(outputs: Mapping[str, Path], inputs: Iterable[Path] = ()) -> None:
@@ -24,25 +25,37 @@ def check_outputs(outputs: Mapping[str, Path], inputs: Iterable[Path] = ()) -> N
         if not path.resolve().parent.is_dir():
             raise ValueError(f"{label} is in {path.parent}, which is not a folder")
         if not os.access(path.resolve().parent, os.W_OK):
-            raise ValueError(f"{label} is in {path.parent}, which is not writable")
+            raise ValueError(
+                f"{label} is in {path.parent}, which is not writable: cannot write {path}"
+            )
         if (other := taken.setdefault(path.resolve(), label)) != label:
             raise ValueError(f"{other} and {label} are the same file, {path}")
 
 
 @contextmanager
 def whole_files(paths: Iterable[Path]) -> Iterator[dict[Path, IO[bytes]]]:
-    """The files take their names only once all have been written and closed."""
+    """The files take their names only once all have been written and closed.
+
+    Until then they are hidden drafts, but an error names the file that the user asked for.
+    """
     drafts = {
         path: path.resolve().with_name(f".jpdf-{os.urandom(6).hex()}.partial") for path in paths
     }
     try:
         with ExitStack() as stack:
-            yield {path: stack.enter_context(draft.open("xb")) for path, draft in drafts.items()}
+            files = {}
+            for path, draft in drafts.items():
+                with checks.writing(path):
+                    files[path] = cast(IO[bytes], NamedStream(draft.open("xb"), str(path)))
+                stack.callback(files[path].close)
+            yield files
         for path, draft in drafts.items():
-            draft.replace(path.resolve())
+            with checks.writing(path):
+                draft.replace(path.resolve())
     finally:
         for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):  # it may never have been made
+                draft.unlink()
 
 
 class SigmfWriter:

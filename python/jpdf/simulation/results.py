@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import __version__
+from .. import __version__, checks
 from .curves import Curve, Curves
 from .plan import Plan, Series
 from .statistics import Tally, interval
@@ -101,8 +101,12 @@ def write_whole(path: Path, data: bytes) -> None:
     """A kill leaves the old file or the new one, never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.part")
-    draft.write_bytes(data)
-    draft.replace(path)
+    with checks.writing(path):
+        try:
+            draft.write_bytes(data)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def _curve(series: Series, tallies: Mapping[str, Tally]) -> Curve:

@@ -73,24 +73,30 @@ def _local_cores(count: int) -> Iterator[Pool]:
 
 @contextmanager
 def _ctrl_c_held_back() -> Iterator[Callable[[], None]]:
-    """Raised inside the executor or a future, it can leave a lock taken, and the shutdown hangs."""
+    """Raised inside the executor or a future, it can leave a lock taken, and the shutdown hangs.
+
+    The handlers of SIGTERM and SIGHUP wait too, because the command line's raise the same.
+    """
     pressed: list[int] = []
 
     def let_through() -> None:
-        if pressed:
-            raise KeyboardInterrupt
+        while pressed:
+            number = pressed.pop(0)
+            handlers[number](number, None)
 
-    holds = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if holds:
-        signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    handlers: dict[int, Callable[..., object]] = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            handler = signal.getsignal(number)
+            is_foreign = number == signal.SIGINT and handler is not signal.default_int_handler
+            if callable(handler) and not is_foreign:
+                handlers[number] = handler
+                signal.signal(number, lambda received, _: pressed.append(received))
     try:
         yield let_through
     finally:
-        if holds:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        for held, previous in handlers.items():
+            signal.signal(held, previous)
     let_through()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, channels, digital, filter, gr
 
+from ... import checks
 from ...blocks.base import run_to_end
 from ...blocks.burst_receiver import burst_receiver
 from ...blocks.channel_emulator import channel_emulator
@@ -36,7 +37,7 @@ class Playback:
         self._folder, self._samples, self._training = folder, samples, training
         self._antennas = samples.shape[1]
         self._interleaved = folder / "interleaved"
-        samples.tofile(self._interleaved)
+        _save(samples, self._interleaved)
 
     def receive(self, *, vector_input: bool = True, receivers: int = 1) -> Run:
         """Through `receivers` of ours side by side, each with sources of its own."""
@@ -91,7 +92,7 @@ class Playback:
         paths = [self._folder / f"antenna-{antenna}" for antenna in range(self._antennas)]
         for path, column in zip(paths, self._samples.T, strict=True):
             if not path.exists():
-                column.copy().tofile(path)
+                _save(column, path)
         return [blocks.file_source(gr.sizeof_gr_complex, str(path), False) for path in paths]
 
 
@@ -99,7 +100,7 @@ def stock_burst_chain(folder: Path, samples: np.ndarray, training: np.ndarray, s
     """One antenna through the blocks with which GNU Radio receives bursts."""
     path, arms = folder / "one-antenna", 32
     if not path.exists():
-        samples.tofile(path)
+        _save(samples, path)
     impulses = np.zeros(sps * len(training), complex)
     impulses[::sps] = training
     template = np.convolve(
@@ -155,6 +156,11 @@ class _watched_receiver(receiver):
         result = super().handle_general_work(*arguments)
         self.calls.append(Call(time.perf_counter() - start, self._taken - before))
         return result
+
+
+def _save(samples: np.ndarray, path: Path) -> None:
+    with checks.writing(path):
+        path.write_bytes(np.ascontiguousarray(samples).data)
 
 
 def _file_sink(path: Path) -> Any:
