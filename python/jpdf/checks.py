@@ -21,7 +21,7 @@ def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
     if type(value) is int and least <= value <= most:  # far quicker than the test below
         return value
     is_whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
-    if not is_whole or not least <= float(value) <= most:  # type: ignore[arg-type]
+    if not is_whole or not least <= int(value) <= most:  # type: ignore[call-overload]
         allowed = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
         raise ValueError(f"{name} must be a whole number {allowed}, not {value!r}")
     return int(value)  # type: ignore[call-overload]

@@ -139,3 +139,17 @@ def test_a_truncated_recording_is_decoded_as_far_as_it_goes(payloads, capsys):
 
 def contents():
     return {path: path.is_file() and path.read_bytes() for path in Path().iterdir()}
+
+
+@pytest.mark.parametrize("algorithm", ["jpdf", "nlms"])
+def test_a_huge_burst_length_ends_at_the_next_burst_or_the_last_sample(algorithm, capsys):
+    assert decode("--burst-length", str(10**12), "--algorithm", algorithm) == 0
+    assert table(capsys)[:, :3].tolist() == [[1, 150, 650], [2, 800, 500]]
+
+
+@pytest.mark.parametrize(
+    ("length", "cause"), [(10**12, "GB are free"), (10**400, "whole number")], ids=["disk", "limit"]
+)
+def test_a_huge_burst_is_not_generated(length, cause, capsys):
+    assert main(["generate", "new.npy", "--burst-length", str(length)]) == 1
+    assert cause in capsys.readouterr().err

@@ -106,3 +106,19 @@ def test_a_bad_argument_is_refused_by_name(name, value):
 def test_samples_shorter_than_the_training_are_refused():
     with pytest.raises(ValueError, match="samples must hold"):
         jpdf.detect_burst(np.ones(50), preamble("random", 96), "qpsk")
+
+
+@pytest.mark.parametrize("length", [10**12, 1e12, 10**400], ids=["int", "float", "past floats"])
+def test_a_burst_length_far_beyond_the_samples_takes_no_memory(length):
+    samples = AIR.samples[: round(AIR.starts[0] + 500 * AIR.sps)]
+    (expected,) = jpdf.receive_bursts(samples, AIR.training, "qpsk", 600, AIR.sps)
+    (burst,) = jpdf.receive_bursts(samples, AIR.training, "qpsk", length, AIR.sps)
+    assert np.array_equal(burst.indices, expected.indices)
+    receiver = BurstReceiver(AIR.antennas, AIR.training, "qpsk", length, sps=AIR.sps)
+    assert receiver.process(samples) + receiver.flush() == []
+    assert np.array_equal(receiver.finish()[0].indices, expected.indices)
+    limited, unlimited = (
+        jpdf.detect(samples[round(AIR.starts[0]) :], AIR.training, "qpsk", sps=AIR.sps, **options)
+        for options in ({"burst_length": length}, {})
+    )
+    assert np.array_equal(limited.indices, unlimited.indices)

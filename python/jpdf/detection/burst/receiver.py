@@ -1,5 +1,6 @@
 """From raw samples to detected bursts: the search, then the whole-burst detector."""
 
+import sys
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -60,7 +61,8 @@ class BurstReceiver:
     ) -> None:
         self._detector = BurstDetector(training, constellation, sps, **options)
         name = "burst_length, which counts the training,"
-        self._length = checks.whole(name, burst_length, self._detector.training.shape[1])
+        length = checks.whole(name, burst_length, self._detector.training.shape[1])
+        self._length = min(length, sys.maxsize)  # no stream is longer, and this fits a float
         self._finder = BurstFinder(
             antennas,
             training,
