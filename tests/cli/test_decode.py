@@ -153,3 +153,37 @@ def test_a_huge_burst_length_ends_at_the_next_burst_or_the_last_sample(algorithm
 def test_a_huge_burst_is_not_generated(length, cause, capsys):
     assert main(["generate", "new.npy", "--burst-length", str(length)]) == 1
     assert cause in capsys.readouterr().err
+
+
+def save_training_table(header, row):
+    rows = (row.format(i=z.real, q=z.imag, n=n) for n, z in enumerate(TRAINING))
+    Path("t.csv").write_text("\n".join([header, *rows]))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "column"),
+    [
+        ("I,Q", "{i},", "2 ('q')"),
+        ("I;Q", ";{q}", "1 ('i')"),
+        ("I,Q", "{i}", "2 ('q')"),
+        ("I,Q", "{i},nan", "2 ('q')"),
+        ("", "{i},", "2"),
+        ("n,real,imag", "{n},{i},", "3 ('imag')"),
+        ("n,symbol", "{n},", "2 ('symbol')"),
+    ],
+)
+def test_an_empty_column_in_the_training_is_named_as_the_cause(header, row, column, capsys):
+    save_training_table(header, row)
+    assert decode("--training", "t.csv") == 1
+    assert f"column {column} of t.csv is empty" in capsys.readouterr().err.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("I,,Q", "{i},,{q}"), ("", ",{i},{q},"), ("I,Q,note", "{i},{q},")]
+)
+def test_an_empty_column_beside_a_whole_training_is_harmless(header, row, capsys):
+    save_training_table(header, row)
+    assert decode("--training", "t.csv") == 0
+    printed = capsys.readouterr()
+    assert np.loadtxt(printed.out.splitlines(), skiprows=1)[:, 1].tolist() == [150, 800]
+    assert "empty" not in printed.err

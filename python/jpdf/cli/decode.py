@@ -61,7 +61,8 @@ def _decode_bursts(arguments: argparse.Namespace, progress: Progress) -> str:
                 session.add(list(_rows(report, tuning)), report.length)
                 if plot:
                     plot.add(report)
-        summary = f"{session.finish('--training, --constellation')} {output.finish()}"
+        decoded = session.finish("--training, --constellation", signal.empty_columns)
+        summary = f"{decoded} {output.finish()}"
         if plot:
             picture = plot.draw(Path(recording.name).name)
             picture.savefig(files["--plot"], format=arguments.plot.suffix[1:].lower())

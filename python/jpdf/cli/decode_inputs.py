@@ -20,6 +20,7 @@ class Signal:
     training: np.ndarray  # (users, length)
     points: np.ndarray
     files: list[Path]  # that they came from
+    empty_columns: list[str]  # a sentence for each in the training's file, in case nothing is found
 
 
 def read_signal(arguments: argparse.Namespace) -> Signal:
@@ -27,13 +28,13 @@ def read_signal(arguments: argparse.Namespace) -> Signal:
     sync_points, sync_files = _constellation(
         arguments.sync_constellation or arguments.constellation
     )
-    symbols, training_files = load_training(arguments.training, sync_points)
-    name = training_files[0] if training_files else "--training"
-    if symbols.ndim == 2 and len(symbols) > symbols.shape[1]:
-        raise ValueError(
-            f"{name} is shaped {symbols.shape}, but a training has one row a user: transpose it"
-        )
-    training = training_symbols(f"the training in {name}", symbols)
+    empty_columns: list[str] = []
+    try:
+        training, training_files = _training(arguments.training, sync_points, empty_columns)
+    except ValueError as error:
+        if not empty_columns:
+            raise
+        raise ValueError(f"{empty_columns[0]}, and {error}") from error
     sent = abs(training[np.nan_to_num(training) != 0].astype(complex))
     ratio = np.sqrt(np.mean(sent**2) / np.mean(abs(points) ** 2))
     if not 0.75 < ratio < 1.33:
@@ -42,7 +43,19 @@ def read_signal(arguments: argparse.Namespace) -> Signal:
             "scale it, or give --constellation a file of the points that were sent",
             ratio,
         )
-    return Signal(training, points, [*files, *sync_files, *training_files])
+    return Signal(training, points, [*files, *sync_files, *training_files], empty_columns)
+
+
+def _training(
+    argument: str, points: np.ndarray, empty_columns: list[str]
+) -> tuple[np.ndarray, list[Path]]:
+    symbols, files = load_training(argument, points, empty_columns)
+    name = files[0] if files else "--training"
+    if symbols.ndim == 2 and len(symbols) > symbols.shape[1]:
+        raise ValueError(
+            f"{name} is shaped {symbols.shape}, but a training has one row a user: transpose it"
+        )
+    return training_symbols(f"the training in {name}", symbols), files
 
 
 def open_recording(arguments: argparse.Namespace, least_rows: int) -> Recording:

@@ -67,14 +67,22 @@ class Session:
         for file in self._files.values() if self._recording.is_live else ():
             file.flush()
 
-    def finish(self, suspects: str) -> str:
-        """A sentence on what was decoded. `suspects` are the flags to check if that is nothing."""
+    def finish(self, suspects: str, empty_columns: Sequence[str] = ()) -> str:
+        """A sentence on what was decoded.
+
+        If that is nothing, the error names the training file's `empty_columns` as the likeliest
+        cause, and `suspects` as the flags to check.
+        """
         recording = self._recording
         extent = f"{recording.rows_read} samples of {_counted(recording.antennas, 'antenna')}"
         if not self.count:
-            raise ValueError(
-                f"no {self._noun} was found in {recording.name} ({extent}): {self._cause(suspects)}"
-            )
+            cause = self._cause(suspects)
+            if empty_columns:
+                cause = (
+                    f"{empty_columns[0]}, so the training is probably incomplete. "
+                    f"If that column is meant to be empty: {cause}"
+                )
+            raise ValueError(f"no {self._noun} was found in {recording.name} ({extent}): {cause}")
         for writer in (self._table, self._annotations):
             if writer:
                 writer.finish()

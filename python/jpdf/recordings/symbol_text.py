@@ -1,5 +1,6 @@
 """Reads a list of symbols as people type it, and as spreadsheets, NumPy and MATLAB save it."""
 
+import cmath
 import json
 import re
 import unicodedata
@@ -31,6 +32,7 @@ _CODE = re.compile(  # around an array that was pasted from a program
 _DECIMAL_COMMA = re.compile(r"-0,\d|,0\d|,\d{4}|(?<!\d)0,\d{3}")
 _I_NAMES = re.compile(r"\b(i|re|real|in.?phase)\b")
 _Q_NAMES = re.compile(r"\b(q|im|imag|imaginary|quadrature)\b")
+_SEPARATOR = re.compile(r"[,;\t|]")
 _MOST_CELL = 200  # characters in a number
 
 
@@ -53,18 +55,55 @@ def is_text(data: bytes) -> bool:
         return False
 
 
-def parse_symbols(name: str, data: bytes) -> np.ndarray:
-    """Complex numbers shaped (length,) or (users, length), or booleans if the text is bits."""
+def parse_symbols(name: str, data: bytes, empty_columns: list[str] | None = None) -> np.ndarray:
+    """Complex numbers shaped (length,) or (users, length), or booleans if the text is bits.
+
+    An empty column is skipped. If it may have been meant to hold numbers, a sentence that says
+    so is added to `empty_columns`.
+    """
     text, is_one_list = _plain_text(data)
     rows = [_Row(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|")]
     first = next((place for place, row in enumerate(rows) if _is_data(row.text)), len(rows))
     header, rows = rows[first - 1].text if first else "", rows[first:]
+    has_remarks = any(_REMARK.search(row.text) for row in rows)
     rows = [_Row(row.line, _REMARK.sub("", row.text)) for row in rows]
     if not rows:
         raise ValueError(f"{name} holds no numbers, bits or hex")
     if (bits := _bits(" ".join(row.text for row in rows))) is not None:
         return bits
-    return _arranged(name, _table(name, rows), [row.line for row in rows], header, is_one_list)
+    table = _table(name, rows)
+    symbols = _arranged(name, table, [row.line for row in rows], header, is_one_list)
+    if empty_columns is not None and len(table) > 1 and not is_one_list:
+        empty_columns += _empty_columns(name, table, header, has_remarks)
+    return symbols
+
+
+def _empty_columns(
+    name: str, table: list[list[complex | None]], header: str, has_remarks: bool
+) -> list[str]:
+    """Describes the columns that have no number. A spacer between full columns is harmless."""
+    titles = [title.strip() for title in _SEPARATOR.split(header)]
+    titles = titles if len(titles) > 1 else []  # or else it is the title of the whole table
+    filled = {
+        column
+        for row in table
+        for column, value in enumerate(row)
+        if value is not None and not cmath.isnan(value)
+    }
+    is_one_real_column = len(filled) == 1 and not any(
+        value.imag for row in table for value in row if value
+    )
+    width = max(len(titles), *map(len, table)) - has_remarks
+    sentences = []
+    for column in sorted(set(range(width)) - filled):
+        title = titles[column] if column < len(titles) else ""
+        if title:
+            sentences.append(f"column {column + 1} ({title[:40]!r}) of {name} is empty")
+        elif is_one_real_column and not sentences:
+            sentences.append(f"column {column + 1} of {name} is empty")
+        if any(names.search(title.replace("_", " ")) for names in (_I_NAMES, _Q_NAMES)):
+            log.warning("%s, so the symbols lack their I or their Q", sentences[-1])
+    return sentences
 
 
 def _plain_text(data: bytes) -> tuple[str, bool]:
@@ -127,7 +166,7 @@ def _table(name: str, rows: list[_Row]) -> list[list[complex | None]]:
 def _cells(line: str) -> list[complex | None]:
     """None is an empty cell."""
     values: list[complex | None] = []
-    for cell in (cell.strip() for cell in re.split(r"[,;\t|]", line)):
+    for cell in (cell.strip() for cell in _SEPARATOR.split(line)):
         if not cell:
             values.append(None)
         elif any(len(word) > _MOST_CELL for word in cell.split()):

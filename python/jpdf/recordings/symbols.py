@@ -18,11 +18,16 @@ MAX_TEXT_BYTES = 1 << 24
 _TYPED_BITS = re.compile(r"\s*(0[xb][^./]*|[\da-f][\da-f\s,:_]{3,})", re.IGNORECASE)
 
 
-def load_training(name: str, points: np.ndarray) -> tuple[np.ndarray, list[Path]]:
-    """Symbols, and the file that they came from. Bits and indices pick from `points`."""
+def load_training(
+    name: str, points: np.ndarray, empty_columns: list[str] | None = None
+) -> tuple[np.ndarray, list[Path]]:
+    """Symbols, and the file that they came from. Bits and indices pick from `points`.
+
+    `empty_columns` gains a sentence for each column of a text file that may have lost its numbers.
+    """
     if _TYPED_BITS.fullmatch(name) and not _is_file(name):
         return symbols_from_bits(name, points), []
-    values, path = _load(name, len(points))
+    values, path = _load(name, len(points), empty_columns)
     if values.dtype == bool and values.ndim == 1:
         return _from_bits(name, values, points), [path]
     symbols = _paired(name, _complex(name, values), points)
@@ -82,12 +87,14 @@ def _is_file(name: str) -> bool:
         return False
 
 
-def _load(name: str, points: int) -> tuple[np.ndarray, Path]:
+def _load(
+    name: str, points: int, empty_columns: list[str] | None = None
+) -> tuple[np.ndarray, Path]:
     if formats.is_pipe(name):
         pipe = Pipe(name)
         data = pipe.peek(MAX_TEXT_BYTES + 1)
         pipe.close()
-        return _parse(name, data), pipe.path
+        return _parse(name, data, empty_columns), pipe.path
     file = formats.locate(name)
     path = file.path
     if file.format == "npy":
@@ -99,14 +106,14 @@ def _load(name: str, points: int) -> tuple[np.ndarray, Path]:
     with path.open("rb") as stream:
         data = stream.read(MAX_TEXT_BYTES + 1)
     if file.format == "text" or symbol_text.is_text(data):
-        return _parse(name, data), path
+        return _parse(name, data, empty_columns), path
     return _raw(path, data, points), path
 
 
-def _parse(name: str, data: bytes) -> np.ndarray:
+def _parse(name: str, data: bytes, empty_columns: list[str] | None) -> np.ndarray:
     if len(data) > MAX_TEXT_BYTES:
         raise ValueError(f"{name} is over {MAX_TEXT_BYTES >> 20} MB of text: save it as .npy")
-    return symbol_text.parse_symbols(name, data)
+    return symbol_text.parse_symbols(name, data, empty_columns)
 
 
 def _raw(path: Path, data: bytes, points: int) -> np.ndarray:
