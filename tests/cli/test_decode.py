@@ -187,3 +187,9 @@ def test_an_empty_column_beside_a_whole_training_is_harmless(header, row, capsys
     printed = capsys.readouterr()
     assert np.loadtxt(printed.out.splitlines(), skiprows=1)[:, 1].tolist() == [150, 800]
     assert "empty" not in printed.err
+
+
+def test_a_training_of_i_without_q_is_named_as_the_cause(capsys):
+    save_training_table("I", "{i}")
+    assert decode("--training", "t.csv") == 1
+    assert "t.csv has only the column 'i', and not both I and Q" in capsys.readouterr().err

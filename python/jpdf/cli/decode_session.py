@@ -80,7 +80,7 @@ class Session:
             if empty_columns:
                 cause = (
                     f"{empty_columns[0]}, so the training is probably incomplete. "
-                    f"If that column is meant to be empty: {cause}"
+                    f"If that file is right: {cause}"
                 )
             raise ValueError(f"no {self._noun} was found in {recording.name} ({extent}): {cause}")
         for writer in (self._table, self._annotations):

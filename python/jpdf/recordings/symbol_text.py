@@ -81,7 +81,7 @@ def parse_symbols(name: str, data: bytes, empty_columns: list[str] | None = None
 def _empty_columns(
     name: str, table: list[list[complex | None]], header: str, has_remarks: bool
 ) -> list[str]:
-    """Describes the columns that have no number. A spacer between full columns is harmless."""
+    """Describes the columns that are empty or missing. A spacer between columns is harmless."""
     titles = [title.strip() for title in _SEPARATOR.split(header)]
     titles = titles if len(titles) > 1 else []  # or else it is the title of the whole table
     filled = {
@@ -103,6 +103,9 @@ def _empty_columns(
             sentences.append(f"column {column + 1} of {name} is empty")
         if any(names.search(title.replace("_", " ")) for names in (_I_NAMES, _Q_NAMES)):
             log.warning("%s, so the symbols lack their I or their Q", sentences[-1])
+    is_titled_as_half = any(names.fullmatch(header.strip()) for names in (_I_NAMES, _Q_NAMES))
+    if is_one_real_column and is_titled_as_half:
+        sentences.append(f"{name} has only the column {header.strip()!r}, and not both I and Q")
     return sentences
 
 
