@@ -1,5 +1,6 @@
 """Each command that writes files, when a signal ends it and when a write fails."""
 
+import errno
 import resource
 import signal
 import subprocess
@@ -111,3 +112,15 @@ def test_a_full_standard_output_is_named_once(command):
     assert result.returncode == 1
     assert result.stderr.count("No space") == 1
     assert result.stderr.endswith("cannot write standard output: No space left on device\n")
+
+
+@pytest.mark.usefixtures("hang_up_as_usual")
+def test_a_terminal_that_has_gone_is_an_interruption_and_no_error(monkeypatch):
+    def close_terminal(*_):
+        try:
+            signal.raise_signal(signal.SIGHUP)
+        finally:
+            raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(decode_table.BurstTable, "add", close_terminal)
+    assert main(DECODE.split()) == 130

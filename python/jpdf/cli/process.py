@@ -30,6 +30,10 @@ def interrupted_by_signals() -> Iterator[None]:
     }
     try:
         yield
+    except OSError as error:
+        if is_stopping:  # the progress bar cannot be erased from a terminal that has closed
+            raise KeyboardInterrupt from error
+        raise
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
