@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 cmake_minimum_required(VERSION 3.18)
 project(gr-jpdf VERSION 1.1.0 LANGUAGES CXX)
 
@@ -25,7 +26,7 @@ set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)  # for a Highway outside the loader's 
 
 file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS lib/*.cc)
 add_library(jpdf_kernels STATIC ${kernel_sources})
-target_include_directories(jpdf_kernels PUBLIC include PRIVATE lib)
+target_include_directories(jpdf_kernels PUBLIC lib)
 target_link_libraries(jpdf_kernels PRIVATE hwy::hwy)
 # Each instruction set costs compile time, so only these are kept: Highway's other AVX-512 ones add
 # nothing for floats, and the kernels need vectors of a fixed size, which rules out SVE. The bit
@@ -45,11 +46,10 @@ target_compile_options(jpdf_kernels PRIVATE
   -fno-math-errno -fno-trapping-math -fopenmp-simd -ffp-contract=fast
   $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
 
-# Each file in bindings/ is an extension module of the same name.
-file(GLOB binding_sources CONFIGURE_DEPENDS python/jpdf/bindings/*.cc)
-foreach(source IN LISTS binding_sources)
-  get_filename_component(name ${source} NAME_WE)
-  pybind11_add_module(${name} NO_EXTRAS ${source})
+# Each folder of lib/ has an extension module of the same name.
+foreach(name math dsp sync mser_jpdf least_squares baselines burst ofdm coding channel)
+  file(GLOB sources CONFIGURE_DEPENDS python/jpdf/bindings/${name}.cc python/jpdf/bindings/${name}_*.cc)
+  pybind11_add_module(${name} NO_EXTRAS ${sources})
   target_link_libraries(${name} PRIVATE jpdf_kernels)
   set_target_properties(${name} PROPERTIES DEFINE_SYMBOL "")  # so that all can share headers
   target_compile_options(${name} PRIVATE -O1)  # glue only, and much quicker to compile

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # Provides hwy::hwy: the system's Highway if it is new enough, or else one built from its source.
 
 set(highway_version 1.0.3)

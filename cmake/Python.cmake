@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # Chooses the interpreter, and JPDF_PYTHON_DIR: where its packages go, relative to the prefix.
 
 # The first python3 on PATH is often a pyenv or conda one that GNU Radio was not built for.

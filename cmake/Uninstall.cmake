@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 if(NOT EXISTS ${CMAKE_CURRENT_BINARY_DIR}/install_manifest.txt)
   message(FATAL_ERROR "Nothing has been installed from this build folder.")
 endif()

@@ -1,4 +1,5 @@
 #!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Decodes an over-the-air capture of two users, and draws their constellations.
 
 The captures are the .mat files in MATLAB/old_data of github.com/renew-wireless/RENEWLab, by the

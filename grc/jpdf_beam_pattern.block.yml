@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_beam_pattern
 label: JPDF Beam Pattern
 category: '[JPDF]'

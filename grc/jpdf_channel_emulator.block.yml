@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_channel_emulator
 label: JPDF Channel Emulator
 category: '[JPDF]'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_error_rate
 label: JPDF Error Rate
 category: '[JPDF]'

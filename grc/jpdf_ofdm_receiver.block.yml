@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_ofdm_receiver
 label: JPDF OFDM Receiver
 category: '[JPDF]'

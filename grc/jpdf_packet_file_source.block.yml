@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_packet_file_source
 label: JPDF Packet File Source
 category: '[JPDF]'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_packet_transmitter
 label: JPDF Packet Transmitter
 category: '[JPDF]'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_preamble_sync
 label: JPDF Preamble Sync
 category: '[JPDF]'

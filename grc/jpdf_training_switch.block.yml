@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_training_switch
 label: JPDF Training Switch
 category: '[JPDF]'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Prints the tables of docs/algorithm.md. Name sections to print only those."""
 
 import itertools
@@ -12,8 +13,9 @@ import numpy as np
 from gnuradio import jpdf
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gnuradio.jpdf.bindings import tracking
-from gnuradio.jpdf.detection.algorithms.default import (
+from gnuradio.jpdf.bindings import least_squares
+from gnuradio.jpdf.dsp.constellation import Constellation
+from gnuradio.jpdf.receivers.least_squares import (
     acquisition,
     adaptation,
     branches,
@@ -23,7 +25,6 @@ from gnuradio.jpdf.detection.algorithms.default import (
     receiver,
     user,
 )
-from gnuradio.jpdf.detection.constellation import Constellation
 from gnuradio.jpdf.simulation import mmse
 
 TAIL = 8
@@ -160,7 +161,7 @@ WITHOUT = {  # the case that shows it, and options or patches
     "Preconditioned rung": ("Slow fading", [patch.object(ladder, "FAST", 2000)]),
     "Plain rung": ("Long", [patch.object(ladder, "PLAIN_STEP", 1e-9)]),
     "Reacquisition": ("New interferer", [giving(reacquisition.Reacquirer, "attempt", None)]),
-    "DC removal": ("DC", [giving(tracking.Tracker, "recentre", False)]),
+    "DC removal": ("DC", [giving(least_squares.Tracker, "recentre", False)]),
     "End of a training alone": (
         "Settling radio",
         [patch.object(acquisition, "TAIL_ADVANTAGE", 1e9)],

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Measures the search and the lock, and prints the simulated tables of docs/bursts.md."""
 
 import numpy as np

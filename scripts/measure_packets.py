@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Prints the packet error rates of docs/packets.md: ours, and the stock OFDM link's."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs clang-tidy on all the C++, a folder at a time. Needs `scripts/setup --test` first.
 
 Nearly all of its time goes on the system's headers, so a folder's files are checked as one. If that
@@ -36,7 +37,9 @@ def joined(files: list[Path]) -> str:
         return "".join(includes)
     # Nothing refers to a binding's names, so each can have a namespace, after the headers.
     headers = [line for file in files for line in re.findall("#include .*\n", file.read_text())]
-    headers = [line.replace(' "', f' "{files[0].parent}/') for line in headers]
+    headers = [
+        line if "/" in line else line.replace(' "', f' "{files[0].parent}/') for line in headers
+    ]
     return "".join(
         headers + [f"namespace part{n} {{\n{line}}}\n" for n, line in enumerate(includes)]
     )

@@ -1,9 +1,10 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
 from hypothesis import settings
 
-from gnuradio.jpdf.bindings import common
-from gnuradio.jpdf.detection.blas import one_thread
+from gnuradio.jpdf.bindings import math as math_kernels
+from gnuradio.jpdf.dsp.blas import one_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -16,12 +17,12 @@ def _one_blas_thread():
         yield
 
 
-@pytest.fixture(params=common.vector_targets())
+@pytest.fixture(params=math_kernels.vector_targets())
 def vector_target(request):
     """Runs a test once on each instruction set that this machine has."""
-    common.use_vector_target(request.param)
+    math_kernels.use_vector_target(request.param)
     yield request.param
-    common.use_vector_target("")
+    math_kernels.use_vector_target("")
 
 
 @pytest.fixture

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Imports point one way, and the kernels know nothing of Python or GNU Radio."""
 
 import ast
@@ -9,19 +10,36 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "python" / "jpdf"
-CORE = {"detection", "channel", "bindings"}
+CORE = {"bindings", "dsp", "sync", "receivers", "channel"}
 
 # Any part may also import itself, `checks`, `installation` and the version.
 MAY_IMPORT = {
-    "cli": {"simulation", "recordings", "packets", *CORE},
+    "cli": {"simulation", "decode", "io", "packets", *CORE},
     "blocks": {"GNU Radio", "packets", *CORE},
     "packets": CORE,
-    "simulation": CORE,
-    "recordings": CORE,
-    "detection": {"bindings"},
-    "channel": {"bindings"},
+    "simulation": {"io", *CORE},
+    "decode": {"io", *CORE},
+    "io": {"bindings", "dsp"},
+    "detection": {"receivers"},  # only the imports that earlier releases documented
+    "receivers": {"bindings", "dsp", "sync"},
+    "sync": {"bindings", "dsp"},
+    "channel": {"bindings", "dsp"},
+    "dsp": {"bindings"},
     "bindings": set(),
     "checks": set(),
+}
+# Any folder of lib/ may also include its own headers.
+MAY_INCLUDE = {
+    "math": set(),
+    "channel": {"math"},
+    "coding": {"math"},
+    "dsp": {"math"},
+    "sync": {"math", "dsp"},
+    "burst": {"math", "dsp", "sync"},
+    "ofdm": {"math", "dsp", "sync"},
+    "least_squares": {"math", "dsp", "sync"},
+    "mser_jpdf": {"math", "dsp", "sync", "least_squares"},
+    "baselines": {"math", "dsp", "sync", "mser_jpdf"},
 }
 RUN_FLOWGRAPHS = ("cli/demo", "cli/bench")
 
@@ -61,7 +79,18 @@ def test_imports_point_one_way():
     assert wrong == []
 
 
-@pytest.mark.parametrize("folder", ["include", "lib"])
+@pytest.mark.parametrize("folder", sorted(path.name for path in (ROOT / "lib").iterdir()))
+def test_includes_point_one_way(folder):
+    texts = (path.read_text() for path in (ROOT / "lib" / folder).iterdir())
+    included = {name for text in texts for name in re.findall(r'#include "(\w+)/', text)}
+    assert included - {"hwy"} <= {folder, *MAY_INCLUDE[folder]}
+
+
+def test_each_folder_of_kernels_has_a_binding_module_of_its_name():
+    assert {path.stem for path in (PACKAGE / "bindings").glob("*.pyi")} == set(MAY_INCLUDE)
+
+
+@pytest.mark.parametrize("folder", ["lib"])
 def test_the_kernels_include_neither_python_nor_gnuradio(folder):
     foreign = re.compile(r'#include [<"](?:pybind11|Python|numpy|pmt|gnuradio/(?!jpdf/))')
     paths = [path for path in (ROOT / folder).rglob("*") if path.is_file()]

@@ -1,5 +1,6 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The matched filter, LMS and RLS.
-#include <gnuradio/jpdf/baselines/adaptive_filters.h>
+#include "baselines/adaptive_filters.h"
 
 #include "math/matrix_ops.h"
 

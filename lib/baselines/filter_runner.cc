@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/baselines/filter_runner.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "baselines/filter_runner.h"
 
 #include "math/matrix_ops.h"
 

@@ -1,5 +1,6 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The minimum-SER rivals: full rank, JIO, and a short filter on a Krylov or eigenvector basis.
-#include <gnuradio/jpdf/baselines/adaptive_filters.h>
+#include "baselines/adaptive_filters.h"
 
 #include "math/matrix_ops.h"
 

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/baselines/output_monitor.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "baselines/output_monitor.h"
 
 #include <algorithm>
 
@@ -38,8 +39,9 @@ void OutputMonitor::start_lock(float error) {
     known_count_ = std::min(known_count_ + 0.5F, known_memory);
     const float rate = 1 / std::max(known_count_, 1.F);
     known_error_ += rate * (error - known_error_);
-    known_misfit_ += rate * (alphabet_.misfit(error) - known_misfit_);
-    sync_.lock = LockDetector(known_error_, known_misfit_, known_error_ < alphabet_.energy() / 2);
+    known_normalized_evm_ += rate * (alphabet_.normalized_evm(error) - known_normalized_evm_);
+    sync_.lock =
+        LockDetector(known_error_, known_normalized_evm_, known_error_ < alphabet_.energy() / 2);
 }
 
 void OutputMonitor::end_group() {

@@ -1,6 +1,7 @@
-#include <gnuradio/jpdf/burst/filter.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/filter.h"
 
-#include <gnuradio/jpdf/sync/paths.h>
+#include "sync/paths.h"
 
 #include <algorithm>
 

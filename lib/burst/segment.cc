@@ -1,6 +1,7 @@
-#include <gnuradio/jpdf/burst/segment.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/segment.h"
 
-#include <gnuradio/jpdf/equalizer/beams.h>
+#include "dsp/beams.h"
 
 #include <algorithm>
 #include <numeric>

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/burst/shape.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/shape.h"
 
 #include <algorithm>
 #include <set>

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/burst/tracking.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/tracking.h"
 
 #include <algorithm>
 #include <numeric>
@@ -66,9 +67,10 @@ struct March {
 
         const Part part = between(edge, horizon);
         user.demodulate(part);
-        const std::vector<float> local = user.local_misfits(part, is_backward());
+        const std::vector<float> local = user.local_boundary_ratios(part, is_backward());
         for (size_t window = 0; window < local.size(); ++window) {
-            if (!(local[window] < tuning.reliable_misfit)) return window * tuning.misfit_step;
+            if (!(local[window] < tuning.reliable_boundary_ratio))
+                return window * tuning.boundary_ratio_step;
         }
         return part.size();
     }
@@ -77,8 +79,8 @@ struct March {
         const Tuning& tuning = user.tuning();
         const Part left = between(edge, end);
         return distance(edge, start) > tuning.longest_loss &&
-               user.quality(between(edge, behind(edge, tuning.longest_loss))).misfit >
-                   (1 + tuning.lock_misfit) / 2 &&
+               user.quality(between(edge, behind(edge, tuning.longest_loss))).boundary_ratio >
+                   (1 + tuning.lock_boundary_ratio) / 2 &&
                user.quality(left).payload == left.size();
     }
 
@@ -97,9 +99,9 @@ struct March {
     // Where the outputs turn to noise for good: the peak of a cumulative sum from the end.
     size_t heard_until(size_t edge) const {
         const Part part = between(start, edge);
-        std::vector<float> local = user.local_misfits(part, false);
+        std::vector<float> local = user.local_boundary_ratios(part, false);
         std::sort(local.begin(), local.end());
-        if (local.empty() || local.back() < user.tuning().reliable_misfit) return edge;
+        if (local.empty() || local.back() < user.tuning().reliable_boundary_ratio) return edge;
         std::vector<float> odds = user.odds_of_noise(part, local[local.size() / 4]);
         if (!is_backward()) std::reverse(odds.begin(), odds.end());
         std::partial_sum(odds.begin(), odds.end(), odds.begin());

@@ -1,6 +1,7 @@
-#include <gnuradio/jpdf/burst/user.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/user.h"
 
-#include <gnuradio/jpdf/sync/paths.h>
+#include "sync/paths.h"
 
 #include <algorithm>
 #include <limits>
@@ -10,16 +11,16 @@ namespace {
 
 constexpr float unknown = std::numeric_limits<float>::quiet_NaN();
 
-std::vector<float> misfits_of_noise(const Alphabet& alphabet) {
+std::vector<float> boundary_ratios_of_noise(const Alphabet& alphabet) {
     constexpr size_t count = 1024;
     std::vector<Complex> noise = alphabet.noise(count), payload(count, unknown), unused(count);
     std::vector<Complex> symbols(count);
     std::vector<int32_t> indices(count);
-    std::vector<float> phases(count), variances(count), errors(count), misfits(count);
+    std::vector<float> phases(count), variances(count), errors(count), boundary_ratios(count);
     demodulate(alphabet, noise.data(), phases.data(), payload.data(), count, 0,
                {symbols.data(), indices.data(), unused.data(), variances.data(), errors.data(),
-                misfits.data()});
-    return misfits;
+                boundary_ratios.data()});
+    return boundary_ratios;
 }
 
 template <typename Value>
@@ -35,12 +36,13 @@ Modulation::Modulation(const std::vector<Complex>& points, const Tuning& tuning)
       working_noise(tuning.working_noise * alphabet.spacing_squared()),
       carrier(points, tuning.loop_bandwidths, tuning.good_loop_error * working_noise,
               tuning.phase_noises) {
-    const std::vector<float> misfits = misfits_of_noise(alphabet);
-    const auto count = static_cast<float>(misfits.size());
-    for (const float misfit : misfits) noise_misfit += misfit / count;
-    for (const float misfit : misfits) {
-        const float deviation = misfit / noise_misfit - 1;
-        misfit_variance += deviation * deviation / count;
+    const std::vector<float> boundary_ratios = boundary_ratios_of_noise(alphabet);
+    const auto count = static_cast<float>(boundary_ratios.size());
+    for (const float boundary_ratio : boundary_ratios)
+        noise_boundary_ratio += boundary_ratio / count;
+    for (const float boundary_ratio : boundary_ratios) {
+        const float deviation = boundary_ratio / noise_boundary_ratio - 1;
+        boundary_ratio_variance += deviation * deviation / count;
     }
 }
 
@@ -58,7 +60,7 @@ User::User(std::shared_ptr<Segment> segment, size_t index,
       phases(known.size()),
       variances(known.size()),
       errors(known.size()),
-      misfits(known.size()) {
+      boundary_ratios(known.size()) {
     std::copy_n(training, this->given, known.begin());
     std::fill_n(remodulated, known.size(), 0);
 }
@@ -70,7 +72,7 @@ void User::demodulate(Part part) {
     jpdf::demodulate(modulation->alphabet, outputs.data() + n, phases.data() + n, known.data() + n,
                      part.size(), tuning().noise_reach,
                      {symbols.data() + n, indices.data() + n, remodulated + n, variances.data() + n,
-                      errors.data() + n, misfits.data() + n});
+                      errors.data() + n, boundary_ratios.data() + n});
 }
 
 void User::smooth_carrier(Part part) {
@@ -106,28 +108,29 @@ double User::frequency_at(size_t row, size_t toward) const {
 
 Quality User::quality(Part part) const {
     const size_t n = part.start;
-    Quality found =
-        quality_of(errors.data() + n, misfits.data() + n, variances.data() + n, known.data() + n,
-                   part.size(), tuning().misfit_window, tuning().misfit_step);
-    found.misfit /= modulation->noise_misfit;
-    found.local_misfit /= modulation->noise_misfit;
+    Quality found = quality_of(errors.data() + n, boundary_ratios.data() + n, variances.data() + n,
+                               known.data() + n, part.size(), tuning().boundary_ratio_window,
+                               tuning().boundary_ratio_step);
+    found.boundary_ratio /= modulation->noise_boundary_ratio;
+    found.local_boundary_ratio /= modulation->noise_boundary_ratio;
     return found;
 }
 
-std::vector<float> User::local_misfits(Part part, bool backward) const {
-    std::vector<float> means =
-        sliding_means(backward ? reversed(misfits, part).data() : misfits.data() + part.start,
-                      part.size(), tuning().misfit_window, tuning().misfit_step);
-    for (float& mean : means) mean /= modulation->noise_misfit;
+std::vector<float> User::local_boundary_ratios(Part part, bool backward) const {
+    std::vector<float> means = sliding_means(
+        backward ? reversed(boundary_ratios, part).data() : boundary_ratios.data() + part.start,
+        part.size(), tuning().boundary_ratio_window, tuning().boundary_ratio_step);
+    for (float& mean : means) mean /= modulation->noise_boundary_ratio;
     return means;
 }
 
 std::vector<float> User::odds_of_noise(Part part, float usual) const {
-    usual = std::clamp(usual, tuning().usual_misfit, tuning().lock_misfit);
-    const float slope = (1 - usual) / modulation->misfit_variance;
+    usual = std::clamp(usual, tuning().usual_boundary_ratio, tuning().lock_boundary_ratio);
+    const float slope = (1 - usual) / modulation->boundary_ratio_variance;
     std::vector<float> odds(part.size());
     for (size_t n = 0; n < odds.size(); ++n)
-        odds[n] = slope * (misfits[part.start + n] / modulation->noise_misfit - (1 + usual) / 2);
+        odds[n] = slope * (boundary_ratios[part.start + n] / modulation->noise_boundary_ratio -
+                           (1 + usual) / 2);
     return odds;
 }
 

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/channel/channel.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/channel.h"
 
 #include <algorithm>
 #include <array>

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/channel/delay_line.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/delay_line.h"
 
 #include <algorithm>
 #include <array>

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/channel/noise.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/noise.h"
 
 #include <algorithm>
 

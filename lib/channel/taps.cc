@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/channel/taps.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/taps.h"
 
 #include <algorithm>
 #include <limits>

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/math/cholesky.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "math/cholesky.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "math/cholesky.cc"

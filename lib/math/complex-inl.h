@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Vector arithmetic on interleaved complex floats. Compiled once per Highway target.
 
 #if defined(JPDF_COMPLEX_INL_H) == defined(HWY_TARGET_TOGGLE)
@@ -7,7 +8,7 @@
 #define JPDF_COMPLEX_INL_H
 #endif
 
-#include <gnuradio/jpdf/math/types.h>
+#include "math/types.h"
 
 #include <hwy/highway.h>
 

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/math/eigensolver.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "math/eigensolver.h"
 
 #include <algorithm>
 #include <numeric>

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The two loops over tapped delay lines that most kernels are made of. Compiled once per target.
 //
 // A tap is an offset from `samples`, so one list may reach any lags of any streams in an array.

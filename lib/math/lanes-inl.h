@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Complex numbers, one to a lane, with the parts in separate vectors. Compiled once per target.
 
 #if defined(JPDF_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/math/loaded_inverse.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "math/loaded_inverse.h"
 
 #include <algorithm>
 #include <array>

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #include "math/matrix_ops.h"
 
 #undef HWY_TARGET_INCLUDE

@@ -1,7 +1,8 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The vector arithmetic of the adaptive filters, on the best instruction set that the machine has.
 #pragma once
 
-#include <gnuradio/jpdf/math/types.h>
+#include "math/types.h"
 
 #include <vector>
 

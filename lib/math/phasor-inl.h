@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Cosine and sine of fixed-point phases. Compiled once per Highway target.
 
 #if defined(JPDF_PHASOR_INL_H) == defined(HWY_TARGET_TOGGLE)

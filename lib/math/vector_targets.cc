@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/math/vector_targets.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "math/vector_targets.h"
 
 #include <hwy/highway.h>
 

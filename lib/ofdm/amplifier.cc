@@ -1,5 +1,6 @@
-#include <gnuradio/jpdf/ofdm/amplifier.h>
-#include <gnuradio/jpdf/ofdm/fft.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/amplifier.h"
+#include "ofdm/fft.h"
 
 #include "math/matrix_ops.h"
 

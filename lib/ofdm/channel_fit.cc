@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/ofdm/channel_fit.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/channel_fit.h"
 
 #include "math/matrix_ops.h"
 

@@ -1,6 +1,7 @@
-#include <gnuradio/jpdf/ofdm/array.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/array.h"
 
-#include <gnuradio/jpdf/equalizer/levels.h>
+#include "dsp/levels.h"
 
 #include "math/matrix_ops.h"
 
@@ -44,14 +45,14 @@ std::vector<double> scales_of(const Grid& grid, const Sizes& sizes, size_t subca
             values[i] = power_of(grid.at(places[i].first, places[i].second, a));
             losses[a] += std::isfinite(values[i]) ? 0 : 1;
         }
-        powers[a] = usual(values);
+        powers[a] = upper_quartile(values);
     }
     size_t fewest = count;
     for (size_t a = 0; a < antennas; ++a) {
         if (powers[a] > 0) fewest = std::min(fewest, losses[a]);
     }
     values = powers;
-    const double typical = usual(values);
+    const double typical = upper_quartile(values);
     for (size_t a = 0; a < antennas; ++a) {
         if (!(powers[a] > 0) ||
             static_cast<double>(losses[a]) >
@@ -89,8 +90,8 @@ void weigh_impulses(const Sizes& sizes, size_t subcarriers, float* weights) {
     for (size_t c = 0; c < subcarriers; ++c) {
         for (size_t i = 0; i < count; ++i)
             values[i] = weights[scattered(i, count, sizes.rows) * sizes.columns + c];
-        limits[c] = impulse *
-                    std::clamp(static_cast<float>(usual(values)), antennas / 8, antennas * loudest);
+        limits[c] = impulse * std::clamp(static_cast<float>(upper_quartile(values)), antennas / 8,
+                                         antennas * loudest);
     }
     for (size_t row = 0; row < sizes.rows; ++row) {
         float* line = weights + row * sizes.columns;

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/ofdm/decisions.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/decisions.h"
 
 #include <algorithm>
 
@@ -6,7 +7,7 @@
 #define HWY_TARGET_INCLUDE "ofdm/decisions.cc"
 #include <hwy/foreach_target.h>
 // These must follow foreach_target.h.
-#include "math/decisions-inl.h"
+#include "dsp/decisions-inl.h"
 #include "math/phasor-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -54,11 +55,12 @@ ofdm::Agreement decide(const Alphabet& alphabet, const ofdm::Outputs& row, Compl
         store(heard * (alphabet.is_real() ? x.distance - aside * aside : x.distance),
               &distances[c]);
     }
-    float misfit = 0;
-#pragma omp simd reduction(+ : misfit)
-    for (size_t c = 0; c < row.columns; ++c) misfit += alphabet.misfit(distances[c]);
-    return {total(count), total(error),  total(correlation), total(energy), total(doubt),
-            misfit,       total(pilots), total(pilot_error), total(data),   total(data_error)};
+    float normalized_evm = 0;
+#pragma omp simd reduction(+ : normalized_evm)
+    for (size_t c = 0; c < row.columns; ++c)
+        normalized_evm += alphabet.normalized_evm(distances[c]);
+    return {total(count),   total(error),  total(correlation), total(energy), total(doubt),
+            normalized_evm, total(pilots), total(pilot_error), total(data),   total(data_error)};
 }
 
 HWY_INLINE Pack turn(const ofdm::Phase& phase, const float* positions) {
@@ -90,7 +92,7 @@ ofdm::Evidence weigh(const Slicer& slicer, const ofdm::Outputs& row, const float
     Pack correlation = zero_pack();
     Pack known_correlation = zero_pack();
     Vector count = splat(0);
-    Vector misfit = count;
+    Vector normalized_evm = count;
     Vector lost = count;
     Vector slope_score = count;
     Vector moment = count;
@@ -108,7 +110,7 @@ ofdm::Evidence weigh(const Slicer& slicer, const ofdm::Outputs& row, const float
         correlation = plus(correlation, product);
         known_correlation = plus(known_correlation, times(product, is_known));
         count = count + one_if_heard(precision);
-        misfit = hn::MulAdd(precision, x.distance, misfit);
+        normalized_evm = hn::MulAdd(precision, x.distance, normalized_evm);
         lost = hn::MulAdd(precision * norm(z), precision * x.variance, lost);
         slope_score = hn::MulAdd(position, product.imag, slope_score);
         moment = hn::MulAdd(position, power, moment);
@@ -116,7 +118,7 @@ ofdm::Evidence weigh(const Slicer& slicer, const ofdm::Outputs& row, const float
         energy = energy + power;
     }
     return {total(count),
-            total(misfit),
+            total(normalized_evm),
             {total(correlation.real), total(correlation.imag)},
             2 * total(correlation.real - lost),
             total(slope_score),

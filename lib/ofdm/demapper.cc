@@ -1,5 +1,6 @@
-#include <gnuradio/jpdf/ofdm/amplifier.h>
-#include <gnuradio/jpdf/ofdm/demapper.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/amplifier.h"
+#include "ofdm/demapper.h"
 
 #include "math/matrix_ops.h"
 
@@ -13,8 +14,9 @@ constexpr float pooled_elements = 100;  // typical ones, which a row's own error
 
 void add(const Agreement& row, Agreement& total) {
     using A = Agreement;
-    for (const auto field : {&A::count, &A::error, &A::correlation, &A::energy, &A::doubt,
-                             &A::misfit, &A::pilots, &A::pilot_error, &A::data, &A::data_error}) {
+    for (const auto field :
+         {&A::count, &A::error, &A::correlation, &A::energy, &A::doubt, &A::normalized_evm,
+          &A::pilots, &A::pilot_error, &A::data, &A::data_error}) {
         total.*field += row.*field;
     }
 }

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/ofdm/fft.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/fft.h"
 
 #include <algorithm>
 

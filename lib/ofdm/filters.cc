@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/ofdm/array.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/array.h"
 
 #include <array>
 

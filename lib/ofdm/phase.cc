@@ -1,5 +1,6 @@
-#include <gnuradio/jpdf/ofdm/decisions.h>
-#include <gnuradio/jpdf/sync/phase_trend.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/decisions.h"
+#include "sync/phase_trend.h"
 
 #include <algorithm>
 #include <array>
@@ -83,7 +84,8 @@ public:
         Evidence found = weigh(slicer_, outputs, positions_, phase);
         commons[row] = {phase.common, 0};
         slopes[row] = {phase.slope, 0};
-        if (!(found.energy > 1e-6F) || !std::isfinite(found.misfit + found.information)) return;
+        if (!(found.energy > 1e-6F) || !std::isfinite(found.normalized_evm + found.information))
+            return;
         const double range = has_jumped(found) ? pi : 3 * std::sqrt(common.phase_variance);
         if (range > 1.5 * pull_in_) search(outputs, common, std::min(range, pi), phase, found);
         // Decisions hide part of a large error, so they are made again closer to the truth.
@@ -95,10 +97,10 @@ public:
             found = weigh(slicer_, outputs, positions_, phase);
             error = std::arg(found.correlation);
         }
-        const double misfit = found.misfit / found.count;
+        const double normalized_evm = found.normalized_evm / found.count;
         const double complete = 2 * length(found.correlation) + 1e-9;
         const double share = std::clamp(found.information / complete, 0.4, 1.0);
-        const double information = 2 * found.energy * share / std::max(misfit, 1.0);
+        const double information = 2 * found.energy * share / std::max(normalized_evm, 1.0);
         commons[row] = {phase.common + error / share, information};
         const double centre = found.moment / found.energy;
         const double spread = found.slope_energy / found.energy - centre * centre;
@@ -115,7 +117,8 @@ public:
         }
         correct(common, commons[row]);
         correct(slope, slopes[row]);
-        usual_misfit_ += 0.2 * (std::min(misfit, 4 * usual_misfit_) - usual_misfit_);
+        usual_normalized_evm_ +=
+            0.2 * (std::min(normalized_evm, 4 * usual_normalized_evm_) - usual_normalized_evm_);
         elements += found.count;
     }
 
@@ -126,21 +129,22 @@ public:
 private:
     bool has_jumped(const Evidence& found) const {
         const double pilots = length(found.known_correlation) - found.known_correlation.real();
-        return (pilots > 5 * usual_misfit_ &&
+        return (pilots > 5 * usual_normalized_evm_ &&
                 std::abs(std::arg(found.known_correlation)) > pull_in_) ||
-               found.misfit > (2 * found.count + 10) * usual_misfit_;
+               found.normalized_evm > (2 * found.count + 10) * usual_normalized_evm_;
     }
 
     // Tries phases across the range. The prior's tails are heavy, so pilots can undo a slip.
     void search(const Outputs& outputs, const PhaseTrend& common, double range, Phase& phase,
                 Evidence& found) const {
         const auto cost = [&](const Evidence& evidence, double offset) {
-            const double misfit = evidence.misfit - 2 * length(evidence.correlation) +
-                                  2 * evidence.correlation.real();
+            const double normalized_evm = evidence.normalized_evm -
+                                          2 * length(evidence.correlation) +
+                                          2 * evidence.correlation.real();
             // An output much worse than expected has its own noise level, and says little.
-            const double expected = evidence.count * std::max(usual_misfit_, 1.0);
-            const double fit =
-                misfit < expected ? misfit / expected : 1 + std::log(misfit / expected);
+            const double expected = evidence.count * std::max(usual_normalized_evm_, 1.0);
+            const double fit = normalized_evm < expected ? normalized_evm / expected
+                                                         : 1 + std::log(normalized_evm / expected);
             return evidence.count * fit +
                    4 * std::log1p(offset * offset / (7 * common.phase_variance));
         };
@@ -162,7 +166,7 @@ private:
     Outputs outputs_;
     const float* positions_;
     double pull_in_;  // the phase error that decisions bear
-    double usual_misfit_ = 1;
+    double usual_normalized_evm_ = 1;
 };
 
 double mean_rate(const std::vector<double>& levels, double otherwise) {

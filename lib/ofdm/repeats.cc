@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/ofdm/repeats.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/repeats.h"
 
 #include "math/matrix_ops.h"
 

@@ -1,5 +1,6 @@
-#include <gnuradio/jpdf/ofdm/smoother.h>
-#include <gnuradio/jpdf/ofdm/wiener.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/smoother.h"
+#include "ofdm/wiener.h"
 
 #include "math/matrix_ops.h"
 

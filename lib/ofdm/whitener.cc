@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/ofdm/whitener.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/whitener.h"
 
 #include "math/matrix_ops.h"
 

@@ -1,5 +1,6 @@
-#include <gnuradio/jpdf/math/aligned.h>
-#include <gnuradio/jpdf/ofdm/wiener.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "math/aligned.h"
+#include "ofdm/wiener.h"
 
 #include <algorithm>
 #include <vector>

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/sync/carrier_loop.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/carrier_loop.h"
 
 #include <algorithm>
 

@@ -1,6 +1,7 @@
-#include <gnuradio/jpdf/sync/carrier_smoother.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/carrier_smoother.h"
 
-#include <gnuradio/jpdf/math/aligned.h>
+#include "math/aligned.h"
 
 #include <algorithm>
 #include <limits>
@@ -10,7 +11,7 @@
 #define HWY_TARGET_INCLUDE "sync/carrier_smoother.cc"
 #include <hwy/foreach_target.h>
 
-#include "math/decisions-inl.h"
+#include "dsp/decisions-inl.h"
 #include "math/phasor-inl.h"
 
 HWY_BEFORE_NAMESPACE();

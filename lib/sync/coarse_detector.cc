@@ -1,6 +1,7 @@
-#include <gnuradio/jpdf/sync/coarse_detector.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/coarse_detector.h"
 
-#include <gnuradio/jpdf/math/cholesky.h>
+#include "math/cholesky.h"
 
 #include <algorithm>
 

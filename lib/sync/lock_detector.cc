@@ -1,17 +1,19 @@
-#include <gnuradio/jpdf/sync/lock_detector.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/lock_detector.h"
 
 #include <algorithm>
 
 namespace gr::jpdf {
 namespace {
 
-constexpr float locked_misfit = 0.75F;  // an SER of 5 to 10 %
-constexpr float noise_misfit = 0.92F;   // decisions can no longer hold the phase
-constexpr float broken_misfit = 0.8F;   // half of it suffices where the level has changed too
-constexpr float wrong_power = 1.6F;     // either way: QAM can crowd onto its inner points
+constexpr float locked_normalized_evm = 0.75F;  // an SER of 5 to 10 %
+constexpr float noise_normalized_evm = 0.92F;   // decisions can no longer hold the phase
+constexpr float broken_normalized_evm =
+    0.8F;                            // half of it suffices where the level has changed too
+constexpr float wrong_power = 1.6F;  // either way: QAM can crowd onto its inner points
 constexpr float absent_level = 0.4F;
-constexpr float sudden_rise = 1.6F;  // of the misfit, beyond the margin
-constexpr float margin = 0.2F;       // of the misfit, for chance
+constexpr float sudden_rise = 1.6F;  // of the normalized_evm, beyond the margin
+constexpr float margin = 0.2F;       // of the normalized_evm, for chance
 constexpr float fast = 0.4F;         // of an average, a group: quick to see a loss
 constexpr float slow = 0.15F;        // and slower to believe in a return
 constexpr float averaged_groups = 24;
@@ -21,13 +23,13 @@ constexpr float contradicting = 0.4F;  // the share of known symbols that disagr
 
 }  // namespace
 
-LockDetector::LockDetector(float error, float misfit, bool confirmed)
-    : error_(error), misfit_(misfit), recent_misfit_(misfit) {
+LockDetector::LockDetector(float error, float normalized_evm, bool confirmed)
+    : error_(error), normalized_evm_(normalized_evm), recent_normalized_evm_(normalized_evm) {
     confirm(confirmed);
 }
 
 float LockDetector::visible_share() const {
-    return std::clamp((1.05F - misfit_) / 0.65F, 0.15F, 1.F);
+    return std::clamp((1.05F - normalized_evm_) / 0.65F, 0.15F, 1.F);
 }
 
 bool LockDetector::contradicted() const { return disagreement_ > contradicting; }
@@ -39,7 +41,8 @@ bool LockDetector::trusted() const {
 }
 
 bool LockDetector::locked() const {
-    return lost_groups_ <= lingering && confirmed() && !contradicted() && misfit_ < locked_misfit;
+    return lost_groups_ <= lingering && confirmed() && !contradicted() &&
+           normalized_evm_ < locked_normalized_evm;
 }
 
 void LockDetector::confirm(bool confirmed) {
@@ -50,7 +53,7 @@ void LockDetector::confirm(bool confirmed) {
 void LockDetector::observe_known(bool agrees) {
     disagreement_ += slow * (static_cast<float>(!agrees) - disagreement_);
     if (confirmed()) return;
-    agreements_ = agrees && misfit_ < locked_misfit ? agreements_ + 1 : 0;
+    agreements_ = agrees && normalized_evm_ < locked_normalized_evm ? agreements_ + 1 : 0;
 }
 
 void LockDetector::observe(const Group& group) {
@@ -65,30 +68,32 @@ void LockDetector::observe(const Group& group) {
 }
 
 void LockDetector::observe_present(const Group& group) {
-    recent_misfit_ += (group.is_loud ? 1 : fast) * (group.misfit - recent_misfit_);
+    recent_normalized_evm_ +=
+        (group.is_loud ? 1 : fast) * (group.normalized_evm - recent_normalized_evm_);
     const bool level_changed = group.is_loud || power_ < 1 / wrong_power || power_ > wrong_power;
-    const float limit = level_changed ? broken_misfit / 2 : broken_misfit;
+    const float limit = level_changed ? broken_normalized_evm / 2 : broken_normalized_evm;
     const bool vanished =
-        group.level < absent_level && level_ < 1 - margin && group.misfit > 1 + margin / 2;
-    if (vanished || recent_misfit_ > std::max(limit, sudden_rise * misfit_ + margin)) {
+        group.level < absent_level && level_ < 1 - margin && group.normalized_evm > 1 + margin / 2;
+    if (vanished ||
+        recent_normalized_evm_ > std::max(limit, sudden_rise * normalized_evm_ + margin)) {
         signal_ = vanished ? Signal::absent : Signal::noisy;
         level_ = group.level;
-        recent_misfit_ = 1;
+        recent_normalized_evm_ = 1;
         return;
     }
     groups_ = std::min(groups_ + 1, averaged_groups);
     error_ += (group.error - error_) / groups_;
-    misfit_ += (group.misfit - misfit_) / groups_;
-    if (misfit_ > noise_misfit) agreements_ = 0;
+    normalized_evm_ += (group.normalized_evm - normalized_evm_) / groups_;
+    if (normalized_evm_ > noise_normalized_evm) agreements_ = 0;
 }
 
 void LockDetector::observe_lost(const Group& group) {
-    recent_misfit_ += slow * (group.misfit - recent_misfit_);
+    recent_normalized_evm_ += slow * (group.normalized_evm - recent_normalized_evm_);
     if (level_ > 1 - absent_level) signal_ = Signal::noisy;
-    const float usual = std::clamp(misfit_ + margin, locked_misfit - margin, 1.F);
-    if (signal_ == Signal::noisy && recent_misfit_ < usual) {
+    const float usual = std::clamp(normalized_evm_ + margin, locked_normalized_evm - margin, 1.F);
+    if (signal_ == Signal::noisy && recent_normalized_evm_ < usual) {
         signal_ = Signal::present;
-        recent_misfit_ = misfit_;
+        recent_normalized_evm_ = normalized_evm_;
     }
 }
 

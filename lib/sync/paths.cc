@@ -1,7 +1,8 @@
-#include <gnuradio/jpdf/sync/paths.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/paths.h"
 
-#include <gnuradio/jpdf/frontend/conditioner.h>
-#include <gnuradio/jpdf/math/cholesky.h>
+#include "dsp/conditioner.h"
+#include "math/cholesky.h"
 
 #include <algorithm>
 

@@ -1,4 +1,5 @@
-#include <gnuradio/jpdf/sync/synchronizer.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/synchronizer.h"
 
 #include <algorithm>
 
@@ -16,8 +17,9 @@ void Synchronizer::judge(const Alphabet& alphabet, const GroupErrors& errors, bo
     const float level = errors.target_energy > 0 ? errors.output_energy / errors.target_energy : 1;
     // Known symbols may have any power, or none.
     const float power = is_payload ? errors.output_energy / group_size / alphabet.energy() : level;
-    lock.observe({errors.squared / group_size, misfit_scale * errors.misfit / group_size, level,
-                  power, is_loud});
+    lock.observe({errors.squared / group_size,
+                  normalized_evm_scale * errors.normalized_evm / group_size, level, power,
+                  is_loud});
     const float ambiguous = ambiguous_turn * alphabet.symmetry_angle();
     if (lock.signal() != Signal::present &&
         carrier.estimate().phase_variance > ambiguous * ambiguous) {

@@ -1,6 +1,7 @@
-#include <gnuradio/jpdf/sync/template_matcher.h>
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/template_matcher.h"
 
-#include <gnuradio/jpdf/equalizer/beams.h>
+#include "dsp/beams.h"
 
 #include <algorithm>
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Recover a user's symbols from an antenna array, knowing only a training sequence.
 
 `detect`, `Detector`, `detect_ofdm` and `Channel` need only NumPy. The blocks need GNU Radio.
@@ -11,19 +12,19 @@ __version__ = "1.1.0"
 
 # Loaded on first use, so that the NumPy interface works where GNU Radio is not installed.
 _HOMES = {
-    "detect": "detection.detector",
-    "Detector": "detection.detector",
-    "Detection": "detection.results",
-    "State": "detection.results",
-    "Status": "detection.results",
-    "constellation_points": "detection.constellation",
-    "detect_burst": "detection.burst",
-    "receive_bursts": "detection.burst",
-    "detect_ofdm": "detection.ofdm",
-    "find_bursts": "detection.preamble",
-    "training_sequence": "detection.sequences",
-    "symbols_from_bits": "detection.sequences",
-    "soft_bits": "detection.bits",
+    "detect": "receivers.streaming.detector",
+    "Detector": "receivers.streaming.detector",
+    "Detection": "receivers.results",
+    "State": "receivers.results",
+    "Status": "receivers.results",
+    "constellation_points": "dsp.constellation",
+    "detect_burst": "receivers.burst",
+    "receive_bursts": "receivers.burst",
+    "detect_ofdm": "receivers.ofdm",
+    "find_bursts": "sync",
+    "training_sequence": "dsp.sequences",
+    "symbols_from_bits": "dsp.sequences",
+    "soft_bits": "dsp.bits",
     "Channel": "channel.emulator",
     "sweep": "simulation.runner",
     "SweepResults": "simulation.results",

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Checks on arguments. Each failure names the parameter and what is allowed.
 
 `writing` does the same for a file that cannot be written.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Explains why GNU Radio or another package does not import, and how to mend it."""
 
 import shutil

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Records the calls that real work makes to the kernels, and repeats them with spoilt arrays.
 
 Each must be refused or survived. Under scripts/sanitize, a stray read or write ends the run.
@@ -14,8 +15,8 @@ import pytest
 from gnuradio import jpdf
 
 from gnuradio.jpdf import bindings
-from gnuradio.jpdf.detection.algorithms import ALGORITHMS
 from gnuradio.jpdf.packets import coding
+from gnuradio.jpdf.receivers.streaming.registry import ALGORITHMS
 
 MODULES = [
     import_module(f"{bindings.__name__}.{found.name}")

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Arrays of several radios, of which only some overflow."""
 
 import numpy as np

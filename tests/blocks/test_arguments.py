@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import pytest
 from gnuradio import jpdf
 from support.flowgraphs import run, source

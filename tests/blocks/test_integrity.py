@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Millions of items go through each stream block beside a fast source, and none may change.
 
 A block that reads its input after consuming it races with the upstream thread. The race is seldom

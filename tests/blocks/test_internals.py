@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each test pins something that GNU Radio does not promise. If one fails on a new version, mend
 blocks/internals.py.
 """

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Streams that end, pause, restart or lose samples, through the chains that users build."""
 
 import numpy as np

@@ -1,7 +1,8 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
 
-from gnuradio.jpdf.bindings.common import interleave
+from gnuradio.jpdf.bindings.dsp import interleave
 from gnuradio.jpdf.blocks.ports import Ports
 
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From a USRP's oversampled streams to checked packets."""
 
 import zlib

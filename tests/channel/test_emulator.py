@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from gnuradio.jpdf import Channel
-from gnuradio.jpdf.bindings.common import use_vector_target
+from gnuradio.jpdf.bindings.math import use_vector_target
 from gnuradio.jpdf.channel.profiles import PROFILES
 
 

@@ -1,8 +1,9 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Checks what is measured, never how fast it is."""
 
 import pytest
 
-from gnuradio.jpdf.bindings.common import vector_targets
+from gnuradio.jpdf.bindings.math import vector_targets
 from gnuradio.jpdf.cli.bench.timing import Call, Playback
 from gnuradio.jpdf.cli.main import main
 

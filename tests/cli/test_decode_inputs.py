@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Signals off centre, real-valued, mirrored or at unknown rates, in the units of a radio."""
 
 import re

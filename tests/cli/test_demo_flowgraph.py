@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Emulator, training switch, receiver and error meter in one flowgraph, with only defaults."""
 
 import numpy as np

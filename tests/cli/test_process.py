@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each command that writes files, when a signal ends it and when a write fails."""
 
 import errno

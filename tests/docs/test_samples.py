@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs the Python in the manual and in that of 1.0.0, and parses their `jpdf` commands."""
 
 import re

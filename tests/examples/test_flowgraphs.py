@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Compiles each example with grcc, and runs those that need no radio."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The example, on a simulated capture in the testbed's format."""
 
 import runpy

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import inspect
 from ast import literal_eval
 from pathlib import Path
@@ -9,8 +10,8 @@ from gnuradio import gr, jpdf
 from support.components import needs
 
 from gnuradio.jpdf.channel.profiles import PROFILES
-from gnuradio.jpdf.detection.algorithms import ALGORITHMS
-from gnuradio.jpdf.detection.constellation import NAMES
+from gnuradio.jpdf.dsp.constellation import NAMES
+from gnuradio.jpdf.receivers.streaming.registry import ALGORITHMS
 
 FOLDER = Path(__file__).parents[2] / "grc"
 DEFINITIONS = {

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Users' programs, scripts and saved flowgraphs rely on each line of pinned.txt."""
 
 from pathlib import Path

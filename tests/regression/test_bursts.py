@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From raw samples, `receive_bursts` stays under the SER curves of version 1.0.0."""
 
 import numpy as np

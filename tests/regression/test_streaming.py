@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`detect` makes no more errors than version 1.0.0 did on the same samples."""
 
 import numpy as np

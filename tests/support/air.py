@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Bursts as a radio delivers them, made without the emulator."""
 
 from collections.abc import Callable

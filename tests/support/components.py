@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """conda packages some components of GNU Radio apart, so an environment may lack them."""
 
 from importlib.util import find_spec

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Lists the public interface, one fact a line.
 
 To pin what has been added:  python tests/support/interface.py > tests/interface/pinned.txt
@@ -16,13 +17,13 @@ from gnuradio.jpdf.blocks import tags
 from gnuradio.jpdf.blocks.base import Block
 from gnuradio.jpdf.channel.profiles import PROFILES
 from gnuradio.jpdf.cli.main import COMMANDS, make_parser
-from gnuradio.jpdf.detection.algorithms import ALGORITHMS, options_of
-from gnuradio.jpdf.detection.burst.options import Options as BurstOptions
-from gnuradio.jpdf.detection.burst.receiver import ReceivedBurst
-from gnuradio.jpdf.detection.constellation import NAMES
-from gnuradio.jpdf.detection.ofdm.options import Options as OfdmOptions
-from gnuradio.jpdf.detection.preamble import Burst
+from gnuradio.jpdf.dsp.constellation import NAMES
 from gnuradio.jpdf.packets.receiver import Counts
+from gnuradio.jpdf.receivers.burst.options import Options as BurstOptions
+from gnuradio.jpdf.receivers.burst.receiver import ReceivedBurst
+from gnuradio.jpdf.receivers.ofdm.options import Options as OfdmOptions
+from gnuradio.jpdf.receivers.streaming.registry import ALGORITHMS, options_of
+from gnuradio.jpdf.sync import Burst
 
 GRC = Path(__file__).parents[2] / "grc"
 

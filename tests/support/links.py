@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A small static uplink, made without the emulator."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's equations and its rivals', with explicit matrices and in the paper's letters."""
 
 from dataclasses import dataclass

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Simulated OFDM frames, and the receivers that ours is measured against."""
 
 from dataclasses import dataclass

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Packets of several senders, on their way to an array."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Saves (n, antennas) samples in each form that a user may bring, without our own writers."""
 
 import json
@@ -13,8 +14,8 @@ import sigmf
 import soundfile
 from hypothesis import strategies
 
-from gnuradio.jpdf.recordings.reading import Recording
-from gnuradio.jpdf.recordings.source import Hints
+from gnuradio.jpdf.io.reading import Recording
+from gnuradio.jpdf.io.source import Hints
 
 
 def stored(samples, datatype):

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A sweep that takes a fraction of a second."""
 
 import sqlite3

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """An emulated uplink with its answers, for tests of the default receiver."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Sources that tag and drop samples as a USRP Source does."""
 
 import numpy as np

@@ -1,6 +1,7 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/jpdf/math/aligned.h>
+#include "math/aligned.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -40,6 +41,14 @@ inline void require_shape(const py::array& array, std::initializer_list<size_t> 
         ++axis;
     }
     if (!fits) throw std::invalid_argument(std::string(name) + " has the wrong shape");
+}
+
+// The length of `first`, after a check that it is a vector and that the others are as long.
+inline size_t same_length(const py::array& first, std::initializer_list<const py::array*> others) {
+    require_shape(first, {any_size}, "outputs");
+    const auto count = static_cast<size_t>(first.size());
+    for (const py::array* other : others) require_shape(*other, {count}, "an array of symbols");
+    return count;
 }
 
 template <typename T, typename Vector = std::vector<T>>

@@ -1,6 +1,8 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "parts.h"
 #include "rows.h"
 
-#include <gnuradio/jpdf/burst/tracking.h>
+#include "burst/tracking.h"
 
 #include <algorithm>
 
@@ -38,12 +40,12 @@ Tuning tuning_of(const py::handle& constants) {
     read(tuning.phase_noises, "PHASE_NOISES");
     read(tuning.jump_scales, "JUMP_SCALES");
     read(tuning.noise_reach, "NOISE_REACH");
-    read(tuning.misfit_window, "MISFIT_WINDOW");
-    read(tuning.misfit_step, "MISFIT_STEP");
-    read(tuning.reliable_misfit, "RELIABLE_MISFIT");
+    read(tuning.boundary_ratio_window, "BOUNDARY_RATIO_WINDOW");
+    read(tuning.boundary_ratio_step, "BOUNDARY_RATIO_STEP");
+    read(tuning.reliable_boundary_ratio, "RELIABLE_BOUNDARY_RATIO");
     read(tuning.longest_loss, "LONGEST_LOSS");
-    read(tuning.lock_misfit, "LOCK_MISFIT");
-    read(tuning.usual_misfit, "USUAL_MISFIT");
+    read(tuning.lock_boundary_ratio, "LOCK_BOUNDARY_RATIO");
+    read(tuning.usual_boundary_ratio, "USUAL_BOUNDARY_RATIO");
     read(tuning.lost_odds, "LOST_ODDS");
     read(tuning.known_window, "KNOWN_WINDOW");
     return tuning;
@@ -211,8 +213,8 @@ double frequency_at(const User& user, size_t row, size_t toward) {
 
 py::tuple quality(const User& user, const py::slice& part) {
     const Quality q = user.quality(part_of(*user.segment, part));
-    return py::make_tuple(q.misfit, q.local_misfit, q.peak_misfit, q.error, q.payload_error,
-                          q.variance, q.payload);
+    return py::make_tuple(q.boundary_ratio, q.local_boundary_ratio, q.peak_boundary_ratio, q.error,
+                          q.payload_error, q.variance, q.payload);
 }
 
 py::tuple errors_of_known(const User& user, const py::slice& part) {
@@ -220,8 +222,8 @@ py::tuple errors_of_known(const User& user, const py::slice& part) {
     return py::make_tuple(found.count, found.mean, found.local, found.last_window);
 }
 
-py::array_t<float> local_misfits(const User& user, const py::slice& part) {
-    return copy_of(user.local_misfits(part_of(*user.segment, part), false));
+py::array_t<float> local_boundary_ratios(const User& user, const py::slice& part) {
+    return copy_of(user.local_boundary_ratios(part_of(*user.segment, part), false));
 }
 
 py::array_t<float> odds_of_noise(const User& user, const py::slice& part, float usual) {
@@ -246,7 +248,7 @@ void bind_user(py::module_& module) {
     py::class_<Modulation, std::shared_ptr<Modulation>>(module, "Modulation")
         .def(py::init(&make_modulation))
         .def_readonly("working_noise", &Modulation::working_noise)
-        .def_readonly("noise_misfit", &Modulation::noise_misfit);
+        .def_readonly("noise_boundary_ratio", &Modulation::noise_boundary_ratio);
     py::class_<User>(module, "User")
         .def(py::init(&make_user))
         .def_readonly("paths", &User::paths)
@@ -256,7 +258,7 @@ void bind_user(py::module_& module) {
         .def_property_readonly("indices", viewer(&User::indices))
         .def_property_readonly("phases", viewer(&User::phases))
         .def_property_readonly("errors", viewer(&User::errors))
-        .def_property_readonly("misfits", viewer(&User::misfits))
+        .def_property_readonly("boundary_ratios", viewer(&User::boundary_ratios))
         .def_property_readonly("remodulated",
                                [](const py::handle& self) {
                                    const User& user = self.cast<const User&>();
@@ -270,7 +272,7 @@ void bind_user(py::module_& module) {
         .def("frequency_at", &frequency_at)
         .def("measure", &quality)
         .def("errors_of_known", &errors_of_known)
-        .def("local_misfits", &local_misfits)
+        .def("local_boundary_ratios", &local_boundary_ratios)
         .def("measure_paths", &measure_paths)
         .def("results", &results);
 }
@@ -363,4 +365,5 @@ PYBIND11_MODULE(burst, module) {
     bind_segment(module);
     bind_user(module);
     bind_filter(module);
+    bind_burst_least_squares(module);
 }

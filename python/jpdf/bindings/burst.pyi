@@ -1,9 +1,10 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 from collections.abc import Sequence
 from types import ModuleType
 
 import numpy as np
 
-from .core import FrontEnd
+from .dsp import FrontEnd
 
 class Tuning:
     def __init__(self, constants: ModuleType) -> None: ...
@@ -44,7 +45,7 @@ class Segment:
 
 class Modulation:
     working_noise: float
-    noise_misfit: float
+    noise_boundary_ratio: float
     def __init__(self, points: np.ndarray, tuning: Tuning) -> None: ...
 
 class User:
@@ -55,7 +56,7 @@ class User:
     indices: np.ndarray
     phases: np.ndarray
     errors: np.ndarray
-    misfits: np.ndarray
+    boundary_ratios: np.ndarray
     remodulated: np.ndarray
     def __init__(
         self, segment: Segment, index: int, modulation: Modulation, training: np.ndarray
@@ -67,7 +68,7 @@ class User:
     def frequency_at(self, row: int, toward: int) -> float: ...
     def measure(self, part: slice) -> tuple[float, float, float, float, float, float, int]: ...
     def errors_of_known(self, part: slice) -> tuple[int, float, float, int]: ...
-    def local_misfits(self, part: slice) -> np.ndarray: ...
+    def local_boundary_ratios(self, part: slice) -> np.ndarray: ...
     def odds_of_noise(self, part: slice, usual: float) -> np.ndarray: ...
     def measure_paths(self, part: slice, thresholds: np.ndarray) -> None: ...
     def results(self, part: slice) -> tuple[np.ndarray, np.ndarray]: ...
@@ -110,3 +111,27 @@ def track(
     pace: tuple[float, int, int, int],
     cancelled: Sequence[User],
 ) -> tuple[int, int, int]: ...
+
+class LeastSquares:
+    leverage: float
+    def __init__(
+        self,
+        gram: np.ndarray,
+        powers: np.ndarray,
+        rows: float,
+        doubt: float,
+        noise: float,
+        limits: Sequence[float],
+    ) -> None: ...
+    def apply(
+        self,
+        streams: np.ndarray,
+        taps: np.ndarray,
+        start: int,
+        were_fitted: bool,
+        outputs: np.ndarray,
+    ) -> None: ...
+    def evidence(self) -> np.ndarray: ...
+    def drift(
+        self, streams: np.ndarray, taps: np.ndarray, start: int, stop: int, parts: int
+    ) -> float: ...

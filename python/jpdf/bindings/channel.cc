@@ -1,6 +1,7 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
 
-#include <gnuradio/jpdf/channel/channel.h>
+#include "channel/channel.h"
 
 using namespace gr::jpdf;
 

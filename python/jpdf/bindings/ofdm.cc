@@ -1,8 +1,10 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "parts.h"
 #include "ofdm_shapes.h"
 
-#include <gnuradio/jpdf/math/aligned.h>
-#include <gnuradio/jpdf/ofdm/demapper.h>
-#include <gnuradio/jpdf/ofdm/wiener.h>
+#include "math/aligned.h"
+#include "ofdm/demapper.h"
+#include "ofdm/wiener.h"
 
 #include <algorithm>
 #include <optional>
@@ -351,4 +353,5 @@ PYBIND11_MODULE(ofdm, module) {
         .def("fit_distortion", &fit_distortion)
         .def("results", &results);
     module.def("follow", &follow);
+    bind_ofdm_fits(module);
 }

@@ -1,8 +1,10 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // What OFDM detection estimates: the channels and the carriers.
+#include "parts.h"
 #include "ofdm_shapes.h"
 
-#include <gnuradio/jpdf/ofdm/channel_fit.h>
-#include <gnuradio/jpdf/ofdm/repeats.h>
+#include "ofdm/channel_fit.h"
+#include "ofdm/repeats.h"
 
 #include <optional>
 
@@ -118,7 +120,7 @@ std::pair<double, double> rate(const Repeats& repeats, const Input<Complex>& whi
 
 }  // namespace
 
-PYBIND11_MODULE(ofdm_fits, module) {
+void bind_ofdm_fits(py::module_& module) {
     py::class_<Whitener>(module, "Whitener")
         .def(py::init<size_t, size_t>())
         .def(py::init(&whitener_for))

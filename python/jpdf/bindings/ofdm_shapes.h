@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Shape checks that the two OFDM modules share.
 #pragma once
 
 #include "arrays.h"
 
-#include <gnuradio/jpdf/ofdm/array.h>
+#include "ofdm/array.h"
 
 #include <algorithm>
 #include <functional>

@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // What the bindings of the search and of the whole-burst receiver share.
 #pragma once
 
 #include "arrays.h"
 
-#include <gnuradio/jpdf/frontend/front_end.h>
-#include <gnuradio/jpdf/math/eigensolver.h>
-#include <gnuradio/jpdf/sync/correlator.h>
+#include "dsp/front_end.h"
+#include "math/eigensolver.h"
+#include "dsp/correlator.h"
 
 namespace gr::jpdf {
 

@@ -1,7 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "parts.h"
 #include "rows.h"
 
-#include <gnuradio/jpdf/sync/coarse_detector.h>
-#include <gnuradio/jpdf/sync/template_matcher.h>
+#include "sync/coarse_detector.h"
+#include "sync/template_matcher.h"
 
 #include <algorithm>
 
@@ -111,4 +113,5 @@ PYBIND11_MODULE(sync, module) {
     module.def("find_paths", &paths);
     py::class_<MarkingRule>(module, "MarkingRule").def(py::init<float, float, int>());
     module.def("first_path", &first_path);
+    bind_carrier_smoother(module);
 }

@@ -1,8 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
 #include "arrays.h"
 
-#include <gnuradio/jpdf/equalizer/windows.h>
+#include "dsp/windows.h"
 
 #include <algorithm>
 

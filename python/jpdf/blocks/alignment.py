@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Keeps the antennas in step when only some of them lose samples.
 
 An array of several radios has one source block per radio, and each can overflow alone. The radio

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Turns the arguments of the stock OFDM Carrier Allocator into a training grid."""
 
 from collections.abc import Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Checks on the arguments that only blocks have."""
 
 from collections.abc import Sequence, Sized

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Input that waits in a block, and the search for a training whose place has been lost."""
 
 import math
@@ -7,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..detection.preamble import Burst, BurstFinder
+from ..sync import Burst, BurstFinder
 from .ports import Ports
 from .tags import Tag
 

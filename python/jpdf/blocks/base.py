@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What all the blocks share: buffers, tags, messages, pauses, restarts and errors."""
 
 import logging

@@ -1,9 +1,10 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where in a burst the training, the pilots and the payload are."""
 
 import numpy as np
 
 from .. import checks
-from ..detection.schedule import training_symbols
+from ..dsp.known_symbols import training_symbols
 
 MAX_BURST_LENGTH = 1 << 20
 

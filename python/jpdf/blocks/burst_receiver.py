@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The whole-burst receiver block."""
 
 from functools import partial
@@ -7,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..detection.burst import BurstReceiver, ReceivedBurst
-from ..detection.schedule import training_symbols
+from ..dsp.known_symbols import training_symbols
+from ..receivers.burst import BurstReceiver, ReceivedBurst
 from . import status
 from .pdu_receiver import Contents, PduReceiver
 

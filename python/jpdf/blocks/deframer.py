@@ -1,11 +1,12 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The deframer: from a receiver's symbols to packets."""
 
 import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..detection.results import State
-from ..detection.schedule import Schedule, Span
+from ..receivers.results import State
+from ..receivers.streaming.schedule import Schedule, Span
 from .arguments import UnusedMarks, tag_key
 from .base import Block
 from .burst import burst_template

@@ -1,10 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The error meter."""
 
 import numpy as np
 
 from .. import checks
-from ..detection.constellation import Constellation
-from ..detection.results import State
+from ..dsp.constellation import Constellation
+from ..receivers.results import State
 from .base import Block
 from .tags import STALE, Tag, number
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the training switch tells the receiver, and its form as the value of a tag."""
 
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ import numpy as np
 import pmt
 
 from .. import checks
-from ..detection.results import State
+from ..receivers.results import State
 
 STATE_NAMES = {state.name.lower(): state for state in State}
 

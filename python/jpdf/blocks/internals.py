@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """All that the blocks do behind GNU Radio's back. tests/blocks/test_internals.py checks each.
 
 None of it is promised by GNU Radio, so each shortcut has a fallback that uses only what is.

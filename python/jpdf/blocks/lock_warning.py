@@ -1,8 +1,9 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Tells the user when a receiver trains but never locks, which otherwise shows only as a ring."""
 
 import numpy as np
 
-from ..detection.results import Detection, State
+from ..receivers.results import Detection, State
 from .base import log
 
 # One failure may be a false tag or a fade, so the warning waits for either of these.

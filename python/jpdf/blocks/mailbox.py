@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The messages that wait on one input port of a block.
 
 GNU Radio's scheduler calls a block's `work` only once the port's queue is empty. A Python handler

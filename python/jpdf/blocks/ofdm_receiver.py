@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM receiver block: `detect_ofdm`, a frame at a time."""
 
 from collections.abc import Sequence
@@ -8,9 +9,9 @@ import numpy as np
 import pmt
 
 from .. import checks
-from ..detection.constellation import constellation_points
-from ..detection.ofdm import detect_ofdm
-from ..detection.results import Detection
+from ..dsp.constellation import constellation_points
+from ..receivers.ofdm import detect_ofdm
+from ..receivers.results import Detection
 from . import status
 from .allocation import Allocation
 from .arguments import tag_key

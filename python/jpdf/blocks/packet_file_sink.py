@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The block that puts a file together from PDUs."""
 
 from os import PathLike

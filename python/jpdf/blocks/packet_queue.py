@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The packets that wait in a transmitter, and how many more it may ask its source for."""
 
 from collections import deque

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The packet receiver block."""
 
 from collections.abc import Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The packet transmitter block: from PDUs to bursts of samples, tagged for a radio."""
 
 from typing import Any

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the blocks that turn an array's samples into PDUs share."""
 
 from collections.abc import Callable, Sequence

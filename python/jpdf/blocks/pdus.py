@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Makes and reads PDUs, without a Python call per element.
 
 PMT's own conversions handle one element at a time, which would take longer than detecting a burst.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A row of complex streams, as one port each or as one vector port."""
 
 from collections.abc import Sequence
@@ -5,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import checks
-from ..bindings.common import interleave
+from ..bindings.dsp import interleave
 
 
 class Ports:

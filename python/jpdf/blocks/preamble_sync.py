@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The block that finds bursts by their training sequence, and tags them."""
 
 from functools import partial
@@ -6,7 +7,7 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..detection.preamble import Burst, BurstFinder
+from ..sync import Burst, BurstFinder
 from .alignment import ChannelAligner
 from .arguments import tag_key
 from .base import LONG_PAUSE, Block

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reads the tags of a USRP or SoapySDR source, to find where its stream is broken.
 
 The source puts `rx_time`, `rx_rate` and `rx_freq` on every channel at the start, after an

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver block: a Detector, told when to train by its arguments and by tags."""
 
 import math
@@ -9,10 +10,11 @@ import pmt
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..detection.detector import LARGEST_OFFSET, Detector
-from ..detection.preamble import Burst
-from ..detection.results import Detection, State, Status
-from ..detection.schedule import Schedule, training_symbols
+from ..dsp.known_symbols import training_symbols
+from ..receivers.results import Detection, State, Status
+from ..receivers.streaming.detector import LARGEST_OFFSET, Detector
+from ..receivers.streaming.schedule import Schedule
+from ..sync import Burst
 from . import status
 from .alignment import ChannelAligner
 from .arguments import UnusedMarks, is_given, tag_key

@@ -1,8 +1,9 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """For blocks that count symbols from one training to the next, and can lose count."""
 
 import numpy as np
 
-from ..detection.preamble import BurstFinder
+from ..sync import BurstFinder
 
 _SEARCH_WIDTH = 0.02  # cycles a symbol, beyond the last carrier offset
 _WIDEST_SEARCH = 0.5

@@ -1,10 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The soft decoder: from symbols to the floats that a FEC decoder takes."""
 
 import numpy as np
 import pmt
 
 from .. import checks
-from ..detection.bits import Demapper
+from ..dsp.bits import Demapper
 from .arguments import tag_key
 from .base import Block
 from .burst import MAX_BURST_LENGTH

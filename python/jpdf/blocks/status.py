@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Status messages: what they hold, and when the receiver sends them."""
 
 import heapq
@@ -6,7 +7,7 @@ from typing import Any
 
 import pmt
 
-from ..detection.results import Status
+from ..receivers.results import Status
 from .pdus import dictionary
 
 PORT = pmt.intern("status")

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Stream tags as the blocks see them, and the keys that they use among themselves."""
 
 import math

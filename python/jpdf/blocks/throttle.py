@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A throttle that every GRC 3.10 knows: the stock one is deprecated, and its successor is new."""
 
 import math

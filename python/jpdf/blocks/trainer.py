@@ -1,11 +1,12 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where the receiver block's trainings start: as it is told, by counting, or by a search."""
 
 import math
 
 import numpy as np
 
-from ..detection.detector import Detector
-from ..detection.schedule import Schedule
+from ..receivers.streaming.detector import Detector
+from ..receivers.streaming.schedule import Schedule
 from .backlog import Backlog
 from .recount import TrainingCheck, finder_of
 

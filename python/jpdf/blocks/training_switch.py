@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The training switch: tells the receiver, by tags, what to do with each symbol."""
 
 import math
@@ -8,8 +9,9 @@ import pmt
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..detection.results import State
-from ..detection.schedule import Schedule, Span, training_symbols
+from ..dsp.known_symbols import training_symbols
+from ..receivers.results import State
+from ..receivers.streaming.schedule import Schedule, Span
 from .alignment import ChannelAligner
 from .arguments import is_given, tag_key
 from .backlog import Backlog

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Checks on the channel's arguments that hold a value per user, antenna or path."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Clarke's model: each link is a sum of rays, each with its own phase and Doppler shift."""
 
 from dataclasses import dataclass

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Pulse shapes, and tables of them for the kernel. Times are in symbols."""
 
 import math

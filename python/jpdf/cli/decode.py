@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`jpdf decode`: finds and decodes the bursts in a recording."""
 
 import argparse
@@ -9,9 +10,9 @@ from typing import Any
 from rich.progress import Progress
 
 from .. import checks
-from ..detection.blas import one_thread
-from ..recordings.decoding import Decoder, Report
-from ..recordings.tuning import Tuning
+from ..decode.decoding import Decoder, Report
+from ..decode.tuning import Tuning
+from ..dsp.blas import one_thread
 from .decode_arguments import add_arguments
 from .decode_inputs import Signal, find_tuning, open_recording, read_signal
 from .decode_outputs import SymbolFile, open_outputs
@@ -48,7 +49,7 @@ def _decode_bursts(arguments: argparse.Namespace, progress: Progress) -> str:
     decoder = _decoder(arguments, recording.antennas, signal, tuning)
     table, plot = BurstTable(tuning.symbol_rate, arguments.burst_length), None
     if arguments.plot:
-        from ..recordings.plot import BurstPlot  # here, because Matplotlib is slow to load
+        from ..decode.plot import BurstPlot
 
         plot = BurstPlot(signal.points, users, tuning.symbol_rate)
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The flags of `jpdf decode`."""
 
 import argparse
@@ -7,8 +8,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ..detection.algorithms import ALGORITHMS
-from ..detection.constellation import NAMES
+from ..dsp.constellation import NAMES
+from ..receivers.streaming.registry import ALGORITHMS
 
 _HERTZ = re.compile(r"(?P<number>.*?) ?(?P<prefix>[kKMG]?)(?P<unit>(?i:hz|bd|baud|sps)?)")
 

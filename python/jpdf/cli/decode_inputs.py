@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Turns the flags of `jpdf decode` into a training, a recording and a tuning."""
 
 import argparse
@@ -7,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from .. import checks
-from ..detection.constellation import constellation_points
-from ..detection.schedule import training_symbols
-from ..recordings.reading import Recording
-from ..recordings.source import Hints, log
-from ..recordings.symbols import load_symbols, load_training
-from ..recordings.tuning import Tuning
+from ..decode.tuning import Tuning
+from ..dsp.constellation import constellation_points
+from ..dsp.known_symbols import training_symbols
+from ..io.reading import Recording
+from ..io.source import Hints, log
+from ..io.symbols import load_symbols, load_training
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The files that `jpdf decode` writes, or standard output in place of one."""
 
 import argparse
@@ -15,11 +16,11 @@ from typing import IO
 import numpy as np
 
 from .. import checks
-from ..detection.bits import Demapper
-from ..recordings.annotations import annotation_files
-from ..recordings.array_writers import writer_for
-from ..recordings.pipes import STANDARD_STREAM
-from ..recordings.writing import check_outputs, whole_files
+from ..decode.annotations import annotation_files
+from ..dsp.bits import Demapper
+from ..io.array_writers import writer_for
+from ..io.pipes import STANDARD_STREAM
+from ..io.writing import check_outputs, whole_files
 
 TABLE_VERSION = 1
 _SUFFIXES = {"--plot": (".png", ".pdf", ".svg"), "--table": (".csv", ".json")}

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`jpdf decode --packets`: the bytes in a recording of the packet link."""
 
 import argparse
@@ -7,11 +8,11 @@ from typing import Any
 import numpy as np
 from rich.progress import Progress
 
+from ..decode.tuning import Tuning
+from ..io.source import log
 from ..packets.format import SEQUENCES, TRAINING_LENGTH, training
 from ..packets.packet import Packet
 from ..packets.receiver import Counts, PacketReceiver
-from ..recordings.source import log
-from ..recordings.tuning import Tuning
 from .decode_inputs import find_tuning, open_recording
 from .decode_outputs import open_outputs, shown
 from .decode_session import Session

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One pass of `jpdf decode` over a recording, whether it is after bursts or packets."""
 
 import argparse
@@ -8,10 +9,10 @@ from typing import IO, Any
 import numpy as np
 from rich.progress import Progress
 
-from ..recordings.annotations import DATASET, Annotations
-from ..recordings.excerpt import Excerpt
-from ..recordings.reading import Recording
-from ..recordings.tuning import Tuning
+from ..decode.annotations import DATASET, Annotations
+from ..decode.excerpt import Excerpt
+from ..decode.tuning import Tuning
+from ..io.reading import Recording
 from .decode_outputs import TableFile
 from .terminal import ended_by_ctrl_c, tracked
 
@@ -96,7 +97,7 @@ class Session:
         return rows
 
     def _cause(self, suspects: str) -> str:
-        from ..recordings.diagnosis import diagnose  # here, because scipy.signal is slow to load
+        from ..decode.diagnosis import diagnose
 
         tuning = self._tuning
         if self._recording.rows_read < self._training_rows:

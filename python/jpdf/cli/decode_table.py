@@ -1,10 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What `jpdf decode` prints: a line for each burst and user, as soon as it is known."""
 
 from collections import Counter
 
-from ..detection.burst.lock import Fault
-from ..recordings.decoding import Report
-from ..recordings.source import log
+from ..decode.decoding import Report
+from ..io.source import log
+from ..receivers.burst.lock import Fault
 from .terminal import show
 
 _CURES = {

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`jpdf demo`: decodes a simulated uplink in a flowgraph, with each of five receivers."""
 
 from __future__ import annotations
@@ -12,8 +13,8 @@ from rich.progress import track
 from rich.table import Table
 
 from .. import checks
-from ..detection.constellation import NAMES
-from ..recordings.writing import check_outputs, whole_files
+from ..dsp.constellation import NAMES
+from ..io.writing import check_outputs, whole_files
 from .demo_picture import draw
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .demo_flowgraph import Uplink, run_burst  # here, so that --help needs no GNU Radio
+    from .demo_flowgraph import Uplink, run_burst
 
     count = checks.whole("--bursts", arguments.bursts, 1, MAX_BURSTS)
     seed = checks.whole("--seed", arguments.seed, 0)

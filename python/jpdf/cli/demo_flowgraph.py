@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The flowgraph behind `jpdf demo`.
 
 users -> channel emulator -> a training switch, a receiver and an error meter per algorithm
@@ -14,7 +15,7 @@ from ..blocks.channel_emulator import channel_emulator
 from ..blocks.error_rate import error_rate
 from ..blocks.receiver import receiver
 from ..blocks.training_switch import training_switch
-from ..detection.constellation import constellation_points
+from ..dsp.constellation import constellation_points
 
 _FLUSH = 16  # symbols sent after the burst, to push its last ones through the receivers
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The picture that `jpdf demo` writes."""
 
 from __future__ import annotations

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`jpdf generate`: makes a training sequence, and a test recording that uses it."""
 
 import argparse
@@ -11,14 +12,14 @@ import numpy as np
 
 from .. import checks
 from ..channel.emulator import Channel
-from ..detection.constellation import NAMES, constellation_points
-from ..detection.preamble.finder import LEAST_KNOWN
-from ..detection.sequences import MAX_LENGTH, training_sequence
-from ..recordings import sigmf_files
-from ..recordings.array_writers import ArrayWriter, writer_for
-from ..recordings.symbols import load_symbols
-from ..recordings.uplink import Bursts
-from ..recordings.writing import SigmfWriter, check_outputs, whole_files
+from ..dsp.constellation import NAMES, constellation_points
+from ..dsp.sequences import MAX_LENGTH, training_sequence
+from ..io import sigmf_files
+from ..io.array_writers import ArrayWriter, writer_for
+from ..io.symbols import load_symbols
+from ..io.writing import SigmfWriter, check_outputs, whole_files
+from ..simulation.recorded_uplink import Bursts
+from ..sync.finder import LEAST_KNOWN
 from .terminal import terminal, tracked
 
 _SYMBOL_RATE = 1e6  # nominal: SigMF viewers want a sample rate

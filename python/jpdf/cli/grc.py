@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`jpdf grc`: starts GNU Radio Companion so that it finds this install, wherever that is.
 
 GRC never looks in a virtual environment or another prefix, and its own Python may not import us.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Parses the command line and runs one subcommand."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What every command needs of its process: an orderly end on a signal, and named write errors."""
 
 import os
@@ -8,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import TextIO, cast
 
-from ..recordings.named_stream import NamedStream
+from ..io.named_stream import NamedStream
 
 
 @contextmanager

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """jpdf reproduce: the paper's figures and tables."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """jpdf sweep: the symbol error rate against a parameter, from flags or a TOML file."""
 
 import argparse

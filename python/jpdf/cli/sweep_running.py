@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The flags and the messages that `jpdf sweep` and `jpdf reproduce` share."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The progress bar, the warnings and the lines of `jpdf decode` and `jpdf generate`."""
 
 import logging
@@ -11,7 +12,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
-from ..recordings.source import log
+from ..io.source import log
 
 
 class _StreamEnded(BaseException):

@@ -1,1 +1,2 @@
-"""From samples to symbols. Needs no GNU Radio."""
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Keeps the imports of the "Adding an algorithm" sample of releases 1.0 and 1.1 working."""

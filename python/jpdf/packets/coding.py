@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From bytes to coded bits and back: a convolutional code, an interleaver and a scrambler.
 
 The code is that of GNU Radio's CC Encoder, whose decoder cannot be called outside a flowgraph.
@@ -9,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..bindings.bits import viterbi
+from ..bindings.coding import viterbi
 
 POLYNOMIALS = (109, 79)  # the lowest bit takes the newest input
 TAIL = 6  # zeros that return the encoder to its first state

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Recognises a packet that has arrived twice, as by a late echo or through a repeater.
 
 The sequence number and the bytes cannot decide that alone, since a sender that restarts counts

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A file as packets, each of which says where it belongs."""
 
 import struct

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Version 1 of a packet on the air: a training, a header, and a payload among pilots.
 
 Every later release must decode it. A new version keeps the training and the header as they are,
@@ -13,9 +14,9 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..detection.bits import Demapper
-from ..detection.constellation import Constellation, constellation_points
-from ..detection.sequences import training_sequence
+from ..dsp.bits import Demapper
+from ..dsp.constellation import Constellation, constellation_points
+from ..dsp.sequences import training_sequence
 from . import coding
 
 VERSION = 1

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the packet receiver delivers."""
 
 from dataclasses import dataclass

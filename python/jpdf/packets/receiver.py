@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From an array's samples to packets, of several senders at once."""
 
 import logging
@@ -11,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..detection.buffer import SampleBuffer
-from ..detection.burst.detector import BurstDetector
-from ..detection.burst.progress import detect_in_rows
-from ..detection.preamble import Burst, BurstFinder
-from ..detection.results import Detection
+from ..dsp.buffer import SampleBuffer
+from ..receivers.burst.detector import BurstDetector
+from ..receivers.burst.progress import detect_in_rows
+from ..receivers.results import Detection
+from ..sync import Burst, BurstFinder
 from .echoes import EchoFilter
 from .format import MAX_SENDERS, OPENING_LENGTH, Header, UnknownFormat, training
 from .packet import Packet

@@ -1,9 +1,10 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From bytes to the samples of a burst."""
 
 import numpy as np
 
 from .. import checks
-from ..bindings import core
+from ..bindings import dsp
 from ..channel.pulses import root_raised_cosine
 from .format import CONSTELLATIONS, MAX_SENDERS, MAX_SIZE, ROLLOFF, SEQUENCES, Header
 
@@ -51,7 +52,7 @@ class PacketTransmitter:
         symbols = self._header(len(data)).packet(data)
         self._sequence = (self._sequence + 1) % SEQUENCES
         padded, lags = np.pad(symbols, (2 * LEAD, 2 * LEAD + _SILENCE)), -np.arange(2 * LEAD + 1)
-        shaped = [core.filter(padded, lags, taps, 2 * LEAD, len(padded)) for taps in self._phases]
+        shaped = [dsp.filter(padded, lags, taps, 2 * LEAD, len(padded)) for taps in self._phases]
         return np.column_stack(shaped).ravel()
 
     def _header(self, size: int) -> Header:

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The unit of work: a few trials of one link, through several receivers."""
 
 import json
@@ -8,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import __version__
-from ..detection.blas import one_thread
+from ..dsp.blas import one_thread
 from .link import Link, Trial
 from .receivers import Receiver
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Operations per symbol, by the paper's Tables III and IV, and its PCR measure."""
 
 from typing import NamedTuple

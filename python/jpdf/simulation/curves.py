@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Error rates against one parameter: what results hold, and what plots show."""
 
 from collections.abc import Mapping

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The simulated uplink, and one random trial of it."""
 
 import inspect
@@ -10,8 +11,8 @@ import numpy as np
 
 from .. import checks
 from ..channel.emulator import Channel
-from ..detection.constellation import NAMES, Constellation
-from ..detection.detector import MAX_WINDOW
+from ..dsp.constellation import NAMES, Constellation
+from ..receivers.streaming.detector import MAX_WINDOW
 
 MAX_SAMPLES = 2**23  # in one trial
 MAX_TAPS_AT_ONCE = 2**21

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The yardstick: the linear MMSE filter that knows every user's channel, and the noise power."""
 
 import numpy as np

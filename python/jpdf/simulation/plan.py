@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Turns the settings of a sweep into its measurements, and refuses what is mistyped."""
 
 import difflib

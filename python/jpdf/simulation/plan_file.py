@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reads the settings of a sweep from a TOML file."""
 
 import codecs

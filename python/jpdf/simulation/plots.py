@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Draws error rates. It leaves pyplot alone, so it needs no display and changes no backend."""
 
 import io

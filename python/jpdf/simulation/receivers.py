@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """An algorithm with its options, as a sweep runs it on a trial."""
 
 import inspect
@@ -9,9 +10,9 @@ import numpy as np
 
 from .. import checks
 from ..channel.emulator import Channel
-from ..detection import algorithms
-from ..detection.constellation import Constellation
-from ..detection.detector import MAX_WINDOW, Detector
+from ..dsp.constellation import Constellation
+from ..receivers.streaming import registry as algorithms
+from ..receivers.streaming.detector import MAX_WINDOW, Detector
 from . import mmse
 from .link import Link, Trial
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The results of a sweep, and their files."""
 
 import csv
@@ -59,7 +60,7 @@ class SweepResults(Curves):
 
     def plot(self) -> "Figure":
         """A Matplotlib figure of the curves, with their confidence intervals."""
-        from .plots import sweep_figure  # Matplotlib is slow to load, and workers never need it
+        from .plots import sweep_figure
 
         return sweep_figure(self)
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs sweeps: hands out batches until every measurement meets the stopping rule."""
 
 import time

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """When a measurement has enough trials, and how sure its error rate is."""
 
 from collections.abc import Mapping

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Keeps each finished trial on disk, so that a sweep can resume."""
 
 import json

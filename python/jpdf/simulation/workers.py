@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where batches run: in this process, on the local cores, or on a Dask cluster."""
 
 import os

@@ -1,13 +1,14 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
 from gnuradio import jpdf
 from support.uplinks import noise
 
 from gnuradio.jpdf.bindings import burst
-from gnuradio.jpdf.detection.burst import tuning
-from gnuradio.jpdf.detection.burst.user import TUNING, Modulation, User
-from gnuradio.jpdf.detection.front_end import FrontEnd
-from gnuradio.jpdf.detection.paths import path_thresholds
+from gnuradio.jpdf.dsp.front_end import FrontEnd
+from gnuradio.jpdf.receivers.burst import tuning
+from gnuradio.jpdf.receivers.burst.user import TUNING, Modulation, User
+from gnuradio.jpdf.sync.paths import path_thresholds
 
 LENGTH, KNOWN = 1200, 100
 SENT = jpdf.training_sequence(LENGTH, "qpsk", seed=3)
@@ -48,7 +49,7 @@ def test_a_user_is_heard_up_to_where_its_signal_ends(rng):
     rows = through(np.ones(3), rng)
     rows[700:] = 2 * noise(rng, LENGTH - 700, 3)
     user, first = acquired(rows)
-    assert tracked(user, first)[:2] == pytest.approx((0, 700), abs=tuning.MISFIT_WINDOW)
+    assert tracked(user, first)[:2] == pytest.approx((0, 700), abs=tuning.BOUNDARY_RATIO_WINDOW)
 
 
 def test_blocks_follow_a_channel_that_one_filter_cannot(rng):
@@ -64,16 +65,19 @@ def test_blocks_follow_a_channel_that_one_filter_cannot(rng):
 def test_the_quality_sums_up_the_symbols_of_a_part(rng, part, vector_target):
     user, first = acquired(through(np.ones(3), rng, 0.5))
     tracked(user, first)
-    misfits, errors = user.misfits[part] / user.modulation.kernel.noise_misfit, user.errors[part]
-    is_payload, window = np.isnan(user.known[part]), min(tuning.MISFIT_WINDOW, len(errors))
-    means = np.convolve(misfits, np.ones(window) / window, "valid")
+    boundary_ratios, errors = (
+        user.boundary_ratios[part] / user.modulation.kernel.noise_boundary_ratio,
+        user.errors[part],
+    )
+    is_payload, window = np.isnan(user.known[part]), min(tuning.BOUNDARY_RATIO_WINDOW, len(errors))
+    means = np.convolve(boundary_ratios, np.ones(window) / window, "valid")
     quality = user.quality(part)
     assert quality.payload == is_payload.sum()
-    assert (quality.misfit, quality.error, quality.payload_error) == pytest.approx(
-        (misfits.mean(), errors.sum(), errors[is_payload].sum()), rel=1e-4
+    assert (quality.boundary_ratio, quality.error, quality.payload_error) == pytest.approx(
+        (boundary_ratios.mean(), errors.sum(), errors[is_payload].sum()), rel=1e-4
     )
-    highest = max(means[:: tuning.MISFIT_STEP].max(), means[-1])
-    assert quality.local_misfit == pytest.approx(highest, rel=1e-4)
+    highest = max(means[:: tuning.BOUNDARY_RATIO_STEP].max(), means[-1])
+    assert quality.local_boundary_ratio == pytest.approx(highest, rel=1e-4)
 
 
 def test_symbols_beyond_the_segment_and_filters_of_another_are_refused(rng):

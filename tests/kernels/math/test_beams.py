@@ -1,8 +1,10 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
 from support.uplinks import noise
 
-from gnuradio.jpdf.bindings.core import count_above_noise, principal_beams
+from gnuradio.jpdf.bindings.dsp import count_above_noise
+from gnuradio.jpdf.bindings.math import principal_beams
 
 
 @pytest.mark.parametrize("antennas", [1, 2, 8, 9, 40])

@@ -1,8 +1,9 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
 from support.uplinks import noise
 
-from gnuradio.jpdf.bindings.core import Cholesky
+from gnuradio.jpdf.bindings.math import Cholesky
 
 
 @pytest.mark.parametrize("size", [1, 7, 40, 133])

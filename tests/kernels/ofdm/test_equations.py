@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each kernel against its equations in NumPy, on every vector target."""
 
 import numpy as np
@@ -6,7 +7,7 @@ from gnuradio import jpdf
 from support.ofdm import gaussian
 
 from gnuradio.jpdf.bindings import ofdm
-from gnuradio.jpdf.bindings.common import Alphabet
+from gnuradio.jpdf.bindings.dsp import Alphabet
 
 ROWS, COLUMNS, EDGES = 9, 32, [0, 3, 4, 9]
 SIZES = [(1, 1), (2, 5), (3, 8)]  # users and antennas
@@ -164,7 +165,7 @@ def test_decide_gives_the_posterior_and_its_sums(rng, name):
     terms += [is_pilot, is_pilot * np.minimum(miss, 2), is_data, is_data * miss]
     for actual, term in zip(np.delete(sums, 5, axis=1).T, terms, strict=True):
         close(actual, term.sum(axis=1), 1e-3)
-    close(sums[1:, 5] / COLUMNS, [alphabet.misfit(row) for row in z[1:]], 1e-3)
+    close(sums[1:, 5] / COLUMNS, [alphabet.normalized_evm(row) for row in z[1:]], 1e-3)
 
 
 def test_calibration_finds_the_gain_and_the_error_power(rng):

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The whitener, the channel fit and the carrier's first estimate, against NumPy or theory."""
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from support.ofdm import gaussian
 
 from gnuradio.jpdf.bindings import ofdm
-from gnuradio.jpdf.bindings.ofdm_fits import ChannelFit, Repeats, Whitener
+from gnuradio.jpdf.bindings.ofdm import ChannelFit, Repeats, Whitener
 
 ANTENNAS, COLUMNS = 3, 32
 

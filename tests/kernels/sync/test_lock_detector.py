@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The lock detector and the carrier loop, behind a filter that passes one antenna as it is."""
 
 import numpy as np
@@ -5,19 +6,19 @@ import pytest
 from gnuradio import jpdf
 from support.uplinks import noise
 
-from gnuradio.jpdf.bindings import common, tracking
-from gnuradio.jpdf.bindings.tracking import Signal
+from gnuradio.jpdf.bindings import dsp, least_squares
+from gnuradio.jpdf.bindings.least_squares import Signal
 
 QPSK = jpdf.constellation_points("qpsk")
 
 
 class Loop:
     def __init__(self, rng, confirmed=True):
-        self._rng, self._tracker = rng, tracking.Tracker(1, 1, 1, common.Alphabet(QPSK))
+        self._rng, self._tracker = rng, least_squares.Tracker(1, 1, 1, dsp.Alphabet(QPSK))
         self.user = self._tracker.user(0)
         self.lock = self.user.lock
         self.user.load([1])
-        self.user.start(tracking.Carrier(0, 0, 0, 0, 0), 0.02, 0.05, confirmed)
+        self.user.start(least_squares.Carrier(0, 0, 0, 0, 0), 0.02, 0.05, confirmed)
 
     def send(self, count, gain=1, noise_level=0.14, known=None):
         """The symbols sent and found. `known` times the symbols sent are said to be known."""

@@ -1,10 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
 from support.air import preamble
 from support.uplinks import noise
 
 from gnuradio.jpdf.bindings.sync import find_paths
-from gnuradio.jpdf.detection.paths import path_thresholds
+from gnuradio.jpdf.sync.paths import path_thresholds
 
 
 @pytest.mark.parametrize("kind", ["random", "alternating", "carrier", "periodic", "zadoff-chu"])

@@ -1,11 +1,12 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
 from support.uplinks import noise
 
 from gnuradio.jpdf.bindings import sync
-from gnuradio.jpdf.detection.front_end import FrontEnd
-from gnuradio.jpdf.detection.paths import marking_rule, path_thresholds
-from gnuradio.jpdf.detection.template import MAX_ECHO
+from gnuradio.jpdf.dsp.front_end import FrontEnd
+from gnuradio.jpdf.sync.paths import marking_rule, path_thresholds
+from gnuradio.jpdf.sync.template import MAX_ECHO
 
 
 def template_of(rng, span, step):

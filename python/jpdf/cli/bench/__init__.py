@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`jpdf bench`: times the receiver and the emulator beside the stock blocks."""
 
 import argparse
@@ -12,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 
 from ... import __version__, checks
-from ...bindings.common import vector_targets
+from ...bindings.math import vector_targets
 from .measure import Effort, Report
 
 # Each is a function of that name, from an Effort to a Report, in the module given.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The sections that time the NumPy interface."""
 
 import time
@@ -6,20 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from ...bindings import common
-from ...detection.detector import Detector, detect
-from .measure import (
-    BURST,
-    SIGNAL,
-    SLOW,
-    TRAINING,
-    Effort,
-    Report,
-    Speed,
-    Uplink,
-    figure,
-    millions,
-)
+from ...bindings import math as math_kernels
+from ...receivers.streaming.detector import Detector, detect
+from .measure import BURST, SIGNAL, SLOW, TRAINING, Effort, Report, Speed, Uplink, figure, millions
 
 _CHUNK = 4096
 
@@ -38,12 +28,12 @@ def fading(effort: Effort) -> Report:
 def vectors(effort: Effort) -> Report:
     link, rows = effort.stream(), []
     try:
-        for target in common.vector_targets():
-            common.use_vector_target(target)
+        for target in math_kernels.vector_targets():
+            math_kernels.use_vector_target(target)
             emulator = millions(emulator_rate(effort, link))
             rows.append((target, *effort.detect([link]).cells(), emulator))
     finally:
-        common.use_vector_target("")
+        math_kernels.use_vector_target("")
     method = "40 antennas. AVX3 is AVX-512, and EMU128 plain C++. BLAS keeps its own choice."
     return Report(method, ["Instructions", "detect, Msym/s", "SER", "Channel, Msym/s"], rows)
 

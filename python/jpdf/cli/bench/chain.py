@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The sections that time the whole way from raw samples to symbols."""
 
 import time
@@ -9,8 +10,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from ...channel.emulator import Channel
-from ...detection.burst import ReceivedBurst, receive_bursts
-from ...detection.preamble import find_bursts
+from ...receivers.burst import ReceivedBurst, receive_bursts
+from ...sync import find_bursts
 from . import timing
 from .measure import QPSK, Effort, Report, error_rate, figure, millions, random_symbols
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The sections that look for drift and growth. Each stream runs in a new process."""
 
 import multiprocessing
@@ -10,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from ...channel.emulator import Channel
-from ...detection.detector import Detector
+from ...receivers.streaming.detector import Detector
 from .measure import (
     SIGNAL,
     SLOW,
@@ -48,7 +49,7 @@ def soak(effort: Effort) -> Report:
 
 
 def _flowgraph_row(symbols: int) -> list[str]:
-    from .timing import live_ser  # here, so that the soak needs no GNU Radio
+    from .timing import live_ser
 
     sent = random_symbols((20_011, 6))
     rate = live_ser(sent, TRAINING, symbols, antennas=40, snr_db=SNR_DB, doppler=SLOW)

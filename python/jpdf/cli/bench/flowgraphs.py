@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The sections that time blocks."""
 
 from collections.abc import Callable, Iterator

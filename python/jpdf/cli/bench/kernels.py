@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The section that times each kernel of the core, beside a library where one does the same."""
 
 import timeit
@@ -7,11 +8,12 @@ from functools import partial
 import numpy as np
 from scipy import linalg, signal
 
-from ...bindings import burst, core, sync
-from ...detection.blas import one_thread
-from ...detection.burst.user import TUNING, Modulation, User
-from ...detection.front_end import FrontEnd
-from ...detection.paths import path_thresholds
+from ...bindings import burst, dsp, sync
+from ...bindings import math as math_kernels
+from ...dsp.blas import one_thread
+from ...dsp.front_end import FrontEnd
+from ...receivers.burst.user import TUNING, Modulation, User
+from ...sync.paths import path_thresholds
 from .measure import QPSK, Effort, Report, figure, random_symbols
 
 _LENGTH, _ANTENNAS, _LAGS = 1152, 4, 7
@@ -49,23 +51,23 @@ def _cases() -> Iterator[tuple[str, Work, str, Work | None]]:
     streams = FrontEnd(2).streams(rows, 0, _LENGTH + 80).reshape(2 * _ANTENNAS, -1)
     taps = (np.arange(0, streams.size, streams.shape[1])[:, None] + np.arange(_LAGS)).ravel()
     windows = streams.ravel()[taps + np.arange(_LENGTH)[:, None]]
-    gram, loading = core.gram(streams, taps, [(0, _LENGTH)]), np.ones(len(taps), np.float32)
+    gram, loading = dsp.gram(streams, taps, [(0, _LENGTH)]), np.ones(len(taps), np.float32)
     loaded = np.asfortranarray(gram + np.diag(loading))
     yield (
         "Gram matrix",
-        lambda: core.gram(streams, taps, [(0, _LENGTH)]),
+        lambda: dsp.gram(streams, taps, [(0, _LENGTH)]),
         "BLAS cherk",
         lambda: linalg.blas.cherk(1, windows.T),
     )
     yield (
         "Cholesky",
-        lambda: core.Cholesky(gram, loading),
+        lambda: math_kernels.Cholesky(gram, loading),
         "LAPACK cpotrf",
         lambda: linalg.lapack.cpotrf(loaded),
     )
     yield (
         "Filter",
-        lambda: core.filter(streams, taps, gram[0], 0, _LENGTH),
+        lambda: dsp.filter(streams, taps, gram[0], 0, _LENGTH),
         "BLAS cgemv",
         lambda: windows @ gram[0],
     )
@@ -73,7 +75,7 @@ def _cases() -> Iterator[tuple[str, Work, str, Work | None]]:
     covariance = streams[:_ANTENNAS].conj() @ streams[:_ANTENNAS].T
     yield (
         "Beams",
-        lambda: core.principal_beams(covariance),
+        lambda: math_kernels.principal_beams(covariance),
         "LAPACK zheevd",
         lambda: linalg.lapack.zheevd(covariance),
     )

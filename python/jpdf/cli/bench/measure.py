@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the sections share: the signal, the stopwatch and the form of a result."""
 
 import time
@@ -8,8 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ...channel.emulator import Channel
-from ...detection.constellation import Constellation
-from ...detection.detector import detect
+from ...dsp.constellation import Constellation
+from ...receivers.streaming.detector import detect
 
 TRAINING = 300
 BURST = 1500

@@ -1,9 +1,10 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The section that times `detect_ofdm`."""
 
 import numpy as np
 
 from ...channel.emulator import Channel
-from ...detection.ofdm import detect_ofdm
+from ...receivers.ofdm import detect_ofdm
 from .measure import SNR_DB, Effort, Report, Speed, random_symbols, ser
 
 _FFT_LEN, _PREFIX, _PREAMBLE = 64, 16, 4

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The flowgraphs behind `jpdf bench`: ours, and the stock blocks that they are compared with."""
 
 import time
@@ -14,7 +15,7 @@ from ...blocks.burst_receiver import burst_receiver
 from ...blocks.channel_emulator import channel_emulator
 from ...blocks.error_rate import error_rate
 from ...blocks.receiver import receiver
-from ...detection.constellation import constellation_points
+from ...dsp.constellation import constellation_points
 
 WINDOW = 3  # the receiver's default
 NLMS_STEP = 0.1

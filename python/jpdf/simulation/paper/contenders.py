@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's two test cases, and the algorithms in its figures with their parameters."""
 
 from collections.abc import Mapping

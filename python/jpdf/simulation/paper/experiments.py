@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each of the paper's simulations, as a sweep for each test case."""
 
 from collections.abc import Callable, Mapping, Sequence

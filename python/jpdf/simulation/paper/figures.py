@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Draws the paper's figures, with both test cases in each."""
 
 import io

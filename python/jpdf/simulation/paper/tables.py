@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's tables, and the measurements that its claims are about, in Markdown."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/quality.h"
+
+#include <algorithm>
+#include <numeric>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "burst/quality.cc"
+#include <hwy/foreach_target.h>
+
+#include "math/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::jpdf::HWY_NAMESPACE {
+namespace {
+
+HWY_INLINE float sum_of(const float* values, size_t count) {
+    float sum = 0;
+    size_t n = count / 8 * 8;
+    if (n > 0) sum = sum_of_eights(values, n);
+    for (; n < count; ++n) sum += values[n];
+    return sum;
+}
+
+std::vector<float> sliding_means(const float* values, size_t count, size_t window, size_t step) {
+    if (count == 0) return {};
+    window = std::min(window, count);
+    const size_t last = count - window;
+    std::vector<float> means((last + step - 1) / step + 1);
+    const float share = 1 / static_cast<float>(window);
+    for (size_t k = 0; k < means.size(); ++k)
+        means[k] = sum_of(values + std::min(k * step, last), window) * share;
+    return means;
+}
+
+Quality quality_of(const float* errors, const float* boundary_ratios, const float* variances,
+                   const Complex* known, size_t count, size_t window, size_t step) {
+    if (count == 0) return {};
+    Tail error_at(errors, count), boundary_ratio_at(boundary_ratios, count),
+        variance_at(variances, count);
+    Tail known_at(known, count);
+    Vector error = splat(0), boundary_ratio = error, peak = error, variance = error;
+    Vector payload = error, payload_error = error;
+    for (size_t n = 0; n < count; n += lanes) {
+        const Vector given = load_pack(known_at.at(n)).real;
+        error = error + load(error_at.at(n));
+        boundary_ratio = boundary_ratio + load(boundary_ratio_at.at(n));
+        peak = hn::Max(peak, load(boundary_ratio_at.at(n)));
+        variance = variance + load(variance_at.at(n));
+        payload = payload + hn::IfThenZeroElse(given == given, splat(1));
+        payload_error = payload_error + hn::IfThenZeroElse(given == given, load(error_at.at(n)));
+    }
+    const std::vector<float> local = sliding_means(boundary_ratios, count, window, step);
+    return {total(boundary_ratio) / static_cast<float>(count),
+            *std::max_element(local.begin(), local.end()),
+            hn::GetLane(hn::MaxOfLanes(Floats(), peak)),
+            total(error),
+            total(payload_error),
+            total(variance),
+            static_cast<size_t>(total(payload))};
+}
+
+}  // namespace
+}  // namespace gr::jpdf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::jpdf {
+
+HWY_EXPORT(sliding_means);
+HWY_EXPORT(quality_of);
+
+std::vector<float> sliding_means(const float* values, size_t count, size_t window, size_t step) {
+    return HWY_DYNAMIC_DISPATCH(sliding_means)(values, count, window, step);
+}
+
+Quality quality_of(const float* errors, const float* boundary_ratios, const float* variances,
+                   const Complex* known, size_t count, size_t window, size_t step) {
+    return HWY_DYNAMIC_DISPATCH(quality_of)(errors, boundary_ratios, variances, known, count,
+                                            window, step);
+}
+
+KnownErrors known_errors(const float* errors, const Complex* known, size_t count, size_t window) {
+    std::vector<size_t> places;
+    std::vector<float> misses;
+    places.reserve(count);
+    misses.reserve(count);
+    for (size_t n = 0; n < count; ++n) {
+        if (!is_known(known[n]) || known[n] == Complex(0)) continue;
+        places.push_back(n);
+        misses.push_back(errors[n]);
+    }
+    if (places.empty()) return {};
+    const std::vector<float> local = sliding_means(misses.data(), misses.size(), window, 1);
+    return {places.size(),
+            std::reduce(misses.begin(), misses.end()) / static_cast<float>(misses.size()),
+            *std::max_element(local.begin(), local.end()), places[local.size() - 1]};
+}
+
+}  // namespace gr::jpdf
+#endif

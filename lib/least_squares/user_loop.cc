@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "least_squares/user_loop.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::jpdf {
+namespace {
+
+constexpr double pi = 3.141592653589793;
+constexpr size_t snapshot_groups = 4;    // longer than the lock detector takes to notice a loss
+constexpr float inflation_rate = 0.02F;  // a group
+
+float limited(float value) { return std::min(1.F, std::max(-1.F, value)); }  // NaN becomes -1
+
+uint32_t fixed_point(double radians) {
+    const double turns = std::abs(radians) < 1e6 ? radians / (2 * pi) : 0;
+    return static_cast<uint32_t>(static_cast<int64_t>(turns * 0x1p32));
+}
+
+}  // namespace
+
+UserLoop::UserLoop(const Alphabet& alphabet, size_t size) : alphabet_(alphabet), filter_(size) {}
+
+void UserLoop::load(FittedFilter fitted) {
+    filter_.load(fitted.weights, std::move(fitted.slope));
+    bias_ = fitted.bias;
+    quadrature_ = fitted.quadrature;
+    sync_.normalized_evm_scale = fitted.normalized_evm_scale;
+}
+
+void UserLoop::start(const CarrierLoop::Estimate& carrier, float error, float normalized_evm,
+                     bool confirmed) {
+    sync_.carrier.set(carrier);
+    sync_.lock = LockDetector(error, normalized_evm * sync_.normalized_evm_scale, confirmed);
+    inflation_ = std::min(error / alphabet_.energy(), 1.F);
+    has_started_ = true;
+    for (Snapshot& snapshot : snapshots_) save(snapshot);
+}
+
+const Decisions& UserLoop::detect(const GroupInput& input) {
+    filter_group(input.windows, filter_.weights().data(), input.ahead, group_.symbols);
+    const CarrierLoop::Estimate& carrier = sync_.carrier.estimate();
+    decide_group(alphabet_, fixed_point(carrier.phase), fixed_point(carrier.frequency), bias_,
+                 group_);
+    return group_;
+}
+
+bool UserLoop::update(const GroupInput& input, const KnownSymbols& known) {
+    const Signal before = sync_.lock.signal();
+    const bool was_trusted = sync_.lock.trusted();
+    const GroupErrors errors =
+        measure(known.is_plain && has_started_ ? whole_group : take_known(known));
+    if (has_started_) {
+        // A held symbol does not adapt the filter, but it still shows how the reception is going.
+        GroupValues unused;
+        sync_.judge(alphabet_,
+                    errors.count < group_size
+                        ? measure_group(alphabet_, group_, whole_group, quadrature_, 0, unused)
+                        : errors,
+                    known.is_plain, input.is_loud);
+    }
+
+    const bool is_present = sync_.lock.signal() == Signal::present;
+    if (errors.count > 0 && is_present) adapt(errors, input);
+    if (errors.count > 0 && !is_present && before == Signal::present) fall_back();
+    skip(group_size);
+    if (has_started_ && is_present) keep_snapshots();
+
+    const Steps& steps = filter_.steps();
+    const bool is_too_fast = is_present && errors.count > 0 && steps.memory < steps.shortest_memory;
+    const bool rings = sync_.lock.error() > alarm_;
+    if (rings) alarm_ = INFINITY;
+    return rings || sync_.lock.signal() != before || sync_.lock.trusted() != was_trusted ||
+           is_too_fast;
+}
+
+// Puts known symbols in place of the decisions, and flags the symbols that adapt the filter.
+GroupFlags UserLoop::take_known(const KnownSymbols& known) {
+    GroupFlags counts{};
+    for (size_t i = 0; i < group_size && !known.is_plain; ++i) {
+        bool is_usable = is_known(known.symbols[i]);
+        if (is_usable && has_started_) {
+            // A false tag must not wreck a good filter, so the output has to bear it out.
+            is_usable =
+                alphabet_.bears_out(group_.symbols[i], known.symbols[i], sync_.lock.error());
+            sync_.lock.observe_known(is_usable);
+        }
+        if (is_usable) group_.targets.set(i, known.symbols[i]);
+        counts[i] = is_usable || (known.adapt[i] && has_started_) ? 1 : 0;
+    }
+    return counts;
+}
+
+GroupErrors UserLoop::measure(const GroupFlags& counts) {
+    return measure_group(alphabet_, group_, counts, quadrature_, inflation_, gradients_);
+}
+
+void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input) {
+    const float full_energy = group_size * alphabet_.energy();
+    filter_.adapt(input.windows, gradients_, input.ahead, {errors.gradient_energy, input.energy});
+    if (!has_started_) return;
+
+    for (size_t i = 0; i < group_size && bias_ != Complex(0); ++i) {
+        bias_ += gradients_[i] / std::max<float>(filter_.steps().memory, group_size);
+    }
+    const float surplus = errors.cost - inflation_ * errors.target_energy;
+    inflation_ += inflation_rate * limited(surplus / full_energy);
+    sync_.follow_phase(alphabet_, errors);
+}
+
+void UserLoop::keep_snapshots() {
+    for (Snapshot& snapshot : snapshots_) ++snapshot.age;
+    if (snapshots_[1].age < snapshot_groups) return;
+    std::swap(snapshots_[0], snapshots_[1]);
+    save(snapshots_[1]);
+}
+
+void UserLoop::save(Snapshot& snapshot) const {
+    snapshot.weights = filter_.weights();
+    snapshot.carrier = sync_.carrier;
+    snapshot.age = 0;
+}
+
+// Undoes what was learnt from wrong decisions before the lock detector noticed.
+void UserLoop::fall_back() {
+    const Snapshot& good = snapshots_[0];
+    filter_.load(good.weights, {});
+    sync_.carrier = good.carrier;
+    sync_.carrier.settle();
+    skip(good.age * group_size);
+    for (Snapshot& snapshot : snapshots_) save(snapshot);
+}
+
+}  // namespace gr::jpdf

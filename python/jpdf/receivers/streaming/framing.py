@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Cuts a stream of sample rows into the overlapping windows of successive symbols."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+SMALL = 1 << 15  # samples, which cost less to copy than a block of their own does
+
+
+class SymbolRateFramer:
+    """For one sample a symbol. Rows before the first count as zeros."""
+
+    def __init__(self, antennas: int, window: int, delay: int) -> None:
+        self.latency = delay  # rows that must follow a symbol's own before it can be detected
+        self._overlap = window - 1
+        self._tail = np.zeros((self._overlap, antennas), np.complex64)
+        self._to_skip = delay
+        self.choices: dict[str, float] = {}
+
+    def symbol_at(self, row: int) -> int:
+        return row
+
+    def row_at(self, symbol: int) -> float:
+        return symbol
+
+    def mark_training(self, row: int, is_idle: bool, carrier_offset: float) -> None:
+        """There is no clock to set."""
+
+    def reset(self) -> None:
+        """There is no clock to forget."""
+
+    def most_symbols(self, rows: int) -> int:
+        return rows
+
+    def frame(self, samples: np.ndarray, watch: object = None) -> Iterator[np.ndarray]:
+        """Yield blocks of rows, each holding whole windows. Of many, only the seam is copied."""
+        is_small = samples.size <= SMALL or len(samples) <= self._overlap
+        seam = np.concatenate((self._tail, samples if is_small else samples[: self._overlap]))
+        blocks = (seam,) if is_small else (seam, samples)
+        self._tail = blocks[-1][len(blocks[-1]) - self._overlap :].copy()
+        for rows in blocks:
+            skipped = min(self._to_skip, max(len(rows) - self._overlap, 0))
+            self._to_skip -= skipped
+            if len(rows) - skipped > self._overlap:
+                yield rows[skipped:]

@@ -1,9 +1,0 @@
-import pytest
-
-from gnuradio.jpdf.recordings import blobs, reading
-
-
-@pytest.fixture(autouse=True)
-def _small_chunks(monkeypatch):
-    monkeypatch.setattr(reading, "_CHUNK_SAMPLES", 500)
-    monkeypatch.setattr(blobs, "BLOCK_BYTES", 999)
