@@ -100,9 +100,9 @@ def _open_file(file: formats.File, hints: Hints) -> tuple[str, list[Source]]:
     if form == "npy":
         return form, [npy.open_npy(path, file.variable, hints)]
     if form == "mat":
-        return form, [installation.load("recordings.mat").open_mat(path, file.variable, hints)]
+        return form, [installation.load("io.mat").open_mat(path, file.variable, hints)]
     if form == "audio":
-        return form, [installation.load("recordings.audio").open_audio(path)]
+        return form, [installation.load("io.audio").open_audio(path)]
     if file.headers:
         return form, [open_file_meta(path, file.headers)]
     if form == "media":
@@ -122,7 +122,7 @@ def _open_pipe(pipe: Pipe, hints: Hints) -> tuple[str, list[Source]]:
     if form == "raw":
         return form, [binary.open_raw_pipe(pipe, hints)]
     if form == "audio":
-        return form, [installation.load("recordings.audio").open_audio_pipe(pipe)]
+        return form, [installation.load("io.audio").open_audio_pipe(pipe)]
     if form == "media":
         raise _media_error(pipe.name)
     if form == "packed":

@@ -101,7 +101,7 @@ def _load(
     if file.format == "npy":
         return npy.load_npy(path, file.variable, MAX_SYMBOLS), path
     if file.format == "mat":
-        return installation.load("recordings.mat").load_mat(path, file.variable, MAX_SYMBOLS), path
+        return installation.load("io.mat").load_mat(path, file.variable, MAX_SYMBOLS), path
     if file.format not in ("text", "raw"):
         raise ValueError(f"{name} must be a text, .npy, .mat, HDF5 or raw file of symbols")
     with path.open("rb") as stream:
