@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The Python module for lib/dsp.
+// The Python module for lib/dsp: resampling to the symbol rate, and statistics and filters over
+// sliding windows. dsp_decisions.cc adds the constellation, and dsp.pyi documents each call.
+//
+// Each function checks the shapes of its arrays, because the kernels trust their sizes. The long
+// kernels run without the GIL, so that receivers in other threads can work meanwhile.
 #include "parts.h"
 #include "rows.h"
 #include "windows.h"
@@ -12,16 +16,16 @@ namespace {
 
 Output<Complex> interleaved(const std::vector<Input<Complex>>& streams) {
     const size_t count = streams.empty() ? 0 : streams[0].size();
-    std::vector<const Complex*> from;
+    std::vector<const Complex*> sources;
     for (const auto& stream : streams) {
         require_shape(stream, {count}, "a stream");
-        from.push_back(stream.data());
+        sources.push_back(stream.data());
     }
     Output<Complex> rows({count, streams.size()});
-    Complex* to = rows.mutable_data();
+    Complex* destination = rows.mutable_data();
     {
         const py::gil_scoped_release unlocked;
-        interleave(from, count, to);
+        interleave(sources, count, destination);
     }
     return rows;
 }
@@ -33,24 +37,25 @@ SymbolSampler make_sampler(const Input<float>& table, size_t phases) {
             phases};
 }
 
-Output<Complex> resampled(const SymbolSampler& sampler, const Input<Complex>& given, double start,
+Output<Complex> resampled(const SymbolSampler& sampler, const Input<Complex>& samples, double start,
                           double period, size_t count) {
     require_instants(start, period);
-    const Rows rows = rows_of(given, 0);
+    const Rows rows = rows_of(samples, 0);
     Output<Complex> out({count, sampler.phases() * rows.antennas});
-    Complex* to = out.mutable_data();
+    Complex* destination = out.mutable_data();
     {
         const py::gil_scoped_release unlocked;
-        sampler.resample(rows.samples, rows.count, rows.antennas, start, period, count, to);
+        sampler.resample(rows.samples, rows.count, rows.antennas, start, period, count,
+                         destination);
     }
     return out;
 }
 
-FrontEnd make_front_end(const Input<float>& table, size_t phases, double sps, size_t reach,
-                        size_t cell, float impulse_ratio) {
-    require(cell > 0 && cell % 8 == 0, "the cell must be a multiple of 8");
+FrontEnd make_front_end(const Input<float>& table, size_t phases, double sps,
+                        size_t filter_half_length, size_t level_rows, float impulse_ratio) {
+    require(level_rows > 0 && level_rows % 8 == 0, "the cell must be a multiple of 8");
     require_instants(0, sps);
-    return {make_sampler(table, phases), sps, reach, cell, impulse_ratio};
+    return {make_sampler(table, phases), sps, filter_half_length, level_rows, impulse_ratio};
 }
 
 Output<Complex> streams_of(const FrontEnd& front_end, const Input<Complex>& rows, double start,
@@ -63,12 +68,14 @@ Output<Complex> streams_of(const FrontEnd& front_end, const Input<Complex>& rows
 
 Output<Complex> gram_of(const Input<Complex>& streams, const Input<Tap>& taps,
                         const std::vector<RowRange>& rows) {
+    // windows_of throws if a range of rows would read beyond the streams.
     for (const auto& [start, stop] : rows) windows_of(streams, taps, start, stop);
     Output<Complex> gram({taps.size(), taps.size()});
-    Complex* to = gram.mutable_data();
+    Complex* destination = gram.mutable_data();
     {
         const py::gil_scoped_release unlocked;
-        fill_gram({streams.data(), taps.data(), static_cast<size_t>(taps.size())}, rows, to);
+        fill_gram({streams.data(), taps.data(), static_cast<size_t>(taps.size())}, rows,
+                  destination);
     }
     return gram;
 }
@@ -91,10 +98,10 @@ Output<Complex> filtered(const Input<Complex>& streams, const Input<Tap>& taps,
     const Windows windows = windows_of(streams, taps, start, stop);
     require_shape(weights, {windows.size}, "weights");
     Output<Complex> outputs(static_cast<py::ssize_t>(stop - start));
-    Complex* to = outputs.mutable_data();
+    Complex* destination = outputs.mutable_data();
     {
         const py::gil_scoped_release unlocked;
-        filter(windows, weights.data(), stop - start, to);
+        filter(windows, weights.data(), stop - start, destination);
     }
     return outputs;
 }
@@ -102,14 +109,15 @@ Output<Complex> filtered(const Input<Complex>& streams, const Input<Tap>& taps,
 }  // namespace
 
 PYBIND11_MODULE(dsp, module) {
-    const py::arg given;
+    const py::arg positional;
     module.def("interleave", &interleaved);
     py::class_<SymbolSampler>(module, "SymbolSampler")
         .def(py::init(&make_sampler))
         .def("resample", &resampled);
     py::class_<FrontEnd>(module, "FrontEnd")
         .def(py::init(&make_front_end))
-        .def("streams", &streams_of, given, given, given, py::arg("carrier_offset") = 0.0);
+        .def("streams", &streams_of, positional, positional, positional,
+             py::arg("carrier_offset") = 0.0);
     module.def("count_above_noise", &above_noise);
     module.def("gram", &gram_of);
     module.def("correlate", &correlated);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Binds the constellation and the demodulator.
+// Binds the constellation, `Alphabet`, into the module `dsp`: hard and soft decisions, and measures
+// of how well a filter's outputs fit the points. dsp.pyi documents each call.
 #include "parts.h"
 #include "dsp/demodulator.h"
 
@@ -21,7 +22,7 @@ Output<int32_t> nearest(const Alphabet& alphabet, const Input<Complex>& symbols)
 }
 
 py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const Input<Complex>& sent,
-                float width) {
+                float kernel_width) {
     require_shape(symbols, {any_size}, "symbols");
     const size_t count = symbols.size();
     require_shape(sent, {count}, "sent");
@@ -33,7 +34,7 @@ py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const I
         const py::gil_scoped_release unlocked;
         for (size_t i = 0; i < count; ++i) {
             const int32_t index = alphabet.slicer().nearest(sent.data()[i]);
-            const Alphabet::Risk risk = alphabet.risk(symbols.data()[i], index, width);
+            const Alphabet::Risk risk = alphabet.risk(symbols.data()[i], index, kernel_width);
             cost[i] = risk.cost;
             descent[i] = risk.descent;
         }
@@ -41,7 +42,7 @@ py::tuple risks(const Alphabet& alphabet, const Input<Complex>& symbols, const I
     return py::make_tuple(costs, descents);
 }
 
-py::tuple softened(const Alphabet& alphabet, const Input<Complex>& symbols, float noise) {
+py::tuple posterior_moments(const Alphabet& alphabet, const Input<Complex>& symbols, float noise) {
     Output<Complex> means(symbols.size());
     Output<float> variances(symbols.size());
     soft_decisions(alphabet, symbols.data(), symbols.size(), noise, means.mutable_data(),
@@ -56,54 +57,39 @@ double mean_normalized_evm(const Alphabet& alphabet, const Input<Complex>& symbo
                                         symbols.size());
 }
 
-// The normalized_evm and the mean squared error. The first symbols may be from before a fault, so
-// the normalized_evm is that of the last quarter if it is worse.
-py::tuple judge(const Alphabet& alphabet, const Input<Complex>& symbols) {
+// Returns the normalized EVM, and the mean squared error from the nearest points. The first symbols
+// may date from before a fault and hide it, so the normalized EVM of the last quarter of the
+// symbols is returned if it is worse than that of them all.
+py::tuple evm_and_mse(const Alphabet& alphabet, const Input<Complex>& symbols) {
     const Complex* all = symbols.data();
-    const size_t count = symbols.size(), late = 3 * count / 4;
-    float sum = 0;
+    const size_t count = symbols.size(), last_quarter = 3 * count / 4;
+    float squared_errors = 0;
     for (size_t i = 0; i < count; ++i)
-        sum += alphabet.squared(all[i] - alphabet.slicer().decide(all[i]));
-    return py::make_tuple(std::max(alphabet.mean_normalized_evm(all, nullptr, count),
-                                   alphabet.mean_normalized_evm(all + late, nullptr, count - late)),
-                          sum / static_cast<float>(count));
+        squared_errors += alphabet.squared(all[i] - alphabet.slicer().decide(all[i]));
+    return py::make_tuple(
+        std::max(alphabet.mean_normalized_evm(all, nullptr, count),
+                 alphabet.mean_normalized_evm(all + last_quarter, nullptr, count - last_quarter)),
+        squared_errors / static_cast<float>(count));
 }
 
 Complex align(const Alphabet& alphabet, const Input<Complex>& outputs,
-              const Input<float>& sample_weights, bool may_turn) {
+              const Input<float>& sample_weights, bool may_rotate) {
     require_shape(sample_weights, {static_cast<size_t>(outputs.size())}, "sample_weights");
-    return alphabet.align(outputs.data(), sample_weights.data(), outputs.size(), may_turn);
-}
-
-void demodulate_into(const Alphabet& alphabet, const Input<Complex>& outputs,
-                     const Input<float>& phases, const Input<Complex>& known, size_t reach,
-                     Output<Complex>& symbols, Output<int32_t>& indices,
-                     Output<Complex>& remodulated, Output<float>& variances, Output<float>& errors,
-                     Output<float>& boundary_ratios) {
-    const size_t count = same_length(outputs, {&phases, &known, &symbols, &indices, &remodulated,
-                                               &variances, &errors, &boundary_ratios});
-    const Demodulated results{symbols.mutable_data(),     indices.mutable_data(),
-                              remodulated.mutable_data(), variances.mutable_data(),
-                              errors.mutable_data(),      boundary_ratios.mutable_data()};
-    const py::gil_scoped_release unlocked;
-    demodulate(alphabet, outputs.data(), phases.data(), known.data(), count, reach, results);
+    return alphabet.align(outputs.data(), sample_weights.data(), outputs.size(), may_rotate);
 }
 
 }  // namespace
 
 void bind_decisions(py::module_& module) {
-    const py::arg given, written = py::arg().noconvert();
     py::class_<Alphabet>(module, "Alphabet")
         .def(py::init([](const Input<Complex>& points) { return Alphabet(vector_of(points)); }))
         .def_property_readonly("symmetry", &Alphabet::symmetry)
         .def_property_readonly("symmetry_angle", &Alphabet::symmetry_angle)
         .def("nearest", &nearest)
-        .def("soft_decisions", &softened)
+        .def("soft_decisions", &posterior_moments)
         .def("align", &align)
-        .def("judge", &judge)
+        .def("judge", &evm_and_mse)
         .def("risks", &risks)
         .def("normalized_evm", &mean_normalized_evm, py::arg("symbols"),
              py::arg("sent") = py::none());
-    module.def("demodulate", &demodulate_into, given, given, given, given, given, written, written,
-               written, written, written, written);
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The Python module for lib/math.
+// The Python module for lib/math: the choice of vector instructions, the eigendecomposition of a
+// spatial covariance, and the Cholesky factorisation. math.pyi documents each call.
 #include "rows.h"
 #include "math/cholesky.h"
 #include "math/vector_targets.h"
@@ -25,34 +26,6 @@ std::unique_ptr<Cholesky> factorise(const Input<Complex>& gram, const Input<floa
     return std::make_unique<Cholesky>(gram.data(), gram.shape(1), loading.data(), loading.size());
 }
 
-Output<Complex> solve(const Cholesky& factor, const Input<Complex>& correlation) {
-    require_shape(correlation, {factor.size()}, "correlation");
-    Output<Complex> weights(correlation.size());
-    factor.solve(correlation.data(), weights.mutable_data());
-    return weights;
-}
-
-Output<Complex> whiten(const Cholesky& factor, const Input<Complex>& streams) {
-    require_shape(streams, {factor.size(), any_size}, "streams");
-    Output<Complex> white({streams.shape(0), streams.shape(1)});
-    Complex* to = white.mutable_data();
-    {
-        const py::gil_scoped_release unlocked;
-        factor.whiten(streams.data(), streams.shape(1), to);
-    }
-    return white;
-}
-
-Output<float> inverse_diagonal(const Cholesky& factor) {
-    Output<float> variances(static_cast<py::ssize_t>(factor.size()));
-    float* to = variances.mutable_data();
-    {
-        const py::gil_scoped_release unlocked;
-        factor.inverse_diagonal(to);
-    }
-    return variances;
-}
-
 }  // namespace
 
 PYBIND11_MODULE(math, module) {
@@ -61,9 +34,6 @@ PYBIND11_MODULE(math, module) {
     module.def("principal_beams", [solver = eigensolver()](const Input<Complex>& covariance) {
         return principal_beams(solver, covariance);
     });
-    py::class_<Cholesky>(module, "Cholesky")
-        .def(py::init(&factorise))
-        .def("solve", &solve)
-        .def("whiten", &whiten)
-        .def("inverse_diagonal", &inverse_diagonal);
+    // Python only times the factorisation, in `jpdf bench kernels`. The receivers use it from C++.
+    py::class_<Cholesky>(module, "Cholesky").def(py::init(&factorise));
 }

@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Each folder of lib/ has one Python module, NAME.cc. These are the parts of the larger ones,
-// which are in the files NAME_*.cc.
+// Each folder of lib/ has one Python module, which NAME.cc defines. A large module is split into
+// further files, NAME_*.cc. Each function below adds the bindings of one such file to its module.
 #pragma once
 
 #include "arrays.h"
 
-void bind_decisions(py::module_& module);
-void bind_carrier_smoother(py::module_& module);
-void bind_fitting(py::module_& module);
-void bind_tracking(py::module_& module);
-void bind_burst_least_squares(py::module_& module);
-void bind_ofdm_fits(py::module_& module);
+void bind_decisions(py::module_& module);  // dsp_decisions.cc
+void bind_fitting(py::module_& module);    // least_squares_fitting.cc
+void bind_tracking(py::module_& module);   // least_squares_tracking.cc
+void bind_ofdm_fits(py::module_& module);  // ofdm_fits.cc

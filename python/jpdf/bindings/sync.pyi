@@ -5,21 +5,6 @@ import numpy as np
 
 from .dsp import FrontEnd
 
-class CarrierSmoother:
-    def __init__(
-        self,
-        points: np.ndarray,
-        bandwidths: Sequence[float],
-        good_error: float,
-        models: Sequence[tuple[float, float]],
-    ) -> None: ...
-    def track(
-        self, outputs: np.ndarray, known: np.ndarray, phase: float, frequency: float, settled: float
-    ) -> np.ndarray: ...
-    def smooth(self, outputs: np.ndarray, remodulated: np.ndarray, phases: np.ndarray) -> None: ...
-
-def largest_jump(phases: np.ndarray, scales: Sequence[int]) -> float: ...
-
 class CoarseDetector:
     def __init__(
         self,
