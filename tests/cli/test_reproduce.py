@@ -4,7 +4,7 @@ from gnuradio import jpdf
 from PIL import Image
 
 from gnuradio.jpdf.cli.main import main
-from gnuradio.jpdf.simulation.paper import experiments
+from gnuradio.jpdf.simulation.paper import experiments, tables
 
 
 def row(report, section, label):
@@ -16,6 +16,9 @@ def test_it_draws_the_figures_and_works_the_tables_out_from_the_results(tmp_path
     monkeypatch.setitem(experiments.EFFORTS, "quick", {"max_trials": 2})
     monkeypatch.setattr(experiments, "SYMBOLS", 340)
     monkeypatch.setattr(experiments, "ANTENNAS", 5)
+    # Only the simulation is shrunk. `tables` copies ANTENNAS when it is first imported, so this
+    # file imports it before the patch, rather than leave that to `main`.
+    assert tables.ANTENNAS == 40
     assert main(["reproduce", "--only", "snr", "complexity", f"-o={tmp_path}", "--workers=1"]) == 0
     for name in ("snr", "complexity"):
         with Image.open(tmp_path / f"{name}.png") as image:
