@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+"""Fixtures and settings for all the tests. Every random input is seeded, so runs repeat."""
+
 import numpy as np
 import pytest
 from hypothesis import settings

@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Records the calls that real work makes to the kernels, and repeats them with spoilt arrays.
 
-Each must be refused or survived. Under scripts/sanitize, a stray read or write ends the run.
+Each call must be refused or survived. A call that is survived must leave its inputs and the memory
+around its arrays alone, and must give indices that lie within the constellation. Under
+scripts/sanitize, any other stray read or write ends the run too.
 """
 
 import inspect
+import pickle
 import pkgutil
 import sys
 from contextlib import suppress
@@ -23,6 +26,8 @@ MODULES = [
     for found in pkgutil.iter_modules(bindings.__path__)
 ]
 REFUSALS = (ValueError, TypeError, IndexError)
+MAX_POINTS = 16  # in any constellation that `work` uses
+GUARD_BYTES = 256  # on each side of an array: four of the widest vectors
 
 
 def work():
@@ -118,3 +123,102 @@ def test_no_array_leads_a_kernel_astray(calls, spoil, vector_target):
                 later(*usual)
     assert len(calls) >= 20
     assert refused >= (300 if spoil is misshapen else 1)
+
+
+class GuardedArray:
+    """A copy of an array, between two zones of memory that are filled with one byte."""
+
+    def __init__(self, original, fill):
+        self._fill, self._before = fill, original.tobytes()
+        self._memory = np.full(original.nbytes + 2 * GUARD_BYTES, fill, np.uint8)
+        self.array = np.ndarray(original.shape, original.dtype, self._memory, GUARD_BYTES)
+        self.array[...] = original
+
+    def has_changed(self):
+        return self.array.tobytes() != self._before
+
+    def guards_are_intact(self):
+        guards = np.r_[self._memory[:GUARD_BYTES], self._memory[-GUARD_BYTES:]]
+        return bool((guards == self._fill).all())
+
+
+def guarded_call(function, arguments, fill=0x5A):
+    """Calls with guarded copies of the arrays. Returns the result, and those copies by position."""
+    copies = {
+        place: GuardedArray(argument, fill)
+        for place, argument in enumerate(arguments)
+        if isinstance(argument, np.ndarray)
+    }
+    passed = [copies[n].array if n in copies else value for n, value in enumerate(arguments)]
+    try:
+        return function(*passed), copies
+    except REFUSALS:
+        return None, copies
+
+
+def output_positions(function, arguments):
+    """The arguments that a kernel writes to: those for which it refuses a read-only array."""
+    positions = set()
+    for place, argument in enumerate(arguments):
+        if isinstance(argument, np.ndarray):
+            read_only = argument.copy()
+            read_only.flags.writeable = False
+            try:
+                function(*arguments[:place], read_only, *arguments[place + 1 :])
+            except REFUSALS as error:
+                if "writeable" in str(error):
+                    positions.add(place)
+    return positions
+
+
+def test_extreme_values_lead_to_no_write_outside_the_outputs(calls, vector_target):
+    survived = 0
+    for label, (function, arguments) in calls.items():
+        outputs = output_positions(function, arguments)
+        for wrong in spoilt(arguments, extreme):
+            result, copies = guarded_call(function, wrong)
+            survived += result is not None
+            for place, copy in copies.items():
+                assert copy.guards_are_intact(), f"{label} wrote beside argument {place}"
+                assert place in outputs or not copy.has_changed(), f"{label} changed input {place}"
+    assert survived >= 100
+
+
+def test_extreme_values_give_indices_within_the_constellation(calls, vector_target):
+    """Callers look points up by these indices, so one out of range would be a stray read."""
+    checked = set()
+    for label, (function, arguments) in calls.items():
+        for wrong in spoilt(arguments, extreme):
+            result, copies = guarded_call(function, wrong)
+            returned = result if isinstance(result, tuple) else (result,)
+            # An output array may be written only in part, so only its new entries are checked.
+            written = [copy.array[copy.array != wrong[place]] for place, copy in copies.items()]
+            for array in (*returned, *written):
+                if isinstance(array, np.ndarray) and array.dtype == np.int32 and array.size:
+                    assert 0 <= array.min() <= array.max() < MAX_POINTS, label
+                    checked.add(label)
+    assert len(checked) >= 3
+
+
+def is_kernel_object(value):
+    return type(type(value)).__name__ == "pybind11_type"
+
+
+def is_stateless(function, arguments):
+    """Whether it is a plain function that neither takes nor makes an object with state."""
+    if not inspect.isbuiltin(function) or any(map(is_kernel_object, arguments)):
+        return False
+    return not is_kernel_object(guarded_call(function, arguments)[0])
+
+
+def test_extreme_values_leave_no_trace_in_a_stateless_kernel(calls, vector_target):
+    stateless = {label: call for label, call in calls.items() if is_stateless(*call)}
+    assert len(stateless) >= 8
+    for label, (function, arguments) in stateless.items():
+        before, _ = guarded_call(function, arguments)
+        assert before is not None, label
+        for wrong in spoilt(arguments, extreme):
+            guarded_call(function, wrong)
+        # These guard zones read as NaN, so a read beyond an array would change the result too.
+        after, _ = guarded_call(function, arguments, fill=0xFF)
+        assert pickle.dumps(after) == pickle.dumps(before), label
