@@ -1,10 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Checks what is measured, never how fast it is."""
 
+import runpy
+import timeit
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from gnuradio.jpdf.bindings.math import vector_targets
-from gnuradio.jpdf.cli.bench.timing import Call, Playback
+from gnuradio.jpdf.cli.bench import timing
+from gnuradio.jpdf.cli.bench.measure import Workload
+from gnuradio.jpdf.cli.bench.timing import FlowgraphRun, Playback, WorkCall
 from gnuradio.jpdf.cli.main import main
 
 
@@ -21,15 +28,55 @@ def table(capsys):
     return run
 
 
-def test_each_target_is_a_ratio_to_a_stock_block_that_really_decodes(table):
+def test_each_receiver_is_compared_with_a_stock_block_that_really_decodes(table):
     rows = table("targets")
-    assert [row["Target"].split(",")[0] for row in rows] == ["15", "6", "0.25", "3", "400"]
-    for row in rows:
-        ratio = float(row["Msym/s"]) / float(row["Stock Msym/s"])
-        assert float(row["Ratio"]) == pytest.approx(ratio, rel=0.02)
+    assert len(rows) == 5
     for row in rows[:4]:
         assert float(row["SER"]) < 0.02
         assert float(row["Stock SER"]) < 0.05
+
+
+@pytest.fixture
+def _known_timings(monkeypatch):
+    """Gives each timing of the `targets` section a duration of its own, for 5000 symbols."""
+
+    def fastest(workload, work):
+        result = work()
+        is_emulator = isinstance(result, int)
+        is_stream = not is_emulator and result[0].shape[-1] == 5000
+        return (0.0025 if is_emulator else 0.001 if is_stream else 0.015), result
+
+    def flowgraph(seconds_by_antennas):
+        def run(playback, *_, **__):
+            return FlowgraphRun(seconds_by_antennas[playback._antennas], np.ones(5000, "c8"))
+
+        return run
+
+    monkeypatch.setattr(Workload, "fastest", fastest)
+    monkeypatch.setattr(Playback, "receive", flowgraph({40: 0.004, 8: 0.002}))
+    monkeypatch.setattr(Playback, "stock_nlms", flowgraph({40: 0.02, 8: 0.008}))
+    monkeypatch.setattr(timing, "stock_fader_seconds", lambda *_: 0.0125)
+
+
+@pytest.mark.usefixtures("_known_timings")
+def test_the_rates_and_ratios_follow_from_the_time_that_each_side_took(table):
+    rows = [(row["Msym/s"], row["Stock Msym/s"], row["Ratio"]) for row in table("targets")]
+    assert rows == [
+        ("5", "0.25", "20"),
+        ("1.25", "0.25", "5"),
+        ("0.1", "0.25", "0.4"),  # one burst of 1500 symbols
+        ("2.5", "0.625", "4"),
+        ("0.5", "0.000417", "1200"),  # 1250 symbols each, and the stock fader makes 1 link of 240
+    ]
+
+
+@pytest.mark.usefixtures("_known_timings")
+def test_the_developers_check_fails_on_the_one_target_that_is_missed(monkeypatch, capsys):
+    script = Path(__file__).parents[2] / "benchmarks" / "check_speed_targets.py"
+    monkeypatch.setattr("sys.argv", [script.name, "--symbols", "5000", "--repeats", "1"])
+    assert runpy.run_path(str(script))["main"]() == 1
+    rows = [line.strip("| ").split(" | ")[2:] for line in capsys.readouterr().out.splitlines()[2:]]
+    assert rows == [["15", "met"], ["6", "MISSED"], ["0.25", "met"], ["3", "met"], ["400", "met"]]
 
 
 @pytest.mark.parametrize(
@@ -51,13 +98,28 @@ def test_a_section_times_a_receiver_that_works(table, section, count):
     assert max(sers) < 0.05
 
 
-def test_a_kernel_is_compared_with_a_library_where_there_is_one(table):
-    compared = [row for row in table("kernels") if row["Library"]]
-    assert len(compared) == 5
-    for row in compared:
-        assert float(row["Ratio"]) == pytest.approx(
-            float(row["Its µs"]) / float(row["µs"]), rel=0.02
-        )
+def test_a_kernel_is_compared_with_a_library_where_there_is_one(table, monkeypatch):
+    timed = []
+
+    def repeat(work, number, repeat):
+        """Runs the work, and claims that the nth piece of work takes n microseconds per call."""
+        timed.append(work())
+        return [1.0, len(timed) * 1e-6 * number]
+
+    monkeypatch.setattr(timeit, "repeat", repeat)
+    rows = [(row["µs"], row["Its µs"], row["Ratio"]) for row in table("kernels") if row["Library"]]
+    assert rows == [  # after two rows for the front end, which has no counterpart
+        ("3", "4", "1.33"),
+        ("5", "6", "1.2"),
+        ("7", "8", "1.14"),
+        ("9", "10", "1.11"),
+        ("11", "12", "1.09"),
+    ]
+    # The two sides of a ratio compute the same thing.
+    gram, blas_gram, _, _, outputs, blas_outputs, (powers, _), (eigenvalues, *_) = timed[2:10]
+    assert np.triu(gram.conj()) == pytest.approx(blas_gram, abs=1e-4 * abs(gram).max())
+    assert outputs == pytest.approx(blas_outputs, abs=1e-4 * abs(outputs).max())
+    assert powers[::-1] == pytest.approx(eigenvalues, rel=1e-4)
 
 
 def test_fading_goes_from_none_to_fast(table):
@@ -73,7 +135,7 @@ def test_the_stall_table_finds_the_slow_call_among_those_that_cover_the_stream(t
         calls = measure(playback)
         assert sum(call.symbols for call in calls) == pytest.approx(len(playback._samples), abs=4)
         assert all(call.seconds > 0 for call in calls)
-        return [Call(0.002, 9), Call(0.5, 1), Call(0.001, 70)]
+        return [WorkCall(0.002, 9), WorkCall(0.5, 1), WorkCall(0.001, 70)]
 
     monkeypatch.setattr(Playback, "calls", with_one_slow_call)
     rows = [[float(cell) for cell in row.values()] for row in table("stall")]

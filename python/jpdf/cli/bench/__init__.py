@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`jpdf bench`: times the receiver and the emulator beside the stock blocks."""
+"""`jpdf bench`: measures what the receivers and the emulator sustain on this machine.
+
+Each section prints one Markdown table. Most give the symbol error rate beside each speed, which
+shows that the receiver being timed really decodes. `measure.py` has what the sections share, and
+`timing.py` has the flowgraphs.
+"""
 
 import argparse
 import os
@@ -14,9 +19,10 @@ from rich.table import Table
 
 from ... import __version__, checks
 from ...bindings.math import vector_targets
-from .measure import Effort, Report
+from .measure import SectionResult, Workload
 
-# Each is a function of that name, from an Effort to a Report, in the module given.
+# Each is a function of that name, from a Workload to a SectionResult. The values are its module,
+# which is imported only if it is needed, and its summary. The names are part of the interface.
 SECTIONS = {
     "chain": ("chain", "bursts from raw samples, from 1 to 64 antennas"),
     "kernels": ("kernels", "each kernel of the core"),
@@ -28,7 +34,7 @@ SECTIONS = {
     "vectors": ("arrays", "each vector instruction set that this machine has"),
     "cores": ("flowgraphs", "two receivers in one flowgraph"),
     "users": ("arrays", "six users against one"),
-    "ofdm": ("ofdm", "OFDM resource elements a second"),
+    "ofdm": ("ofdm", "OFDM resource elements per second"),
     "soak": ("endurance", "a stream of 100 times --symbols; run only when named"),
 }
 
@@ -40,13 +46,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help="default: all but soak")
-    add("--symbols", type=float, default=1e6, help="of a stream on 40 antennas (default: 1e6)")
-    add("--repeats", type=int, default=3, help="the fastest counts (default: %(default)s)")
+    add(
+        "--symbols",
+        type=float,
+        default=1e6,
+        help="the length of a stream on 40 antennas, which scales every section (default: 1e6)",
+    )
+    add(
+        "--repeats",
+        type=int,
+        default=3,
+        help="runs per timing, of which the fastest counts (default: %(default)s)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     names = [checks.one_of("a section", name, SECTIONS) for name in arguments.sections]
-    effort = Effort(
+    workload = Workload(
         checks.whole("--symbols", arguments.symbols, 5000, 10_000_000),
         checks.whole("--repeats", arguments.repeats, 1, 100),
     )
@@ -60,13 +76,13 @@ def run(arguments: argparse.Namespace) -> int:
     console.print(_machine())
     for name, section in sections:
         with console.status(f"Measuring: {SECTIONS[name][1]}"):
-            report = section(effort)
+            report = section(workload)
         console.print(f"\n{name}: {report.method}")
         console.print(_table(report))
     return 0
 
 
-def _table(report: Report) -> Table:
+def _table(report: SectionResult) -> Table:
     table = Table(report.columns[0], box=box.MARKDOWN)
     for column in report.columns[1:]:
         table.add_column(column, justify="right")
@@ -76,6 +92,7 @@ def _table(report: Report) -> Table:
 
 
 def _machine() -> str:
+    """One line on the versions and the processor, without which the rates cannot be compared."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]

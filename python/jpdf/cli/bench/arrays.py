@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The sections that time the NumPy interface."""
+"""The sections of `jpdf bench` that time the NumPy interface. They need no GNU Radio."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -9,60 +9,84 @@ import numpy as np
 
 from ...bindings import math as math_kernels
 from ...receivers.streaming.detector import Detector, detect
-from .measure import BURST, SIGNAL, SLOW, TRAINING, Effort, Report, Speed, Uplink, figure, millions
+from .measure import (
+    BURST_LENGTH,
+    SIGNAL_DESCRIPTION,
+    SLOW_DOPPLER,
+    TRAINING_LENGTH,
+    SectionResult,
+    SimulatedUplink,
+    Speed,
+    Workload,
+    millions,
+    three_digits,
+)
 
-_CHUNK = 4096
+_CHUNK_SYMBOLS = 4096  # per call to the emulator
 
 
-def fading(effort: Effort) -> Report:
+def fading(workload: Workload) -> SectionResult:
+    """The rate of `detect` as the Doppler rises, which makes the receiver refit more often."""
     rows = [
-        (f"{doppler:g}", *effort.detect([effort.stream(40, doppler, share=0.1)]).cells())
-        for doppler in (0, SLOW, 1e-4, 2e-4, 5e-4)
+        (f"{doppler:g}", *workload.detect([workload.stream(40, doppler, fraction=0.1)]).cells())
+        for doppler in (0, SLOW_DOPPLER, 1e-4, 2e-4, 5e-4)
     ]
     method = (
-        f"detect on a tenth of a stream, with no more training. 6 users, 40 antennas, {SIGNAL}."
+        "detect on a tenth of a stream, with no more training. 6 users, 40 antennas, "
+        f"{SIGNAL_DESCRIPTION}."
     )
-    return Report(method, ["fd Ts", "Msym/s", "SER"], rows)
+    return SectionResult(method, ["fd Ts", "Msym/s", "SER"], rows)
 
 
-def vectors(effort: Effort) -> Report:
-    link, rows = effort.stream(), []
+def vectors(workload: Workload) -> SectionResult:
+    """The rates of `detect` and of the emulator with each vector instruction set."""
+    link, rows = workload.stream(), []
     try:
         for target in math_kernels.vector_targets():
             math_kernels.use_vector_target(target)
-            emulator = millions(emulator_rate(effort, link))
-            rows.append((target, *effort.detect([link]).cells(), emulator))
+            emulator = millions(emulator_rate(workload, link))
+            rows.append((target, *workload.detect([link]).cells(), emulator))
     finally:
         math_kernels.use_vector_target("")
     method = "40 antennas. AVX3 is AVX-512, and EMU128 plain C++. BLAS keeps its own choice."
-    return Report(method, ["Instructions", "detect, Msym/s", "SER", "Channel, Msym/s"], rows)
+    return SectionResult(method, ["Instructions", "detect, Msym/s", "SER", "Channel, Msym/s"], rows)
 
 
-def users(effort: Effort) -> Report:
+def users(workload: Workload) -> SectionResult:
+    """The cost of detecting six users, with and without interference cancellation."""
     rows = []
-    for name, links in ((f"bursts of {BURST}", effort.bursts()), ("a stream", [effort.stream()])):
+    for name, links in (
+        (f"bursts of {BURST_LENGTH}", workload.bursts()),
+        ("a stream", [workload.stream()]),
+    ):
         speeds = {
-            "1 user": effort.detect(links),
-            "6 users": effort.detect(links, 6),
-            "6 users with cancel_users": effort.detect(links, 6, cancel_users=True),
+            "1 user": workload.detect(links),
+            "6 users": workload.detect(links, 6),
+            "6 users with cancel_users": workload.detect(links, 6, cancel_users=True),
         }
         for label, speed in speeds.items():
-            time = figure(speeds["1 user"].rate / speed.rate)
-            rows.append((f"{label}, {name}", *speed.cells(), time))
-    method = f"detect. 40 antennas, {SIGNAL}. The SER is the mean of the users detected."
-    return Report(method, ["Detected", "Msym/s a user", "SER", "Time, against 1 user"], rows)
+            relative_time = three_digits(speeds["1 user"].rate / speed.rate)
+            rows.append((f"{label}, {name}", *speed.cells(), relative_time))
+    method = (
+        f"detect. 40 antennas, {SIGNAL_DESCRIPTION}. The SER is the mean of the users detected."
+    )
+    return SectionResult(
+        method, ["Detected", "Msym/s per user", "SER", "Time, against 1 user"], rows
+    )
 
 
-def emulator_rate(effort: Effort, link: Uplink) -> float:
-    sent = link.sent.T[: effort.symbols // 4].copy()
-    chunks = np.array_split(sent, len(sent) // _CHUNK + 1)
-    seconds, rows = effort.fastest(lambda: sum(len(link.channel.process(c)) for c in chunks))
+def emulator_rate(workload: Workload, link: SimulatedUplink) -> float:
+    """The rows per second that the link's channel emulator produces."""
+    sent = link.sent.T[: workload.symbols // 4].copy()
+    chunks = np.array_split(sent, len(sent) // _CHUNK_SYMBOLS + 1)
+    seconds, rows = workload.fastest(lambda: sum(len(link.channel.process(c)) for c in chunks))
     return rows / seconds
 
 
-def steady_rate(link: Uplink) -> float:
+def steady_rate(link: SimulatedUplink) -> float:
+    """The median symbols per second over chunks of a stream, which leaves out the slow fits."""
     detector, rates = Detector(link.samples.shape[1], "qpsk"), []
-    detector.train(link.sent[0, :TRAINING])
+    detector.train(link.sent[0, :TRAINING_LENGTH])
     for chunk in np.array_split(link.samples, 25):
         start = time.perf_counter()
         detector.process(chunk)
@@ -70,11 +94,11 @@ def steady_rate(link: Uplink) -> float:
     return float(np.median(rates))
 
 
-def threaded_speed(effort: Effort, link: Uplink, threads: int) -> Speed:
-    """Of each of so many calls to `detect` at once, by the clock."""
-    work, times = partial(detect, link.samples, link.sent[0, :TRAINING]), []
+def threaded_speed(workload: Workload, link: SimulatedUplink, threads: int) -> Speed:
+    """The speed of each of `threads` simultaneous calls to `detect`, by the wall clock."""
+    work, times = partial(detect, link.samples, link.sent[0, :TRAINING_LENGTH]), []
     with ThreadPoolExecutor(threads) as pool:
-        for _ in range(effort.repeats):
+        for _ in range(workload.repeats):
             start = time.perf_counter()
             found = list(pool.map(work, ["qpsk"] * threads))
             times.append(time.perf_counter() - start)

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The section that times each kernel of the core, beside a library where one does the same."""
+"""The section of `jpdf bench` that times single C++ kernels.
+
+Where BLAS, LAPACK or SciPy does the same job, it is timed too: a kernel is worth keeping only while
+it is the faster of the two at a burst's sizes.
+"""
 
 import timeit
 from collections.abc import Callable, Iterator
@@ -14,35 +18,40 @@ from ...dsp.blas import one_thread
 from ...dsp.front_end import FrontEnd
 from ...receivers.burst.user import TUNING, Modulation, User
 from ...sync.paths import path_thresholds
-from .measure import QPSK, Effort, Report, figure, random_symbols
+from .measure import QPSK, SectionResult, Workload, random_symbols, three_digits
 
-_LENGTH, _ANTENNAS, _LAGS = 1152, 4, 7
+# The sizes of a typical burst.
+_LENGTH = 1152  # symbols
+_ANTENNAS = 4
+_LAGS = 7  # taps per stream
+_CALLS = 10  # per timing, because one call is too short for the clock
+
 Work = Callable[[], object]
 
 
-def kernels(effort: Effort) -> Report:
+def kernels(workload: Workload) -> SectionResult:
+    """The time of one call to each kernel, and to its counterpart in a library."""
+
     def microseconds(work: Work) -> float:
-        return 1e5 * min(timeit.repeat(work, number=10, repeat=effort.repeats))
+        return 1e6 / _CALLS * min(timeit.repeat(work, number=_CALLS, repeat=workload.repeats))
 
     rows = []
     with one_thread():
         for name, ours, library, theirs in _cases():
-            mine, other = microseconds(ours), microseconds(theirs) if theirs else 0
-            rows.append(
-                [
-                    name,
-                    figure(mine),
-                    library,
-                    *(figure(x) if other else "" for x in (other, other / mine)),
-                ]
-            )
+            our_time = microseconds(ours)
+            comparison = ["", ""]
+            if theirs:
+                their_time = microseconds(theirs)
+                comparison = [three_digits(their_time), three_digits(their_time / our_time)]
+            rows.append([name, three_digits(our_time), library, *comparison])
     method = (
         f"one call, on a burst of {_LENGTH} symbols from {_ANTENNAS} antennas, with {_LAGS} lags."
     )
-    return Report(method, ["Kernel", "µs", "Library", "Its µs", "Ratio"], rows)
+    return SectionResult(method, ["Kernel", "µs", "Library", "Its µs", "Ratio"], rows)
 
 
 def _cases() -> Iterator[tuple[str, Work, str, Work | None]]:
+    """Yields each kernel's name and call, then the library's name and call if there is one."""
     rows = random_symbols((2 * _LENGTH + 160, _ANTENNAS))
     for sps in (2, 2.4):
         front_end, count = FrontEnd(sps), int(len(rows) / sps)

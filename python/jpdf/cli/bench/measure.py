@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the sections share: the signal, the stopwatch and the form of a result."""
+"""What the sections of `jpdf bench` share: the test signal, the timing and the number formats."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -12,24 +12,28 @@ from ...channel.emulator import Channel
 from ...dsp.constellation import Constellation
 from ...receivers.streaming.detector import detect
 
-TRAINING = 300
-BURST = 1500
+TRAINING_LENGTH = 300  # symbols
+BURST_LENGTH = 1500  # symbols, with the training
 SNR_DB = 12
-SLOW = 1e-5  # fd Ts
+SLOW_DOPPLER = 1e-5  # fd Ts: cycles per symbol
 QPSK = Constellation("qpsk")
-SIGNAL = f"QPSK at {SNR_DB} dB, {TRAINING} training symbols"
+SIGNAL_DESCRIPTION = f"QPSK at {SNR_DB} dB, {TRAINING_LENGTH} training symbols"
 
 Result = TypeVar("Result")
 
 
-class Report(NamedTuple):
-    method: str
+class SectionResult(NamedTuple):
+    """The table that one section prints."""
+
+    method: str  # a sentence on what was measured, which is printed above the table
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
 class Speed(NamedTuple):
-    rate: float  # symbols a second
+    """How fast a receiver ran, and the symbol error rate that it made meanwhile."""
+
+    rate: float  # symbols per second
     ser: float
 
     def cells(self) -> tuple[str, str]:
@@ -37,12 +41,18 @@ class Speed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Effort:
-    symbols: int
-    repeats: int
+class Workload:
+    """How much work the sections do, as set by `--symbols` and `--repeats`."""
+
+    symbols: int  # the length of a stream on 40 antennas
+    repeats: int  # runs per timing
 
     def fastest(self, work: Callable[[], Result]) -> tuple[float, Result]:
-        """The seconds that `work` takes, and its result. Work on more cores counts in full."""
+        """The seconds of the fastest of several runs of `work`, and its result.
+
+        A run takes the longer of its wall-clock time and its CPU time, so that spreading the work
+        over more cores does not look like a gain.
+        """
         times = []
         for _ in range(self.repeats):
             wall, processor = time.perf_counter(), time.process_time()
@@ -50,28 +60,38 @@ class Effort:
             times.append(max(time.perf_counter() - wall, time.process_time() - processor))
         return min(times), result
 
-    def stream(self, antennas: int = 40, doppler: float = SLOW, share: float = 1) -> "Uplink":
-        """Larger arrays get fewer symbols, so that the samples take no more memory."""
-        symbols = max(int(self.symbols * share * min(40 / antennas, 1)), BURST)
-        return Uplink(antennas, symbols, doppler)
+    def stream(
+        self, antennas: int = 40, doppler: float = SLOW_DOPPLER, fraction: float = 1
+    ) -> "SimulatedUplink":
+        """A continuous uplink, with this `fraction` of the workload's symbols.
 
-    def bursts(self) -> list["Uplink"]:
-        return [Uplink(40, BURST, SLOW, seed) for seed in range(max(self.symbols // 20_000, 1))]
+        Arrays of more than 40 antennas get fewer symbols, so that their samples take no more
+        memory.
+        """
+        symbols = max(int(self.symbols * fraction * min(40 / antennas, 1)), BURST_LENGTH)
+        return SimulatedUplink(antennas, symbols, doppler)
 
-    def detect(self, links: Sequence["Uplink"], users: int = 1, **options: Any) -> Speed:
-        """`detect` on each link in turn. A symbol of all the users counts as one."""
-        seconds, found = self.fastest(
+    def bursts(self) -> list["SimulatedUplink"]:
+        """Short uplinks, each with a channel of its own, so that each needs a new fit."""
+        return [
+            SimulatedUplink(40, BURST_LENGTH, SLOW_DOPPLER, seed)
+            for seed in range(max(self.symbols // 20_000, 1))
+        ]
+
+    def detect(self, links: Sequence["SimulatedUplink"], users: int = 1, **options: Any) -> Speed:
+        """Times `detect` on each link in turn. One symbol from every user counts as one symbol."""
+        seconds, detected = self.fastest(
             lambda: [
-                detect(link.samples, link.sent[:users, :TRAINING], "qpsk", **options).symbols
+                detect(link.samples, link.sent[:users, :TRAINING_LENGTH], "qpsk", **options).symbols
                 for link in links
             ]
         )
-        sers = [link.ser(symbols) for link, symbols in zip(links, found, strict=True)]
+        sers = [link.ser(symbols) for link, symbols in zip(links, detected, strict=True)]
         return Speed(sum(len(link.samples) for link in links) / seconds, float(np.mean(sers)))
 
 
-class Uplink:
-    """The paper's channel, with a user for every four antennas, up to six."""
+class SimulatedUplink:
+    """Random QPSK through the paper's channel, with one user per four antennas, up to six."""
 
     def __init__(self, antennas: int, symbols: int, doppler: float, seed: int = 0) -> None:
         users = min(antennas // 4, 6)
@@ -79,27 +99,27 @@ class Uplink:
         self.channel = Channel(users, antennas, snr_db=SNR_DB, doppler=doppler, seed=seed)
         self.samples = self.channel.process(self.sent.T)
 
-    def ser(self, found: np.ndarray) -> float:
-        """After the training. `found` may be for the first users only, and may stop early."""
-        users, length = np.atleast_2d(found).shape
-        return ser(found[..., TRAINING:], self.sent[:users, TRAINING:length])
+    def ser(self, detected: np.ndarray) -> float:
+        """The SER after the training. `detected` may lack the last users or the last symbols."""
+        users, length = np.atleast_2d(detected).shape
+        return ser(detected[..., TRAINING_LENGTH:], self.sent[:users, TRAINING_LENGTH:length])
 
 
 def random_symbols(shape: tuple[int, ...], seed: int = 0) -> np.ndarray:
     return QPSK.points[np.random.default_rng(seed).integers(4, size=shape, dtype=np.uint8)]
 
 
-def ser(found: np.ndarray, sent: np.ndarray) -> float:
-    return float(np.mean(QPSK.decide(found) != sent))
+def ser(detected: np.ndarray, sent: np.ndarray) -> float:
+    return float(np.mean(QPSK.decide(detected) != sent))
 
 
-def figure(value: float) -> str:
-    """Three significant digits, without an exponent."""
+def three_digits(value: float) -> str:
+    """Formats a number to three significant digits, without an exponent."""
     return np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
 def millions(rate: float) -> str:
-    return figure(rate / 1e6)
+    return three_digits(rate / 1e6)
 
 
 def error_rate(value: float) -> str:

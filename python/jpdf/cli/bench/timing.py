@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The flowgraphs behind `jpdf bench`: ours, and the stock blocks that they are compared with."""
+"""The flowgraphs that `jpdf bench` times: ours, and those of the stock blocks for comparison."""
 
 import time
 from pathlib import Path
@@ -17,16 +17,20 @@ from ...blocks.error_rate import error_rate
 from ...blocks.receiver import receiver
 from ...dsp.constellation import constellation_points
 
-WINDOW = 3  # the receiver's default
-NLMS_STEP = 0.1
+WINDOW = 3  # symbols: the receiver's default, so that the stock equalizer gets as many taps
+NLMS_STEP = 0.1  # the normalised step size of the stock equalizer
 
 
-class Run(NamedTuple):
+class FlowgraphRun(NamedTuple):
+    """How long a flowgraph ran, and the soft symbols that it put out."""
+
     seconds: float
     symbols: np.ndarray
 
 
-class Call(NamedTuple):
+class WorkCall(NamedTuple):
+    """How long one call to a block's `work` took, and how many symbols it consumed."""
+
     seconds: float
     symbols: int
 
@@ -40,8 +44,8 @@ class Playback:
         self._interleaved = folder / "interleaved"
         _save(samples, self._interleaved)
 
-    def receive(self, *, vector_input: bool = True, receivers: int = 1) -> Run:
-        """Through `receivers` of ours side by side, each with sources of its own."""
+    def receive(self, *, vector_input: bool = True, receivers: int = 1) -> FlowgraphRun:
+        """Plays the samples into `receivers` streaming receivers, each with its own sources."""
         graph = gr.top_block()
         outputs = [self._folder / f"symbols-{number}" for number in range(receivers)]
         for output in outputs:
@@ -49,28 +53,33 @@ class Playback:
             for port, source in enumerate(self._sources(vector_input)):
                 graph.connect(source, (block, port))
             graph.connect(block, _file_sink(output))
-        return Run(_seconds_to_run(graph), np.fromfile(outputs[-1], np.complex64))
+        return FlowgraphRun(_seconds_to_run(graph), np.fromfile(outputs[-1], np.complex64))
 
     def receive_bursts(self, burst_length: int, sps: int) -> None:
-        """Through a `burst_receiver` with a port for each antenna."""
+        """Plays the samples into a `burst_receiver` with one port per antenna."""
         graph = gr.top_block()
         block = burst_receiver(self._antennas, "qpsk", self._training, burst_length, sps=sps)
         for port, source in enumerate(self._sources(False)):
             graph.connect(source, (block, port))
         run_to_end(graph)
 
-    def calls(self) -> list[Call]:
-        """Every call that the scheduler makes to a receiver."""
-        block = _watched_receiver(self._antennas, "qpsk", self._training, vector_input=True)
+    def calls(self) -> list[WorkCall]:
+        """Times every call that GNU Radio's scheduler makes to a streaming receiver."""
+        block = _timed_receiver(self._antennas, "qpsk", self._training, vector_input=True)
         graph = gr.top_block()
         graph.connect(*self._sources(True), block, blocks.null_sink(gr.sizeof_gr_complex))
         _seconds_to_run(graph)
         return block.calls
 
-    def stock_nlms(self, symbols: int) -> Run:
-        """The stock equalizer on interleaved antennas: a fractionally spaced one is an array's."""
+    def stock_nlms(self, symbols: int) -> FlowgraphRun:
+        """Plays the samples into the stock NLMS equalizer.
+
+        With the antennas interleaved and `sps` set to their number, a fractionally spaced equalizer
+        is a space-time equalizer for the array.
+        """
         taps = self._antennas * WINDOW
-        # Its window ends at a symbol's first sample, so this offset is our decision delay.
+        # The stock equalizer's window ends at a symbol's first sample. Skipping taps - 1 samples
+        # therefore gives it the same decision delay as our receiver.
         items = min(symbols * self._antennas, self._samples.size - taps)
         source = blocks.file_source(
             gr.sizeof_gr_complex, str(self._interleaved), False, taps - 1, items
@@ -84,7 +93,7 @@ class Playback:
         equalizer = digital.linear_equalizer(taps, self._antennas, nlms, True, training, "start")
         graph, output = gr.top_block(), self._folder / "stock-symbols"
         graph.connect(source, equalizer, _file_sink(output))
-        return Run(_seconds_to_run(graph), np.fromfile(output, np.complex64))
+        return FlowgraphRun(_seconds_to_run(graph), np.fromfile(output, np.complex64))
 
     def _sources(self, vector_input: bool) -> list[Any]:
         if vector_input:
@@ -98,7 +107,7 @@ class Playback:
 
 
 def stock_burst_chain(folder: Path, samples: np.ndarray, training: np.ndarray, sps: int) -> None:
-    """One antenna through the blocks with which GNU Radio receives bursts."""
+    """Plays one antenna into the stock correlator, clock recovery, equalizer and Costas loop."""
     path, arms = folder / "one-antenna", 32
     if not path.exists():
         _save(samples, path)
@@ -131,7 +140,7 @@ def stock_fader_seconds(symbols: int, doppler: float) -> float:
 
 
 def live_ser(sent: np.ndarray, training_length: int, symbols: int, **channel: Any) -> float:
-    """Loops `sent`, (n, users), through the emulator, a receiver and the error meter."""
+    """The SER of `sent`, shaped (n, users), when looped through the emulator and a receiver."""
     users = sent.shape[1]
     emulator = channel_emulator(users, vector_input=True, vector_output=True, **channel)
     training = sent[:training_length, 0]
@@ -147,15 +156,17 @@ def live_ser(sent: np.ndarray, training_length: int, symbols: int, **channel: An
     return meter.ser()
 
 
-class _watched_receiver(receiver):
+class _timed_receiver(receiver):
+    """A `receiver` that records each call to its work function."""
+
     def start(self) -> bool:
-        self.calls: list[Call] = []
+        self.calls: list[WorkCall] = []
         return super().start()
 
     def handle_general_work(self, *arguments: Any) -> int:
         before, start = self._taken, time.perf_counter()
         result = super().handle_general_work(*arguments)
-        self.calls.append(Call(time.perf_counter() - start, self._taken - before))
+        self.calls.append(WorkCall(time.perf_counter() - start, self._taken - before))
         return result
 
 
