@@ -67,7 +67,7 @@ def test_holes_are_cut_wherever_the_blocks_end(cuts, edges):
     blocks = [data[start:end] for start, end in zip([0, *cuts], [*cuts, 40], strict=True)]
     holes = [range(*pair) for pair in zip(edges[::2], edges[1::2], strict=False)]
     kept = bytes(byte for byte in data if not any(byte in hole for hole in holes))
-    assert b"".join(blobs.without(blocks, holes)) == kept
+    assert b"".join(blobs.without_ranges(blocks, holes)) == kept
 
 
 def test_an_archive_without_a_collection_gives_its_recordings_in_counting_order(tmp_path):

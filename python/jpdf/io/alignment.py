@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Makes the antennas of several files agree on their rate, their start and their length."""
+"""Makes files that hold different antennas agree on their sample rate, start and length."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,16 +7,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from .source import Source, log
+from .source import SampleSource, log
+
+# Sample rates that differ by less than this fraction are the same rate, rounded differently.
+_RATE_TOLERANCE = 1e-6
 
 
-def common_rate(sources: Sequence[Source], given: float | None) -> float | None:
+def common_rate(sources: Sequence[SampleSource], given: float | None) -> float | None:
+    """The sample rate in Hz: the one `given` by the user, or else the one that the files state."""
     rates = {source.sample_rate: source.name for source in sources if source.sample_rate}
-    if rates and max(rates) > 1.000001 * min(rates):
+    if rates and max(rates) > (1 + _RATE_TOLERANCE) * min(rates):
         listed = ", ".join(f"{rate:.10g} in {name}" for rate, name in rates.items())
         raise ValueError(f"the antennas have different sample rates: {listed}")
     stated = next(iter(rates), None)
-    if given and stated and abs(given / stated - 1) > 1e-6:
+    if given and stated and abs(given / stated - 1) > _RATE_TOLERANCE:
         log.warning(
             "%s states a sample rate of %.10g Hz, but --sample-rate %.10g is used",
             *(rates[stated], stated, given),
@@ -24,8 +28,12 @@ def common_rate(sources: Sequence[Source], given: float | None) -> float | None:
     return given or stated
 
 
-def aligned(sources: Sequence[Source], rate: float | None) -> list[Source]:
-    """All from the moment at which the last of them starts, by their counts or their clocks."""
+def aligned(sources: Sequence[SampleSource], rate: float | None) -> list[SampleSource]:
+    """Skips the first rows of each source, so that all start when the last of them starts.
+
+    The recorders' sample counters decide if they differ. Otherwise the start times decide, which
+    takes the sample `rate` in Hz.
+    """
     starts: list[Fraction | int | None] = [source.first_sample for source in sources]
     if len(set(starts) - {None}) < 2:
         times = [source.start_time for source in sources]
@@ -49,39 +57,44 @@ def aligned(sources: Sequence[Source], rate: float | None) -> list[Source]:
             "(in %s): give --no-align if they really began together",
             *(max(skips), sources[skips.index(max(skips))].name),
         )
-    return list(map(_skipping, sources, skips))
+    return list(map(_skip_rows, sources, skips))
 
 
-def common_rows(sources: Sequence[Source]) -> int | None:
-    """None if all are pipes."""
+def common_rows(sources: Sequence[SampleSource]) -> int | None:
+    """The length of the shortest source, or None if all the sources are pipes."""
     lengths = sorted((source.rows, source.name) for source in sources if source.rows is not None)
     if not lengths:
         return None
-    (least, shortest), (most, longest) = lengths[0], lengths[-1]
-    if not least:
+    (min_rows, shortest), (max_rows, longest) = lengths[0], lengths[-1]
+    if not min_rows:
         raise ValueError(f"{shortest} is empty: it holds no samples")
-    if least < most:
+    if min_rows < max_rows:
         log.warning(
             "the antenna files are of unequal length: %s has %d samples and %s has %d, "
             "so only the first %d of each are decoded",
-            *(shortest, least, longest, most, least),
+            *(shortest, min_rows, longest, max_rows, min_rows),
         )
-    return least
+    return min_rows
 
 
-def warn_of_breaks(sources: Sequence[Source]) -> None:
-    is_shared = len({source.breaks for source in sources}) == 1
+def warn_of_discontinuities(sources: Sequence[SampleSource]) -> None:
+    """Warns of lost samples and retunes: once if all the files agree, and otherwise per file."""
+    is_shared = len({source.discontinuities for source in sources}) == 1
     for source in sources[:1] if is_shared else sources:
-        if source.breaks:
+        if source.discontinuities:
             log.warning(
                 "%s has samples lost, or a retune, at sample %d%s: a burst across that is spoilt%s",
-                *(source.name, source.breaks[0]),
-                f" and {len(source.breaks) - 1} more" if source.breaks[1:] else "",
+                *(source.name, source.discontinuities[0]),
+                f" and {len(source.discontinuities) - 1} more"
+                if source.discontinuities[1:]
+                else "",
                 "" if is_shared else ", and the antennas may be out of step after it",
             )
 
 
-def _skipping(source: Source, count: int) -> Source:
+def _skip_rows(source: SampleSource, count: int) -> SampleSource:
+    """The same source without its first `count` rows."""
+
     def chunks(size: int) -> Iterator[np.ndarray]:
         left = count
         for chunk in source.chunks(size):
@@ -89,5 +102,5 @@ def _skipping(source: Source, count: int) -> Source:
             left = max(left - len(chunk), 0)
 
     rows = source.rows and source.rows - count
-    breaks = tuple(row - count for row in source.breaks if row > count)
-    return replace(source, rows=rows, chunks=chunks, breaks=breaks)
+    discontinuities = tuple(row - count for row in source.discontinuities if row > count)
+    return replace(source, rows=rows, chunks=chunks, discontinuities=discontinuities)

@@ -15,23 +15,24 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from .blobs import DECOMPRESSION_ERRORS, Blob
+from .blobs import DECOMPRESSION_ERRORS, ByteRange
 from .source import log
 
+# By a file's first two bytes.
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7": lzma.open}
 
 
-def members(path: Path, kind: str) -> dict[str, Blob]:
-    """By their paths in the archive."""
+def members(path: Path, kind: str) -> dict[str, ByteRange]:
+    """The files in a zip or tar archive, by their paths. `kind` describes the archive in errors."""
     with path.open("rb") as file:
         magic = file.read(2)
     listing = _zip(path) if magic == b"PK" else _tar(path, _OPENERS.get(magic, open))
     found = {}
     try:
-        for name, blob in listing:
-            # Archives made on macOS shadow each file with one of attributes.
+        for name, contents in listing:
+            # macOS adds a file ._NAME, which holds only attributes, for each file NAME.
             if not posixpath.basename(name).startswith("._"):
-                found[posixpath.normpath(name)] = blob
+                found[posixpath.normpath(name)] = contents
     except (tarfile.TarError, NotImplementedError, UnicodeError, *DECOMPRESSION_ERRORS) as error:
         if not found:
             raise ValueError(f"{path} is truncated, or is not {kind}: {error}") from error
@@ -39,7 +40,7 @@ def members(path: Path, kind: str) -> dict[str, Blob]:
     return found
 
 
-def _tar(path: Path, opener: Callable[..., Any]) -> Iterator[tuple[str, Blob]]:
+def _tar(path: Path, opener: Callable[..., Any]) -> Iterator[tuple[str, ByteRange]]:
     reopen = partial(opener, path, "rb")
     with reopen() as stream, tarfile.open(fileobj=stream, mode="r:") as archive:
         for entry in archive:
@@ -47,14 +48,17 @@ def _tar(path: Path, opener: Callable[..., Any]) -> Iterator[tuple[str, Blob]]:
                 raise ValueError(f"{path} stores {entry.name} as a sparse file: unpack it first")
             if entry.isfile():
                 name = f"{entry.name} in {path}"
-                yield entry.name, Blob(name, entry.size, reopen, entry.offset_data)
+                yield entry.name, ByteRange(name, entry.size, reopen, entry.offset_data)
 
 
-def _zip(path: Path) -> Iterator[tuple[str, Blob]]:
+def _zip(path: Path) -> Iterator[tuple[str, ByteRange]]:
     with zipfile.ZipFile(path) as archive:
         for entry in archive.infolist():
             name = entry.filename
-            yield name, Blob(f"{name} in {path}", entry.file_size, partial(_unzipped, path, name))
+            yield (
+                name,
+                ByteRange(f"{name} in {path}", entry.file_size, partial(_unzipped, path, name)),
+            )
 
 
 @contextmanager

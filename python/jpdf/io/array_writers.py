@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Grows an array by rows, in the format that its file's suffix names."""
+"""Writes an array a few rows at a time, as raw numbers or as a .npy, .csv or .mat file."""
 
 import shutil
 import struct
@@ -17,9 +17,13 @@ from .named_stream import NamedStream
 
 
 class ArrayWriter:
-    """Writes raw numbers, as a File Source reads them. Rows are `width` wide, or single numbers.
+    """Writes raw numbers, as a File Source reads them. Subclasses add a format's header.
 
-    With `time_last`, a format that has a shape gets (width, n) rather than (n, width).
+    Args:
+        file: Open for writing. The .npy and .mat formats need to seek in it.
+        dtype: The type in which the numbers are stored, little-endian.
+        width: The numbers per row. The default, None, gives an array with one axis.
+        time_last: Whether a .npy file is shaped (width, n), rather than the default (n, width).
     """
 
     def __init__(
@@ -31,6 +35,7 @@ class ArrayWriter:
         self._begin()
 
     def write(self, rows: np.ndarray) -> None:
+        """Appends rows, shaped (n, width) or (n,)."""
         self._append(np.asarray(rows, self._dtype))
         self.rows += len(rows)
 
@@ -45,6 +50,8 @@ class ArrayWriter:
 
 
 class _NpyWriter(ArrayWriter):
+    """NumPy's format. The header is written last, once the number of rows is known."""
+
     _HEADER_BYTES = 128  # room for any shape of two axes
 
     def _begin(self) -> None:
@@ -64,6 +71,8 @@ class _NpyWriter(ArrayWriter):
 
 
 class _CsvWriter(ArrayWriter):
+    """One line of titles, then a column of bits, or columns of I and Q, for each user."""
+
     def _begin(self) -> None:
         parts = ("i", "q") if self._dtype.kind == "c" else ("bit",)
         users = [f"user{user + 1}_" for user in range(self._width)] if self._width else [""]
@@ -76,23 +85,27 @@ class _CsvWriter(ArrayWriter):
 
 
 class _MatWriter(ArrayWriter):
-    """One variable of version 5, shaped (width, n). SciPy's writer would need it all in memory."""
+    """A version 5 MAT-file with one variable, shaped (width, n).
 
-    _HEADER_BYTES = 192
-    _MOST_BYTES = (1 << 31) - 256
-    _INT8, _UINT8, _INT32, _UINT32, _SINGLE, _MATRIX = 1, 2, 5, 6, 7, 14  # types of element
+    SciPy's writer is not used, because it needs the whole array in memory.
+    """
+
+    _HEADER_BYTES = 192  # the file's header and the variable's, up to the first number
+    _MAX_BYTES = (1 << 31) - 256  # of numbers: a variable holds 2 GB, with its header
+    _INT8, _UINT8, _INT32, _UINT32, _SINGLE, _MATRIX = 1, 2, 5, 6, 7, 14  # MAT-file data types
     _UINT8_CLASS, _COMPLEX_SINGLE_CLASS = 9, 0x807
 
     def _begin(self) -> None:
         self._file.seek(self._HEADER_BYTES)
-        # All the real parts come first, so the others wait on the same disk.
+        # The format stores all the real parts before all the imaginary parts. The imaginary parts
+        # therefore wait in a temporary file, in the same folder as the output.
         name = self._file.name
         with checks.writing(name):
             scratch = tempfile.TemporaryFile(dir=Path(name).resolve().parent)  # noqa: SIM115
         self._imaginary = NamedStream(scratch, name)
 
     def _append(self, rows: np.ndarray) -> None:
-        if (self.rows + len(rows)) * (self._width or 1) * rows.itemsize > self._MOST_BYTES:
+        if (self.rows + len(rows)) * (self._width or 1) * rows.itemsize > self._MAX_BYTES:
             raise ValueError(
                 f"cannot write {self._file.name}: a .mat file holds at most 2 GB: "
                 "write a .npy or a raw file instead"
@@ -128,5 +141,6 @@ class _MatWriter(ArrayWriter):
 
 
 def writer_for(path: Path) -> type[ArrayWriter]:
+    """The writer that the file's suffix asks for. Any unknown suffix means raw numbers."""
     by_suffix = {".npy": _NpyWriter, ".csv": _CsvWriter, ".mat": _MatWriter}
     return by_suffix.get(path.suffix.lower(), ArrayWriter)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Which of a file's arrays is meant, and which of its axes are time, antennas, and I and Q."""
+"""Chooses an array in a NumPy, MATLAB or HDF5 file, and works out what its axes mean."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -16,8 +16,8 @@ _FREQUENCY_NAMES = ("center_frequency", "centre_frequency", "center_freq", "freq
 
 
 @dataclass(frozen=True)
-class Stored:
-    """An array that has not been read yet."""
+class StoredArray:
+    """The shape and type of an array in a file, which are known before its numbers are read."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
@@ -30,28 +30,33 @@ class Stored:
     def is_one_number(self) -> bool:
         return self.dtype.kind in "iuf" and math.prod(self.shape) == 1
 
-    def count(self, name: str, most: int) -> int:
-        return whole(f"the number of symbols in {name}", math.prod(self.shape), 1, most)
+    def count(self, name: str, max_symbols: int) -> int:
+        """The number of entries. Raises ValueError unless that is from 1 to `max_symbols`."""
+        return whole(f"the number of symbols in {name}", math.prod(self.shape), 1, max_symbols)
 
 
 @dataclass(frozen=True)
-class Axes:
-    time: int
-    rows: int
-    channels: int  # numbers in a row
-    ends_in_iq: bool
+class ArrayAxes:
+    """How a stored array's axes map to rows of samples."""
+
+    time: int  # which axis is time
+    rows: int  # the length of that axis
+    channels: int  # numbers per row
+    ends_in_iq: bool  # whether the array is real, with a last axis of I and Q
 
 
 def is_complex(dtype: np.dtype) -> bool:
-    """Records of I and Q count: they are how HDF5 and UHD hold complex integers."""
+    """Whether a type is complex, or is a record of I and Q, as HDF5 and UHD store integers."""
     if tuple(name.lower() for name in dtype.names or ()) in _IQ_FIELDS:
         is_packed = dtype[0] == dtype[1] and dtype.itemsize == 2 * dtype[0].itemsize
         return is_packed and dtype[0].kind in "iuf"
     return dtype.kind == "c"
 
 
-def plain(array: np.ndarray, convert: Callable[[np.ndarray], np.ndarray] = np.array) -> np.ndarray:
-    """With records of I and Q, each converted, as complex numbers."""
+def records_to_complex(
+    array: np.ndarray, convert: Callable[[np.ndarray], np.ndarray] = np.array
+) -> np.ndarray:
+    """Turns records of I and Q into complex64, after `convert`. Other arrays stay as they are."""
     if not array.dtype.names:
         return array
     parts = np.stack([convert(array[name]) for name in array.dtype.names], axis=-1)
@@ -59,8 +64,13 @@ def plain(array: np.ndarray, convert: Callable[[np.ndarray], np.ndarray] = np.ar
         return np.ascontiguousarray(parts, np.float32).view(np.complex64)[..., 0]
 
 
-def choose(path: Path, stored: Mapping[str, Stored], wanted: str | None, for_samples: bool) -> str:
-    """The array that was named, or the only one. For samples, complex arrays come first."""
+def choose_array(
+    path: Path, stored: Mapping[str, StoredArray], wanted: str | None, for_samples: bool
+) -> str:
+    """The name of the array to read: the `wanted` one, or else the file's only array.
+
+    With `for_samples`, real arrays are passed over if the file has a complex one.
+    """
     arrays = {n: a for n, a in stored.items() if a.holds_numbers and math.prod(a.shape) > 1}
     if wanted and wanted not in arrays:
         raise ValueError(f"{path} has no array {wanted!r}; it has {', '.join(arrays) or 'none'}")
@@ -77,12 +87,16 @@ def choose(path: Path, stored: Mapping[str, Stored], wanted: str | None, for_sam
 def rate_and_frequency(
     name: str, look_up: Callable[[str], object]
 ) -> tuple[float | None, float | None]:
-    """In Hz. `look_up` gives the attribute or the variable that has a name, or else None."""
+    """The sample rate and the radio's frequency that a file states, each in Hz or None.
+
+    `look_up` returns the value of the attribute or variable with a given name, or None.
+    """
     frequency = next((value for value in map(look_up, _FREQUENCY_NAMES) if value is not None), None)
     return stated_rate(name, look_up("sample_rate")), stated_frequency(name, frequency)
 
 
-def find_axes(name: str, shape: tuple[int, ...], is_real: bool, hints: Hints) -> Axes:
+def find_axes(name: str, shape: tuple[int, ...], is_real: bool, hints: Hints) -> ArrayAxes:
+    """Finds the time axis of an array of samples. Axes of length 1 are ignored."""
     ends_in_iq = is_real and len(shape) > 2 and shape[-1] == 2 and hints.is_iq is not False
     axes = [axis for axis, size in enumerate(shape[: len(shape) - ends_in_iq]) if size != 1]
     if not axes or min(shape) < 1:
@@ -93,10 +107,11 @@ def find_axes(name: str, shape: tuple[int, ...], is_real: bool, hints: Hints) ->
             "samples, one for the antennas and, if it is real, perhaps a last one for I and Q"
         )
     time = axes[1 - _antenna_axis(name, shape, axes, hints)] if axes[1:] else axes[0]
-    return Axes(time, shape[time], math.prod(shape) // shape[time], ends_in_iq)
+    return ArrayAxes(time, shape[time], math.prod(shape) // shape[time], ends_in_iq)
 
 
 def _antenna_axis(name: str, shape: tuple[int, ...], long_axes: list[int], hints: Hints) -> int:
+    """Which of two axes, 0 or 1, holds the antennas. Each hint in turn narrows the choice."""
     sizes = [shape[axis] for axis in long_axes]
     axes = [axis for axis in (0, 1) if sizes[axis] <= MAX_ANTENNAS]
     axes = [axis for axis in axes if hints.antenna_axis in (None, axis)]

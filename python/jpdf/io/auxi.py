@@ -15,14 +15,14 @@ _FIRST_CHUNK = 12  # after "RIFF", the file's size and "WAVE"
 _CHUNK_HEADER_BYTES = 8  # a name and a size
 _CHUNK_NAME = re.compile(rb"[\w ]{4}")
 _RF64_DATA_SIZE = slice(28, 36)  # in the ds64 chunk, which comes first
-_MOST_BYTES = 1 << 16
+_MAX_BYTES = 1 << 16  # read from the chunk, whatever size it claims
 _BINARY_FREQUENCY = slice(32, 36)
 _XML_START = re.compile(rb"(\xff\xfe|\xef\xbb\xbf)?\s*<[?A-Za-z]{3}")
 _XML_FREQUENCY = re.compile(rb"""RadioCenterFreq\s*=\s*["']([^"']*)""")
 
 
 def centre_frequency(name: str, file: IO[bytes]) -> float | None:
-    """In Hz, or None if the file does not state it. The file's position stays as it is."""
+    """The radio's frequency in Hz, or None if it is not stated. The file's position is kept."""
     chunk = _find_chunk(file.fileno())
     text = chunk.replace(b"\0", b"")  # turns UTF-16 into ASCII
     if _XML_START.match(text):
@@ -45,7 +45,7 @@ def _find_chunk(descriptor: int) -> bytes:
         at += _CHUNK_HEADER_BYTES
         size = int.from_bytes(header[4:], "little")
         if header.startswith(b"auxi"):
-            return os.pread(descriptor, min(size, _MOST_BYTES), at)
+            return os.pread(descriptor, min(size, _MAX_BYTES), at)
         if header.startswith(b"data") and head.startswith(b"RF64"):
             size = int.from_bytes(head[_RF64_DATA_SIZE], "little")
         at += size + size % 2  # chunks are padded to an even size

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Interleaved numbers in a run of bytes: raw files, and the insides of most other formats."""
+"""Turns bytes of interleaved numbers into rows of samples.
+
+This reads raw files and pipes. Most other formats use it too, once they have found their samples.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -9,12 +12,13 @@ from pathlib import Path
 import numpy as np
 from sigmf.sigmffile import dtype_info
 
-from .blobs import Blob
+from .blobs import ByteRange
 from .pipes import Pipe
-from .source import Hints, Source, log, stated_rate
+from .source import Hints, SampleSource, log, stated_rate
 
 _DATATYPE = re.compile(r"[cr](f32|f64|[iu](8|16|32))(_[lb]e)?")
-# What UHD, SoapySDR and Inspectrum call them, as suffixes or as --datatype.
+# The names that UHD, SoapySDR and Inspectrum have for SigMF's datatypes. Each is accepted as a
+# suffix and as --datatype.
 _ALIASES = {
     alias: datatype
     for datatype, aliases in {
@@ -32,19 +36,21 @@ _ALIASES = {
     }.items()
     for alias in aliases
 }
-# Integers to Inspectrum, but also what some people call a File Sink's complex64.
+# These mean integers to Inspectrum, but some people give them to a File Sink's complex64 too.
 _AMBIGUOUS_SUFFIXES = (".c32", ".c16", ".c8")
 _GQRX_NAME = re.compile(r"_\d{8}_\d{6}_(?P<frequency>\d+)_(?P<rate>\d+)_fc\.raw$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Datatype:
+    """How one sample is stored."""
+
     number: np.dtype  # of each real sample, or of each I and each Q
     is_real: bool
 
     @classmethod
     def named(cls, owner: str, name: object) -> "Datatype":
-        """From SigMF's name, such as ci16_le."""
+        """Parses SigMF's name for a type, such as ci16_le. Errors name the file `owner`."""
         text = str(name).strip().lower()
         text = _ALIASES.get(text, text)
         if not _DATATYPE.fullmatch(text):
@@ -57,10 +63,11 @@ class Datatype:
 
     @property
     def size(self) -> int:
-        """Of a sample, in bytes."""
+        """Bytes per sample."""
         return self.number.itemsize * (1 if self.is_real else 2)
 
     def whole_rows(self, name: str, size: int, antennas: int) -> int:
+        """The number of whole rows in `size` bytes. Warns if part of a row is left over."""
         rows, spare = divmod(size, self.size * antennas)
         if spare:
             log.warning(
@@ -71,14 +78,20 @@ class Datatype:
         return rows
 
     def chunks(self, blocks: Iterable[bytes], antennas: int, rows: int) -> Iterator[np.ndarray]:
-        for data in in_rows(blocks, self.size * antennas, rows):
-            numbers = scaled(np.frombuffer(data, self.number))
+        """Decodes blocks of bytes into arrays shaped (n, antennas), with n about `rows`."""
+        for data in in_whole_rows(blocks, self.size * antennas, rows):
+            numbers = to_float32(np.frombuffer(data, self.number))
             yield (numbers if self.is_real else numbers.view(np.complex64)).reshape(-1, antennas)
 
 
-def open_raw(path: Path, hints: Hints) -> Source:
-    blob, antennas = Blob.of_file(path), hints.antennas or 1
-    if not hints.datatype and path.suffix.lower() in _AMBIGUOUS_SUFFIXES and _holds_floats(blob):
+def open_raw(path: Path, hints: Hints) -> SampleSource:
+    """Opens a file that has no header. Its type comes from the hints, or else from its suffix."""
+    contents, antennas = ByteRange.of_file(path), hints.antennas or 1
+    if (
+        not hints.datatype
+        and path.suffix.lower() in _AMBIGUOUS_SUFFIXES
+        and _holds_floats(contents)
+    ):
         log.info(
             "%s is read as complex64, because its bytes look like floats: "
             "give --datatype %s if they are integers",
@@ -86,28 +99,29 @@ def open_raw(path: Path, hints: Hints) -> Source:
         )
         hints = replace(hints, datatype="cf32_le")
     datatype, gqrx = _raw_datatype(path, hints), _GQRX_NAME.search(path.name)
-    return Source(
-        blob.name,
+    return SampleSource(
+        contents.name,
         (path,),
-        datatype.whole_rows(blob.name, blob.size, antennas),
+        datatype.whole_rows(contents.name, contents.size, antennas),
         antennas,
-        lambda size: datatype.chunks(blob.blocks(), antennas, size),
+        lambda size: datatype.chunks(contents.blocks(), antennas, size),
         datatype.is_real,
-        sample_rate=stated_rate(blob.name, float(gqrx["rate"])) if gqrx else None,
+        sample_rate=stated_rate(contents.name, float(gqrx["rate"])) if gqrx else None,
         frequency=float(gqrx["frequency"]) if gqrx else None,
     )
 
 
-def open_raw_pipe(pipe: Pipe, hints: Hints) -> Source:
+def open_raw_pipe(pipe: Pipe, hints: Hints) -> SampleSource:
+    """Opens raw samples in a pipe. Each row is passed on as soon as it has arrived."""
     datatype, antennas = _raw_datatype(pipe.path, hints), hints.antennas or 1
 
     def chunks(_: int) -> Iterator[np.ndarray]:
         return datatype.chunks(pipe.blocks(), antennas, 1)
 
-    return Source(pipe.name, (pipe.path,), None, antennas, chunks, datatype.is_real)
+    return SampleSource(pipe.name, (pipe.path,), None, antennas, chunks, datatype.is_real)
 
 
-def in_rows(blocks: Iterable[bytes], row_bytes: int, least_rows: int) -> Iterator[bytearray]:
+def in_whole_rows(blocks: Iterable[bytes], row_bytes: int, least_rows: int) -> Iterator[bytearray]:
     """Regroups the blocks into whole rows. Only the last group has fewer than `least_rows`."""
     pending = bytearray()
     for block in blocks:
@@ -120,10 +134,11 @@ def in_rows(blocks: Iterable[bytes], row_bytes: int, least_rows: int) -> Iterato
         yield pending[: len(pending) // row_bytes * row_bytes]
 
 
-def scaled(numbers: np.ndarray) -> np.ndarray:
-    """As float32. Integers come to lie between -1 and 1, as the sigmf library scales them.
+def to_float32(numbers: np.ndarray) -> np.ndarray:
+    """Converts to float32. Integers are scaled to lie within -1 to 1, as the sigmf library does.
 
-    No converter has 64 bits: those are NumPy's default type, and would scale to nothing.
+    64-bit integers are not scaled. No ADC makes them: they are NumPy's default type, and scaling
+    would shrink their values to almost nothing.
     """
     with np.errstate(all="ignore"):
         if numbers.dtype.kind == "f" or numbers.itemsize == 8:
@@ -134,12 +149,12 @@ def scaled(numbers: np.ndarray) -> np.ndarray:
     return exact.astype(np.float32, copy=False)
 
 
-def _holds_floats(blob: Blob) -> bool:
-    """Judges the first block that is not silent.
+def _holds_floats(contents: ByteRange) -> bool:
+    """Whether the first block that is not all zeros looks like float32 samples.
 
-    A signal's integers are often near zero, and as float32 those are tiny, huge or NaN.
+    The integers of a signal are often near zero, and such bytes read as tiny, huge or NaN floats.
     """
-    for data in in_rows(blob.blocks(), row_bytes=4, least_rows=1):
+    for data in in_whole_rows(contents.blocks(), row_bytes=4, least_rows=1):
         words = np.frombuffer(data, "<u4")
         sizes = abs(words[words != 0].view("<f4"))
         if sizes.size:

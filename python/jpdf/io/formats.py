@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finds the file that a user names, and tells its format: by its first bytes, or by its suffix."""
+"""Finds the file that a user names, and identifies its format by its first bytes or its suffix."""
 
 import re
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ from pathlib import Path
 from . import sigmf_files
 from .pipes import STANDARD_STREAM, Pipe
 
-_HEAD_BYTES = 48
+_HEAD_BYTES = 48  # enough for every pattern below
+# For each format, a regular expression that matches the first bytes of its files.
 _MAGIC = {
     "npy": rb"\x93NUMPY",
     "mat": rb"MATLAB|\x89HDF\r\n",
@@ -39,11 +40,13 @@ _SUFFIXES = {
     "text": (".txt", ".csv", ".tsv", ".json", ".hex"),
     "packed": (".zip", ".gz", ".xz", ".bz2", ".zst", ".tar", ".tgz", ".7z", ".rar", ".lz4"),
 }
-_DETACHED = ".hdr"
+_DETACHED = ".hdr"  # what a File Meta Sink adds to the name, for detached headers
 
 
 @dataclass(frozen=True)
-class File:
+class LocatedFile:
+    """A file that exists, and its format."""
+
     path: Path
     format: str  # a key of the tables above, or "raw"
     variable: str | None = None  # as in FILE.mat:NAME
@@ -58,8 +61,8 @@ def pipe_format(pipe: Pipe) -> str:
     return _by_magic(pipe.peek(_HEAD_BYTES)) or "raw"
 
 
-def locate(name: str) -> File:
-    """A SigMF name may come without its suffix."""
+def locate(name: str) -> LocatedFile:
+    """Finds and identifies a file. `name` may be FILE:VARIABLE, or a SigMF name with no suffix."""
     if not name:
         raise ValueError("a file's name is empty")
     path = Path(name)
@@ -69,7 +72,7 @@ def locate(name: str) -> File:
         if (stem := Path(name[: colon.start()])).is_file():
             file = _identify(stem)
             if file.format == "mat" or stem.suffix.lower() == ".npz":
-                return File(stem, file.format, name[colon.end() :])
+                return LocatedFile(stem, file.format, name[colon.end() :])
     for suffix in sigmf_files.SUFFIXES:
         if found := sigmf_files.find_file(Path(name + suffix)):
             return _identify(found)
@@ -78,23 +81,26 @@ def locate(name: str) -> File:
     raise ValueError(f"{name} {'is not a regular file' if path.exists() else 'does not exist'}")
 
 
-def _identify(path: Path) -> File:
+def _identify(path: Path) -> LocatedFile:
+    """The first bytes outrank the suffix, except for SigMF and .npz files."""
     name = path.name.lower()
-    by_suffix = next((form for form, ends in _SUFFIXES.items() if name.endswith(ends)), "raw")
+    by_suffix = next(
+        (file_format for file_format, ends in _SUFFIXES.items() if name.endswith(ends)), "raw"
+    )
     by_magic = None if by_suffix == "sigmf" else _file_magic(path)
     is_npz = by_suffix == "npy" and by_magic == "packed"  # which is a zip file
-    form = by_suffix if is_npz else by_magic or by_suffix
-    if form == "file meta" and name.endswith(_DETACHED):
+    file_format = by_suffix if is_npz else by_magic or by_suffix
+    if file_format == "file meta" and name.endswith(_DETACHED):
         if not path.with_suffix("").is_file():
             raise ValueError(
                 f"{path} holds the headers of {path.with_suffix('')}, which is missing"
             )
-        return File(path.with_suffix(""), form, headers=path)
-    if form == "raw":
+        return LocatedFile(path.with_suffix(""), file_format, headers=path)
+    if file_format == "raw":
         for headers in (Path(f"{path}{_DETACHED}"), Path(f"{path}{_DETACHED.upper()}")):
             if headers.is_file() and _file_magic(headers) == "file meta":
-                return File(path, "file meta", headers=headers)
-    return File(path, form, headers=path if form == "file meta" else None)
+                return LocatedFile(path, "file meta", headers=headers)
+    return LocatedFile(path, file_format, headers=path if file_format == "file meta" else None)
 
 
 def _file_magic(path: Path) -> str | None:
@@ -103,4 +109,7 @@ def _file_magic(path: Path) -> str | None:
 
 
 def _by_magic(head: bytes) -> str | None:
-    return next((form for form, magic in _MAGIC.items() if re.match(magic, head, re.DOTALL)), None)
+    return next(
+        (file_format for file_format, magic in _MAGIC.items() if re.match(magic, head, re.DOTALL)),
+        None,
+    )

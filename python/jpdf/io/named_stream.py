@@ -7,7 +7,10 @@ from .. import checks
 
 
 class NamedStream:
-    """Stands in for `stream`. A buffered write can fail as late as a seek, a flush or a close."""
+    """Wraps `stream`, and adds `name` to its write errors.
+
+    Writes are buffered, so such an error can come as late as a seek, a flush or a close.
+    """
 
     def __init__(self, stream: IO[Any], name: str) -> None:
         self._stream, self.name = stream, name

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from .sigmf_files import counting_order
-from .source import Source, log
+from .source import SampleSource, log
 
 
-def join_parts(sources: Sequence[Source], began_together: bool) -> list[Source]:
+def join_parts(sources: Sequence[SampleSource], began_together: bool) -> list[SampleSource]:
     """Files that follow one another become one source. All others remain antennas, in order.
 
     With `began_together`, the user vouches that files which cannot be joined are antennas.
@@ -19,8 +19,9 @@ def join_parts(sources: Sequence[Source], began_together: bool) -> list[Source]:
     numbered = [source for source in sources if source.offset is not None]
     if len({source.offset for source in numbered}) < 2:
         return list(sources)
-    # A run is a list of consecutive parts. With one file per antenna, the names pair them up.
-    runs: list[list[Source]] = []
+    # A run is a list of consecutive parts. With one file per antenna, several parts start at the
+    # same offset, and the order of their names decides which run each of them continues.
+    runs: list[list[SampleSource]] = []
     for part in sorted(numbered, key=lambda part: (_start(part), counting_order(part.name))):
         if run := next((run for run in runs if _stop(run[-1]) == _start(part)), None):
             run.append(part)
@@ -36,16 +37,20 @@ def join_parts(sources: Sequence[Source], began_together: bool) -> list[Source]:
     ]
 
 
-def _start(part: Source) -> int:
+def _start(part: SampleSource) -> int:
     return part.offset or 0
 
 
-def _stop(part: Source) -> int:
+def _stop(part: SampleSource) -> int:
     return _start(part) + (part.rows or 0)
 
 
-def _check_runs_are_antennas(runs: list[list[Source]]) -> None:
-    """`runs` are in the order of their starts."""
+def _check_runs_are_antennas(runs: list[list[SampleSource]]) -> None:
+    """Raises ValueError if the runs look like one recording with a part missing.
+
+    `runs` are in the order of their starts. Runs that start together are antennas. So are single
+    files that overlap, with a warning.
+    """
     earliest, latest = runs[0][0], runs[-1][0]
     first_to_end = min((run[-1] for run in runs), key=_stop)
     if _start(earliest) == _start(latest):
@@ -68,15 +73,18 @@ def _check_runs_are_antennas(runs: list[list[Source]]) -> None:
     log.warning("%s, but they overlap, so they are taken as antennas and not joined", difference)
 
 
-def _joined(run: list[Source]) -> Source:
+def _joined(run: list[SampleSource]) -> SampleSource:
+    """One source that yields the parts of a run, one after another."""
     first = run[0]
     if len(run) == 1:
         return first
-    breaks = list(first.breaks)
+    discontinuities = list(first.discontinuities)
     for before, part in pairwise(run):
         _check_alike(first, part)
         row = _start(part) - _start(first)
-        breaks += [row] * _is_break(before, part) + [row + at for at in part.breaks]
+        discontinuities += [row] * _is_discontinuity(before, part) + [
+            row + at for at in part.discontinuities
+        ]
 
     def chunks(size: int) -> Iterator[np.ndarray]:
         for part in run:
@@ -89,11 +97,11 @@ def _joined(run: list[Source]) -> Source:
         files=tuple(path for part in run for path in part.files),
         rows=_stop(run[-1]) - _start(first),
         chunks=chunks,
-        breaks=tuple(breaks),
+        discontinuities=tuple(discontinuities),
     )
 
 
-def _check_alike(first: Source, part: Source) -> None:
+def _check_alike(first: SampleSource, part: SampleSource) -> None:
     differences = {
         "numbers of channels": first.antennas != part.antennas,
         "kinds of sample, real and complex": first.is_real != part.is_real,
@@ -107,10 +115,10 @@ def _check_alike(first: Source, part: Source) -> None:
             )
 
 
-def _is_break(before: Source, after: Source) -> bool:
+def _is_discontinuity(before: SampleSource, after: SampleSource) -> bool:
     """Whether the radio was retuned between two parts, or its own count shows lost samples."""
     if len({before.frequency, after.frequency} - {None}) > 1:
         return True
-    if before.breaks or before.first_sample is None or after.first_sample is None:
+    if before.discontinuities or before.first_sample is None or after.first_sample is None:
         return False
     return after.first_sample - before.first_sample != before.rows

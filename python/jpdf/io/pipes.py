@@ -13,10 +13,14 @@ STANDARD_STREAM = "-"
 
 
 class Pipe:
-    """Opens without waiting, because a program that feeds several opens them all first."""
+    """Standard input, if `name` is "-", or else a named pipe.
+
+    Opening does not wait for the writer. A program that feeds several pipes opens them all before
+    it writes, so waiting on the first would deadlock.
+    """
 
     def __init__(self, name: str) -> None:
-        self._ahead = b""
+        self._ahead = b""  # received, and not yet consumed
         if name != STANDARD_STREAM:
             self.name, self.path = name, Path(name)
             self._file = os.fdopen(os.open(name, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0)
@@ -27,13 +31,13 @@ class Pipe:
             self._file = os.fdopen(os.dup(sys.stdin.fileno()), "rb", buffering=0)
 
     def peek(self, count: int) -> bytes:
-        """The next bytes, which stay to be read. They are fewer only at the end."""
+        """Returns the next `count` bytes without consuming them. Fewer come only at the end."""
         while len(self._ahead) < count and (block := self._receive()):
             self._ahead += block
         return self._ahead[:count]
 
     def blocks(self, count: int = sys.maxsize) -> Iterator[bytes]:
-        """The next `count` bytes, as soon as they arrive."""
+        """Consumes the next `count` bytes, and yields them as soon as they arrive."""
         while count and self.peek(1):
             block, self._ahead = self._ahead[:count], self._ahead[count:]
             count -= len(block)
@@ -43,6 +47,7 @@ class Pipe:
         self._file.close()
 
     def _receive(self) -> bytes:
+        """Waits for some bytes. Returns no bytes only at the end of the stream."""
         block = None
         while block is None:
             select.select([self._file], [], [])

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""SigMF recordings, collections and archives."""
+"""Opens SigMF recordings, collections and archives. `sigmf_metadata` parses their JSON."""
 
 import posixpath
 import re
@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from . import archives
-from .blobs import Blob, checked, without
-from .sigmf_metadata import Metadata, collection_streams
-from .source import Hints, Source
+from .blobs import ByteRange, verified_blocks, without_ranges
+from .sigmf_metadata import SigmfMetadata, collection_streams
+from .source import Hints, SampleSource
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")
 SUFFIXES = (META, DATA, COLLECTION, *ARCHIVES)
 
 
-class _Folder:
+class _FileFinder:
     """Finds files by name, on disk or in an archive, and notes which have been used."""
 
     def __init__(self, path: Path) -> None:
@@ -27,7 +27,8 @@ class _Folder:
         self.members = archives.members(path, "a SigMF archive") if is_archive else None
         self.used = {path}
 
-    def find(self, name: str, owner: str) -> Blob:
+    def find(self, name: str, owner: str) -> ByteRange:
+        """The bytes of a file. `owner` is the file that refers to it, and is named in errors."""
         if self.members is not None:
             if found := _in_any_case(posixpath.normpath(name), self.members):
                 return self.members[found]
@@ -35,11 +36,11 @@ class _Folder:
         if not (path := find_file(self._path.parent / name)):
             raise ValueError(f"{owner} needs {self._path.parent / name}, which is missing")
         self.used.add(path)
-        return Blob.of_file(path)
+        return ByteRange.of_file(path)
 
 
 def find_file(path: Path) -> Path | None:
-    """The file, with its suffix in any letter case."""
+    """Finds the file, with its suffix in any letter case. Returns None if there is none."""
     if path.is_file():
         return path
     names = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
@@ -47,11 +48,12 @@ def find_file(path: Path) -> Path | None:
     return path.with_name(found) if found and path.with_name(found).is_file() else None
 
 
-def open_sigmf(path: Path, hints: Hints) -> list[Source]:
-    folder = _Folder(path)
+def open_sigmf(path: Path, hints: Hints) -> list[SampleSource]:
+    """Returns one source per recording: a collection or an archive may hold several."""
+    folder = _FileFinder(path)
     if folder.members is None:
         if path.suffix.lower() == COLLECTION:
-            return _collection(folder, path.name, Blob.of_file(path), hints)
+            return _collection(folder, path.name, ByteRange.of_file(path), hints)
         return [_recording(folder, path.stem, str(path), hints)]
     collections = [name for name in folder.members if name.lower().endswith(COLLECTION)]
     if len(collections) > 1:
@@ -66,33 +68,37 @@ def open_sigmf(path: Path, hints: Hints) -> list[Source]:
     ]
 
 
-def _collection(folder: _Folder, name: str, blob: Blob, hints: Hints) -> list[Source]:
+def _collection(
+    folder: _FileFinder, name: str, contents: ByteRange, hints: Hints
+) -> list[SampleSource]:
+    """Opens a collection's recordings in its order, and checks their metadata's checksums."""
     sources = []
-    for stream in collection_streams(blob):
+    for stream in collection_streams(contents):
         stem = posixpath.join(posixpath.dirname(name), stream.name.removesuffix(META))
         if folder.members and stem + META not in folder.members:
             # An archive may keep each recording in a folder of its own.
             ending = f"/{posixpath.basename(stem)}{META}"
             moved = [member for member in folder.members if member.endswith(ending)]
             stem = moved[0].removesuffix(META) if len(moved) == 1 else stem
-        for _ in checked(folder.find(stem + META, blob.name), stream.sha512):
+        for _ in verified_blocks(folder.find(stem + META, contents.name), stream.sha512):
             pass
-        sources.append(_recording(folder, stem, blob.name, hints))
+        sources.append(_recording(folder, stem, contents.name, hints))
     return sources
 
 
-def _recording(folder: _Folder, stem: str, owner: str, hints: Hints) -> Source:
-    meta_blob = folder.find(stem + META, owner)
-    meta = Metadata(meta_blob)
+def _recording(folder: _FileFinder, stem: str, owner: str, hints: Hints) -> SampleSource:
+    """Opens the pair of files STEM.sigmf-meta and STEM.sigmf-data."""
+    meta_contents = folder.find(stem + META, owner)
+    meta = SigmfMetadata(meta_contents)
     name = posixpath.basename(str(meta.dataset or stem + DATA))
-    data = folder.find(posixpath.join(posixpath.dirname(stem), name), meta_blob.name)
-    rows, holes = meta.layout(data)
+    data = folder.find(posixpath.join(posixpath.dirname(stem), name), meta_contents.name)
+    rows, skipped_ranges = meta.layout(data)
 
     def chunks(size: int) -> Iterator[np.ndarray]:
-        blocks = without(checked(data, meta.sha512), holes)
+        blocks = without_ranges(verified_blocks(data, meta.sha512), skipped_ranges)
         return meta.datatype.chunks(blocks, meta.antennas, size)
 
-    return Source(
+    return SampleSource(
         data.name,
         tuple(folder.used),
         rows,
@@ -103,12 +109,13 @@ def _recording(folder: _Folder, stem: str, owner: str, hints: Hints) -> Source:
         frequency=meta.frequency,
         first_sample=meta.first_sample,
         start_time=meta.start_time(hints.sample_rate or meta.sample_rate),
-        breaks=tuple(meta.breaks(hints.sample_rate or meta.sample_rate)),
+        discontinuities=tuple(meta.discontinuities(hints.sample_rate or meta.sample_rate)),
         offset=meta.stated_offset,
     )
 
 
 def _in_any_case(name: str, names: Collection[str]) -> str | None:
+    """The entry of `names` that equals `name`, but for the letter case of its suffix."""
     stem, suffix = posixpath.splitext(name)
     alike = (
         n for n in sorted(names) if n.startswith(stem) and n[len(stem) :].lower() == suffix.lower()
@@ -117,5 +124,5 @@ def _in_any_case(name: str, names: Collection[str]) -> str | None:
 
 
 def counting_order(name: str) -> list[str]:
-    """Puts antenna 2 before antenna 10."""
+    """A sort key that compares numbers by value, and so puts antenna 2 before antenna 10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What every file format is turned into: a stream of sample rows for some of the antennas."""
+"""`SampleSource`, the form in which every file format hands over its samples, and its helpers."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -13,33 +13,63 @@ log = logging.getLogger(__package__)
 
 
 @dataclass(frozen=True)
-class Source:
+class SampleSource:
+    """The samples of one file, for one or more antennas. Opening it reads only its description.
+
+    Attributes:
+        name: What messages call it.
+        files: Every file that it is read from, so that no output overwrites one.
+        rows: Its length in rows, or None for a pipe, whose length is not known.
+        antennas: The number of channels in a row.
+        chunks: Given a number of rows, yields arrays of about that many, shaped (n, antennas).
+        is_real: Whether the samples are float32, rather than complex64.
+        sample_rate: In Hz, or None if the file does not state it.
+        frequency: The frequency that the radio was tuned to in Hz, or None.
+        first_sample: The number of the first row by the recorder's own sample counter, or None.
+        start_time: The time of the first row in seconds, or None.
+        discontinuities: The rows before which samples were lost, or the radio was retuned.
+        offset: SigMF's `core:offset`: the number of the first row in a recording that was split in
+            time. None for other formats.
+    """
+
     name: str
-    files: tuple[Path, ...]  # all that it is read from
-    rows: int | None  # not known of a pipe
+    files: tuple[Path, ...]
+    rows: int | None
     antennas: int
-    chunks: Callable[[int], Iterator[np.ndarray]]  # each (about so many rows, antennas)
+    chunks: Callable[[int], Iterator[np.ndarray]]
     is_real: bool = False
     sample_rate: float | None = None
-    frequency: float | None = None  # that the radio was tuned to
-    first_sample: int | None = None  # by the recorder's own count
-    start_time: Fraction | None = None  # in seconds
-    breaks: tuple[int, ...] = ()  # rows before which samples were lost, or the radio was retuned
-    offset: int | None = None  # SigMF's index of the first row, in a recording split in time
+    frequency: float | None = None
+    first_sample: int | None = None
+    start_time: Fraction | None = None
+    discontinuities: tuple[int, ...] = ()
+    offset: int | None = None
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says about files that do not describe themselves."""
+    """What the user says about files that do not describe themselves, or do so wrongly.
 
-    antennas: int | None = None  # in each file
+    Attributes:
+        antennas: The number of antennas. `Recording` takes the total, and gives each format's
+            reader the number per file.
+        antenna_axis: Which axis of a stored array holds the antennas: 0 or 1.
+        datatype: The sample type of raw files, such as "ci16_le".
+        least_rows: The length of the training. An axis shorter than this is not taken for time.
+        sample_rate: In Hz. It overrides the rate that a file states.
+        is_iq: Whether real channels pair up as I and Q. None leaves that to the format.
+        has_center: Whether the signal's centre frequency is given. Real samples need it.
+        aligns: Whether to believe the start times that the files state.
+    """
+
+    antennas: int | None = None
     antenna_axis: int | None = None
     datatype: str | None = None
-    least_rows: int = 0  # an axis shorter than this is not time
+    least_rows: int = 0
     sample_rate: float | None = None
-    is_iq: bool | None = None  # whether real channels pair up as I and Q
-    has_center: bool = False  # the signal's frequency is known, without which real data is no use
-    aligns: bool = True  # the start times that the files state are to be believed
+    is_iq: bool | None = None
+    has_center: bool = False
+    aligns: bool = True
 
 
 def stated_rate(name: str, value: object) -> float | None:
@@ -52,8 +82,9 @@ def stated_rate(name: str, value: object) -> float | None:
 
 
 def stated_frequency(name: str, value: object) -> float | None:
-    """As `stated_rate`, for the frequency that the radio was tuned to."""
-    if abs(frequency := _one_number(value)) < 1e12:  # the limit of SigMF, to which it is copied
+    """The radio's frequency in a file's metadata, in Hz. `value` is None if there is none."""
+    # The frequency is copied into SigMF annotations, and SigMF allows no more than 1e12 Hz.
+    if abs(frequency := _one_number(value)) < 1e12:
         return frequency
     if value is not None:
         log.warning("%s states the centre frequency %r, which is ignored", name, value)
@@ -61,7 +92,7 @@ def stated_frequency(name: str, value: object) -> float | None:
 
 
 def _one_number(value: object) -> float:
-    """From a number, its text, or an array that repeats one number. Anything else gives NaN."""
+    """Reads a number, its text, or an array that repeats one number. Anything else gives NaN."""
     try:
         array = np.asarray(value)
         numbers = np.unique(array.astype(float)) if array.dtype.kind in "iufSUO" else np.empty(0)
@@ -70,8 +101,8 @@ def _one_number(value: object) -> float:
     return float(numbers[0]) if len(numbers) == 1 else np.nan
 
 
-def as_iq(source: Source) -> Source:
-    """Takes real channels two by two, as I and Q."""
+def as_iq(source: SampleSource) -> SampleSource:
+    """Turns each pair of real channels into one complex channel, with I first."""
     if source.antennas % 2:
         raise ValueError(f"--iq needs channels in pairs, and {source.name} has {source.antennas}")
 
@@ -81,8 +112,8 @@ def as_iq(source: Source) -> Source:
     return replace(source, antennas=source.antennas // 2, chunks=chunks, is_real=False)
 
 
-def side_by_side(streams: Sequence[Iterator[np.ndarray]], most_rows: int) -> Iterator[np.ndarray]:
-    """Joins streams, however each is chunked, until the first of them ends."""
+def side_by_side(streams: Sequence[Iterator[np.ndarray]], max_rows: int) -> Iterator[np.ndarray]:
+    """Joins streams column by column, whatever their chunk sizes, until one of them ends."""
     parts = [np.empty(0)] * len(streams)
     while True:
         for place, stream in enumerate(streams):
@@ -90,6 +121,6 @@ def side_by_side(streams: Sequence[Iterator[np.ndarray]], most_rows: int) -> Ite
                 if (part := next(stream, None)) is None:
                     return
                 parts[place] = part
-        count = min(most_rows, *map(len, parts))
+        count = min(max_rows, *map(len, parts))
         yield np.hstack([part[:count] for part in parts]) if parts[1:] else parts[0][:count]
         parts = [part[count:] for part in parts]

@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Reads a list of symbols as people type it, and as spreadsheets, NumPy and MATLAB save it."""
+"""Reads a list of symbols as people type it, and as spreadsheets, NumPy and MATLAB save it.
+
+`parse_symbols` works in steps. `_plain_text` strips comments and the syntax of programs, and the
+titles above the first line of data are set aside. The rest is either bits (`_bits`) or a table of
+numbers (`_table`). `_arrange_table` then decides whether the table is one wrapped list, columns of
+I and Q, or one training per user.
+"""
 
 import cmath
 import json
@@ -12,17 +18,22 @@ import numpy as np
 from ..dsp.sequences import bits_of
 from .source import log
 
-_SIZE = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan"
-_IMAGINARY = rf"(?:(?:{_SIZE}) ?\*? ?(?:[ij]|im)|[ij] ?\*? ?(?:{_SIZE})|[ij])"
-_BOTH_PARTS = rf"[+-]?(?:{_SIZE}) ?[+-] ?-?{_IMAGINARY}"
+# The patterns below see only text that _plain_text has put in lower case.
+_UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan"
+# Such as 0.7j, 0.7 * i, 0.7im, j0.7, or j alone.
+_IMAGINARY = rf"(?:(?:{_UNSIGNED}) ?\*? ?(?:[ij]|im)|[ij] ?\*? ?(?:{_UNSIGNED})|[ij])"
+_BOTH_PARTS = rf"[+-]?(?:{_UNSIGNED}) ?[+-] ?-?{_IMAGINARY}"
 _NUMBER = re.compile(
-    rf"(?P<real>[+-]?(?:{_SIZE}))??(?:(?P<sign>^| ?[+-] ?-?)(?P<imaginary>{_IMAGINARY}))?"
+    rf"(?P<real>[+-]?(?:{_UNSIGNED}))??(?:(?P<sign>^| ?[+-] ?-?)(?P<imaginary>{_IMAGINARY}))?"
 )
+# A complex number that may have spaces within it, such as 0.7 - 0.7i.
 _SPACED = re.compile(rf"{_BOTH_PARTS}(?= |$)")
+# Three signs that a line is data, and not a title.
 _STARTS_AS_NUMBER = re.compile(r"[\s,;|]*([+-]? ?(\.?\d|nan\b|inf\b)|[+-][ij]\b|j\d)")
 _HAS_FRACTION = re.compile(r"[,;\t|] ?[+-]?\d*\.\d[\de.+ij -]*($|[,;\t|])")
 _BARE_HEX = re.compile(r"[\s,;]*([\da-f]{2}[\s,;:_]*)+[\da-f]?")
 _COMMENT = re.compile(r"(#(?!n/a|[\w/]+[!?])|//|%|```).*")  # but not a spreadsheet's #REF!
+# Words in the last cell of a line.
 _REMARK = re.compile(r"(?<=[,;\t|]) ?(?!nan|inf)(?=.{0,80}[g-z])[a-z][a-z ]{2,80}$")
 _CODE = re.compile(  # around an array that was pasted from a program
     r"^[^=\n\[(]{0,80}(?<!dtype)(\[\d*\] ?)?= ?(?=[\[{(a-z]|0[xb])"  # an assignment
@@ -30,15 +41,16 @@ _CODE = re.compile(  # around an array that was pasted from a program
     r"|\.\.\.$",  # MATLAB's continued line
     re.MULTILINE,
 )
+# Commas that are unlikely to separate whole numbers, as in -0,7 or 1,05.
 _DECIMAL_COMMA = re.compile(r"-0,\d|,0\d|,\d{4}|(?<!\d)0,\d{3}")
 _I_NAMES = re.compile(r"\b(i|re|real|in.?phase)\b")
 _Q_NAMES = re.compile(r"\b(q|im|imag|imaginary|quadrature)\b")
 _SEPARATOR = re.compile(r"[,;\t|]")
-_MOST_CELL = 200  # characters in a number
+_MAX_CELL_CHARACTERS = 200  # characters in a number
 
 
-class _Row(NamedTuple):
-    line: int
+class _Line(NamedTuple):
+    line: int  # its number in the file, from 1
     text: str
 
 
@@ -47,6 +59,7 @@ class _BadCellError(ValueError):
 
 
 def is_text(data: bytes) -> bool:
+    """Whether the bytes are Unicode text without control characters, and not binary numbers."""
     encoding = json.detect_encoding(data)
     if encoding.endswith(("-le", "-be")):  # guessed from zeros, which binary numbers have too
         return False
@@ -57,23 +70,29 @@ def is_text(data: bytes) -> bool:
 
 
 def parse_symbols(name: str, data: bytes, empty_columns: list[str] | None = None) -> np.ndarray:
-    """Complex numbers shaped (length,) or (users, length), or booleans if the text is bits.
+    """Parses the text of a file of symbols.
 
-    An empty column is skipped. If it may have been meant to hold numbers, a sentence that says
-    so is added to `empty_columns`.
+    Args:
+        name: The file's name, for messages.
+        data: The file's bytes, in a Unicode encoding or in Windows-1252.
+        empty_columns: Empty columns are skipped. If a list is given, it gains a sentence for each
+            one that may have been meant to hold numbers.
+
+    Returns:
+        Complex numbers shaped (length,) or (users, length), or booleans if the text is bits.
     """
     text, is_one_list = _plain_text(data)
-    rows = [_Row(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|")]
+    rows = [_Line(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|")]
     first = next((place for place, row in enumerate(rows) if _is_data(row.text)), len(rows))
     header, rows = rows[first - 1].text if first else "", rows[first:]
     has_remarks = any(_REMARK.search(row.text) for row in rows)
-    rows = [_Row(row.line, _REMARK.sub("", row.text)) for row in rows]
+    rows = [_Line(row.line, _REMARK.sub("", row.text)) for row in rows]
     if not rows:
         raise ValueError(f"{name} holds no numbers, bits or hex")
     if (bits := _bits(" ".join(row.text for row in rows))) is not None:
         return bits
     table = _table(name, rows)
-    symbols = _arranged(name, table, [row.line for row in rows], header, is_one_list)
+    symbols = _arrange_table(name, table, [row.line for row in rows], header, is_one_list)
     if empty_columns is not None and len(table) > 1 and not is_one_list:
         empty_columns += _empty_columns(name, table, header, has_remarks)
     return symbols
@@ -111,7 +130,10 @@ def _empty_columns(
 
 
 def _plain_text(data: bytes) -> tuple[str, bool]:
-    """Without comments, brackets and quotes, and whether one pair of brackets held it all."""
+    """Returns the text in lower case, without comments, brackets and quotes.
+
+    The second result says whether a single pair of brackets held it all, which marks one list.
+    """
     try:
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
@@ -130,15 +152,22 @@ def _plain_text(data: bytes) -> tuple[str, bool]:
 
 
 def _is_data(line: str) -> bool:
-    """A line that merely starts as a number counts, so that a slip in it is not skipped."""
+    """Whether a line holds data, rather than titles.
+
+    A line that merely starts as a number counts, so that a typing error in it is reported and not
+    skipped.
+    """
     is_title = len(re.findall(r"\b(?!nan|inf)[a-z]*[g-z][a-z]{2}", line)) > 1
     if _HAS_FRACTION.search(line) or (_STARTS_AS_NUMBER.match(line) and not is_title):
         return True
-    return len(line) > 3 and bool(_BARE_HEX.fullmatch(line[:_MOST_CELL]))
+    return len(line) > 3 and bool(_BARE_HEX.fullmatch(line[:_MAX_CELL_CHARACTERS]))
 
 
 def _bits(text: str) -> np.ndarray | None:
-    """Digits alone are hex only after 0x: without it they are indices."""
+    """The bits that the text spells in binary or hex, or None if it is something else.
+
+    Decimal digits alone count as hex only after 0x. Without that they are indices.
+    """
     is_marked = re.search(r"\b0[xb]|[a-df]|(?<!\d)e|e(?!\d)", text)
     if not (is_marked or re.fullmatch(r"[01\s,;]+", text)):
         return None
@@ -148,18 +177,23 @@ def _bits(text: str) -> np.ndarray | None:
         return None
 
 
-def _table(name: str, rows: list[_Row]) -> list[list[complex | None]]:
-    """A comma is a decimal mark if the text reads only so, or looks more so."""
+def _table(name: str, rows: list[_Line]) -> list[list[complex | None]]:
+    """Parses the lines into cells.
+
+    Commas are taken as decimal marks if the text looks that way, or cannot be parsed otherwise.
+    """
     text = "\n".join(row.text for row in rows)
-    readings = [False]
+    comma_is_decimal_choices = [False]
     if "." not in text and re.search(r"\d,\d", text) and not re.search(r",\d+,\d|,\D|\D,", text):
         has_other_separator = re.search(r"[;\t|]|\S \S", text)
-        readings = [True] if has_other_separator or _DECIMAL_COMMA.search(text) else [False, True]
-    for is_decimal in readings:
+        comma_is_decimal_choices = (
+            [True] if has_other_separator or _DECIMAL_COMMA.search(text) else [False, True]
+        )
+    for comma_is_decimal in comma_is_decimal_choices:
         table = []
         try:
             for row in rows:
-                table.append(_cells(row.text.replace(",", ".") if is_decimal else row.text))
+                table.append(_cells(row.text.replace(",", ".") if comma_is_decimal else row.text))
         except _BadCellError as error:
             problem = f"{name}, line {row.line}: {str(error)[:40]!r} is not a number"
         else:
@@ -168,12 +202,12 @@ def _table(name: str, rows: list[_Row]) -> list[list[complex | None]]:
 
 
 def _cells(line: str) -> list[complex | None]:
-    """None is an empty cell."""
+    """The numbers on one line, with None for an empty cell."""
     values: list[complex | None] = []
     for cell in (cell.strip() for cell in _SEPARATOR.split(line)):
         if not cell:
             values.append(None)
-        elif any(len(word) > _MOST_CELL for word in cell.split()):
+        elif any(len(word) > _MAX_CELL_CHARACTERS for word in cell.split()):
             raise _BadCellError(cell)
         elif " " in cell and not _SPACED.sub("", cell).strip():
             values += map(_number, _SPACED.findall(cell))
@@ -189,13 +223,14 @@ def _number(text: str) -> complex:
     real = float(found["real"] or 0)
     if not found["imaginary"]:
         return complex(real)
-    size = float(found["imaginary"].strip("ijm* ") or 1)
-    return complex(real, size * (-1) ** found["sign"].count("-"))
+    magnitude = float(found["imaginary"].strip("ijm* ") or 1)
+    return complex(real, magnitude * (-1) ** found["sign"].count("-"))
 
 
-def _arranged(
+def _arrange_table(
     name: str, table: list[list[complex | None]], lines: list[int], header: str, is_one_list: bool
 ) -> np.ndarray:
+    """Turns a table into symbols. Empty columns, and columns that number the rows, are dropped."""
     used = {column for row in table for column, value in enumerate(row) if value is not None}
     counts = [sum(value is not None for value in row) for row in table]
     values = np.array([value for row in table for value in row if value is not None])
@@ -209,13 +244,14 @@ def _arranged(
                 "Write nan for a symbol that is not known"
             )
     numbers = values.reshape(len(table), -1)
-    counts_rows = (np.diff(numbers, axis=0) == 1).all(axis=0)
-    if len(numbers) > 4 and not counts_rows.all():
-        numbers = numbers[:, ~counts_rows]
+    is_row_number = (np.diff(numbers, axis=0) == 1).all(axis=0)
+    if len(numbers) > 4 and not is_row_number.all():
+        numbers = numbers[:, ~is_row_number]
     return _as_symbols(name, numbers, header.replace("_", " "))
 
 
 def _as_symbols(name: str, numbers: np.ndarray, header: str) -> np.ndarray:
+    """Pairs real columns as I and Q. If several columns remain, the shorter axis is the users."""
     i_name, q_name = _I_NAMES.search(header), _Q_NAMES.search(header)
     width = numbers.shape[1]
     if not numbers.imag.any() and (width == 2 or (i_name and q_name and width % 2 == 0)):

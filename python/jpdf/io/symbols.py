@@ -10,56 +10,69 @@ from .. import checks, installation
 from ..dsp.constellation import Constellation
 from ..dsp.sequences import symbols_from_bits
 from . import binary, formats, npy, symbol_text
-from .arrays import plain
+from .arrays import records_to_complex
 from .pipes import Pipe
 from .source import Hints, log
 
 MAX_SYMBOLS = 1 << 24
 MAX_TEXT_BYTES = 1 << 24
+# Hex or bits that were typed on the command line, in place of a file's name.
 _TYPED_BITS = re.compile(r"\s*(0[xb][^./]*|[\da-f][\da-f\s,:_]{3,})", re.IGNORECASE)
 
 
 def load_training(
     name: str, points: np.ndarray, empty_columns: list[str] | None = None
 ) -> tuple[np.ndarray, list[Path]]:
-    """Symbols, and the file that they came from. Bits and indices pick from `points`.
+    """Reads a training that is given as symbols, as indices or as bits.
 
-    `empty_columns` gains a sentence for each column of a text file that may have lost its numbers.
+    Args:
+        name: A file, or hex or bits such as "0x1ACFFC1D".
+        points: The constellation that bits and indices pick from, shaped (size,).
+        empty_columns: If a list is given, it gains a sentence for each column of a text file that
+            may have lost its numbers.
+
+    Returns:
+        The symbols, shaped (length,) or (users, length), and the files that were read.
     """
     if _TYPED_BITS.fullmatch(name) and not _is_file(name):
         return symbols_from_bits(name, points), []
     values, path = _load(name, len(points), empty_columns)
     if values.dtype == bool and values.ndim == 1:
         return _from_bits(name, values, points), [path]
-    symbols = _paired(name, _complex(name, values), points)
+    symbols = _pair_iq_values(name, _as_complex(name, values), points)
+    # Whole numbers that are not points of the constellation are bits, or else indices.
     known = symbols[~np.isnan(symbols)]
-    kinds = np.unique(known)
-    are_whole = len(kinds) > 1 and (kinds == abs(np.rint(kinds.real))).all()
-    if not are_whole or np.isin(kinds, points).all():
+    distinct = np.unique(known)
+    are_whole = len(distinct) > 1 and (distinct == abs(np.rint(distinct.real))).all()
+    if not are_whole or np.isin(distinct, points).all():
         return symbols, [path]
-    least, most = kinds.real[[0, -1]]
-    if most == 1 and len(points) > 2 and len(known) == symbols.size:
+    lowest, highest = distinct.real[[0, -1]]
+    if highest == 1 and len(points) > 2 and len(known) == symbols.size:
         rows = [_from_bits(name, row, points) for row in np.atleast_2d(symbols.real)]
         return np.array(rows), [path]
-    first = int(least == 1 and most == len(points))  # as MATLAB counts
-    if most - first >= len(points):
+    index_base = int(lowest == 1 and highest == len(points))  # MATLAB counts from 1
+    if highest - index_base >= len(points):
         raise ValueError(
-            f"{name} holds whole numbers up to {most:g}, which are neither symbols nor indices "
+            f"{name} holds whole numbers up to {highest:g}, which are neither symbols nor indices "
             f"into the {len(points)} points of the constellation. Hex needs 0x before it"
         )
-    log.info("%s is taken as indices into the constellation, counted from %d", name, first)
-    picked = points[np.nan_to_num(symbols.real - first).astype(int)]
+    log.info("%s is taken as indices into the constellation, counted from %d", name, index_base)
+    picked = points[np.nan_to_num(symbols.real - index_base).astype(int)]
     return np.where(np.isnan(symbols), symbols, picked), [path]
 
 
 def load_symbols(name: str) -> tuple[np.ndarray, Path]:
     """The numbers in a file as they stand, such as a constellation's points, and its path."""
     values, path = _load(name, 0)
-    return _complex(name, values), path
+    return _as_complex(name, values), path
 
 
-def _paired(name: str, symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Real numbers may be I and Q in turn, or a row of each. They are if that gives the points."""
+def _pair_iq_values(name: str, symbols: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Pairs real numbers as I and Q, if they are interleaved or in two rows.
+
+    They are paired only if the pairs fall on the constellation's points, and the numbers alone have
+    too little energy to be symbols.
+    """
     is_pairable = len(symbols) == 2 if symbols.ndim == 2 else symbols.size % 2 == 0
     if symbols.imag.any() or not is_pairable or not np.isfinite(symbols).all():
         return symbols
@@ -89,8 +102,12 @@ def _is_file(name: str) -> bool:
 
 
 def _load(
-    name: str, points: int, empty_columns: list[str] | None = None
+    name: str, point_count: int, empty_columns: list[str] | None = None
 ) -> tuple[np.ndarray, Path]:
+    """The numbers in a file or a pipe of any format, and its path.
+
+    A raw file may hold indices below `point_count`.
+    """
     if formats.is_pipe(name):
         pipe = Pipe(name)
         data = pipe.peek(MAX_TEXT_BYTES + 1)
@@ -108,7 +125,7 @@ def _load(
         data = stream.read(MAX_TEXT_BYTES + 1)
     if file.format == "text" or symbol_text.is_text(data):
         return _parse(name, data, empty_columns), path
-    return _raw(path, data, points), path
+    return _load_raw(path, data, point_count), path
 
 
 def _parse(name: str, data: bytes, empty_columns: list[str] | None) -> np.ndarray:
@@ -117,12 +134,12 @@ def _parse(name: str, data: bytes, empty_columns: list[str] | None) -> np.ndarra
     return symbol_text.parse_symbols(name, data, empty_columns)
 
 
-def _raw(path: Path, data: bytes, points: int) -> np.ndarray:
-    """Indices, as a File Sink of bytes or integers writes them, or else samples."""
+def _load_raw(path: Path, data: bytes, point_count: int) -> np.ndarray:
+    """Reads a raw file as indices, as a File Sink of integers writes them, or else as symbols."""
     for width in () if _could_be_symbols(data) else (8, 4, 2, 1):
         if len(data) % width == 0:
             indices = np.frombuffer(data, f"<u{width}")
-            if indices.max() < points:
+            if indices.max() < point_count:
                 return indices
     source = binary.open_raw(path, Hints())
     rows = checks.whole(f"the number of symbols in {path}", source.rows, 1, MAX_SYMBOLS)
@@ -135,15 +152,16 @@ def _raw(path: Path, data: bytes, points: int) -> np.ndarray:
 
 
 def _could_be_symbols(data: bytes) -> bool:
-    """Other bytes, read as floats, are of wildly different sizes."""
+    """Whether the bytes are plausible as complex64. Other data gives wildly varying sizes."""
     with np.errstate(all="ignore"):
         sizes = abs(np.frombuffer(data[: len(data) // 8 * 8], "<c8").astype(complex))
     sizes = sizes[sizes > 0]
     return bool(sizes.size and sizes.min() > max(1e-25, 1e-20 * sizes.max()))
 
 
-def _complex(name: str, values: np.ndarray) -> np.ndarray:
-    array = plain(np.asarray(values)).squeeze()
+def _as_complex(name: str, values: np.ndarray) -> np.ndarray:
+    """Converts to complex64. Records of I and Q, or a last axis of two real numbers, are paired."""
+    array = records_to_complex(np.asarray(values)).squeeze()
     if array.dtype.kind != "c" and array.ndim > 1 and array.shape[-1] == 2 < array.shape[-2]:
         array = array[..., 0] + 1j * array[..., 1]
     return checks.complex_array(name, array.astype(np.uint8) if array.dtype == bool else array)

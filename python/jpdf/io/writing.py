@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Writes files whole or not at all, and never over an input."""
+"""Writes files completely or not at all, and never over an input."""
 
 import hashlib
 import os
@@ -16,7 +16,12 @@ from .named_stream import NamedStream
 
 
 def check_outputs(outputs: Mapping[str, Path], inputs: Iterable[Path] = ()) -> None:
-    """`outputs` are by the name of their argument."""
+    """Raises ValueError for an output that cannot be written, or that would replace an input.
+
+    Args:
+        outputs: The paths to be written, each under the name by which messages call it.
+        inputs: The files that are being read. By default there are none.
+    """
     taken: dict[Path, str] = {}
     for label, path in outputs.items():
         if path.exists() and any(path.samefile(other) for other in inputs):
@@ -35,9 +40,10 @@ def check_outputs(outputs: Mapping[str, Path], inputs: Iterable[Path] = ()) -> N
 
 @contextmanager
 def whole_files(paths: Iterable[Path]) -> Iterator[dict[Path, IO[bytes]]]:
-    """The files take their names only once all have been written and closed.
+    """Opens files for writing. They take their names only once all are written and closed.
 
-    Until then they are hidden drafts, but an error names the file that the user asked for.
+    Until then they are hidden drafts, which an error or an interruption removes. An error still
+    names the file that the user asked for.
     """
     drafts = {
         path: path.resolve().with_name(f".jpdf-{os.urandom(6).hex()}.partial") for path in paths
@@ -60,13 +66,20 @@ def whole_files(paths: Iterable[Path]) -> Iterator[dict[Path, IO[bytes]]]:
 
 
 class SigmfWriter:
-    """Grows a cf32_le recording by rows."""
+    """Writes a SigMF recording of complex64 samples, a few rows at a time.
+
+    Args:
+        meta: The .sigmf-meta file, open for writing.
+        data: The .sigmf-data file, open for writing.
+        fields: Further global fields, such as `core:sample_rate`.
+    """
 
     def __init__(self, meta: IO[bytes], data: IO[bytes], fields: Mapping[str, object]) -> None:
         self._meta, self._data, self._fields = meta, data, fields
         self._digest = hashlib.sha512()
 
     def write(self, rows: np.ndarray) -> None:
+        """Appends samples, shaped (n, antennas) or (n,)."""
         data = np.asarray(rows, "<c8").tobytes()
         self._digest.update(data)
         self._data.write(data)
@@ -76,6 +89,7 @@ class SigmfWriter:
         capture: Mapping[str, object] | None = None,
         annotations: Iterable[Mapping[str, Any]] = (),
     ) -> None:
+        """Writes the metadata, with the fields of its one capture, and with any annotations."""
         file = SigMFFile(
             global_info={
                 "core:datatype": "cf32_le",
@@ -86,6 +100,6 @@ class SigmfWriter:
         )
         file.add_capture(0, dict(capture or {}))
         file.validate()
-        # The library's add_annotation sorts them all at every call.
+        # The library's add_annotation is too slow: it sorts all the annotations at every call.
         file.get_annotations().extend(sorted(annotations, key=lambda a: a["core:sample_start"]))
         self._meta.write(f"{file.dumps()}\n".encode())
