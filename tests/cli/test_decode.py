@@ -94,7 +94,7 @@ def test_the_plot_is_drawn_whatever_the_recordings_name():
         (["--plot", "a.doc"], "--plot"),
         (["--training", "other.npy"], "no burst was found"),
         (["--training", "gone.npy"], "does not exist"),
-        (["--training", "x.npy"], "one row a user"),
+        (["--training", "x.npy"], "one row per user"),
         (["--constellation", "qam"], "16qam"),
         (["--burst-length", "50"], "counts the training"),
         (["--antennas", "5"], "there are 4"),

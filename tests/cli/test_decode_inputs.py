@@ -123,7 +123,7 @@ def test_a_recording_without_a_signal_is_described(gain, cause, rng, capsys):
         ("r.cf32", "--sample-rate 0", "--sample-rate must be"),
         ("r.cf32", "--sps 8", "--datatype is probably wrong"),
         ("r.wav", "--symbol-rate 6k --sps 4", "give only one"),
-        ("r.wav", "--symbol-rate 60k", "48000 samples a second over --symbol-rate 60000"),
+        ("r.wav", "--symbol-rate 60k", "48000 samples per second over --symbol-rate 60000"),
         ("r.wav", "--center-frequency 437M", "within 24000 Hz of 0"),
         ("r.wav", "--max-carrier-offset 300", "unless it ends in Hz"),
         ("r.wav", "--real", "give --center-frequency"),

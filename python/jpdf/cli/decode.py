@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`jpdf decode`: finds and decodes the bursts in a recording."""
+"""`jpdf decode`: finds and decodes the bursts in a recording.
+
+`decode_arguments` defines the flags, and `decode_inputs` turns them into a training and a
+recording. `decode_session` feeds the samples to the decoder, `decode_table` prints each burst, and
+`decode_outputs` writes the files. With `--packets`, `decode_packets` does the work.
+"""
 
 import argparse
 import sys
@@ -14,17 +19,17 @@ from ..decode.decoding import Decoder, Report
 from ..decode.tuning import Tuning
 from ..dsp.blas import one_thread
 from .decode_arguments import add_arguments
-from .decode_inputs import Signal, find_tuning, open_recording, read_signal
+from .decode_inputs import KnownSignal, find_tuning, open_recording, read_signal
 from .decode_outputs import SymbolFile, open_outputs
 from .decode_packets import decode_packets
-from .decode_session import Session
+from .decode_session import DecodeSession
 from .decode_table import BurstTable
 from .terminal import terminal
 
 __all__ = ["add_arguments", "run"]
 
-# The names that --option would give a second time.
-_TAKEN = (
+# The decoder's arguments that other flags decide, and that --option therefore must not set.
+_RESERVED_OPTIONS = (
     *("self", "antennas", "training", "constellation", "users", "sps", "burst_length"),
     *("search", "false_alarm_rate", "max_carrier_offset", "carrier_offset"),
 )
@@ -39,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _decode_bursts(arguments: argparse.Namespace, progress: Progress) -> str:
-    """Returns a summary."""
+    """Decodes the bursts and writes the outputs. Returns a summary to print."""
     if arguments.senders:
         raise ValueError("--senders goes only with --packets")
     signal = read_signal(arguments)
@@ -55,7 +60,7 @@ def _decode_bursts(arguments: argparse.Namespace, progress: Progress) -> str:
 
     with open_outputs(arguments, [*signal.files, *recording.files]) as files:
         output = SymbolFile(arguments, files.get("--output"), signal.points, users)
-        session = Session("burst", arguments, files, recording, tuning, signal.training)
+        session = DecodeSession("burst", arguments, files, recording, tuning, signal.training)
         with session.baseband(progress) as chunks:
             for report in decoder.decode(chunks, output.write):
                 table.add(report)
@@ -72,8 +77,9 @@ def _decode_bursts(arguments: argparse.Namespace, progress: Progress) -> str:
 
 
 def _decoder(
-    arguments: argparse.Namespace, antennas: int, signal: Signal, tuning: Tuning
+    arguments: argparse.Namespace, antennas: int, signal: KnownSignal, tuning: Tuning
 ) -> Decoder:
+    """Builds the decoder from the receiver's flags. Those not given keep their defaults."""
     if arguments.burst_length is not None:
         name = "--burst-length, which counts the training,"
         checks.whole(name, arguments.burst_length, signal.training.shape[1])
@@ -83,7 +89,7 @@ def _decoder(
     }
     options = {name: value for name, value in flags.items() if value is not None}
     options |= dict(arguments.option)
-    if taken := [name for name in options if name in _TAKEN]:
+    if taken := [name for name in options if name in _RESERVED_OPTIONS]:
         raise ValueError(f"--option cannot set {taken[0]}, which the other flags decide")
     return Decoder(
         antennas,
@@ -100,6 +106,7 @@ def _decoder(
 
 
 def _rows(report: Report, tuning: Tuning) -> Iterator[dict[str, Any]]:
+    """One burst's rows for `--table`, one per user. The keys are a stored format."""
     for user, meter in enumerate(report.meters, 1):
         yield {
             "user": user,

@@ -14,24 +14,28 @@ from ..receivers.streaming.registry import ALGORITHMS
 _HERTZ = re.compile(r"(?P<number>.*?) ?(?P<prefix>[kKMG]?)(?P<unit>(?i:hz|bd|baud|sps)?)")
 
 
-class Offset(NamedTuple):
+class OffsetLimit(NamedTuple):
+    """The value of `--max-carrier-offset`."""
+
     size: float
-    is_in_hertz: bool  # or else in cycles a symbol
+    is_in_hertz: bool  # otherwise it is in cycles per symbol
 
 
 def frequency(text: str) -> float:
-    """In Hz, from such as 9600, 48k or 2.4MHz."""
+    """Parses a frequency such as 9600, 48k or 2.4MHz, and returns it in Hz."""
     parts = _HERTZ.fullmatch(text.strip())
     if not parts or not math.isfinite(number := float(parts["number"])):
         raise ValueError(text)
     return number * 1000.0 ** ("", "K", "M", "G").index(parts["prefix"].upper())
 
 
-def offset(text: str) -> Offset:
-    return Offset(frequency(text), text.strip()[-1].isalpha())
+def offset(text: str) -> OffsetLimit:
+    """Parses a carrier offset, which is in Hz if it ends in a letter, as in 500Hz or 2k."""
+    return OffsetLimit(frequency(text), text.strip()[-1].isalpha())
 
 
 def option(text: str) -> tuple[str, object]:
+    """Parses NAME=VALUE. The value is a Python literal if it can be, and otherwise text."""
     name, value = text.split("=", 1)
     name = name.strip().replace("-", "_")
     try:
@@ -58,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_signal(parser: argparse.ArgumentParser) -> argparse.Action:
-    """Returns --training."""
+    """Adds the flags that describe the signal. Returns the action of `--training`."""
     add = parser.add_argument_group("the signal (HZ is such as 9600, 48k or 2.4M)").add_argument
     training = add(
         "--training",
@@ -76,10 +80,15 @@ def _add_signal(parser: argparse.ArgumentParser) -> argparse.Action:
     add(
         "--sync-constellation",
         metavar="NAME",
-        help="that a training's bits or indices pick from, if it is not the payload's",
+        help="the constellation of the training's bits or indices (default: the payload's)",
     )
     add("--symbol-rate", type=frequency, metavar="HZ", help="in baud")
-    add("--sps", type=float, metavar="X", help="samples a symbol, instead (default: 1)")
+    add(
+        "--sps",
+        type=float,
+        metavar="X",
+        help="samples per symbol, in place of --symbol-rate (default: 1)",
+    )
     add(
         "--center-frequency",
         type=frequency,
@@ -98,7 +107,7 @@ def _add_signal(parser: argparse.ArgumentParser) -> argparse.Action:
 def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what to write (- is standard output)").add_argument
     add("--output", "-o", metavar="FILE", help="the soft symbols: .npy, .mat, .csv, or else raw")
-    add("--bits", action="store_true", help="write bits instead, one a byte")
+    add("--bits", action="store_true", help="write bits instead, one per byte")
     add("--payload-only", action="store_true", help="leave out the training and the pilots")
     add("--table", metavar="FILE", help="the table of bursts: .csv or .json")
     add("--plot", type=Path, metavar="FILE", help="a picture of the bursts: .png, .pdf or .svg")
@@ -111,26 +120,48 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_packets(parser: argparse.ArgumentParser, training: argparse.Action) -> None:
+    """Adds the packet link's flags. Giving `--packets` makes `--training` optional."""
+
     def file(name: str) -> str:
-        training.required = False  # argparse looks for what is missing only at the end
+        training.required = False  # in time: argparse checks this only after parsing
         return name
 
     add = parser.add_argument_group(
         "recordings of the packet link, at --sps 2 by default"
     ).add_argument
-    add("--packets", type=file, metavar="FILE", help="write their bytes; needs no --training")
-    add("--senders", type=int, nargs="+", metavar="N", help="their numbers (default: 0 1 2 3)")
+    add(
+        "--packets", type=file, metavar="FILE", help="write the packets' bytes; needs no --training"
+    )
+    add(
+        "--senders",
+        type=int,
+        nargs="+",
+        metavar="N",
+        help="the senders to search for (default: 0 1 2 3)",
+    )
 
 
 def _add_recording(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what the files do not say, or say wrongly")
     add = group.add_argument
     add("--sample-rate", type=frequency, metavar="HZ", help="for files that state none")
-    add("--antennas", type=int, metavar="N", help="in all files together (raw default: one each)")
     add(
-        "--datatype", metavar="TYPE", help="of raw files, such as cu8 or ci16_le (default: cf32_le)"
+        "--antennas",
+        type=int,
+        metavar="N",
+        help="the number in all the files together (default for raw files: one per file)",
     )
-    add("--antenna-axis", type=int, choices=(0, 1), help="of a NumPy, MATLAB or HDF5 array")
+    add(
+        "--datatype",
+        metavar="TYPE",
+        help="the sample type of raw files, such as cu8 or ci16_le (default: cf32_le)",
+    )
+    add(
+        "--antenna-axis",
+        type=int,
+        choices=(0, 1),
+        help="which axis of a NumPy, MATLAB or HDF5 array holds the antennas",
+    )
     either = group.add_mutually_exclusive_group().add_argument
     either(
         "--iq",
@@ -164,7 +195,7 @@ def _add_receiver(parser: argparse.ArgumentParser) -> None:
         type=offset,
         default="0.01",
         metavar="F",
-        help="in cycles a symbol, or with a unit, as in 500Hz (default: %(default)s)",
+        help="in cycles per symbol, or with a unit, as in 500Hz (default: %(default)s)",
     )
     add(
         "--algorithm",
@@ -174,13 +205,13 @@ def _add_receiver(parser: argparse.ArgumentParser) -> None:
         help="%(choices)s (default: %(default)s)",
     )
     add("--window", type=int, metavar="N", help="the symbols that the filter spans")
-    add("--delay", type=int, metavar="N", help="of the decisions, in symbols")
+    add("--delay", type=int, metavar="N", help="the decision delay, in symbols")
     add(
         "--cancel-users",
         action=argparse.BooleanOptionalAction,
         help="subtract users from each other",
     )
-    add("--threads", type=int, metavar="N", help="that detect bursts at once (default: 1)")
+    add("--threads", type=int, metavar="N", help="how many bursts to detect at once (default: 1)")
     add(
         "--option",
         type=option,

@@ -15,16 +15,24 @@ from ..io.reading import Recording
 from ..io.source import Hints, log
 from ..io.symbols import load_symbols, load_training
 
+# The training's RMS amplitude over the constellation's. Outside this range, about 2.5 dB either
+# way, the two were probably given on different scales.
+_PLAUSIBLE_LEVEL_RATIOS = (0.75, 1.33)
+
 
 @dataclass(frozen=True)
-class Signal:
+class KnownSignal:
+    """What the user knows of the transmitted signal."""
+
     training: np.ndarray  # (users, length)
-    points: np.ndarray
-    files: list[Path]  # that they came from
-    empty_columns: list[str]  # a sentence for each in the training's file, in case nothing is found
+    points: np.ndarray  # the payload's constellation
+    files: list[Path]  # from which the training and the constellations were read
+    # A sentence on each empty column in the training's file, to be shown if no burst is found.
+    empty_columns: list[str]
 
 
-def read_signal(arguments: argparse.Namespace) -> Signal:
+def read_signal(arguments: argparse.Namespace) -> KnownSignal:
+    """Reads the training and the constellation, and warns if their levels disagree."""
     points, files = _constellation(arguments.constellation)
     sync_points, sync_files = _constellation(
         arguments.sync_constellation or arguments.constellation
@@ -38,13 +46,13 @@ def read_signal(arguments: argparse.Namespace) -> Signal:
         raise ValueError(f"{empty_columns[0]}, and {error}") from error
     sent = abs(training[np.nan_to_num(training) != 0].astype(complex))
     ratio = np.sqrt(np.mean(sent**2) / np.mean(abs(points) ** 2))
-    if not 0.75 < ratio < 1.33:
+    if not _PLAUSIBLE_LEVEL_RATIOS[0] < ratio < _PLAUSIBLE_LEVEL_RATIOS[1]:
         log.warning(
             "the training is %.3g times as large as the constellation: unless it was sent so, "
             "scale it, or give --constellation a file of the points that were sent",
             ratio,
         )
-    return Signal(training, points, [*files, *sync_files, *training_files], empty_columns)
+    return KnownSignal(training, points, [*files, *sync_files, *training_files], empty_columns)
 
 
 def _training(
@@ -54,22 +62,23 @@ def _training(
     name = files[0] if files else "--training"
     if symbols.ndim == 2 and len(symbols) > symbols.shape[1]:
         raise ValueError(
-            f"{name} is shaped {symbols.shape}, but a training has one row a user: transpose it"
+            f"{name} is shaped {symbols.shape}, but a training has one row per user: transpose it"
         )
     return training_symbols(f"the training in {name}", symbols), files
 
 
 def open_recording(arguments: argparse.Namespace, least_rows: int) -> Recording:
+    """Opens the files. `least_rows`, the training's length, helps to find an array's time axis."""
     if arguments.antennas is not None:
         checks.whole("--antennas", arguments.antennas, 1, checks.MAX_ANTENNAS)
     for flag in ("sample_rate", "symbol_rate"):
         if (rate := vars(arguments)[flag]) is not None:
             checks.real(f"--{flag.replace('_', '-')}", rate, 1e-6, 1e12)
     hints = Hints(
-        arguments.antennas,
-        arguments.antenna_axis,
-        arguments.datatype,
-        least_rows,
+        antennas=arguments.antennas,
+        antenna_axis=arguments.antenna_axis,
+        datatype=arguments.datatype,
+        least_rows=least_rows,
         sample_rate=arguments.sample_rate,
         is_iq=arguments.is_iq,
         has_center=arguments.center_frequency is not None,
@@ -79,11 +88,17 @@ def open_recording(arguments: argparse.Namespace, least_rows: int) -> Recording:
 
 
 def find_tuning(arguments: argparse.Namespace, recording: Recording, default_sps: int) -> Tuning:
+    """Works out how to bring the signal to baseband, converting the flags from Hz.
+
+    The centre frequency becomes cycles per sample, and the largest carrier offset becomes cycles
+    per symbol.
+    """
     sps, rate = _rates(arguments, recording, default_sps)
     center = arguments.center_frequency or 0.0
     if center:
-        nyquist = _needed(rate, "--center-frequency", recording) / 2
+        nyquist = _require_sample_rate(rate, "--center-frequency", recording) / 2
         if abs(center) > nyquist:
+            # The user may have given the frequency on the air. If so, name the right value.
             within = center - (recording.frequency or 0)
             raise ValueError(
                 f"--center-frequency counts from the file's zero, so it must be within "
@@ -92,37 +107,40 @@ def find_tuning(arguments: argparse.Namespace, recording: Recording, default_sps
                 * (abs(within) <= nyquist)
             )
         center /= 2 * nyquist
-    size, is_in_hertz = arguments.max_carrier_offset
+    max_offset, is_in_hertz = arguments.max_carrier_offset
     if is_in_hertz:
-        baud = _needed(rate, "--max-carrier-offset in Hz", recording) / sps
-        size = checks.real("--max-carrier-offset in Hz", size, 0, baud / 2) / baud
-    checks.real("--max-carrier-offset, in cycles a symbol unless it ends in Hz,", size, 0, 0.5)
-    return Tuning(sps, rate, center, size, arguments.swap_iq, recording.is_real)
+        baud = _require_sample_rate(rate, "--max-carrier-offset in Hz", recording) / sps
+        max_offset = checks.real("--max-carrier-offset in Hz", max_offset, 0, baud / 2) / baud
+    checks.real(
+        "--max-carrier-offset, in cycles per symbol unless it ends in Hz,", max_offset, 0, 0.5
+    )
+    return Tuning(sps, rate, center, max_offset, arguments.swap_iq, recording.is_real)
 
 
 def _rates(
     arguments: argparse.Namespace, recording: Recording, default_sps: int
 ) -> tuple[float, float | None]:
-    """Samples a symbol, and samples a second if that is known."""
+    """The samples per symbol, and the sample rate in Hz if that is known."""
     sps, baud, rate = arguments.sps, arguments.symbol_rate, recording.sample_rate
     if sps is not None:
         checks.real("--sps", sps, 1, checks.MAX_SPS)
     if not baud:
         return sps or default_sps, rate
-    rate = _needed(rate or (sps and sps * baud), "--symbol-rate", recording)
-    quotient = f"{rate:.10g} samples a second over --symbol-rate {baud:.10g}"
+    rate = _require_sample_rate(rate or (sps and sps * baud), "--symbol-rate", recording)
+    quotient = f"{rate:.10g} samples per second over --symbol-rate {baud:.10g}"
     if sps and abs(rate / baud / sps - 1) > 1e-6:
         raise ValueError(f"--sps is {sps:g}, but {quotient} is {rate / baud:g}: give only one")
     return checks.real(f"sps, which is {quotient},", rate / baud, 1, checks.MAX_SPS), rate
 
 
-def _needed(rate: float | None, flag: str, recording: Recording) -> float:
+def _require_sample_rate(rate: float | None, flag: str, recording: Recording) -> float:
     if not rate:
         raise ValueError(f"{flag} needs --sample-rate, because {recording.name} states none")
     return rate
 
 
 def _constellation(name: str) -> tuple[np.ndarray, list[Path]]:
+    """The points of a named constellation or in a file, and the files that were read."""
     if "." in name or Path(name).is_file():
         points, path = load_symbols(name)
         return constellation_points(points), [path]

@@ -22,7 +22,7 @@ from ..io.array_writers import writer_for
 from ..io.pipes import STANDARD_STREAM
 from ..io.writing import check_outputs, whole_files
 
-TABLE_VERSION = 1
+TABLE_VERSION = 1  # of the JSON that --table writes
 _SUFFIXES = {"--plot": (".png", ".pdf", ".svg"), "--table": (".csv", ".json")}
 
 
@@ -30,7 +30,10 @@ _SUFFIXES = {"--plot": (".png", ".pdf", ".svg"), "--table": (".csv", ".json")}
 def open_outputs(
     arguments: argparse.Namespace, inputs: Iterable[Path]
 ) -> Iterator[dict[str, IO[bytes]]]:
-    """By their flags. While one of them is standard output, what is printed goes to the other."""
+    """Opens the files that the flags ask for, and yields them by flag, such as "--table".
+
+    While an output goes to standard output, all printing goes to standard error.
+    """
     names = {f"--{flag}": vars(arguments)[flag] for flag in ("output", "table", "plot", "packets")}
     piped = [flag for flag, name in names.items() if name == STANDARD_STREAM]
     paths = {
@@ -61,22 +64,25 @@ def _standard_output() -> Iterator[IO[bytes]]:
             yield stream
         stream.flush()
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # for the flush at exit
+        # Python flushes standard output at exit, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         raise OSError("the program that read standard output has closed it") from None
 
 
 class SymbolFile:
-    """Writes what was asked for of the symbols, if anything."""
+    """Writes `--output`: the soft symbols or their bits. Without a `file` it does nothing."""
 
     def __init__(
         self, arguments: argparse.Namespace, file: IO[bytes] | None, points: np.ndarray, users: int
     ) -> None:
         self._name, self._payload_only = arguments.output, arguments.payload_only
+        # With --bits: the right shifts that give an index's bits, the most significant first.
         self._shifts = np.arange(Demapper(points).bits)[::-1, None] if arguments.bits else None
         kind, width = np.uint8 if arguments.bits else np.complex64, users if users > 1 else None
         self._writer = file and writer_for(Path(self._name))(file, kind, width, time_last=True)
 
     def write(self, symbols: np.ndarray, indices: np.ndarray, is_payload: np.ndarray) -> None:
+        """Appends soft symbols or decisions, each shaped (users, n). `is_payload` is (n,)."""
         if not self._writer:
             return
         rows = (symbols if self._shifts is None else indices).T
@@ -86,6 +92,7 @@ class SymbolFile:
         self._writer.write(rows)
 
     def finish(self) -> str:
+        """Completes the file, and returns a sentence on what was written."""
         if not self._writer:
             return "Give --output to keep the symbols."
         self._writer.finish()
@@ -94,14 +101,17 @@ class SymbolFile:
 
 
 class TableFile:
-    """Writes each row as it comes. What is not known is empty in CSV, and null in JSON."""
+    """Writes `--table`, a row at a time. An unknown value is empty in CSV, and null in JSON.
+
+    In JSON, `key` names the list of rows.
+    """
 
     def __init__(self, name: str, file: IO[bytes], key: str) -> None:
         self._file, self._key, self._rows = file, key, 0
         self._is_json = name.lower().endswith(".json")
 
     def add(self, row: Mapping[str, object]) -> None:
-        cells = {name: _plain(value) for name, value in row.items()}
+        cells = {name: _table_value(value) for name, value in row.items()}
         text = io.StringIO()
         if self._is_json:
             text.write("," if self._rows else f'{{"version": {TABLE_VERSION}, "{self._key}": [')
@@ -120,10 +130,12 @@ class TableFile:
 
 
 def shown(name: str) -> str:
+    """What messages call an output."""
     return "standard output" if name == STANDARD_STREAM else name
 
 
-def _plain(value: object) -> object:
+def _table_value(value: object) -> object:
+    """A value that JSON can hold: no NumPy types, and None for NaN or infinity."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float):
         return float(f"{value:.12g}") if math.isfinite(value) else None

@@ -15,16 +15,17 @@ from ..packets.packet import Packet
 from ..packets.receiver import Counts, PacketReceiver
 from .decode_inputs import find_tuning, open_recording
 from .decode_outputs import open_outputs, shown
-from .decode_session import Session
+from .decode_session import DecodeSession
 from .terminal import show
 
-_SPS = 2  # the link's own default
-_SENDERS = (0, 1, 2, 3)
+_SPS = 2  # the packet link's default samples per symbol
+_SENDERS = (0, 1, 2, 3)  # searched for by default
+# The flags that apply only to bursts.
 _BURST_FLAGS = (
     *("training", "sync_constellation", "burst_length", "output", "bits", "payload_only", "plot"),
     *("window", "delay", "cancel_users", "option"),
 )
-_COLUMNS = (  # the key, the title and the format of those that are printed
+_COLUMNS = (  # the key, the title and the format of each printed column
     ("sender", "Sender", "d"),
     ("sequence", "Sequence", "d"),
     ("start_sample", "Start sample", "d"),
@@ -34,8 +35,8 @@ _COLUMNS = (  # the key, the title and the format of those that are printed
 )
 
 
-class _Sequences:
-    """Counts the packets that each sender's numbers skip."""
+class _SequenceGaps:
+    """Counts the packets that are missing from each sender's sequence numbers."""
 
     def __init__(self) -> None:
         self.latest: dict[int, int] = {}
@@ -49,7 +50,7 @@ class _Sequences:
 
 
 def decode_packets(arguments: argparse.Namespace, progress: Progress) -> str:
-    """Returns a summary."""
+    """Decodes the packets and writes the outputs. Returns a summary to print."""
     if given := [name for name in _BURST_FLAGS if vars(arguments)[name]]:
         raise ValueError(f"--{given[0].replace('_', '-')} does not go with --packets")
     recording, senders = open_recording(arguments, TRAINING_LENGTH), arguments.senders or _SENDERS
@@ -61,9 +62,11 @@ def decode_packets(arguments: argparse.Namespace, progress: Progress) -> str:
         max_carrier_offset=tuning.max_offset,
         threads=1 if arguments.threads is None else arguments.threads,
     )
-    size, sequences = 0, _Sequences()
+    size, sequences = 0, _SequenceGaps()
     with open_outputs(arguments, recording.files) as files:
-        session = Session("packet", arguments, files, recording, tuning, training(senders[0])[None])
+        session = DecodeSession(
+            "packet", arguments, files, recording, tuning, training(senders[0])[None]
+        )
         with session.baseband(progress) as chunks:
             for packet in _packets(receiver, chunks):
                 size += files["--packets"].write(packet.data)
@@ -88,6 +91,7 @@ def _packets(receiver: PacketReceiver, chunks: Iterator[np.ndarray]) -> Iterator
 
 
 def _row(packet: Packet, tuning: Tuning) -> dict[str, Any]:
+    """One packet's row for `--table`. The keys are a stored format."""
     return {
         "sender": packet.sender,
         "sequence": packet.sequence,
@@ -109,6 +113,7 @@ def _show_row(number: int, row: Mapping[str, Any]) -> None:
 
 
 def _losses(counts: Counts, missing: int) -> str:
+    """Describes the lost packets by cause. The text is empty if none was lost."""
     kinds = {
         "with a bad header": counts.bad_headers,
         "with a bad payload": counts.bad_payloads,

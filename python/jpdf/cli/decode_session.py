@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One pass of `jpdf decode` over a recording, whether it is after bursts or packets."""
+"""One pass of `jpdf decode` over a recording: the part that bursts and packets have in common."""
 
 import argparse
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,8 +17,17 @@ from .decode_outputs import TableFile
 from .terminal import ended_by_ctrl_c, tracked
 
 
-class Session:
-    """Feeds a receiver, and lists what it finds: each a `noun`. If that is nothing, says why."""
+class DecodeSession:
+    """Supplies a receiver with samples, and lists what it finds. If it finds nothing, says why.
+
+    Args:
+        noun: What is being searched for: "burst" or "packet".
+        arguments: The parsed flags.
+        files: The open outputs, by flag.
+        recording: The samples.
+        tuning: How to bring the samples to baseband.
+        training: The known symbols, shaped (users, length), for the diagnosis.
+    """
 
     def __init__(
         self,
@@ -45,13 +54,14 @@ class Session:
 
     @contextmanager
     def baseband(self, progress: Progress) -> Iterator[Iterator[np.ndarray]]:
+        """Yields an iterator over the chunks at baseband, which also moves the progress bar."""
         chunks = self._recording.chunks()
         with ended_by_ctrl_c(chunks) if self._recording.is_live else nullcontext(chunks) as chunks:
-            shown = tracked(progress, "Decoding", map(self._note, chunks), self._recording.rows)
+            shown = tracked(progress, "Decoding", map(self._observe, chunks), self._recording.rows)
             yield self._tuning.to_baseband(shown)
 
     def add(self, rows: Sequence[Mapping[str, Any]], symbols: int) -> None:
-        """One more, with a row of the table for each user."""
+        """Records one burst or packet, which is `symbols` long and has one row per user."""
         self.count += 1
         if self._table:
             for row in rows:
@@ -69,15 +79,15 @@ class Session:
             file.flush()
 
     def finish(self, suspects: str, empty_columns: Sequence[str] = ()) -> str:
-        """A sentence on what was decoded.
+        """Completes the table and the annotations. Returns a sentence on what was decoded.
 
-        If that is nothing, the error names the training file's `empty_columns` as the likeliest
-        cause, and `suspects` as the flags to check.
+        If nothing was found, it raises ValueError. The error names the training file's
+        `empty_columns` as the likeliest cause, and `suspects` as the flags to check.
         """
         recording = self._recording
         extent = f"{recording.rows_read} samples of {_counted(recording.antennas, 'antenna')}"
         if not self.count:
-            cause = self._cause(suspects)
+            cause = self._why_nothing_was_found(suspects)
             if empty_columns:
                 cause = (
                     f"{empty_columns[0]}, so the training is probably incomplete. "
@@ -89,19 +99,20 @@ class Session:
                 writer.finish()
         return f"Decoded {_counted(self.count, self._noun)} in {extent}."
 
-    def _note(self, rows: np.ndarray) -> np.ndarray:
+    def _observe(self, rows: np.ndarray) -> np.ndarray:
+        """Passes raw rows on, and shows them to the diagnosis's excerpt and the annotations."""
         if not self.count:
             self._excerpt.add(rows)
         if self._annotations:
             self._annotations.copy(rows)
         return rows
 
-    def _cause(self, suspects: str) -> str:
+    def _why_nothing_was_found(self, suspects: str) -> str:
         from ..decode.diagnosis import diagnose
 
         tuning = self._tuning
         if self._recording.rows_read < self._training_rows:
-            return f"it is shorter than the training, at {tuning.sps:g} samples a symbol"
+            return f"it is shorter than the training, at {tuning.sps:g} samples per symbol"
         return diagnose(self._excerpt.rows(), self._training, tuning, self._by_sps) or (
             f"a quick look found none at other rates or frequencies, or with I and Q swapped. "
             f"Check {suspects}, --sps ({tuning.sps:g}) and --max-carrier-offset "

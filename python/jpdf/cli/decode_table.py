@@ -8,7 +8,7 @@ from ..io.source import log
 from ..receivers.burst.lock import Fault
 from .terminal import show
 
-_CURES = {
+_LIKELY_CAUSES = {
     Fault.NOISY: "the SINR is too low, or --constellation is wrong",
     Fault.LOST: "an interferer, a fade or lost samples can do that",
     Fault.MISMATCH: "the carrier slipped, or --training is wrong in part",
@@ -20,7 +20,12 @@ _UNKNOWN_CAUSE = (
 
 
 class BurstTable:
-    """Plain columns, so that a script can read them as well as a person."""
+    """Prints plain columns, which a script can read too, and counts the bursts with trouble.
+
+    Args:
+        symbol_rate: In baud, or None if it is not known. It adds a column of offsets in Hz.
+        burst_length: The value of `--burst-length` in symbols, or None.
+    """
 
     def __init__(self, symbol_rate: float | None, burst_length: int | None) -> None:
         self._symbol_rate, self._burst_length = symbol_rate, burst_length
@@ -44,13 +49,14 @@ class BurstTable:
             }
             if self._symbol_rate:
                 cells["Offset (Hz)"] = f"{status.carrier_offset * self._symbol_rate:+.1f}"
-            # As a comment, so that numpy.loadtxt gives the same columns as it always has.
+            # This column is text, so it is written as a comment, which numpy.loadtxt skips.
             cells["# Locked"] = "# yes   " if status.locked else "# no    "
             if self.bursts == 1 and not user:
                 show("  ".join(cells))
             show("  ".join(cell.rjust(len(title)) for title, cell in cells.items()).rstrip())
         first = report.meters[0]
         self._short += report.length < (self._burst_length or 0)
+        # Losing the lock is no fault if the sender simply stopped.
         is_explained = first.has_ended and report.fault is Fault.LOST
         if not is_explained and not all(meter.status.locked for meter in report.meters):
             self._unlocked[report.fault] += 1
@@ -59,6 +65,7 @@ class BurstTable:
             self._longest_signal = max(self._longest_signal, first.signal_length)
 
     def warn_of_trouble(self) -> None:
+        """Logs one warning per kind of trouble, with the number of bursts that had it."""
         if self._short:
             log.warning(
                 "%d of %d bursts were cut short, by the next burst or by the end of the recording",
@@ -72,7 +79,7 @@ class BurstTable:
                 "check" if self._burst_length else "to stop there, give",
             )
         for fault, count in self._unlocked.most_common():
-            cause = f"{fault.value}; {_CURES[fault]}" if fault else _UNKNOWN_CAUSE
+            cause = f"{fault.value}; {_LIKELY_CAUSES[fault]}" if fault else _UNKNOWN_CAUSE
             log.warning(
                 "in %d of %d bursts the receiver was not locked: %s", count, self.bursts, cause
             )

@@ -22,25 +22,25 @@ from ..simulation.recorded_uplink import Bursts
 from ..sync.finder import LEAST_KNOWN
 from .terminal import terminal, tracked
 
-_SYMBOL_RATE = 1e6  # nominal: SigMF viewers want a sample rate
+_SYMBOL_RATE = 1e6  # baud, and only nominal: SigMF viewers need a sample rate
 _RAW_SUFFIXES = (".cf32", ".fc32", ".cfile", ".bin", ".dat", ".raw", ".iq")
-_MOST_SYMBOLS = 1 << 40
+_MAX_SYMBOLS = 1 << 40
 
 # flag, default, help
-_NUMBERS = (
+_NUMERIC_FLAGS = (
     ("--training-length", 300, "in symbols"),
     ("--burst-length", 1500, "in symbols, with the training"),
     ("--bursts", 5, "how many"),
     ("--gap", 200, "silent symbols before each burst"),
     ("--antennas", 8, "how many"),
-    ("--sps", 1, "samples a symbol"),
+    ("--sps", 1, "samples per symbol"),
     ("--snr-db", 20.0, "the user's power on all antennas over the noise on one"),
     ("--interferers", 1, "other users, who send all the time"),
-    ("--interferer-db", 10.0, "the power of each, over the user's"),
-    ("--carrier-offset", 0.001, "the user's, in cycles a symbol"),
-    ("--clock-offset-ppm", 0.0, "of the senders' clock"),
-    ("--doppler", 0.0, "in cycles a symbol"),
-    ("--seed", 0, "of the payloads, the channel and the noise"),
+    ("--interferer-db", 10.0, "each interferer's power, relative to the user's"),
+    ("--carrier-offset", 0.001, "the user's carrier offset, in cycles per symbol"),
+    ("--clock-offset-ppm", 0.0, "the error of the senders' sample clock"),
+    ("--doppler", 0.0, "the Doppler spread fd Ts, in cycles per symbol"),
+    ("--seed", 0, "seeds the payloads, the channel and the noise"),
 )
 
 
@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where to write it (default: training.npy, beside the recording)",
     )
     add("--constellation", choices=NAMES, default="qpsk", help="default: %(default)s")
-    for flag, default, meaning in _NUMBERS:
+    for flag, default, meaning in _NUMERIC_FLAGS:
         kind, text = type(default), f"{meaning} (default: %(default)s)"
         add(flag, type=kind, default=default, metavar="N" if kind is int else "X", help=text)
     add("--force", action="store_true", help="replace files that exist")
@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_outputs(paths)
     for label, path in paths.items():
         is_harmless = arguments.force or not path.exists()
-        if not (is_harmless or (label == "training" and _holds(path, training))):
+        if not (is_harmless or (label == "training" and _holds_training(path, training))):
             raise ValueError(f"{path} exists: choose another name, or give --force to replace it")
 
     with terminal() as progress, whole_files(paths.values()) as files:
@@ -82,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.recording:
             bursts, channel = _bursts(arguments, training), _channel(arguments)
             rows = channel.row_of(bursts.symbols)
-            _check_room(paths["recording"], 8 * (rows * channel.antennas + bursts.symbols))
+            _check_disk_space(paths["recording"], 8 * (rows * channel.antennas + bursts.symbols))
             sent = writer_for(paths["symbols sent"])(files[paths["symbols sent"]], np.complex64)
             samples = _sample_writer(arguments, paths, files)
             chunks = bursts.through(channel, arguments.seed, sent.write)
@@ -98,6 +98,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _paths(arguments: argparse.Namespace) -> dict[str, Path]:
+    """The files to write, each under the name by which messages call it."""
     recording = arguments.recording
     training = arguments.training or (recording.parent if recording else Path()) / "training.npy"
     checks.one_of("the suffix of --training", training.suffix.lower(), (".npy", *_RAW_SUFFIXES))
@@ -113,14 +114,16 @@ def _paths(arguments: argparse.Namespace) -> dict[str, Path]:
     return paths | {"symbols sent": recording.with_name(f"{recording.stem}-sent.npy")}
 
 
-def _holds(path: Path, training: np.ndarray) -> bool:
+def _holds_training(path: Path, training: np.ndarray) -> bool:
+    """Whether the file already holds this training, so that replacing it loses nothing."""
     try:
         return np.array_equal(load_symbols(str(path))[0], training)
     except ValueError:
         return False
 
 
-def _check_room(path: Path, size: int) -> None:
+def _check_disk_space(path: Path, size: int) -> None:
+    """Raises ValueError unless `size` bytes are free where `path` will be written."""
     free = shutil.disk_usage(path.resolve().parent).free
     if size > free:
         raise ValueError(f"{path} needs {size / 1e9:.1f} GB, and only {free / 1e9:.1f} GB are free")
@@ -130,13 +133,14 @@ def _bursts(arguments: argparse.Namespace, training: np.ndarray) -> Bursts:
     return Bursts(
         training,
         constellation_points(arguments.constellation),
-        checks.whole("--bursts", arguments.bursts, 0, _MOST_SYMBOLS),
-        checks.whole("--burst-length", arguments.burst_length, len(training), _MOST_SYMBOLS),
-        checks.whole("--gap", arguments.gap, 0, _MOST_SYMBOLS),
+        checks.whole("--bursts", arguments.bursts, 0, _MAX_SYMBOLS),
+        checks.whole("--burst-length", arguments.burst_length, len(training), _MAX_SYMBOLS),
+        checks.whole("--gap", arguments.gap, 0, _MAX_SYMBOLS),
     )
 
 
 def _channel(arguments: argparse.Namespace) -> Channel:
+    """The emulator, with the wanted user first and the interferers after it."""
     others = checks.whole("--interferers", arguments.interferers, 0, checks.MAX_USERS - 1)
     return Channel(
         1 + others,
@@ -155,10 +159,11 @@ def _channel(arguments: argparse.Namespace) -> Channel:
 def _sample_writer(
     arguments: argparse.Namespace, paths: Mapping[str, Path], files: Mapping[Path, IO[bytes]]
 ) -> ArrayWriter | SigmfWriter:
+    """The writer for the recording. SigMF metadata also notes the flags that made it."""
     path = paths["recording"]
     if "metadata" not in paths:
         return writer_for(path)(files[path], np.complex64, arguments.antennas)
-    flags = ["--constellation", *(flag for flag, _, _ in _NUMBERS)]
+    flags = ["--constellation", *(flag for flag, _, _ in _NUMERIC_FLAGS)]
     recipe = " ".join(f"{flag}={vars(arguments)[flag[2:].replace('-', '_')]}" for flag in flags)
     fields = {
         "core:num_channels": arguments.antennas,
@@ -169,6 +174,7 @@ def _sample_writer(
 
 
 def _decode_command(arguments: argparse.Namespace, paths: Mapping[str, Path]) -> str:
+    """The `jpdf decode` command that decodes the new recording."""
     recording = paths.get("metadata", paths["recording"])
     words = ["jpdf", "decode", recording, "--training", paths["training"]]
     words += ["--constellation", arguments.constellation, "--burst-length", arguments.burst_length]
@@ -176,6 +182,6 @@ def _decode_command(arguments: argparse.Namespace, paths: Mapping[str, Path]) ->
         words += ["--sps", arguments.sps]
     if recording.suffix.lower() in _RAW_SUFFIXES:
         words += ["--antennas", arguments.antennas]
-    if abs(arguments.carrier_offset) > 0.01:
+    if abs(arguments.carrier_offset) > 0.01:  # beyond the default range of the search
         words += ["--max-carrier-offset", abs(arguments.carrier_offset)]
     return shlex.join(map(str, [*words, "--output", "symbols.npy"]))

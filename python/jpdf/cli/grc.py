@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`jpdf grc`: starts GNU Radio Companion so that it finds this install, wherever that is.
 
-GRC never looks in a virtual environment or another prefix, and its own Python may not import us.
-Both are mended for this one run, so the user's settings stay as they are.
+GRC never looks for blocks in a virtual environment or another prefix, and its own Python may be
+unable to import gr-jpdf. Environment variables mend both for this one run, so the user's settings
+stay as they are.
 """
 
 import argparse
@@ -43,6 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _environment() -> dict[str, str]:
+    """This process's environment, with the paths to gr-jpdf's blocks and package put first."""
     environment = dict(os.environ)
     for name, folder in (("GRC_BLOCKS_PATH", _definitions()), ("PYTHONPATH", _PACKAGES)):
         environment[name] = os.pathsep.join(filter(None, [str(folder), os.environ.get(name)]))
@@ -54,6 +56,7 @@ def _environment() -> dict[str, str]:
 
 
 def _definitions() -> Path:
+    """The folder of this install's GRC block definitions."""
     for prefix in (_PACKAGES, *_PACKAGES.parents):
         if (prefix / _BLOCKS / "jpdf_receiver.block.yml").exists():
             return prefix / _BLOCKS

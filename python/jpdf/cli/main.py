@@ -22,7 +22,10 @@ COMMANDS = {
 
 
 def make_parser(wanted: str) -> argparse.ArgumentParser:
-    """Only the command wanted is imported: some need GNU Radio, and some are slow to load."""
+    """Builds the parser, with the flags of only the `wanted` subcommand.
+
+    The other subcommands are not imported: some need GNU Radio, and some are slow to load.
+    """
     parser = argparse.ArgumentParser(prog="jpdf", description="Receivers for antenna arrays.")
     parser.add_argument("--version", action="version", version=f"gr-jpdf {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -36,6 +39,15 @@ def make_parser(wanted: str) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the `jpdf` command.
+
+    Args:
+        argv: The words after `jpdf`. By default they are those of `sys.argv`.
+
+    Returns:
+        The exit status: 0, or 1 after an error, or 130 after an interruption. For flags that do not
+            parse, argparse exits with 2.
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = make_parser(words[0] if words else "").parse_args(words)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What every command needs of its process: an orderly end on a signal, and named write errors."""
+"""Process-wide handling for every command: signals, and errors on standard output."""
 
 import os
 import signal
@@ -42,7 +42,7 @@ def interrupted_by_signals() -> Iterator[None]:
 
 @contextmanager
 def named_standard_output() -> Iterator[None]:
-    """An error in printing, as to a full disk, says that standard output is what failed."""
+    """Makes an error in printing, such as a full disk, say that standard output failed."""
     if sys.stdout is None:
         yield
         return

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""jpdf reproduce: the paper's figures and tables."""
+"""`jpdf reproduce`: simulates the paper's experiments, and writes its figures and tables."""
 
 import argparse
 from pathlib import Path
@@ -17,8 +17,8 @@ FIGURES = ("complexity", *EXPERIMENTS)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     effort = parser.add_mutually_exclusive_group()
     for name, summary in (
-        ("quick", "10 to 30 trials a point (the default)"),
-        ("full", "60 to 400 trials a point; it builds on a quick run in the same folder"),
+        ("quick", "10 to 30 trials per point (the default)"),
+        ("full", "60 to 400 trials per point; it builds on a quick run in the same folder"),
     ):
         effort.add_argument(
             f"--{name}", dest="effort", action="store_const", const=name, help=summary
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
         for experiment, results in runs:
             results.save(folder / "data" / f"{name}-{experiment.case.constellation}", plot=False)
         write_whole(folder / f"{name}.png", figures.small_png(figures.experiment_figure(runs)))
-    # A part of the tables must not take the place of the whole.
+    # A run of only some figures gets its own file name, so that it cannot replace the full tables.
     is_whole = set(arguments.only) == set(FIGURES)
     report = "tables.md" if is_whole else f"tables-{'-'.join(sorted(set(arguments.only)))}.md"
     write_whole(folder / report, tables.report(outcomes).encode())

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""jpdf sweep: the symbol error rate against a parameter, from flags or a TOML file."""
+"""`jpdf sweep`: the symbol error rate against a parameter, from flags or a TOML file."""
 
 import argparse
 import math
@@ -15,19 +15,21 @@ from ..simulation.receivers import ALGORITHMS
 from . import sweep_running
 
 EXAMPLE = "example: jpdf sweep --algorithms jpdf rls nlms:step=0.1 --vary snr_db=0:8:2"
+# The settings that have flags of their own, with their help. --set gives any other.
 FLAGS = {
     "constellation": "bpsk (default), qpsk, 8psk, 16qam, 64qam or 256qam",
     "users": "the wanted user and the interferers (default: 6)",
     "antennas": "(default: 40)",
-    "snr_db": "one user's power over the array, to one antenna's noise (default: 10)",
-    "doppler": "in cycles a symbol (default: 1e-5)",
-    "symbols": "in a trial, with the training (default: 1500)",
+    "snr_db": "one user's power on all antennas, over the noise on one (default: 10)",
+    "doppler": "the Doppler spread fd Ts, in cycles per symbol (default: 1e-5)",
+    "symbols": "symbols per trial, with the training (default: 1500)",
     "training_length": "known symbols at the start of a trial (default: 300)",
     "seed": "(default: 0)",
     "errors": "stop a point at this many errors (default: 200)",
     "min_trials": "but not before this many trials (default: 50)",
     "max_trials": "and at this many in any case (default: 500)",
 }
+# A comma that is not within a [list].
 _OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
 
 
@@ -76,6 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The sweep's settings. `--set` overrides the file, and the other flags override both."""
     settings = read_settings(arguments.file) if arguments.file else {}
     for key, text in (_pair("--set", each) for each in arguments.set):
         settings[key] = _value(text)
@@ -93,7 +96,7 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _algorithms(word: str) -> list[dict[str, Any]]:
-    """Names with commas between them. Options after a colon are the last one's."""
+    """Parses NAME[,NAME...][:KEY=VALUE,...]. The options belong to the last name."""
     names, _, options = word.partition(":")
     entries: list[dict[str, Any]] = [{"algorithm": name.strip()} for name in names.split(",")]
     for option in _OUTSIDE_BRACKETS.split(options) if options else []:
@@ -103,6 +106,7 @@ def _algorithms(word: str) -> list[dict[str, Any]]:
 
 
 def _pair(name: str, text: str) -> tuple[str, str]:
+    """Splits KEY=VALUE. `name` is what an error calls the text."""
     key, equals, value = text.partition("=")
     if not equals or not value.strip():
         raise ValueError(f"{name} must be KEY=VALUE, not {text!r}")
@@ -110,6 +114,7 @@ def _pair(name: str, text: str) -> tuple[str, str]:
 
 
 def _values(key: str, text: str) -> list[Any]:
+    """Parses a list with commas, or a range FIRST:LAST:STEP, which includes LAST."""
     if ":" not in text:
         return [_value(each.strip()) for each in _OUTSIDE_BRACKETS.split(text)]
     name = f"the range of {key} (FIRST:LAST:STEP)"
@@ -117,13 +122,14 @@ def _values(key: str, text: str) -> list[Any]:
     step = rest[0] if rest else 1
     if len(rest) > 1 or not step or not 0 <= (last - first) / step < MAX_VALUES:
         raise ValueError(f"{name} must give 1 to {MAX_VALUES} values, and {text} does not")
+    # Rounding must neither drop the last value nor turn 0.3 into 0.30000000000000004.
     count = math.floor((last - first) / step + 1e-9) + 1
     decimals = 12 - math.floor(math.log10(abs(step)))
     return [round(first + n * step, decimals) for n in range(count)]
 
 
 def _value(text: str) -> Any:
-    """A number, true, false or a [list]; anything else is a name."""
+    """Parses a number, true, false or a [list]. Anything else stays text."""
     for parse in (int, float, lambda text: parse_value(text.lower())):
         try:
             return parse(text)

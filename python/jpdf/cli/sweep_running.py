@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser, default_output: str) -> None:
         metavar="FOLDER",
         help=f"for the results; trials saved there are not run again (default: {default_output})",
     )
-    group.add_argument("--workers", type=int, help="local processes (default: one a core)")
+    group.add_argument("--workers", type=int, help="local processes (default: one per core)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     group.add_argument(
         "--redo",
@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser, default_output: str) -> None:
 def simulate(
     plans: Sequence[Plan], folder: Path, arguments: argparse.Namespace
 ) -> list[SweepResults]:
+    """Runs the plans, saving their trials in `folder`. If interrupted, says how to resume."""
     try:
         return run_plans(
             plans, folder, arguments.workers, arguments.scheduler, arguments.redo, progress=True

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The progress bar, the warnings and the lines of `jpdf decode` and `jpdf generate`."""
+"""What `jpdf decode` and `jpdf generate` do with the terminal: progress, warnings and Ctrl-C."""
 
 import logging
 import os
@@ -16,10 +16,12 @@ from ..io.source import log
 
 
 class _StreamEnded(BaseException):
-    pass
+    """Raised by the signal handler, to break out of the wait for a chunk."""
 
 
-class _Warnings(logging.Handler):
+class _LogPrinter(logging.Handler):
+    """Prints the log on standard error, as notes and warnings."""
+
     def emit(self, record: logging.LogRecord) -> None:
         kind = "warning" if record.levelno >= logging.WARNING else "note"
         print(f"jpdf: {kind}: {record.getMessage()}", file=sys.stderr)
@@ -29,7 +31,7 @@ class _Warnings(logging.Handler):
 def terminal() -> Iterator[Progress]:
     """Prints warnings, and shows progress if there is a terminal."""
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
-    handler = _Warnings()
+    handler = _LogPrinter()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     progress = Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty())
@@ -43,7 +45,11 @@ def terminal() -> Iterator[Progress]:
 
 @contextmanager
 def ended_by_ctrl_c(chunks: Iterator[np.ndarray]) -> Iterator[Iterator[np.ndarray]]:
-    """A live stream has no other end, so the first Ctrl-C ends it and keeps what was decoded."""
+    """Lets the first Ctrl-C end a live stream normally, so that what was decoded is kept.
+
+    Such a stream has no other end. The signal interrupts only the wait for the next chunk, and
+    never the decoding of a chunk. A second Ctrl-C stops the command as usual.
+    """
     is_waiting = has_ended = False
 
     def end(*_: object) -> None:
@@ -71,15 +77,17 @@ def ended_by_ctrl_c(chunks: Iterator[np.ndarray]) -> Iterator[Iterator[np.ndarra
 
 
 def show(line: str) -> None:
+    """Prints a line at once. If the reader has closed standard output, the command carries on."""
     try:
         print(line, flush=True)
-    except BrokenPipeError:  # as after `| head`, which is no reason to lose the output
+    except BrokenPipeError:  # as after `| head`, which is no reason to lose the output files
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def tracked(
     progress: Progress, label: str, chunks: Iterable[np.ndarray], rows: int | None
 ) -> Iterator[np.ndarray]:
+    """Passes the chunks on, and moves a progress bar whose total is `rows`, if that is known."""
     task = progress.add_task(label, total=rows)
     for chunk in chunks:
         yield chunk
