@@ -15,20 +15,23 @@ from gnuradio import jpdf
 from matplotlib.figure import Figure
 from scipy import io, signal
 
-USERS, FFT, PREFIX = 2, 64, 16
+USERS = 2
+FFT, PREFIX = 64, 16  # samples
 SUBCARRIERS = np.r_[-26:0, 1:27]
-PILOTS = {-21: -1, -7: 1, 7: 1, 21: 1}
-# The long training symbol of IEEE 802.11a. Each user in turn sends a 32-sample prefix and two.
+PILOTS = {-21: -1, -7: 1, 7: 1, 21: 1}  # each pilot subcarrier's symbol, the same for both users
+# The long training symbol of IEEE 802.11a. Each user in turn sends a preamble: a 32-sample cyclic
+# prefix, and then this symbol twice.
 LONG_SYMBOL = np.array(
     [1 if sign == "+" else -1 for sign in "++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++"]
 )
-TURN = 2 * PREFIX + 2 * FFT
-PREAMBLE_ROWS = 2 * USERS
-EARLY = 2  # samples by which each FFT starts inside the prefix, clear of the next symbol
+PREAMBLE_LENGTH = 2 * PREFIX + 2 * FFT  # samples per user
+PREAMBLE_ROWS = 2 * USERS  # OFDM symbols
+# Each FFT window starts this many samples early, inside the prefix, to avoid the next symbol.
+WINDOW_ADVANCE = 2
 
 
 def read_samples(path: Path) -> np.ndarray:
-    """(samples, antennas)"""
+    """Reads the one complex array of a .mat file, and returns it as (samples, antennas)."""
     with path.open("rb") as file:
         try:
             variables = io.loadmat(file).values()
@@ -42,30 +45,31 @@ def read_samples(path: Path) -> np.ndarray:
 
 
 def find_frame(samples: np.ndarray) -> int:
-    """Where the first long training symbol starts."""
+    """The sample at which the first long training symbol starts, found by a matched filter."""
     spectrum = np.zeros(FFT, complex)
     spectrum[SUBCARRIERS] = LONG_SYMBOL
     template = np.fft.ifft(spectrum)[::-1, None].conj()
-    starts = len(samples) - USERS * TURN - FFT - PREFIX - EARLY
-    if starts <= EARLY:
+    starts = len(samples) - USERS * PREAMBLE_LENGTH - FFT - PREFIX - WINDOW_ADVANCE
+    if starts <= WINDOW_ADVANCE:
         raise ValueError("it is too short to hold a frame")
     match = (abs(signal.fftconvolve(samples, template, "valid", axes=0)) ** 2).sum(axis=1)
     # All four training symbols must be there, so the weakest of them is the score.
     score = np.min([match[offset : offset + starts] for offset in preamble_offsets()], axis=0)
-    start = EARLY + int(score[EARLY:].argmax())
+    start = WINDOW_ADVANCE + int(score[WINDOW_ADVANCE:].argmax())
     if not score[start] > 4 * np.median(match):
         raise ValueError("it holds no frame with two users' long training symbols")
     return start
 
 
 def preamble_offsets() -> list[int]:
-    return [user * TURN + repeat * FFT for user in range(USERS) for repeat in range(2)]
+    """Where each long training symbol starts, in samples after the first one."""
+    return [user * PREAMBLE_LENGTH + repeat * FFT for user in range(USERS) for repeat in range(2)]
 
 
 def demodulate(samples: np.ndarray, start: int) -> np.ndarray:
     """The frame's FFT outputs, (OFDM symbols, subcarriers, antennas)."""
-    payload = range(USERS * TURN - PREFIX, len(samples) - start - FFT, FFT + PREFIX)
-    windows = start - EARLY + np.array([*preamble_offsets(), *payload])
+    payload = range(USERS * PREAMBLE_LENGTH - PREFIX, len(samples) - start - FFT, FFT + PREFIX)
+    windows = start - WINDOW_ADVANCE + np.array([*preamble_offsets(), *payload])
     grid = np.fft.fft(samples[windows[:, None] + np.arange(FFT)], axis=1)[:, SUBCARRIERS]
     powers = (abs(grid) ** 2).mean(axis=(1, 2))
     is_sent = powers > 0.25 * powers[PREAMBLE_ROWS]  # the recording goes on after the frame
@@ -98,14 +102,19 @@ def payload_of(symbols: np.ndarray) -> np.ndarray:
 
 
 def count_errors(payload: np.ndarray, points: np.ndarray, offset: int) -> np.ndarray:
-    """The testbed drew its payload from MATLAB's default random numbers, after `offset` of them."""
+    """Returns each user's number of symbol errors.
+
+    The testbed drew its payload from MATLAB's default random numbers (the Mersenne Twister with
+    seed 5489), after `offset` earlier draws.
+    """
     draws = np.random.RandomState(5489).random_sample(offset + payload.size)[offset:]
-    mapping = 1j * points.conj()  # its high bits choose the real part
+    mapping = 1j * points.conj()  # in the testbed, an index's high bits choose the real part
     decided = abs(payload[..., None] - mapping).argmin(axis=-1)
     return (decided != (len(points) * draws).astype(int).reshape(payload.shape)).sum(axis=1)
 
 
 def draw(payloads: dict[str, np.ndarray], points: np.ndarray, title: str) -> Figure:
+    """Plots the soft symbols, with one row per user and one column per receiver."""
     figure = Figure(figsize=(8, 8.4), dpi=110, layout="constrained")
     figure.suptitle(title, fontweight="bold", parse_math=False)
     panels = figure.subplots(USERS, len(payloads), sharex=True, sharey=True)
@@ -120,10 +129,12 @@ def draw(payloads: dict[str, np.ndarray], points: np.ndarray, title: str) -> Fig
 
 
 def decode(path: Path, constellation: str | None, offset: int | None) -> Figure:
+    """Runs both receivers on a capture, prints how they did, and returns the picture."""
     samples = read_samples(path)
     start = find_frame(samples)
     grid = demodulate(samples, start)
     training = known_symbols(len(grid))
+    # If no constellation is given, the one with the highest estimated SINR is taken.
     trials = {
         name: jpdf.detect_ofdm(grid, training, name, SUBCARRIERS)
         for name in ([constellation] if constellation else ["qpsk", "16qam"])

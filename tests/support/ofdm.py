@@ -13,22 +13,22 @@ def gaussian(rng, *shape):
 
 @dataclass(frozen=True)
 class Link:
-    """Powers are those of one antenna, and delays count in samples."""
+    """The settings of a simulated link. Powers are per antenna, and delays are in samples."""
 
     users: int = 1
     antennas: int = 8
-    rows: int = 50
+    rows: int = 50  # OFDM symbols
     fft: int = 64
-    used: int = 52
+    used: int = 52  # subcarriers
     constellation: str = "16qam"
     snr_db: float = 8.0
     taps: int = 4
     delay: float = 0.0
-    pilots: str = "turns+comb"
-    interferers_db: tuple = ()  # over a user
-    carrier_offset: float = 0.0  # cycles a row; alternate users have opposite signs
-    phase_noise: float = 0.0  # radians a row
-    doppler: float = 0.0  # cycles a row
+    pilots: str = "turns+comb"  # patterns of `_training`, joined by "+"
+    interferers_db: tuple = ()  # each interferer's power, relative to one user's
+    carrier_offset: float = 0.0  # cycles per row; alternate users have opposite signs
+    phase_noise: float = 0.0  # radians per row
+    doppler: float = 0.0  # cycles per row
     clock_ppm: float = 0.0
     backoff_db: float | None = None  # of each user's amplifier from saturation
     seed: int = 0
@@ -119,6 +119,8 @@ class Link:
 
 @dataclass(frozen=True)
 class Frame:
+    """One simulated frame, with the truth that a receiver is judged against."""
+
     grid: np.ndarray
     training: np.ndarray
     points: np.ndarray

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Prints the simulated figures of docs/ofdm.md. Run it with PYTHONPATH=tests."""
+"""Prints the table of simulated symbol error rates in docs/ofdm.md.
+
+It uses the tests' simulated links, so run it with PYTHONPATH=tests.
+"""
 
 from dataclasses import replace
 
@@ -13,13 +16,14 @@ LINKS = {
     "6 users, 10 dB": Link(users=6, snr_db=10),
     "2 users, 16 paths": replace(PAIR, taps=16),
     "2 users, 48 paths": replace(PAIR, taps=48),
-    "2 users, phase noise of 0.08 rad a symbol": replace(PAIR, phase_noise=0.08),
-    "2 users, Doppler of 0.003 cycles a symbol": replace(PAIR, doppler=0.003),
+    "2 users, phase noise of 0.08 rad per symbol": replace(PAIR, phase_noise=0.08),
+    "2 users, Doppler of 0.003 cycles per symbol": replace(PAIR, doppler=0.003),
     "1 user, 2 unknown interferers 20 dB stronger": Link(interferers_db=(20, 20)),
 }
 
 
-def accuracy(link, seeds=40):
+def error_rates(link: Link, seeds: int = 40) -> list[str]:
+    """The mean SER of zero forcing, `detect_ofdm` and known-channel MMSE, one frame per seed."""
     rates = []
     for seed in range(seeds):
         frame = replace(link, seed=seed).frame()
@@ -30,4 +34,4 @@ def accuracy(link, seeds=40):
 
 if __name__ == "__main__":
     for name, link in LINKS.items():
-        print("", name, *accuracy(link), "", sep=" | ")
+        print("", name, *error_rates(link), "", sep=" | ")
