@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Soft decisions and phase likelihoods of one row, compiled for each SIMD target. decisions.h
+// defines every sum. Both use the posterior P(x | z), proportional to exp(-p |z - x|^2).
 #include "ofdm/decisions.h"
 
 #include <algorithm>
@@ -13,93 +15,102 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 
-HWY_INLINE Vector one_if_heard(Vector precision) {
+HWY_INLINE Vector one_if_valid(Vector precision) {
     return hn::IfThenElseZero(hn::Gt(precision, splat(0)), splat(1));
 }
 
-ofdm::Agreement decide(const Alphabet& alphabet, const ofdm::Outputs& row, Complex* mean,
-                       float* variance) {
+ofdm::DecisionStatistics decide(const Alphabet& alphabet, const ofdm::EqualiserOutputs& row,
+                                Complex* mean, float* variance) {
     Vector count = splat(0);
     Vector error = count;
     Vector correlation = count;
     Vector energy = count;
-    Vector doubt = count;
+    Vector symbol_variance = count;
     Vector pilots = count;
     Vector pilot_error = count;
     Vector data = count;
     Vector data_error = count;
-    thread_local std::vector<float> distances;  // a row is too short to allocate for
+    // The buffer is kept between calls, since allocating it would be slow next to one row's work.
+    thread_local std::vector<float> distances;
     distances.resize(row.columns);
     for (size_t c = 0; c < row.columns; c += lanes) {
         const Pack z = load_pack(row.values + c);
         const Vector precision = load(row.precision + c);
         const Pack known = load_pack(row.known + c);
         const Posterior x = posterior(alphabet.slicer(), z, precision, known);
-        const Vector miss = norm(minus(z, x.mean)) + x.variance;
+        const Vector squared_error = norm(minus(z, x.mean)) + x.variance;
         store(x.mean, mean + c);
         store(x.variance, variance + c);
-        const Vector heard = one_if_heard(precision);
-        count = count + heard;
-        error = hn::MulAdd(precision, miss, error);
+        const Vector is_valid = one_if_valid(precision);
+        count = count + is_valid;
+        error = hn::MulAdd(precision, squared_error, error);
         correlation = hn::MulAdd(precision, times(z, conj(x.mean)).real, correlation);
         energy = hn::MulAdd(precision, norm(x.mean) + x.variance, energy);
-        doubt = hn::MulAdd(heard, x.variance, doubt);
-        const Vector is_pilot = hn::IfThenElseZero(hn::Gt(norm(known), splat(0)), heard);
-        const Vector is_data = hn::IfThenZeroElse(hn::Eq(known.real, known.real), heard);
+        symbol_variance = hn::MulAdd(is_valid, x.variance, symbol_variance);
+        // Comparisons with NaN are false, which tells known symbols from unknown ones.
+        const Vector is_pilot = hn::IfThenElseZero(hn::Gt(norm(known), splat(0)), is_valid);
+        const Vector is_data = hn::IfThenZeroElse(hn::Eq(known.real, known.real), is_valid);
         pilots = pilots + is_pilot;
-        pilot_error = hn::MulAdd(is_pilot, hn::Min(miss, splat(2)), pilot_error);
+        pilot_error = hn::MulAdd(is_pilot, hn::Min(squared_error, splat(2)), pilot_error);
         data = data + is_data;
-        data_error = hn::MulAdd(is_data, miss, data_error);
+        data_error = hn::MulAdd(is_data, squared_error, data_error);
         // A real constellation's decisions are not harmed by the imaginary part.
-        const Vector aside = z.imag - x.mean.imag;
-        store(heard * (alphabet.is_real() ? x.distance - aside * aside : x.distance),
+        const Vector quadrature_error = z.imag - x.mean.imag;
+        store(is_valid * (alphabet.is_real() ? x.distance - quadrature_error * quadrature_error
+                                             : x.distance),
               &distances[c]);
     }
     float normalized_evm = 0;
 #pragma omp simd reduction(+ : normalized_evm)
     for (size_t c = 0; c < row.columns; ++c)
         normalized_evm += alphabet.normalized_evm(distances[c]);
-    return {total(count),   total(error),  total(correlation), total(energy), total(doubt),
-            normalized_evm, total(pilots), total(pilot_error), total(data),   total(data_error)};
+    return {
+        total(count),   total(error),  total(correlation), total(energy), total(symbol_variance),
+        normalized_evm, total(pilots), total(pilot_error), total(data),   total(data_error)};
 }
 
-HWY_INLINE Pack turn(const ofdm::Phase& phase, const float* positions) {
-    constexpr double per_radian = 0.15915494309189535;
-    const auto common =
-        static_cast<float>(phase.common * per_radian - std::floor(phase.common * per_radian));
-    Vector cycles = hn::MulAdd(load(positions), splat(static_cast<float>(phase.slope * per_radian)),
-                               splat(common));
+// exp(j (common + slope position)), for one vector of positions.
+HWY_INLINE Pack row_phasor(const ofdm::RowPhase& phase, const float* positions) {
+    constexpr double cycles_per_radian = 0.15915494309189535;
+    const auto common = static_cast<float>(phase.common * cycles_per_radian -
+                                           std::floor(phase.common * cycles_per_radian));
+    Vector cycles = hn::MulAdd(
+        load(positions), splat(static_cast<float>(phase.slope * cycles_per_radian)), splat(common));
     cycles = cycles - hn::Round(cycles);
+    // `phasor` takes a 32-bit phase word. Half of it is converted and then doubled, since +0.5
+    // cycles would overflow a signed integer.
     const auto half = hn::ConvertTo(hn::RebindToSigned<Floats>(), cycles * splat(2147483648.0F));
     Pack result;
     phasor(hn::BitCast(Words(), hn::Add(half, half)), splat(1), result.real, result.imag);
     return result;
 }
 
-void phasors(const ofdm::Phase& phase, const float* positions, size_t columns, Complex* out) {
-    for (size_t c = 0; c < columns; c += lanes) store(turn(phase, positions + c), out + c);
+void write_phasors(const ofdm::RowPhase& phase, const float* positions, size_t columns,
+                   Complex* out) {
+    for (size_t c = 0; c < columns; c += lanes) store(row_phasor(phase, positions + c), out + c);
 }
 
-void rotate(const Complex* values, const Complex* turns, bool back, size_t count, Complex* out) {
+void rotate(const Complex* values, const Complex* phasors, bool derotate, size_t count,
+            Complex* out) {
     for (size_t i = 0; i < count; i += lanes) {
-        const Pack by = load_pack(turns + i);
-        store(times(load_pack(values + i), back ? conj(by) : by), out + i);
+        const Pack rotation = load_pack(phasors + i);
+        store(times(load_pack(values + i), derotate ? conj(rotation) : rotation), out + i);
     }
 }
 
-ofdm::Evidence weigh(const Slicer& slicer, const ofdm::Outputs& row, const float* positions,
-                     const ofdm::Phase& phase) {
+ofdm::PhaseLikelihood phase_likelihood(const Slicer& slicer, const ofdm::EqualiserOutputs& row,
+                                       const float* positions, const ofdm::RowPhase& phase) {
     Pack correlation = zero_pack();
     Pack known_correlation = zero_pack();
     Vector count = splat(0);
-    Vector normalized_evm = count;
-    Vector lost = count;
+    Vector weighted_distance = count;
+    Vector information_loss = count;
     Vector slope_score = count;
-    Vector moment = count;
-    Vector slope_energy = count;
+    Vector first_moment = count;
+    Vector second_moment = count;
     Vector energy = count;
     for (size_t c = 0; c < row.columns; c += lanes) {
-        const Pack z = times(load_pack(row.values + c), conj(turn(phase, positions + c)));
+        const Pack z = times(load_pack(row.values + c), conj(row_phasor(phase, positions + c)));
         const Vector precision = load(row.precision + c);
         const Vector position = load(positions + c);
         const Pack known = load_pack(row.known + c);
@@ -109,21 +120,23 @@ ofdm::Evidence weigh(const Slicer& slicer, const ofdm::Outputs& row, const float
         const Vector is_known = hn::IfThenElseZero(hn::Eq(known.real, known.real), splat(1));
         correlation = plus(correlation, product);
         known_correlation = plus(known_correlation, times(product, is_known));
-        count = count + one_if_heard(precision);
-        normalized_evm = hn::MulAdd(precision, x.distance, normalized_evm);
-        lost = hn::MulAdd(precision * norm(z), precision * x.variance, lost);
+        count = count + one_if_valid(precision);
+        weighted_distance = hn::MulAdd(precision, x.distance, weighted_distance);
+        // Uncertain decisions tell less about the phase than known symbols would.
+        information_loss =
+            hn::MulAdd(precision * norm(z), precision * x.variance, information_loss);
         slope_score = hn::MulAdd(position, product.imag, slope_score);
-        moment = hn::MulAdd(position, power, moment);
-        slope_energy = hn::MulAdd(position * position, power, slope_energy);
+        first_moment = hn::MulAdd(position, power, first_moment);
+        second_moment = hn::MulAdd(position * position, power, second_moment);
         energy = energy + power;
     }
     return {total(count),
-            total(normalized_evm),
+            total(weighted_distance),
             {total(correlation.real), total(correlation.imag)},
-            2 * total(correlation.real - lost),
+            2 * total(correlation.real - information_loss),
             total(slope_score),
-            total(moment),
-            total(slope_energy),
+            total(first_moment),
+            total(second_moment),
             total(energy),
             {total(known_correlation.real), total(known_correlation.imag)}};
 }
@@ -135,27 +148,28 @@ HWY_AFTER_NAMESPACE();
 namespace gr::jpdf {
 
 HWY_EXPORT(decide);
-HWY_EXPORT(phasors);
+HWY_EXPORT(write_phasors);
 HWY_EXPORT(rotate);
-HWY_EXPORT(weigh);
+HWY_EXPORT(phase_likelihood);
 
-ofdm::Agreement ofdm::decide(const Alphabet& alphabet, const Outputs& row, Complex* mean,
-                             float* variance) {
+ofdm::DecisionStatistics ofdm::decide(const Alphabet& alphabet, const EqualiserOutputs& row,
+                                      Complex* mean, float* variance) {
     return HWY_DYNAMIC_DISPATCH(decide)(alphabet, row, mean, variance);
 }
 
-void ofdm::phasors(const Phase& phase, const float* positions, size_t columns, Complex* out) {
-    HWY_DYNAMIC_DISPATCH(phasors)(phase, positions, columns, out);
+void ofdm::write_phasors(const RowPhase& phase, const float* positions, size_t columns,
+                         Complex* out) {
+    HWY_DYNAMIC_DISPATCH(write_phasors)(phase, positions, columns, out);
 }
 
-void ofdm::rotate(const Complex* values, const Complex* turns, bool back, size_t count,
+void ofdm::rotate(const Complex* values, const Complex* phasors, bool derotate, size_t count,
                   Complex* out) {
-    HWY_DYNAMIC_DISPATCH(rotate)(values, turns, back, count, out);
+    HWY_DYNAMIC_DISPATCH(rotate)(values, phasors, derotate, count, out);
 }
 
-ofdm::Evidence ofdm::weigh(const Slicer& slicer, const Outputs& row, const float* positions,
-                           const Phase& phase) {
-    return HWY_DYNAMIC_DISPATCH(weigh)(slicer, row, positions, phase);
+ofdm::PhaseLikelihood ofdm::phase_likelihood(const Slicer& slicer, const EqualiserOutputs& row,
+                                             const float* positions, const RowPhase& phase) {
+    return HWY_DYNAMIC_DISPATCH(phase_likelihood)(slicer, row, positions, phase);
 }
 
 }  // namespace gr::jpdf

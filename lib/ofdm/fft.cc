@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The iterative radix-2 Cooley-Tukey FFT, with decimation in time.
 #include "ofdm/fft.h"
 
 #include <algorithm>
@@ -8,23 +9,25 @@ namespace gr::jpdf::ofdm {
 template <typename Real>
 Fft<Real>::Fft(size_t size) : twiddles_(size / 2) {
     const auto step = std::polar(1.0, -2 * M_PI / static_cast<double>(size));
-    std::complex<double> turn = 1;
+    std::complex<double> phasor = 1;
     for (Value& twiddle : twiddles_) {
-        twiddle = Value(turn);
-        turn *= step;
+        twiddle = Value(phasor);
+        phasor *= step;
     }
 }
 
 template <typename Real>
 void Fft<Real>::transform(Value* values, size_t batch, Real sign) const {
     const size_t size = 2 * twiddles_.size();
-    for (size_t i = 1, mirror = 0; i < size; ++i) {
+    // Put the input into bit-reversed order.
+    for (size_t i = 1, reversed = 0; i < size; ++i) {
         size_t bit = size / 2;
-        for (; mirror & bit; bit /= 2) mirror ^= bit;
-        mirror ^= bit;
+        for (; reversed & bit; bit /= 2) reversed ^= bit;
+        reversed ^= bit;
         Value* row = values + i * batch;
-        if (i < mirror) std::swap_ranges(row, row + batch, values + mirror * batch);
+        if (i < reversed) std::swap_ranges(row, row + batch, values + reversed * batch);
     }
+    // The butterflies: (low, high) = (low + twiddle high, low - twiddle high).
     for (size_t half = 1, stride = size / 2; half < size; half *= 2, stride /= 2) {
         for (size_t first = 0; first < size; first += 2 * half) {
             for (size_t k = 0; k < half; ++k) {
@@ -34,9 +37,9 @@ void Fft<Real>::transform(Value* values, size_t batch, Real sign) const {
                 Value* high = low + half * batch;
 #pragma omp simd
                 for (size_t i = 0; i < batch; ++i) {
-                    const Value turned = twiddle * high[i];
-                    high[i] = low[i] - turned;
-                    low[i] += turned;
+                    const Value product = twiddle * high[i];
+                    high[i] = low[i] - product;
+                    low[i] += product;
                 }
             }
         }

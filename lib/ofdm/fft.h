@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A small FFT for the amplifier model and the frequency smoother. Their transforms are short and
+// lie inside other kernels, where a call out to SciPy would take longer than the transform.
 #pragma once
 
 #include "math/types.h"
@@ -7,8 +9,7 @@
 
 namespace gr::jpdf::ofdm {
 
-// Radix-2 transforms of the columns of a (size, batch) array, in place and unscaled. They are short
-// and lie inside other kernels, where a call out to SciPy's would take longer than they do.
+// Radix-2 transforms along the first axis of a (size, batch) array, in place and unscaled.
 template <typename Real>
 class Fft {
 public:

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "ofdm/array.h"
+// Designs, scores and applies the antenna filters, compiled for each SIMD target. Each lane solves
+// the small linear system of its own subcarrier.
+#include "ofdm/filters.h"
 
 #include <array>
 
@@ -16,31 +18,37 @@ namespace gr::jpdf::HWY_NAMESPACE {
 
 using ofdm::triangle;
 
-constexpr float rounding = 2e-6F;    // of a covariance's diagonal: a loading that keeps it definite
-constexpr float least_gain = 1e-6F;  // below this a user is not heard, and its output is zero
-constexpr float least_error = 1e-6F;  // of an output
+// A loading, as a fraction of each diagonal entry, that keeps a matrix positive definite in spite
+// of single-precision rounding.
+constexpr float rounding_loading = 2e-6F;
+// Below this gain through its filter, a user is not received at all, and its output is zero.
+constexpr float min_user_gain = 1e-6F;
+// The floor on an output's error variance (-60 dB), which keeps its precision finite.
+constexpr float min_error_variance = 1e-6F;
 
-// Cholesky, in place. The diagonal is left as its reciprocal.
-HWY_INLINE void factorise(Packs& matrix, size_t size, float loading) {
+// Factorises matrix + loading I = L L^H in place. The diagonal of L is stored as its reciprocal.
+HWY_INLINE void cholesky_per_lane(Packs& matrix, size_t size, float loading) {
     for (size_t i = 0; i < size; ++i) {
         const size_t row = triangle(i);
-        const Vector least =
-            hn::MulAdd(hn::Abs(matrix[row + i].real), splat(rounding), splat(loading));
-        Vector pivot = matrix[row + i].real + least;
+        const Vector diagonal_loading =
+            hn::MulAdd(hn::Abs(matrix[row + i].real), splat(rounding_loading), splat(loading));
+        Vector pivot = matrix[row + i].real + diagonal_loading;
         for (size_t j = 0; j < i; ++j) {
-            Pack rest = matrix[row + j];
+            Pack remainder = matrix[row + j];
             for (size_t k = 0; k < j; ++k) {
-                rest = subtract_product(rest, matrix[row + k], conj(matrix[triangle(j) + k]));
+                remainder =
+                    subtract_product(remainder, matrix[row + k], conj(matrix[triangle(j) + k]));
             }
-            rest = times(rest, matrix[triangle(j) + j].real);
-            matrix.set(row + j, rest);
-            pivot = pivot - norm(rest);
+            remainder = times(remainder, matrix[triangle(j) + j].real);
+            matrix.set(row + j, remainder);
+            pivot = pivot - norm(remainder);
         }
-        matrix.set(row + i, real_pack(splat(1) / hn::Sqrt(hn::Max(pivot, least))));
+        matrix.set(row + i, real_pack(splat(1) / hn::Sqrt(hn::Max(pivot, diagonal_loading))));
     }
 }
 
-HWY_INLINE void substitute(const Packs& factor, size_t size, Packs& x) {
+// Replaces x by (L L^H)^-1 x, by forward and then backward substitution.
+HWY_INLINE void solve_cholesky_per_lane(const Packs& factor, size_t size, Packs& x) {
     for (size_t j = 0; j < size; ++j) {
         const Pack solved = times(x[j], factor[triangle(j) + j].real);
         x.set(j, solved);
@@ -57,26 +65,26 @@ HWY_INLINE void substitute(const Packs& factor, size_t size, Packs& x) {
     }
 }
 
-void solve(const ofdm::Sizes& sizes, const Complex* covariance, float loading,
-           const Complex* channel, Complex* filters) {
+void solve_filters(const ofdm::Dimensions& sizes, const Complex* covariance, float loading,
+                   const Complex* channel, Complex* filters) {
     const size_t antennas = sizes.antennas;
     const size_t columns = sizes.columns;
     Packs factor(triangle(antennas));
     Packs filter(antennas);
     for (size_t c = 0; c < columns; c += lanes) {
         factor.fill(covariance + c, triangle(antennas), columns);
-        factorise(factor, antennas, loading);
+        cholesky_per_lane(factor, antennas, loading);
         for (size_t u = 0; u < sizes.users; ++u) {
             const size_t at = u * antennas * columns + c;
             filter.fill(channel + at, antennas, columns);
-            substitute(factor, antennas, filter);
+            solve_cholesky_per_lane(factor, antennas, filter);
             for (size_t a = 0; a < antennas; ++a) store(filter[a], filters + at + a * columns);
         }
     }
 }
 
-void multiply(const ofdm::Sizes& sizes, const Complex* matrices, const Complex* vectors,
-              Complex* products) {
+void multiply_per_subcarrier(const ofdm::Dimensions& sizes, const Complex* matrices,
+                             const Complex* vectors, Complex* products) {
     const size_t antennas = sizes.antennas;
     const size_t columns = sizes.columns;
     Packs matrix(antennas * antennas);
@@ -96,8 +104,10 @@ void multiply(const ofdm::Sizes& sizes, const Complex* matrices, const Complex* 
     }
 }
 
-void appraise(const ofdm::Sizes& sizes, const Complex* filters, const Complex* channel,
-              const Complex* scatter, const float* count, ofdm::Appraisal& sums) {
+// For a filter w, a channel h and the scatter S of n elements, the error power at unit gain is w^H
+// S w / (n (w^H h)^2). If w = R^-1 h with the true covariance R, that power is 1 / (w^H h).
+void score_filters(const ofdm::Dimensions& sizes, const Complex* filters, const Complex* channel,
+                   const Complex* scatter, const float* count, ofdm::FilterScore& sums) {
     const size_t antennas = sizes.antennas;
     const size_t columns = sizes.columns;
     Packs matrix(triangle(antennas));
@@ -110,31 +120,33 @@ void appraise(const ofdm::Sizes& sizes, const Complex* filters, const Complex* c
             filter.fill(filters + at, antennas, columns);
             Vector gain = splat(0);   // w^H h
             Vector power = splat(0);  // w^H S w
-            Vector uncancelled = splat(0);
+            Vector diagonal_power = splat(0);
             for (size_t a = 0; a < antennas; ++a) {
                 gain = gain + times(conj(filter[a]), load_pack(channel + at + a * columns)).real;
-                Pack left = zero_pack();
+                Pack lower_sum = zero_pack();
                 for (size_t b = 0; b < a; ++b) {
-                    left = add_product(left, matrix[triangle(a) + b], filter[b]);
+                    lower_sum = add_product(lower_sum, matrix[triangle(a) + b], filter[b]);
                 }
-                power = hn::MulAdd(times(conj(filter[a]), left).real, splat(2), power);
-                uncancelled =
-                    hn::MulAdd(norm(filter[a]), matrix[triangle(a) + a].real, uncancelled);
+                power = hn::MulAdd(times(conj(filter[a]), lower_sum).real, splat(2), power);
+                diagonal_power =
+                    hn::MulAdd(norm(filter[a]), matrix[triangle(a) + a].real, diagonal_power);
             }
-            power = hn::Max(power + uncancelled, uncancelled * splat(rounding / 8));
-            const auto counts =
+            power = hn::Max(power + diagonal_power, diagonal_power * splat(rounding_loading / 8));
+            const auto is_usable =
                 hn::And(hn::Gt(gain, splat(1e-15F)), hn::Gt(elements, splat(1e-3F)));
-            const Vector excess = power / gain;
-            const Vector error = hn::IfThenElse(counts, excess / (gain * elements), splat(1));
+            const Vector error_ratio = power / gain;
+            const Vector error =
+                hn::IfThenElse(is_usable, error_ratio / (gain * elements), splat(1));
             sums.log_error += total(elements * hn::Log(Floats(), error + splat(1e-9F)));
-            sums.excess += total(hn::IfThenElseZero(counts, excess));
-            sums.count += total(hn::IfThenElseZero(counts, elements));
+            sums.error_ratio += total(hn::IfThenElseZero(is_usable, error_ratio));
+            sums.count += total(hn::IfThenElseZero(is_usable, elements));
         }
     }
 }
 
-// Gauss-Jordan, in place. I + G V is similar to a definite matrix, so it needs no pivoting.
-HWY_INLINE void invert(Packs& matrix, size_t size) {
+// Gauss-Jordan inversion in place, for the matrix I + G V below. That matrix is similar to a
+// positive definite one, so it needs no pivoting.
+HWY_INLINE void invert_per_lane(Packs& matrix, size_t size) {
     for (size_t k = 0; k < size; ++k) {
         const Vector scale = splat(1) / hn::Max(matrix[k * size + k].real, splat(1));
         matrix.set(k * size + k, real_pack(splat(1)));
@@ -152,29 +164,35 @@ HWY_INLINE void invert(Packs& matrix, size_t size) {
     }
 }
 
-// With G = W^H H, the prior's mean m and precisions V, and F = (I + G V)^-1:
-// output = m + F (W^H y - G m) / diag(F G), and its error variance is diag(F) / diag(F G).
-// `Users` is 0 for any number. Knowing a small one lets the compiler unroll the algebra.
+// Let W be the filters, H the channel, m the prior means, and V the diagonal matrix of the prior
+// variances. With G = W^H H and F = (I + G V)^-1,
+//
+//     output = m + F (W^H y - G m) / diag(F G),    error variance = diag(F) / diag(F G).
+//
+// A user's own prior cancels out of both. The matrix that is inverted per element is only users x
+// users.
+//
+// `Users` is 0 for any number of users. A small fixed number lets the compiler unroll the algebra.
 template <size_t Users>
-void equalise_for(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
+void equalise_for(const ofdm::Dimensions& sizes, size_t first, size_t last, const Complex* samples,
                   const float* weights, const Complex* filters, const Complex* channel,
                   const ofdm::SoftDecisions& prior, Complex* outputs, float* precisions) {
     const size_t users = Users > 0 ? Users : sizes.users;
     const size_t antennas = sizes.antennas;
     const size_t columns = sizes.columns;
-    Packs beams(users * antennas);
-    Packs gains(users * antennas);
+    Packs filter_taps(users * antennas);
+    Packs channel_taps(users * antennas);
     Packs gram(users * users);
     Packs inverse(users * users);
     Packs sample(antennas);
     Packs means(users);
-    Packs surprise(users);
+    Packs innovation(users);
     for (size_t c = 0; c < columns; c += lanes) {
-        beams.fill(filters + c, users * antennas, columns);
-        gains.fill(channel + c, users * antennas, columns);
+        filter_taps.fill(filters + c, users * antennas, columns);
+        channel_taps.fill(channel + c, users * antennas, columns);
         for (size_t i = 0; i < users * users; ++i) {
-            gram.set(i,
-                     correlate(gains, i % users * antennas, beams, i / users * antennas, antennas));
+            gram.set(i, correlate(channel_taps, i % users * antennas, filter_taps,
+                                  i / users * antennas, antennas));
         }
         for (size_t row = first; row < last; ++row) {
             const size_t at = row * columns + c;
@@ -182,41 +200,42 @@ void equalise_for(const ofdm::Sizes& sizes, size_t first, size_t last, const Com
             sample.fill(samples + row * antennas * columns + c, antennas, columns);
             means.fill(prior.mean + at, users, per_user);
             for (size_t u = 0; u < users; ++u) {
-                Pack rest = correlate(sample, 0, beams, u * antennas, antennas);
+                Pack remainder = correlate(sample, 0, filter_taps, u * antennas, antennas);
                 for (size_t v = 0; v < users; ++v) {
-                    rest = subtract_product(rest, gram[u * users + v], means[v]);
+                    remainder = subtract_product(remainder, gram[u * users + v], means[v]);
                     const Pack entry =
                         times(gram[u * users + v], load(prior.variance + v * per_user + at));
-                    inverse.set(
-                        u * users + v,
-                        u == v ? real_pack(entry.real * splat(1 + rounding) + splat(1)) : entry);
+                    inverse.set(u * users + v,
+                                u == v
+                                    ? real_pack(entry.real * splat(1 + rounding_loading) + splat(1))
+                                    : entry);
                 }
-                surprise.set(u, rest);
+                innovation.set(u, remainder);
             }
-            invert(inverse, users);
+            invert_per_lane(inverse, users);
             for (size_t u = 0; u < users; ++u) {
                 Pack step = zero_pack();
                 Pack gain = zero_pack();
                 for (size_t v = 0; v < users; ++v) {
-                    step = add_product(step, inverse[u * users + v], surprise[v]);
+                    step = add_product(step, inverse[u * users + v], innovation[v]);
                     gain = add_product(gain, inverse[u * users + v], gram[v * users + u]);
                 }
-                const auto is_heard = hn::Gt(gain.real, splat(least_gain));
+                const auto is_received = hn::Gt(gain.real, splat(min_user_gain));
                 const Vector scale = splat(1) / gain.real;
                 const Pack output = plus(means[u], times(step, scale));
-                store(Pack{hn::IfThenElseZero(is_heard, output.real),
-                           hn::IfThenElseZero(is_heard, output.imag)},
+                store(Pack{hn::IfThenElseZero(is_received, output.real),
+                           hn::IfThenElseZero(is_received, output.imag)},
                       outputs + u * per_user + at);
-                const Vector error = hn::IfThenElse(is_heard, inverse[u * users + u].real * scale,
-                                                    splat(1 / least_gain));
-                store(load(weights + at) / hn::Max(error, splat(least_error)),
+                const Vector error = hn::IfThenElse(
+                    is_received, inverse[u * users + u].real * scale, splat(1 / min_user_gain));
+                store(load(weights + at) / hn::Max(error, splat(min_error_variance)),
                       precisions + u * per_user + at);
             }
         }
     }
 }
 
-void equalise(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
+void equalise(const ofdm::Dimensions& sizes, size_t first, size_t last, const Complex* samples,
               const float* weights, const Complex* filters, const Complex* channel,
               const ofdm::SoftDecisions& prior, Complex* outputs, float* precisions) {
     constexpr std::array kernels{equalise_for<0>, equalise_for<1>, equalise_for<2>};
@@ -230,27 +249,27 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::jpdf {
 
-HWY_EXPORT(solve);
-HWY_EXPORT(multiply);
-HWY_EXPORT(appraise);
+HWY_EXPORT(solve_filters);
+HWY_EXPORT(multiply_per_subcarrier);
+HWY_EXPORT(score_filters);
 HWY_EXPORT(equalise);
 
-void ofdm::solve(const Sizes& sizes, const Complex* covariance, float loading,
-                 const Complex* channel, Complex* filters) {
-    HWY_DYNAMIC_DISPATCH(solve)(sizes, covariance, loading, channel, filters);
+void ofdm::solve_filters(const Dimensions& sizes, const Complex* covariance, float loading,
+                         const Complex* channel, Complex* filters) {
+    HWY_DYNAMIC_DISPATCH(solve_filters)(sizes, covariance, loading, channel, filters);
 }
 
-void ofdm::multiply(const Sizes& sizes, const Complex* matrices, const Complex* vectors,
-                    Complex* products) {
-    HWY_DYNAMIC_DISPATCH(multiply)(sizes, matrices, vectors, products);
+void ofdm::multiply_per_subcarrier(const Dimensions& sizes, const Complex* matrices,
+                                   const Complex* vectors, Complex* products) {
+    HWY_DYNAMIC_DISPATCH(multiply_per_subcarrier)(sizes, matrices, vectors, products);
 }
 
-void ofdm::appraise(const Sizes& sizes, const Complex* filters, const Complex* channel,
-                    const Complex* scatter, const float* count, Appraisal& total) {
-    HWY_DYNAMIC_DISPATCH(appraise)(sizes, filters, channel, scatter, count, total);
+void ofdm::score_filters(const Dimensions& sizes, const Complex* filters, const Complex* channel,
+                         const Complex* scatter, const float* count, FilterScore& total) {
+    HWY_DYNAMIC_DISPATCH(score_filters)(sizes, filters, channel, scatter, count, total);
 }
 
-void ofdm::equalise(const Sizes& sizes, size_t first, size_t last, const Complex* samples,
+void ofdm::equalise(const Dimensions& sizes, size_t first, size_t last, const Complex* samples,
                     const float* weights, const Complex* filters, const Complex* channel,
                     const SoftDecisions& prior, Complex* outputs, float* precisions) {
     HWY_DYNAMIC_DISPATCH(equalise)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "ofdm/array.h"
+// Accumulates, updates and pools the residual's statistics, compiled for each SIMD target.
+#include "ofdm/statistics.h"
 
 #include <algorithm>
 #include <numeric>
@@ -16,20 +17,26 @@ namespace gr::jpdf::HWY_NAMESPACE {
 
 using ofdm::triangle;
 
-void gather(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* samples,
-            const float* weights, const ofdm::SoftDecisions& sent, const Complex* channel,
-            const ofdm::Sums& sums) {
+// With w an element's weight, m and v a symbol's mean and variance, and e = y - sum over u of h_u
+// m_u:
+//
+//     scatter    = sum over rows of w (e e^H + sum over u of v_u h_u h_u^H)
+//     gradient_u = sum over rows of w (e conj(m_u) - v_u h_u)
+//     gram_uv    = sum over rows of w (conj(m_u) m_v + (u == v) v_u)
+void sum_residuals(const ofdm::Dimensions& sizes, size_t first, size_t last, const Complex* samples,
+                   const float* weights, const ofdm::SoftDecisions& sent, const Complex* channel,
+                   const ofdm::ResidualSums& sums) {
     const size_t users = sizes.users;
     const size_t antennas = sizes.antennas;
     const size_t columns = sizes.columns;
     const size_t rows = last - first;
-    Packs gains(users * antennas);
-    Packs symbols(users * rows);  // these two carry the root of the weight
+    Packs channel_taps(users * antennas);
+    Packs symbols(users * rows);  // this and `residuals` are scaled by sqrt(weight)
     Packs residuals(antennas * rows);
-    Packs doubt(users);  // the sum of each user's variances
+    Packs variance_sums(users);  // each user's weighted sum of symbol variances
     for (size_t c = 0; c < columns; c += lanes) {
-        gains.fill(channel + c, users * antennas, columns);
-        for (size_t u = 0; u < users; ++u) doubt.set(u, zero_pack());
+        channel_taps.fill(channel + c, users * antennas, columns);
+        for (size_t u = 0; u < users; ++u) variance_sums.set(u, zero_pack());
         Vector count = splat(0);
         for (size_t i = 0; i < rows; ++i) {
             const size_t row = first + i;
@@ -39,14 +46,17 @@ void gather(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* 
             for (size_t u = 0; u < users; ++u) {
                 const size_t at = (u * sizes.rows + row) * columns + c;
                 symbols.set(u * rows + i, times(load_pack(sent.mean + at), root));
-                doubt.set(u, real_pack(doubt[u].real + weight * load(sent.variance + at)));
+                variance_sums.set(
+                    u, real_pack(variance_sums[u].real + weight * load(sent.variance + at)));
             }
             for (size_t a = 0; a < antennas; ++a) {
-                Pack rest = times(load_pack(samples + (row * antennas + a) * columns + c), root);
+                Pack remainder =
+                    times(load_pack(samples + (row * antennas + a) * columns + c), root);
                 for (size_t u = 0; u < users; ++u) {
-                    rest = subtract_product(rest, gains[u * antennas + a], symbols[u * rows + i]);
+                    remainder = subtract_product(remainder, channel_taps[u * antennas + a],
+                                                 symbols[u * rows + i]);
                 }
-                residuals.set(a * rows + i, rest);
+                residuals.set(a * rows + i, remainder);
             }
         }
         store(count, sums.count + c);
@@ -54,8 +64,9 @@ void gather(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* 
             for (size_t b = 0; b <= a; ++b) {
                 Pack sum = correlate(residuals, a * rows, residuals, b * rows, rows);
                 for (size_t u = 0; u < users; ++u) {
-                    sum = add_product(sum, times(gains[u * antennas + a], doubt[u].real),
-                                      conj(gains[u * antennas + b]));
+                    sum = add_product(sum,
+                                      times(channel_taps[u * antennas + a], variance_sums[u].real),
+                                      conj(channel_taps[u * antennas + b]));
                 }
                 store(sum, sums.scatter + (triangle(a) + b) * columns + c);
             }
@@ -63,21 +74,23 @@ void gather(const ofdm::Sizes& sizes, size_t first, size_t last, const Complex* 
         for (size_t u = 0; u < users; ++u) {
             for (size_t a = 0; a < antennas; ++a) {
                 const Pack sum = correlate(residuals, a * rows, symbols, u * rows, rows);
-                store(minus(sum, times(gains[u * antennas + a], doubt[u].real)),
+                store(minus(sum, times(channel_taps[u * antennas + a], variance_sums[u].real)),
                       sums.gradient + (u * antennas + a) * columns + c);
             }
             for (size_t v = 0; v < users; ++v) {
                 const Pack sum = correlate(symbols, v * rows, symbols, u * rows, rows);
-                store(u == v ? plus(sum, doubt[u]) : sum,
+                store(u == v ? plus(sum, variance_sums[u]) : sum,
                       sums.gram + (u * users + v) * columns + c);
             }
         }
     }
 }
 
-// With g the gradient, G the Gram matrix and d the change: g' = g - G d, S' = S - d g^H - g' d^H.
-void shift(const ofdm::Sizes& sizes, const Complex* change, const Complex* gram, Complex* scatter,
-           Complex* gradient) {
+// With S the scatter, g the gradient, G the Gram matrix and d the change of the channel:
+//
+//     g' = g - G d,    S' = S - d g^H - g' d^H.
+void update_residual_sums(const ofdm::Dimensions& sizes, const Complex* change, const Complex* gram,
+                          Complex* scatter, Complex* gradient) {
     const size_t users = sizes.users;
     const size_t antennas = sizes.antennas;
     const size_t columns = sizes.columns;
@@ -89,24 +102,26 @@ void shift(const ofdm::Sizes& sizes, const Complex* change, const Complex* gram,
         before.fill(gradient + c, users * antennas, columns);
         for (size_t u = 0; u < users; ++u) {
             for (size_t a = 0; a < antennas; ++a) {
-                Pack rest = before[u * antennas + a];
+                Pack remainder = before[u * antennas + a];
                 for (size_t v = 0; v < users; ++v) {
                     const Pack overlap = load_pack(gram + (u * users + v) * columns + c);
-                    rest = subtract_product(rest, overlap, steps[v * antennas + a]);
+                    remainder = subtract_product(remainder, overlap, steps[v * antennas + a]);
                 }
-                after.set(u * antennas + a, rest);
-                store(rest, gradient + (u * antennas + a) * columns + c);
+                after.set(u * antennas + a, remainder);
+                store(remainder, gradient + (u * antennas + a) * columns + c);
             }
         }
         for (size_t a = 0; a < antennas; ++a) {
             for (size_t b = 0; b <= a; ++b) {
                 Complex* entry = scatter + (triangle(a) + b) * columns + c;
-                Pack rest = load_pack(entry);
+                Pack remainder = load_pack(entry);
                 for (size_t first = 0; first < users * antennas; first += antennas) {
-                    rest = subtract_product(rest, steps[first + a], conj(before[first + b]));
-                    rest = subtract_product(rest, after[first + a], conj(steps[first + b]));
+                    remainder =
+                        subtract_product(remainder, steps[first + a], conj(before[first + b]));
+                    remainder =
+                        subtract_product(remainder, after[first + a], conj(steps[first + b]));
                 }
-                store(a == b ? real_pack(hn::Max(rest.real, splat(0))) : rest, entry);
+                store(a == b ? real_pack(hn::Max(remainder.real, splat(0))) : remainder, entry);
             }
         }
     }
@@ -114,23 +129,25 @@ void shift(const ofdm::Sizes& sizes, const Complex* change, const Complex* gram,
 
 size_t column_multiple() { return lanes; }
 
-// Sums one line of cells over a neighbourhood. A cell is `Parts` floats.
+// Sums one quantity over the pooling region of each subcarrier of one block. The quantity has
+// `Parts` floats per cell: 1 for a count, and 2 for a complex entry of the scatter.
 template <size_t Parts>
-class Pooler {
+class RegionSummer {
 public:
-    Pooler(size_t columns, size_t blocks, size_t block, const ofdm::Neighbourhood& reach)
+    RegionSummer(size_t columns, size_t blocks, size_t block, const ofdm::PoolingRegion& region)
         : size_(Parts * columns),
-          is_whole_band_(reach.subcarriers >= columns),
-          margin_(is_whole_band_ ? 0 : Parts * reach.subcarriers),
-          first_(block - std::min(block, reach.blocks)),
-          last_(block + std::min(blocks - 1 - block, reach.blocks)),
-          left_out_(reach.with_own ? blocks : block),
+          is_whole_band_(region.subcarriers >= columns),
+          margin_(is_whole_band_ ? 0 : Parts * region.subcarriers),
+          first_(block - std::min(block, region.blocks)),
+          last_(block + std::min(blocks - 1 - block, region.blocks)),
+          left_out_(region.includes_own_cell ? blocks : block),
           line_(size_ + 2 * margin_) {}
 
-    // The line of each block lies `stride` floats after the last.
+    // `cells` holds the quantity for all blocks, which lie `stride` floats apart.
     void sum(const float* cells, size_t stride, float* out) {
         float* line = line_.data() + margin_;
         Vector band = splat(0);
+        // First sum over the blocks, into `line`. The sum over the subcarriers follows.
         for (size_t i = 0; i < size_; i += lanes) {
             Vector others = splat(0);
             Vector own = splat(0);
@@ -147,6 +164,8 @@ public:
             band = band + others + own;
         }
         if (is_whole_band_) {
+            // Every subcarrier gets the band's total, minus its own cell if that is left out. Real
+            // and imaginary parts lie in the even and the odd lanes.
             const Vector zero = splat(0);
             band = Parts == 1 ? splat(total(band))
                               : hn::OddEven(splat(total(hn::OddEven(band, zero))),
@@ -169,25 +188,27 @@ private:
     size_t margin_;
     size_t first_;
     size_t last_;
-    size_t left_out_;
-    std::vector<float> line_;
+    size_t left_out_;  // the block whose centre cell is excluded; out of range if there is none
+    std::vector<float> line_;  // the sum over the blocks, between margins of zeros
 };
 
-void pool(const ofdm::Sizes& sizes, size_t blocks, size_t block, const Complex* scatter,
-          const float* counts, const ofdm::Neighbourhood& reach, Complex* covariance) {
+void pool_covariance(const ofdm::Dimensions& sizes, size_t blocks, size_t block,
+                     const Complex* scatter, const float* counts, const ofdm::PoolingRegion& region,
+                     Complex* covariance) {
     const size_t columns = sizes.columns;
     const size_t entries = triangle(sizes.antennas);
     std::vector<float> count(columns);
-    Pooler<1>(columns, blocks, block, reach).sum(counts, columns, count.data());
-    std::vector<float> shares(2 * columns);
-    for (size_t i = 0; i < shares.size(); ++i) shares[i] = 1 / std::max(count[i / 2], 1.0F);
-    Pooler<2> pooler(columns, blocks, block, reach);
+    RegionSummer<1>(columns, blocks, block, region).sum(counts, columns, count.data());
+    std::vector<float> inverse_counts(2 * columns);
+    for (size_t i = 0; i < inverse_counts.size(); ++i)
+        inverse_counts[i] = 1 / std::max(count[i / 2], 1.0F);
+    RegionSummer<2> summer(columns, blocks, block, region);
     for (size_t entry = 0; entry < entries; ++entry) {
         auto* out = reinterpret_cast<float*>(covariance + entry * columns);
-        pooler.sum(reinterpret_cast<const float*>(scatter + entry * columns), 2 * entries * columns,
+        summer.sum(reinterpret_cast<const float*>(scatter + entry * columns), 2 * entries * columns,
                    out);
-        for (size_t i = 0; i < shares.size(); i += lanes) {
-            store(load(out + i) * load(&shares[i]), out + i);
+        for (size_t i = 0; i < inverse_counts.size(); i += lanes) {
+            store(load(out + i) * load(&inverse_counts[i]), out + i);
         }
     }
 }
@@ -198,38 +219,40 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::jpdf {
 
-HWY_EXPORT(gather);
-HWY_EXPORT(shift);
+HWY_EXPORT(sum_residuals);
+HWY_EXPORT(update_residual_sums);
 HWY_EXPORT(column_multiple);
-HWY_EXPORT(pool);
+HWY_EXPORT(pool_covariance);
 
 size_t ofdm::column_multiple() { return HWY_DYNAMIC_DISPATCH(column_multiple)(); }
 
-void ofdm::shift(const Sizes& sizes, const Complex* change, const Complex* gram, Complex* scatter,
-                 Complex* gradient) {
-    HWY_DYNAMIC_DISPATCH(shift)(sizes, change, gram, scatter, gradient);
+void ofdm::update_residual_sums(const Dimensions& sizes, const Complex* change, const Complex* gram,
+                                Complex* scatter, Complex* gradient) {
+    HWY_DYNAMIC_DISPATCH(update_residual_sums)(sizes, change, gram, scatter, gradient);
 }
 
-void ofdm::gather(const Sizes& sizes, size_t first, size_t last, const Complex* samples,
-                  const float* weights, const SoftDecisions& sent, const Complex* channel,
-                  const Sums& sums) {
-    HWY_DYNAMIC_DISPATCH(gather)(sizes, first, last, samples, weights, sent, channel, sums);
+void ofdm::sum_residuals(const Dimensions& sizes, size_t first, size_t last, const Complex* samples,
+                         const float* weights, const SoftDecisions& sent, const Complex* channel,
+                         const ResidualSums& sums) {
+    HWY_DYNAMIC_DISPATCH(sum_residuals)(sizes, first, last, samples, weights, sent, channel, sums);
 }
 
-void ofdm::pool(const Sizes& sizes, size_t blocks, size_t block, const Complex* scatter,
-                const float* counts, const Neighbourhood& reach, Complex* covariance) {
-    HWY_DYNAMIC_DISPATCH(pool)(sizes, blocks, block, scatter, counts, reach, covariance);
+void ofdm::pool_covariance(const Dimensions& sizes, size_t blocks, size_t block,
+                           const Complex* scatter, const float* counts, const PoolingRegion& region,
+                           Complex* covariance) {
+    HWY_DYNAMIC_DISPATCH(pool_covariance)
+    (sizes, blocks, block, scatter, counts, region, covariance);
 }
 
-double ofdm::trace(size_t antennas, size_t columns, const Complex* scatter, const float* count,
-                   float* traces) {
-    std::fill_n(traces, columns, 0);
-    const float share = 1 / static_cast<float>(antennas);
+double ofdm::residual_power(size_t antennas, size_t columns, const Complex* scatter,
+                            const float* count, float* energies) {
+    std::fill_n(energies, columns, 0);
+    const float per_antenna = 1 / static_cast<float>(antennas);
     for (size_t a = 0; a < antennas; ++a) {
         const Complex* diagonal = scatter + (triangle(a) + a) * columns;
-        for (size_t c = 0; c < columns; ++c) traces[c] += share * diagonal[c].real();
+        for (size_t c = 0; c < columns; ++c) energies[c] += per_antenna * diagonal[c].real();
     }
-    return std::accumulate(traces, traces + columns, 0.0) /
+    return std::accumulate(energies, energies + columns, 0.0) /
            std::max(std::accumulate(count, count + columns, 0.0), 1e-3);
 }
 

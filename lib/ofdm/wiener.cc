@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Inverts the covariance of one tile's channel estimates, compiled for each SIMD target.
 #include "math/aligned.h"
 #include "ofdm/wiener.h"
 
@@ -16,25 +17,29 @@ namespace gr::jpdf::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 using Doubles = hn::ScalableTag<double>;
-using Exact = std::complex<double>;  // a channel may be 90 dB over its noise
+// Double precision is needed, since a channel may be 90 dB above its estimation noise.
+using ComplexDouble = std::complex<double>;
 
-// A complex matrix whose rows are whole vectors, with the parts apart.
-class Matrix {
+// A complex matrix that stores each row's real parts and then its imaginary parts, both padded to
+// whole vectors.
+class SplitComplexMatrix {
 public:
-    Matrix(size_t rows, size_t columns)
+    SplitComplexMatrix(size_t rows, size_t columns)
         : stride_((columns + step - 1) / step * step), parts_(2 * rows * stride_) {}
 
-    HWY_INLINE Exact at(size_t row, size_t column) const {
+    HWY_INLINE ComplexDouble at(size_t row, size_t column) const {
         return {parts_[2 * row * stride_ + column], parts_[(2 * row + 1) * stride_ + column]};
     }
 
-    HWY_INLINE void set(size_t row, size_t column, Exact value) {
+    HWY_INLINE void set(size_t row, size_t column, ComplexDouble value) {
         parts_[2 * row * stride_ + column] = value.real();
         parts_[(2 * row + 1) * stride_ + column] = value.imag();
     }
 
-    // Adds `scale` times a row of `other` to at least the first `count` entries of a row.
-    HWY_INLINE void add(size_t row, Exact scale, const Matrix& other, size_t from, size_t count) {
+    // Adds `scale` times row `from` of `other` to `row`, for `count` entries rounded up to whole
+    // vectors.
+    HWY_INLINE void add(size_t row, ComplexDouble scale, const SplitComplexMatrix& other,
+                        size_t from, size_t count) {
         const Doubles d;
         const size_t stride = stride_;
         const auto real = hn::Set(d, scale.real());
@@ -44,10 +49,11 @@ public:
         for (size_t i = 0; i < count; i += step) {
             const auto x = hn::LoadU(d, source + i);
             const auto y = hn::LoadU(d, source + stride + i);
-            const auto across = hn::NegMulAdd(imag, y, hn::MulAdd(real, x, hn::LoadU(d, to + i)));
-            const auto up = hn::MulAdd(imag, x, hn::MulAdd(real, y, hn::LoadU(d, to + stride + i)));
-            hn::StoreU(across, d, to + i);
-            hn::StoreU(up, d, to + stride + i);
+            const auto sum_real = hn::NegMulAdd(imag, y, hn::MulAdd(real, x, hn::LoadU(d, to + i)));
+            const auto sum_imag =
+                hn::MulAdd(imag, x, hn::MulAdd(real, y, hn::LoadU(d, to + stride + i)));
+            hn::StoreU(sum_real, d, to + i);
+            hn::StoreU(sum_imag, d, to + stride + i);
         }
     }
 
@@ -58,15 +64,17 @@ private:
     std::vector<double, CacheAligned<double>> parts_;
 };
 
-// Gauss-Jordan on the lower triangle of a Hermitian matrix, which becomes minus its inverse.
-// No pivot is truly below its `least`, so rounding is not allowed to take it there.
-HWY_INLINE void sweep(Matrix& matrix, size_t size, const double* least) {
-    Matrix pivot_row(1, size);
+// The sweep operator (Gauss-Jordan) on the lower triangle of a Hermitian matrix, which becomes
+// minus its inverse. In exact arithmetic pivot k is at least `min_pivots[k]`, so it is clamped
+// there.
+HWY_INLINE void sweep_to_negative_inverse(SplitComplexMatrix& matrix, size_t size,
+                                          const double* min_pivots) {
+    SplitComplexMatrix pivot_row(1, size);
     for (size_t k = 0; k < size; ++k) {
         for (size_t j = 0; j < size; ++j) {
             pivot_row.set(0, j, j <= k ? matrix.at(k, j) : std::conj(matrix.at(j, k)));
         }
-        const double scale = 1 / std::max(matrix.at(k, k).real(), least[k]);
+        const double scale = 1 / std::max(matrix.at(k, k).real(), min_pivots[k]);
         for (size_t i = 0; i < size; ++i) {
             matrix.add(i, -scale * std::conj(pivot_row.at(0, i)), pivot_row, 0, i + 1);
         }
@@ -78,41 +86,46 @@ HWY_INLINE void sweep(Matrix& matrix, size_t size, const double* least) {
     }
 }
 
-void wiener(const ofdm::Estimates& in, Complex* removal, Exact* seen, Exact* expected) {
-    const size_t size = in.subcarriers;
+void design_wiener_filter(const ofdm::NoisyEstimates& estimates, Complex* noise_filter,
+                          ComplexDouble* observed, ComplexDouble* expected) {
+    const size_t size = estimates.subcarriers;
     const auto lag = [&](size_t i, size_t j) {
-        return (static_cast<size_t>(in.indices[i]) - static_cast<size_t>(in.indices[j])) &
-               (in.lags - 1);
+        return (static_cast<size_t>(estimates.indices[i]) -
+                static_cast<size_t>(estimates.indices[j])) &
+               (estimates.lags - 1);
     };
-    Matrix matrix(size, size);
+    SplitComplexMatrix matrix(size, size);
     for (size_t i = 0; i < size; ++i) {
-        for (size_t j = 0; j < i; ++j) matrix.set(i, j, in.correlation[lag(i, j)]);
-        matrix.set(i, i, in.correlation[0].real() + in.noise[i]);
+        for (size_t j = 0; j < i; ++j) matrix.set(i, j, estimates.correlation[lag(i, j)]);
+        matrix.set(i, i, estimates.correlation[0].real() + estimates.noise[i]);
     }
-    sweep(matrix, size, in.noise);
+    sweep_to_negative_inverse(matrix, size, estimates.noise);
     for (size_t i = 0; i < size; ++i) {
+        // Fill in both triangles of C^-1, the noise filter, and the expected sums.
         for (size_t j = 0; j <= i; ++j) {
-            const Exact entry = i == j ? -matrix.at(i, i).real() : -matrix.at(i, j);
+            const ComplexDouble entry = i == j ? -matrix.at(i, i).real() : -matrix.at(i, j);
             matrix.set(i, j, entry);
             matrix.set(j, i, std::conj(entry));
-            removal[j * size + i] = Complex(in.noise[i] * entry);
-            removal[i * size + j] = Complex(in.noise[j] * std::conj(entry));
+            noise_filter[j * size + i] = Complex(estimates.noise[i] * entry);
+            noise_filter[i * size + j] = Complex(estimates.noise[j] * std::conj(entry));
             expected[lag(i, j)] += (i == j ? 1.0 : 2.0) * entry;
         }
     }
-    Matrix solved(in.antennas, size);  // conj(a)
-    for (size_t a = 0; a < in.antennas; ++a) {
+    // conj(a) for each antenna, with a = C^-1 values.
+    SplitComplexMatrix solved(estimates.antennas, size);
+    for (size_t a = 0; a < estimates.antennas; ++a) {
         for (size_t j = 0; j < size; ++j) {
-            solved.add(a, std::conj(in.values[a * in.stride + j]), matrix, j, size);
+            solved.add(a, std::conj(estimates.values[a * estimates.stride + j]), matrix, j, size);
         }
     }
-    Matrix products(size, size);
-    const double share = 1 / static_cast<double>(in.antennas);
+    SplitComplexMatrix products(size, size);
+    const double per_antenna = 1 / static_cast<double>(estimates.antennas);
     for (size_t i = 0; i < size; ++i) {
-        for (size_t a = 0; a < in.antennas; ++a) {
-            products.add(i, share * std::conj(solved.at(a, i)), solved, a, i + 1);
+        for (size_t a = 0; a < estimates.antennas; ++a) {
+            products.add(i, per_antenna * std::conj(solved.at(a, i)), solved, a, i + 1);
         }
-        for (size_t j = 0; j <= i; ++j) seen[lag(i, j)] += (i == j ? 1.0 : 2.0) * products.at(i, j);
+        for (size_t j = 0; j <= i; ++j)
+            observed[lag(i, j)] += (i == j ? 1.0 : 2.0) * products.at(i, j);
     }
 }
 
@@ -122,11 +135,11 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::jpdf {
 
-HWY_EXPORT(wiener);
+HWY_EXPORT(design_wiener_filter);
 
-void ofdm::wiener(const Estimates& estimates, Complex* removal, std::complex<double>* seen,
-                  std::complex<double>* expected) {
-    HWY_DYNAMIC_DISPATCH(wiener)(estimates, removal, seen, expected);
+void ofdm::design_wiener_filter(const NoisyEstimates& estimates, Complex* noise_filter,
+                                std::complex<double>* observed, std::complex<double>* expected) {
+    HWY_DYNAMIC_DISPATCH(design_wiener_filter)(estimates, noise_filter, observed, expected);
 }
 
 }  // namespace gr::jpdf

@@ -11,13 +11,24 @@ from gnuradio.jpdf.bindings.dsp import Alphabet
 
 ROWS, COLUMNS, EDGES = 9, 32, [0, 3, 4, 9]
 SIZES = [(1, 1), (2, 5), (3, 8)]  # users and antennas
-STILL = (0, 0, 0, 0, 0.1, 1e-3, 1e-3)
 
 pytestmark = pytest.mark.usefixtures("vector_target")
 
 
 def close(actual, expected, tolerance=1e-4):
     np.testing.assert_allclose(actual, expected, atol=tolerance * abs(np.asarray(expected)).max())
+
+
+def still_phase(slope_rate_deviation):
+    return ofdm.PhaseModel(
+        phase=0,
+        slope=0,
+        frequency=0,
+        slope_rate=0,
+        frequency_deviation=0.1,
+        slope_rate_deviation=slope_rate_deviation,
+        phase_noise_variance=1e-3,
+    )
 
 
 def scene(rng, users=2, antennas=3):
@@ -40,14 +51,16 @@ def unpacked(triangles):
     return full
 
 
-def literal_filters(scatter, counts, channel, reach, loading):
-    memory, span, with_own = reach
+def literal_filters(
+    scatter, counts, channel, time_span, frequency_span, includes_own_cell, loading
+):
     full, filters = unpacked(scatter), np.zeros_like(channel)
     for block, column in np.ndindex(counts.shape):
         near = np.outer(
-            abs(np.arange(3) - block) <= memory, abs(np.arange(COLUMNS) - column) <= span
+            abs(np.arange(3) - block) <= time_span,
+            abs(np.arange(COLUMNS) - column) <= frequency_span,
         )
-        near[block, column] = with_own
+        near[block, column] = includes_own_cell
         covariance = full[near].sum(axis=0) / max(counts[near].sum(), 1)
         loaded = covariance + loading * np.eye(len(covariance))
         filters[block, ..., column] = np.linalg.solve(loaded, channel[block, ..., column].T).T
@@ -55,18 +68,21 @@ def literal_filters(scatter, counts, channel, reach, loading):
 
 
 @pytest.mark.parametrize(("users", "antennas"), SIZES)
-def test_gather_sums_the_expected_residuals(rng, users, antennas):
+def test_the_sums_are_those_of_the_expected_residuals(rng, users, antennas):
     given = scene(rng, users, antennas)
-    scatter, gradient, gram, counts = ofdm.gather(*given.values(), EDGES)
+    scatter, gradient, gram, counts = ofdm.sum_residuals(*given.values(), EDGES)
     for block, h in enumerate(given["channel"]):
         rows = slice(*EDGES[block : block + 2])
         w, x = given["weights"][rows], given["mean"][:, rows]
-        doubt = (w * given["variance"][:, rows]).sum(axis=1)
+        symbol_variance = (w * given["variance"][:, rows]).sum(axis=1)
         e = given["samples"][rows] - np.einsum("uac,utc->tac", h, x)
-        spread = np.einsum("uc,uac,ubc->cab", doubt, h, h.conj())
+        spread = np.einsum("uc,uac,ubc->cab", symbol_variance, h, h.conj())
         close(unpacked(scatter)[block], np.einsum("tc,tac,tbc->cab", w, e, e.conj()) + spread)
-        close(gradient[block], np.einsum("tc,tac,utc->uac", w, e, x.conj()) - h * doubt[:, None])
-        own = np.eye(users)[..., None] * doubt
+        close(
+            gradient[block],
+            np.einsum("tc,tac,utc->uac", w, e, x.conj()) - h * symbol_variance[:, None],
+        )
+        own = np.eye(users)[..., None] * symbol_variance
         close(gram[block], np.einsum("tc,utc,vtc->uvc", w, x.conj(), x) + own)
         close(counts[block], w.sum(axis=0))
 
@@ -75,31 +91,33 @@ def test_gather_sums_the_expected_residuals(rng, users, antennas):
 def test_shifted_sums_are_those_of_the_other_channel(rng, users, antennas):
     *rest, channel = scene(rng, users, antennas).values()
     change = gaussian(rng, *channel.shape)
-    shifted = ofdm.shift(*ofdm.gather(*rest, channel, EDGES)[:3], change)
+    shifted = ofdm.update_residual_sums(*ofdm.sum_residuals(*rest, channel, EDGES)[:3], change)
     for actual, expected in zip(
-        shifted, ofdm.gather(*rest, channel + change, EDGES)[:2], strict=True
+        shifted, ofdm.sum_residuals(*rest, channel + change, EDGES)[:2], strict=True
     ):
         close(actual, expected)
 
 
 @pytest.mark.parametrize(("users", "antennas"), SIZES)
-@pytest.mark.parametrize("reach", [(0, 0, True), (1, 3, False), (9, 99, False), (0, 99, True)])
-def test_filters_invert_the_pooled_covariance_and_are_scored(rng, users, antennas, reach):
+@pytest.mark.parametrize("region", [(0, 0, True), (1, 3, False), (9, 99, False), (0, 99, True)])
+def test_filters_invert_the_pooled_covariance_and_are_scored(rng, users, antennas, region):
     given = scene(rng, users, antennas)
-    scatter, _, _, counts = ofdm.gather(*given.values(), EDGES)
-    design = (scatter, counts, given["channel"], reach, 0.3)
+    scatter, _, _, counts = ofdm.sum_residuals(*given.values(), EDGES)
+    design = (scatter, counts, given["channel"], *region, 0.3)
     filters = literal_filters(*design)
-    close(ofdm.design(*design), filters, 1e-3)
+    close(ofdm.design_filters(*design), filters, 1e-3)
 
-    test, _, _, weights = ofdm.gather(*scene(rng, users, antennas).values(), EDGES)
+    test, _, _, weights = ofdm.sum_residuals(*scene(rng, users, antennas).values(), EDGES)
     gain = np.einsum("buac,buac->buc", filters.conj(), given["channel"]).real[::2]
     power = np.einsum("buac,bcad,budc->buc", filters.conj(), unpacked(test), filters).real[::2]
     shares = np.broadcast_to(weights[::2, None], gain.shape)
-    score, excess = ofdm.Appraiser(*design[:3], test, weights, [0, 2]).appraise(*reach, 0.3)
-    assert score == pytest.approx(
+    log_error, error_ratio = ofdm.FilterScorer(*design[:3], test, weights, [0, 2]).score(
+        *region, 0.3
+    )
+    assert log_error == pytest.approx(
         np.average(np.log(power / gain**2 / shares), weights=shares), abs=1e-3
     )
-    assert excess == pytest.approx((power / gain).sum() / shares.sum(), rel=1e-3)
+    assert error_ratio == pytest.approx((power / gain).sum() / shares.sum(), rel=1e-3)
 
 
 @pytest.mark.parametrize(("users", "antennas"), SIZES)
@@ -129,12 +147,12 @@ def test_wiener_inverts_the_channels_covariance(rng, size):
     indices = np.sort(rng.choice(np.arange(-40, 40), size, replace=False))
     correlation, noise = np.fft.fft(rng.random(256) ** 20), rng.random(size) + 0.01
     values = gaussian(rng, 3, size)
-    removal, sums = ofdm.wiener(values, indices, correlation, noise)
+    noise_filter, sums = ofdm.design_wiener_filter(values, indices, correlation, noise)
     inverse = np.linalg.inv(correlation[indices[:, None] - indices] + np.diag(noise))
-    close(removal, (noise[:, None] * inverse).T)
+    close(noise_filter, (noise[:, None] * inverse).T)
     echoes = np.exp(-2j * np.pi * np.outer(np.arange(256) / 256, indices))
-    seen, expected = 256 * np.fft.ifft(sums).real
-    close(seen, (abs(echoes.conj() @ inverse @ values.T) ** 2).mean(axis=1))
+    observed, expected = 256 * np.fft.ifft(sums).real
+    close(observed, (abs(echoes.conj() @ inverse @ values.T) ** 2).mean(axis=1))
     close(expected, np.einsum("di,ij,dj->d", echoes.conj(), inverse, echoes).real)
 
 
@@ -145,24 +163,25 @@ def test_decide_gives_the_posterior_and_its_sums(rng, name):
     precision = len(points) * (0.5 + rng.random(z.shape))
     known = np.full(z.shape, np.nan, complex)
     known[0, :4], known[0, 4] = 1j, 0
-    turns = np.exp(2j * np.pi * rng.random(z.shape))
-    demapper = ofdm.Demapper(alphabet, z * turns, precision, known, turns, None)
+    phasors = np.exp(2j * np.pi * rng.random(z.shape))
+    demapper = ofdm.SoftDemapper(alphabet, z * phasors, precision, known, phasors, None)
     total = demapper.decide()
-    symbols, sent, variance, sums, _ = demapper.results()
-    close(symbols, z)
+    results = demapper.results()
+    sums = results.row_statistics
+    close(results.symbols, z)
     close(total, sums.sum(axis=0))
     distances = abs(z[..., None] - points) ** 2
     chances = np.exp(-precision[..., None] * (distances - distances.min(axis=-1, keepdims=True)))
     chances /= chances.sum(axis=-1, keepdims=True)
     is_data, is_pilot = np.isnan(known), known == 1j
     x = np.where(is_data, chances @ points, known)
-    doubt = np.where(is_data, chances @ abs(points) ** 2 - abs(x) ** 2, 0)
-    close(sent, x * turns, 1e-3)
-    close(variance, doubt, 1e-3)
-    miss = abs(z - x) ** 2 + doubt
-    terms = [np.ones(z.shape), precision * miss, precision * (z * x.conj()).real]
-    terms += [precision * (abs(x) ** 2 + doubt), doubt]
-    terms += [is_pilot, is_pilot * np.minimum(miss, 2), is_data, is_data * miss]
+    symbol_variance = np.where(is_data, chances @ abs(points) ** 2 - abs(x) ** 2, 0)
+    close(results.sent, x * phasors, 1e-3)
+    close(results.variance, symbol_variance, 1e-3)
+    squared_error = abs(z - x) ** 2 + symbol_variance
+    terms = [np.ones(z.shape), precision * squared_error, precision * (z * x.conj()).real]
+    terms += [precision * (abs(x) ** 2 + symbol_variance), symbol_variance]
+    terms += [is_pilot, is_pilot * np.minimum(squared_error, 2), is_data, is_data * squared_error]
     for actual, term in zip(np.delete(sums, 5, axis=1).T, terms, strict=True):
         close(actual, term.sum(axis=1), 1e-3)
     close(sums[1:, 5] / COLUMNS, [alphabet.normalized_evm(row) for row in z[1:]], 1e-3)
@@ -172,11 +191,11 @@ def test_calibration_finds_the_gain_and_the_error_power(rng):
     points = jpdf.constellation_points("qpsk")
     z = 1.2 * (rng.choice(points, (60, COLUMNS)) + 0.2 * gaussian(rng, 60, COLUMNS))
     ones = np.ones(z.shape)
-    demapper = ofdm.Demapper(Alphabet(points), z, 100 * ones, np.nan * ones, ones, None)
+    demapper = ofdm.SoftDemapper(Alphabet(points), z, 100 * ones, np.nan * ones, ones, None)
     for _ in range(4):
         elements, error, *_ = demapper.decide()
         demapper.calibrate()
-    close(demapper.results()[0], z / 1.2, 0.02)
+    close(demapper.results().symbols, z / 1.2, 0.02)
     assert error == pytest.approx(elements, rel=0.03)
 
 
@@ -188,37 +207,35 @@ def test_an_amplifiers_distortion_is_predicted_from_the_symbols(rng):
     bent = np.fft.fft(waves / (1 + (abs(waves) / waves.std() / 1.5) ** 4) ** 0.25)[:, indices]
     bent /= np.vdot(sent, bent) / np.vdot(sent, sent)
     ones = np.ones(sent.shape)
-    demapper = ofdm.Demapper(Alphabet(points), bent, ones, sent, ones, None)
+    demapper = ofdm.SoftDemapper(Alphabet(points), bent, ones, sent, ones, None)
     demapper.decide()
     share, elements = demapper.probe_distortion(indices, 2)
     demapper.fit_distortion(indices)
     assert share > 0.95
     assert elements == sent.size / 2
-    assert np.linalg.norm(demapper.results()[0] - sent) < 0.2 * np.linalg.norm(bent - sent)
+    assert np.linalg.norm(demapper.results().symbols - sent) < 0.2 * np.linalg.norm(bent - sent)
 
 
 @pytest.mark.parametrize("start", [0, 25])
-def test_follow_finds_a_phase_and_a_slope_that_move(rng, start):
+def test_the_tracker_finds_a_phase_and_a_slope_that_move(rng, start):
     points, positions = jpdf.constellation_points("qpsk"), np.linspace(-1, 1, COLUMNS)
     times = np.arange(60) - start
     truth = np.stack([0.05 * times + 0.2 * np.sin(times / 5), 0.004 * times], axis=1)
-    turns = np.exp(1j * (truth[:, :1] + truth[:, 1:] * positions))
-    z = rng.choice(points, turns.shape) * turns + 0.1 * gaussian(rng, *turns.shape)
+    phasors = np.exp(1j * (truth[:, :1] + truth[:, 1:] * positions))
+    z = rng.choice(points, phasors.shape) * phasors + 0.1 * gaussian(rng, *phasors.shape)
     arrays = (z, np.full(z.shape, 100), np.full(z.shape, np.nan), positions)
-    motion = (0, 0, 0, 0, 0.1, 0.01, 1e-3)
-    found, track, rate, drift, _ = ofdm.follow(
-        Alphabet(points), 1.41, *arrays, start, motion, False
-    )
+    found = ofdm.track_phase(Alphabet(points), 1.41, *arrays, start, still_phase(0.01), False)
+    track = found.phases
     assert abs(track - truth).max() < 0.05
-    close(found, np.exp(1j * (track[:, :1] + track[:, 1:] * positions)))
-    assert (rate, drift) == pytest.approx((0.05, 0.004), rel=0.15)
+    close(found.phasors, np.exp(1j * (track[:, :1] + track[:, 1:] * positions)))
+    assert (found.model.frequency, found.model.slope_rate) == pytest.approx((0.05, 0.004), rel=0.15)
 
 
 def test_clean_orders_pads_and_scales_and_weighs_what_is_broken(rng):
     grid, order = 1e-9 * np.exp(2j * np.pi * rng.random((40, 20, 3))), rng.permutation(20)
     grid[1, order[2], 0], grid[3, order[4], 1], grid[7, order[8]] = np.nan, np.inf, 0
     grid[5, order[6]] *= 8
-    samples, weights = ofdm.clean(grid, order)
+    samples, weights = ofdm.clean_grid(grid, order)
     expected = np.pad(np.ones((40, 20)), ((0, 0), (0, weights.shape[1] - 20)))
     expected[1, 2], expected[3, 4], expected[7, 8], expected[5, 6] = 0, 0, 0, (16 / 8**2) ** 2
     close(weights, expected)
@@ -230,20 +247,20 @@ def test_clean_orders_pads_and_scales_and_weighs_what_is_broken(rng):
 def calls(rng):
     """Good arguments for each kernel."""
     samples, weights, mean, variance, channel = scene(rng).values()
-    scatter, _, _, counts = ofdm.gather(samples, weights, mean, variance, channel, EDGES)
-    design = [scatter, counts, channel, (1, 1, True), 0.1]
+    scatter, _, _, counts = ofdm.sum_residuals(samples, weights, mean, variance, channel, EDGES)
+    design = [scatter, counts, channel, 1, 1, True, 0.1]
     alphabet, heard = Alphabet([1, -1]), [mean[0], weights, mean[1] * np.nan]
     return {
-        "clean": [samples, np.arange(3)],
-        "gather": [samples, weights, mean, variance, channel, EDGES],
-        "shift": [scatter, channel, channel[:, :, :2], channel],
-        "design": design,
-        "traces": [scatter, counts, 3],
-        "appraise": [*design[:3], scatter, counts, [0]],
+        "clean_grid": [samples, np.arange(3)],
+        "sum_residuals": [samples, weights, mean, variance, channel, EDGES],
+        "update_residual_sums": [scatter, channel, channel[:, :, :2], channel],
+        "design_filters": design,
+        "residual_power": [scatter, counts, 3],
+        "score": [*design[:3], scatter, counts, [0]],
         "equalise": [samples, weights, channel, channel, mean, variance, EDGES],
-        "wiener": [samples[0], np.arange(COLUMNS), np.ones(64), weights[0]],
+        "design_wiener_filter": [samples[0], np.arange(COLUMNS), np.ones(64), weights[0]],
         "demap": [alphabet, *heard, mean[0], mean[1]],
-        "follow": [alphabet, 2.0, *heard, weights[0], 0, STILL, False],
+        "track_phase": [alphabet, 2.0, *heard, weights[0], 0, still_phase(1e-3), False],
     }
 
 
@@ -255,27 +272,47 @@ def arrays_of(rng):
 
 
 def demap(*arguments):
-    demapper = ofdm.Demapper(*arguments)
+    demapper = ofdm.SoftDemapper(*arguments)
     demapper.decide()
     demapper.calibrate()
     demapper.probe_distortion(np.arange(20), 2)
     demapper.fit_distortion(np.arange(20))
-    return demapper.results()
+    results = demapper.results()
+    return (
+        results.symbols,
+        results.sent,
+        results.variance,
+        results.row_statistics,
+        results.distortion,
+    )
 
 
-def appraise(*arguments):
-    return ofdm.Appraiser(*arguments).appraise(1, 1, True, 0.1)
+def track_phase(*arguments):
+    track = ofdm.track_phase(*arguments)
+    model = track.model
+    return (
+        track.phasors,
+        track.phases,
+        model.frequency,
+        model.slope_rate,
+        model.phase_noise_variance,
+    )
+
+
+def score(*arguments):
+    return ofdm.FilterScorer(*arguments).score(1, 1, True, 0.1)
 
 
 def call_with(name, arguments, place, value):
-    kernel = {"demap": demap, "appraise": appraise}.get(name) or getattr(ofdm, name)
+    wrappers = {"demap": demap, "score": score, "track_phase": track_phase}
+    kernel = wrappers.get(name) or getattr(ofdm, name)
     return kernel(*arguments[:place], value, *arguments[place + 1 :])
 
 
 def test_an_array_of_the_wrong_shape_is_refused(rng):
     for name, arguments, place in arrays_of(rng):
         good = arguments[place]
-        short = good[:, 1:] if (name, place) == ("clean", 0) else good[..., 1:]
+        short = good[:, 1:] if (name, place) == ("clean_grid", 0) else good[..., 1:]
         for bad in (short, good[:0], good[None], good.ravel()[0]):
             with pytest.raises((ValueError, TypeError)):
                 call_with(name, arguments, place, bad)
@@ -284,13 +321,13 @@ def test_an_array_of_the_wrong_shape_is_refused(rng):
 @pytest.mark.parametrize(
     ("name", "place", "value"),
     [
-        ("clean", 1, [0, 1, 3]),
-        ("gather", 5, [0, 5, 4, 9]),
-        ("gather", 5, [0, 3, 4, 10]),
+        ("clean_grid", 1, [0, 1, 3]),
+        ("sum_residuals", 5, [0, 5, 4, 9]),
+        ("sum_residuals", 5, [0, 3, 4, 10]),
         ("equalise", 6, []),
-        ("appraise", 5, [3]),
-        ("follow", 6, ROWS),
-        ("follow", 1, 0.0),
+        ("score", 5, [3]),
+        ("track_phase", 6, ROWS),
+        ("track_phase", 1, 0.0),
     ],
 )
 def test_an_index_out_of_range_is_refused(rng, name, place, value):

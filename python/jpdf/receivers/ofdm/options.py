@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The options of `detect_ofdm`."""
+"""Checks the options of `detect_ofdm`, and carries them to the parts of the receiver."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _CHECKS: dict[str, Callable[[str, object], Any]] = {
 
 @dataclass(frozen=True)
 class Options:
-    """None is chosen from the data."""
+    """`detect_ofdm` documents each field. A field that is None is chosen from the data."""
 
     cancel_users: bool = True
     cancel_distortion: bool | None = None
@@ -31,6 +31,7 @@ class Options:
 
     @classmethod
     def checked(cls, given: Mapping[str, object]) -> "Options":
+        """Refuses unknown names and bad values. A value of None takes the default."""
         for name in given:
             checks.one_of("an option of detect_ofdm", name, _CHECKS)
         return cls(

@@ -1,38 +1,47 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""How well a user was received."""
+"""Accumulates one user's SINR, lock and carrier offset over the segments of a frame."""
 
 import math
 from collections.abc import Mapping
 
 from ..results import State, Status
-from .agreement import Agreement
-from .user import User
+from .decision_statistics import DecisionStatistics
+from .demodulator import UserDemodulator
 
 
-class Quality:
-    """Sums over the frame. The outputs are held out from the fit, so their errors are real."""
+class FrameQuality:
+    """The sums behind one user's Status.
+
+    Each output was held out from the estimates that produced it, so overfitting does not make its
+    error look smaller.
+    """
 
     def __init__(self) -> None:
-        self._error = self._elements = self._turn = self._rows = 0.0
+        self._error_energy = self._elements = 0.0
+        self._phase_advance = self._rows = 0.0  # radians, over this many rows
         self._is_locked = True
 
-    def add(self, user: User, rows: slice) -> None:
-        sums = Agreement.of(user.row_sums[rows])
+    def add(self, user: UserDemodulator, rows: slice) -> None:
+        """Counts these `rows` of the segment that `user` has just demodulated."""
+        statistics = DecisionStatistics.of(user.row_statistics[rows])
         self._rows += rows.stop - rows.start
-        self._turn += user.rate * (rows.stop - rows.start)
-        judged = sums.data or sums.pilots
-        if not judged:
+        self._phase_advance += user.tracker.frequency * (rows.stop - rows.start)
+        elements = statistics.data or statistics.pilots
+        if not elements:
             return
-        error = sums.error_power
-        if not user.total.is_locked:
+        error_power = statistics.error_power
+        if not user.statistics.is_locked:
             self._is_locked = False
-            error = max(error, sums.pilot_error / max(sums.pilots, 1))  # decisions may flatter
-        self._error += error * judged
-        self._elements += judged
+            # Wrong decisions understate the error, and pilots do not.
+            error_power = max(error_power, statistics.pilot_error / max(statistics.pilots, 1))
+        self._error_energy += error_power * elements
+        self._elements += elements
 
     def status(self, choices: Mapping[str, float]) -> Status:
+        """The status of the whole frame, which reports these `choices`."""
         if not self._elements:
             return Status()
-        sinr_db = max(-10 * math.log10(self._error / self._elements + 1e-10), Status.sinr_db)
-        offset = self._turn / self._rows / (2 * math.pi)
-        return Status(State.TRACKING, self._is_locked, sinr_db, offset, choices)
+        # The symbols have unit energy, so the SINR is one over the error power.
+        sinr_db = max(-10 * math.log10(self._error_energy / self._elements + 1e-10), Status.sinr_db)
+        carrier_offset = self._phase_advance / self._rows / (2 * math.pi)
+        return Status(State.TRACKING, self._is_locked, sinr_db, carrier_offset, choices)

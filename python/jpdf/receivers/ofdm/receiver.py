@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Detects a frame, a segment of rows at a time."""
+"""Detects a frame by cutting it into overlapping segments, and joining their outputs.
+
+A short frame is a single segment. A long or fading frame has several, because one channel estimate
+and one set of filters serve only a limited number of rows.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -10,82 +14,110 @@ from ...bindings.dsp import Alphabet
 from ...dsp.constellation import Constellation
 from ..results import Status
 from .acquisition import Acquisition
-from .frame import Frame
+from .demodulator import UserDemodulator
+from .frame import OfdmFrame
 from .options import Options
-from .quality import Quality
+from .quality import FrameQuality
 from .segment import Segment
-from .user import User
 
-LONGEST_SEGMENT = 512  # rows
-PROMPT_PASSES = 4
+# The limit on a segment's new rows, which bounds the work that is lost if fading cuts it short.
+MAX_SEGMENT_ROWS = 512
+# A segment that locks within this many passes is accepted without trying other initial estimates.
+MAX_PASSES_OF_GOOD_START = 4
+# A pilot with no more than this weight was lost or hit by an impulse, and is not counted.
+MIN_PILOT_WEIGHT = 0.1
+# An acquired segment keeps at least this many rows from where the last user's training begins.
+MIN_ROWS_FROM_TRAINING = 4
 
 
-class Receiver:
-    """Each segment starts from the last one's channel, or else afresh from its own pilots."""
+class FrameReceiver:
+    """Runs the segments of one frame.
 
-    def __init__(self, frame: Frame, constellation: Constellation, options: Options) -> None:
+    Each segment starts from the previous segment's channel. If it does not lock, it is also
+    acquired from its own pilots, and the better result is kept.
+    """
+
+    def __init__(self, frame: OfdmFrame, constellation: Constellation, options: Options) -> None:
         self._frame, self._options = frame, options
-        scale = constellation.energy**0.5
-        self._alphabet = Alphabet(constellation.points / scale)
-        self._spacing = constellation.spacing / scale
-        self._pilots = (frame.is_pilot & (frame.weights > 0.1)).sum(axis=-1)
+        rms = constellation.energy**0.5
+        self._alphabet = Alphabet(constellation.points / rms)
+        self._spacing = constellation.spacing / rms
+        self._pilot_counts = (frame.is_pilot & (frame.weights > MIN_PILOT_WEIGHT)).sum(axis=-1)
 
     def run(self) -> tuple[np.ndarray, tuple[Status, ...]]:
         """The soft symbols at unit energy, shaped like `frame.known`, and each user's status."""
         frame = self._frame
         symbols = np.zeros(frame.known.shape, np.complex64)
-        if not self._pilots.any():
+        if not self._pilot_counts.any():
             return symbols, (Status(),) * len(symbols)
-        qualities = [Quality() for _ in symbols]
-        first, done = 0, 0  # the segment's first row, and the first that has no output yet
-        segment = _best(self._acquired(0, len(frame), 0, LONGEST_SEGMENT))
+        qualities = [FrameQuality() for _ in symbols]
+        first = 0  # the row of the frame at which the segment begins
+        done = 0  # the number of the frame's rows that have their output
+        segment = _best_segment(self._acquire(0, len(frame), 0, MAX_SEGMENT_ROWS))
         while True:
             rows = len(segment.frame)
             is_last = first + rows == len(frame)
+            # The last block is left to the next segment, which has rows on both sides of it.
             kept = slice(done - first, rows if is_last else segment.edges[-2])
-            for own, user, quality in zip(symbols, segment.users, qualities, strict=True):
-                own[done : first + kept.stop] = user.symbols[kept]
+            for output, user, quality in zip(symbols, segment.users, qualities, strict=True):
+                output[done : first + kept.stop] = user.symbols[kept]
                 quality.add(user, kept)
             if is_last:
                 break
             advance = segment.advance
-            first, done, safe = first + advance, first + kept.stop, rows - advance
-            length = min(2 * rows, LONGEST_SEGMENT)
-            ahead = self._rows_from(first, safe, length)
-            segment = segment.successor(ahead, safe)
+            first, done, overlap = first + advance, first + kept.stop, rows - advance
+            new_rows = min(2 * rows, MAX_SEGMENT_ROWS)
+            next_frame = self._rows_from(first, overlap, new_rows)
+            segment = segment.successor(next_frame, overlap)
             if not segment.is_locked:
-                segment = _best([segment, *self._acquired(first, len(ahead), safe, length)])
-        return symbols, tuple(q.status(segment.choices(user)) for user, q in enumerate(qualities))
+                acquired = self._acquire(first, len(next_frame), overlap, new_rows)
+                segment = _best_segment([segment, *acquired])
+        statuses = (quality.status(segment.choices(user)) for user, quality in enumerate(qualities))
+        return symbols, tuple(statuses)
 
-    def _acquired(self, first: int, reach: int, safe: int, length: int) -> Iterator[Segment]:
-        """Segments that start from the pilots in `reach` rows, the likeliest first."""
-        pilots = self._pilots[:, first : first + reach]
-        if not pilots.any():
+    def _acquire(
+        self, first: int, searched_rows: int, overlap: int, new_rows: int
+    ) -> Iterator[Segment]:
+        """Yields a segment from row `first` for each of acquisition's candidates, in their order.
+
+        The training is sought in `searched_rows` rows. A segment holds the training, the `overlap`
+        rows that it shares with the previous segment, and up to `new_rows` more.
+        """
+        pilot_counts = self._pilot_counts[:, first : first + searched_rows]
+        if not pilot_counts.any():
             return
-        frame = self._frame[first : first + reach]
-        for start in Acquisition(frame, pilots, self._options.interference_span).starts():
+        frame, options = self._frame[first : first + searched_rows], self._options
+        for initial in Acquisition(frame, pilot_counts, options.interference_span).candidates():
             users = [
-                User(self._alphabet, self._spacing, self._frame, user, carrier, self._options)
-                for user, carrier in enumerate(start.carriers)
+                UserDemodulator(self._alphabet, self._spacing, self._frame, user, carrier, options)
+                for user, carrier in enumerate(initial.carriers)
             ]
-            whole = max(safe, max(row for row, _ in start.carriers) + 4)
-            yield Segment(self._rows_from(first, whole, length), users, start, whole, self._options)
+            last_training = max(carrier.reference_row for carrier in initial.carriers)
+            min_rows = max(overlap, last_training + MIN_ROWS_FROM_TRAINING)
+            segment_frame = self._rows_from(first, min_rows, new_rows)
+            yield Segment(segment_frame, users, initial, min_rows, options)
 
-    def _rows_from(self, first: int, safe: int, length: int) -> Frame:
-        """`safe` rows, and an even share of the rest that is no longer than `length`."""
-        left = len(self._frame) - first - safe
-        share = math.ceil(left / max(math.ceil(left / length), 1))
-        return self._frame[first : first + safe + share]
+    def _rows_from(self, first: int, min_rows: int, max_new_rows: int) -> OfdmFrame:
+        """`min_rows` rows from row `first`, and up to `max_new_rows` more.
+
+        The rest of the frame is divided evenly, so that the last segment is not a short remainder.
+        """
+        remaining = len(self._frame) - first - min_rows
+        new_rows = math.ceil(remaining / max(math.ceil(remaining / max_new_rows), 1))
+        return self._frame[first : first + min_rows + new_rows]
 
 
-def _best(segments: Iterable[Segment]) -> Segment:
-    """The first that locked promptly, or else the one that fits best.
+def _best_segment(segments: Iterable[Segment]) -> Segment:
+    """The first segment that locked within a few passes, or else the one that fits best.
 
-    One that took many passes had a poor start, and may have settled wrongly on some subcarriers.
+    A segment that took many passes had a poor start, and may have converged to wrong decisions on
+    some subcarriers.
     """
     tried = []
     for segment in segments:
-        if segment.is_locked and segment.passes <= PROMPT_PASSES:
+        if segment.is_locked and segment.passes <= MAX_PASSES_OF_GOOD_START:
             return segment
         tried.append(segment)
-    return min(tried, key=lambda segment: sum(user.total.badness for user in segment.users))
+    return min(
+        tried, key=lambda segment: sum(user.statistics.ranking_cost for user in segment.users)
+    )
