@@ -1,66 +1,70 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The filter of the whole-burst receiver: beams across the array, each with a short filter.
+// The regularized least-squares fit behind every equalizer of the whole-burst receiver.
+//
+// Each row of X is the equalizer's input for one of N symbols, and d holds the targets: known
+// symbols or soft decisions. With G = X^H X and p = X^H d, the weights are
+//
+//   w = (G + diag(noise / prior_variances))^-1 p
+//
+// This is the MAP estimate for independent Gaussian weights of those prior variances.
+//
+// A fit to decisions pulls each output toward its own decision, so wrong decisions would confirm
+// themselves. The mean of that pull is the leverage h = trace(hat matrix) / N. Subtracting it
+// approximates a leave-one-out fit:
+//
+//   y = (X w - h d) / gain     for symbols that were in the fit
+//   y = (1 - h) X w / gain     for all others
+//
+// The gain makes the outputs unbiased.
 #pragma once
 
 #include "dsp/windows.h"
 #include "math/cholesky.h"
-#include "sync/paths.h"
 
 namespace gr::jpdf {
 
-struct Lags {
-    std::vector<int> lags;      // rising
-    std::vector<float> shares;  // of the weights' expected energy; they sum to 1
-};
-
-// The `count` lags, or those `given`, with the shares of weights that gather these paths. Around
-// each path the share is its amplitude times `spread`, which has an odd length. There is at least
-// one path, and their lags rise.
-Lags lags_for(const std::vector<Path>& paths, const std::vector<float>& spread, size_t count,
-              const std::vector<int>& given);
-
-// w = (G + noise / powers)^-1 p, scaled so that its outputs are unbiased.
 class LeastSquares {
 public:
     struct Statistics {
-        const Complex* gram;  // of the taps and then the target: G, with p in one more column
-        size_t size;          // of w
-        float rows;
-        float doubt;  // the energy that the targets lack by being soft decisions
+        const Complex* gram;      // of the inputs and then the target: G, with p in one more column
+        size_t size;              // the number of weights
+        float symbols;            // N
+        float decision_variance;  // summed: the energy that soft decisions lack, of that sent
     };
 
     struct Limits {
-        float loading;   // the least, as a share of the rows
-        float leverage;  // the most, as a share of the fitted gain
-        float doubt;     // the most, as a share of the targets' energy
+        float min_loading;            // as a fraction of N
+        float max_leverage;           // as a fraction of the gain of X w
+        float max_decision_variance;  // as a fraction of the targets' energy
     };
 
-    LeastSquares(const Statistics& statistics, const float* powers, float noise,
+    // `prior_variances` has one entry per weight. `noise` is the variance expected of the errors.
+    LeastSquares(const Statistics& statistics, const float* prior_variances, float noise,
                  const Limits& limits);
 
-    size_t size() const { return plain_.size(); }
-
-    // The mean share of a row's target that the plain fit puts into that row's output.
+    size_t size() const { return weights_.size(); }
     float leverage() const { return leverage_; }
 
-    // `windows` has the target's tap last. Rows that were fitted get outputs without their own
-    // target's share, or wrong decisions would confirm themselves.
+    // Writes y for `length` symbols. The last tap of `windows` is the target's. `were_fitted` says
+    // whether these symbols were in the fit.
     void apply(const Windows& windows, size_t length, bool were_fitted, Complex* outputs) const;
 
-    // Each weight's power without its shrinkage, less the noise in it. It can be negative.
+    // Estimates each true weight's squared magnitude, from which the next fit's prior is made. It
+    // undoes the loading's shrinkage and subtracts the noise, so an estimate can be negative.
     void evidence(float* powers) const;
 
-    // What separate filters for so many parts of the rows would gain, over what they would gain on
-    // noise. It is near 1 on a static channel.
-    float drift(const Windows& windows, size_t length, size_t parts) const;
+    // A test for a time-varying channel. It cuts the fitted symbols into `sections`, and returns
+    // the reduction in squared error that a separate filter per section would give, over the
+    // reduction that noise alone would give. It is near 1 on a static channel.
+    float drift(const Windows& windows, size_t length, size_t sections) const;
 
 private:
     std::vector<float> loading_;
-    Cholesky factor_;
-    std::vector<Complex> plain_;
+    Cholesky factor_;               // of G + diag(loading)
+    std::vector<Complex> weights_;  // w, before the corrections for leverage and gain
     float leverage_;
     float gain_;
-    float noise_;
+    float noise_;  // the errors' variance, as the fit measured it
 };
 
 }  // namespace gr::jpdf

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Vector kernels that sum and average the demodulator's results.
 #include "burst/quality.h"
 
 #include <algorithm>
@@ -27,9 +28,9 @@ std::vector<float> sliding_means(const float* values, size_t count, size_t windo
     window = std::min(window, count);
     const size_t last = count - window;
     std::vector<float> means((last + step - 1) / step + 1);
-    const float share = 1 / static_cast<float>(window);
+    const float scale = 1 / static_cast<float>(window);
     for (size_t k = 0; k < means.size(); ++k)
-        means[k] = sum_of(values + std::min(k * step, last), window) * share;
+        means[k] = sum_of(values + std::min(k * step, last), window) * scale;
     return means;
 }
 
@@ -42,13 +43,15 @@ Quality quality_of(const float* errors, const float* boundary_ratios, const floa
     Vector error = splat(0), boundary_ratio = error, peak = error, variance = error;
     Vector payload = error, payload_error = error;
     for (size_t n = 0; n < count; n += lanes) {
-        const Vector given = load_pack(known_at.at(n)).real;
+        const Vector known_real = load_pack(known_at.at(n)).real;
         error = error + load(error_at.at(n));
         boundary_ratio = boundary_ratio + load(boundary_ratio_at.at(n));
         peak = hn::Max(peak, load(boundary_ratio_at.at(n)));
         variance = variance + load(variance_at.at(n));
-        payload = payload + hn::IfThenZeroElse(given == given, splat(1));
-        payload_error = payload_error + hn::IfThenZeroElse(given == given, load(error_at.at(n)));
+        // Only NaN differs from itself, so these two sums take in the payload alone.
+        payload = payload + hn::IfThenZeroElse(known_real == known_real, splat(1));
+        payload_error =
+            payload_error + hn::IfThenZeroElse(known_real == known_real, load(error_at.at(n)));
     }
     const std::vector<float> local = sliding_means(boundary_ratios, count, window, step);
     return {total(boundary_ratio) / static_cast<float>(count),
@@ -80,21 +83,24 @@ Quality quality_of(const float* errors, const float* boundary_ratios, const floa
                                             window, step);
 }
 
-KnownErrors known_errors(const float* errors, const Complex* known, size_t count, size_t window) {
-    std::vector<size_t> places;
-    std::vector<float> misses;
-    places.reserve(count);
-    misses.reserve(count);
+KnownErrors known_errors_of(const float* errors, const Complex* known, size_t count,
+                            size_t window) {
+    std::vector<size_t> positions;
+    std::vector<float> known_errors;
+    positions.reserve(count);
+    known_errors.reserve(count);
     for (size_t n = 0; n < count; ++n) {
         if (!is_known(known[n]) || known[n] == Complex(0)) continue;
-        places.push_back(n);
-        misses.push_back(errors[n]);
+        positions.push_back(n);
+        known_errors.push_back(errors[n]);
     }
-    if (places.empty()) return {};
-    const std::vector<float> local = sliding_means(misses.data(), misses.size(), window, 1);
-    return {places.size(),
-            std::reduce(misses.begin(), misses.end()) / static_cast<float>(misses.size()),
-            *std::max_element(local.begin(), local.end()), places[local.size() - 1]};
+    if (positions.empty()) return {};
+    const std::vector<float> local =
+        sliding_means(known_errors.data(), known_errors.size(), window, 1);
+    return {positions.size(),
+            std::reduce(known_errors.begin(), known_errors.end()) /
+                static_cast<float>(known_errors.size()),
+            *std::max_element(local.begin(), local.end()), positions[local.size() - 1]};
 }
 
 }  // namespace gr::jpdf

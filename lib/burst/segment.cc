@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Chooses a segment's beams from the spatial covariance, and lays out its streams.
 #include "burst/segment.h"
 
 #include "dsp/beams.h"
@@ -9,9 +10,9 @@
 namespace gr::jpdf::burst {
 namespace {
 
-constexpr size_t usual_lags = 4;  // of a filter, where no window is given
-
-// Equal noise on all antennas, whatever their gains, is what makes its edge sharp.
+// The eigenbeams after each antenna has been scaled to the same noise power. Only then do the
+// noise's eigenvalues cluster tightly enough, whatever the antennas' gains, to be told from the
+// signals'. The weights that are returned include the scaling.
 Beams beams_at_equal_noise(std::vector<Complex> covariance, size_t count,
                            const Eigensolver& eigensolver) {
     std::vector<float> gains = noise_levels(covariance, count);
@@ -29,48 +30,55 @@ Beams beams_at_equal_noise(std::vector<Complex> covariance, size_t count,
 
 }  // namespace
 
-Segment::Segment(std::shared_ptr<const Layout> layout, SymbolStreams antennas, double mixed_by)
-    : layout_(std::move(layout)), antennas_(std::move(antennas)), mixed_by_(mixed_by) {
+Segment::Segment(std::shared_ptr<const SegmentConfig> config, SymbolStreams antennas,
+                 double mixer_frequency)
+    : config_(std::move(config)),
+      antennas_(std::move(antennas)),
+      mixer_frequency_(mixer_frequency) {
     const std::vector<Complex> weights = choose_beams();
-    // Decisions are read up to two margins out, so a stream of zeros lies on each side of them.
-    streams_.resize((beam_streams() + 3 + layout_->users) * antennas_.length);
+    // The three extra streams are the DC tone and the two of zeros.
+    streams_.resize((beam_streams() + 3 + config_->users) * antennas_.length);
     form_beams(weights.data(), branches(), antennas_, streams_.data());
     Complex* tone = &streams_[beam_streams() * antennas_.length];
-    fill_tone(-mixed_by, antennas_.length, tone);
+    fill_tone(-mixer_frequency, antennas_.length, tone);
     std::fill(tone + antennas_.length, streams_.data() + streams_.size(), 0);
 }
 
 Segment::~Segment() = default;
 
 std::vector<Complex> Segment::choose_beams() {
-    const Tuning& tuning = layout_->tuning;
+    const size_t margin = config_->margin;
     const size_t count = antennas_.count;
     const std::vector<Complex> covariance =
-        spatial_covariance(antennas_, {{tuning.margin, tuning.margin + length()}});
-    const bool is_small = count <= tuning.small_array;
-    Beams beams = is_small ? layout_->eigensolver.beams(covariance.data(), count)
-                           : beams_at_equal_noise(covariance, count, layout_->eigensolver);
+        spatial_covariance(antennas_, {{margin, margin + length()}});
+    const bool is_small = count <= tuning::small_array_antennas;
+    Beams beams = is_small ? config_->eigensolver.beams(covariance.data(), count)
+                           : beams_at_equal_noise(covariance, count, config_->eigensolver);
     size_t kept = count;
-    double noise = tuning.noise_in_weakest_beam * beams.powers.back();
+    double noise = tuning::weakest_beam_noise_fraction * beams.powers.back();
     if (!is_small) {
         std::tie(kept, noise) = count_above_noise(beams.powers, static_cast<double>(length()));
-        kept = std::clamp(kept, tuning.least_branches, tuning.most_branches);
+        kept = std::clamp(kept, tuning::min_branches, tuning::max_branches);
     }
-    const size_t lags = layout_->window.empty() ? usual_lags : layout_->window.size();
-    kept = std::min({layout_->branches > 0 ? layout_->branches : kept, count,
-                     tuning.most_weights / (phases() * lags)});
+    const size_t lags =
+        config_->fixed_lags.empty() ? tuning::typical_lags : config_->fixed_lags.size();
+    kept = std::min({config_->branches > 0 ? config_->branches : kept, count,
+                     tuning::max_weights / (sampling_phases() * lags)});
+
+    // A beam's prior is in proportion to the fraction of its power that is signal:
+    // 1 - noise / eigenvalue.
     for (size_t b = 0; b < kept; ++b) {
-        shares_.push_back(
-            static_cast<float>(std::max(1 - noise / beams.powers[b], tuning.least_signal_share)));
+        branch_priors_.push_back(
+            static_cast<float>(std::max(1 - noise / beams.powers[b], tuning::min_signal_fraction)));
     }
-    const float total =
-        static_cast<float>(phases()) * std::accumulate(shares_.begin(), shares_.end(), 0.F);
-    for (float& share : shares_) share /= total;
+    const float total = static_cast<float>(sampling_phases()) *
+                        std::accumulate(branch_priors_.begin(), branch_priors_.end(), 0.F);
+    for (float& prior : branch_priors_) prior /= total;
     return std::move(beams.weights);
 }
 
 Tap Segment::beam_tap(size_t stream) const {
-    return static_cast<Tap>(stream * antennas_.length + layout_->tuning.margin);
+    return static_cast<Tap>(stream * antennas_.length + config_->margin);
 }
 
 std::vector<Tap> Segment::beam_taps(const std::vector<int>& lags) const {
@@ -84,29 +92,34 @@ std::vector<Tap> Segment::beam_taps(const std::vector<int>& lags) const {
 double Segment::best_offset(const std::vector<int>& lags, size_t lead, const Template& known,
                             const std::vector<double>& offsets, float loading) const {
     const std::vector<Tap> taps = beam_taps(lags);
-    std::vector<float> shares(offsets.size());
+    std::vector<float> explained(offsets.size());
     template_fits({&streams_[lead], taps.data(), taps.size()}, known, offsets, {taps.size()},
-                  loading * static_cast<float>(taps.size()), shares.data());
-    return highest_peak(shares.data(), offsets).offset;
+                  loading * static_cast<float>(taps.size()), explained.data());
+    return highest_peak(explained.data(), offsets).offset;
 }
 
-std::shared_ptr<Segment> Segment::real_parts(const float* phases) const {
-    const size_t rows = antennas_.length, count = antennas_.count, margin = layout_->tuning.margin;
-    std::vector<Complex> turns(rows);
-    for (size_t n = 0; n < rows; ++n) {
-        const float cycles = phases[std::clamp(n, margin, margin + length() - 1) - margin];
-        turns[n] = std::polar(1.F, -2 * static_cast<float>(M_PI) * (cycles - std::round(cycles)));
+std::shared_ptr<Segment> Segment::widely_linear(const float* carrier_phases) const {
+    const size_t stream_length = antennas_.length, count = antennas_.count,
+                 margin = config_->margin;
+    // The margins take the phase of the nearest symbol.
+    std::vector<Complex> derotations(stream_length);
+    for (size_t n = 0; n < stream_length; ++n) {
+        const float cycles = carrier_phases[std::clamp(n, margin, margin + length() - 1) - margin];
+        derotations[n] =
+            std::polar(1.F, -2 * static_cast<float>(M_PI) * (cycles - std::round(cycles)));
     }
-    SymbolStreams parts(antennas_.phases, 2 * count, rows);
+    // Within each sampling phase, all the real parts come first, and then all the imaginary parts.
+    SymbolStreams parts(antennas_.phases, 2 * count, stream_length);
     for (size_t stream = 0; stream < antennas_.phases * count; ++stream) {
-        Complex* real = &parts.samples[(stream / count * count + stream) * rows];
-        for (size_t n = 0; n < rows; ++n) {
-            const Complex turned = antennas_.samples[stream * rows + n] * turns[n];
-            real[n] = turned.real();
-            real[count * rows + n] = turned.imag();
+        Complex* real = &parts.samples[(stream / count * count + stream) * stream_length];
+        for (size_t n = 0; n < stream_length; ++n) {
+            const Complex derotated =
+                antennas_.samples[stream * stream_length + n] * derotations[n];
+            real[n] = derotated.real();
+            real[count * stream_length + n] = derotated.imag();
         }
     }
-    return std::make_shared<Segment>(layout_, std::move(parts), mixed_by_);
+    return std::make_shared<Segment>(config_, std::move(parts), mixer_frequency_);
 }
 
 }  // namespace gr::jpdf::burst

@@ -1,49 +1,62 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// One segment of a burst, as the symbol-rate streams that its equalizers read.
+//
+// This is the receiver's spatial stage. It reduces the antennas to the eigenbeams of their
+// covariance. A beam and the short filter that follows it are one branch of the JPDF.
 #pragma once
 
 #include "burst/tuning.h"
+#include "dsp/correlator.h"
 #include "dsp/front_end.h"
 #include "math/eigensolver.h"
-#include "dsp/correlator.h"
 
 #include <memory>
 
 namespace gr::jpdf::burst {
 
-// What all the segments of one kind of burst share.
-struct Layout {
-    Tuning tuning;
+// What all the segments that one detector receives have in common.
+struct SegmentConfig {
+    size_t margin;  // symbols on each side of a segment, into which an equalizer may reach
     Eigensolver eigensolver;
     size_t users;
-    size_t branches;          // or 0, to keep the beams that stand above the noise
-    std::vector<int> window;  // the filters' lags, or none if they are left to the paths
+    size_t branches;              // or 0, to keep the beams that stand above the noise
+    std::vector<int> fixed_lags;  // the equalizers' lags, or empty to choose them from the paths
 };
 
-// A stretch of a burst, as the streams that its filters read.
+// All the streams lie end to end in one array, so that an equalizer's input is a list of offsets
+// ("taps") into that array. Each stream has a margin on both sides. In order, they are:
 //
-// The streams are each phase of each beam, then the tone that a DC offset has become, then each
-// user's remodulated decisions. A beam and its short filter are one branch of the JPDF.
+//   - every beam at the first sampling phase, then every beam at the second, if there is one;
+//   - the tone that a DC offset has become by being mixed down;
+//   - zeros;
+//   - each user's remodulated decisions;
+//   - zeros.
+//
+// The zeros are there because decisions are read up to two margins beyond the segment.
 class Segment {
 public:
-    // `antennas` has the tuning's margin on each side, and has been mixed down by `mixed_by`.
-    Segment(std::shared_ptr<const Layout> layout, SymbolStreams antennas, double mixed_by);
+    // `antennas` includes the margins. It has been mixed down by `mixer_frequency`, in cycles per
+    // symbol.
+    Segment(std::shared_ptr<const SegmentConfig> config, SymbolStreams antennas,
+            double mixer_frequency);
     ~Segment();  // not inline: the bindings' -O1 would visit every entry
 
-    // With twice as many antennas: the two parts of each, with this carrier taken off.
-    std::shared_ptr<Segment> real_parts(const float* phases) const;
+    // A segment for widely linear equalization. It has twice as many antennas: the real and the
+    // imaginary part of each, after this carrier (in cycles, per symbol) has been removed.
+    std::shared_ptr<Segment> widely_linear(const float* carrier_phases) const;
 
-    const Layout& layout() const { return *layout_; }
-    size_t length() const { return antennas_.length - 2 * layout_->tuning.margin; }
-    size_t phases() const { return antennas_.phases; }
-    size_t branches() const { return shares_.size(); }
-    size_t beam_streams() const { return phases() * branches(); }
+    const SegmentConfig& config() const { return *config_; }
+    size_t length() const { return antennas_.length - 2 * config_->margin; }  // in symbols
+    size_t sampling_phases() const { return antennas_.phases; }  // samples per symbol: 1 or 2
+    size_t branches() const { return branch_priors_.size(); }
+    size_t beam_streams() const { return sampling_phases() * branches(); }
 
-    // A branch's expected share of a filter's energy, in each phase.
-    float share(size_t branch) const { return shares_[branch]; }
+    // The fraction of an equalizer's energy that is expected in each sampling phase of a branch.
+    float branch_prior(size_t branch) const { return branch_priors_[branch]; }
 
-    // Symbol n of a stream is at its tap plus n.
+    // Symbol n of a stream is samples()[tap + n].
     Tap beam_tap(size_t stream) const;
-    std::vector<Tap> beam_taps(const std::vector<int>& lags) const;
+    std::vector<Tap> beam_taps(const std::vector<int>& lags) const;  // by stream, then by lag
     Tap dc_tap() const { return beam_tap(beam_streams()); }
     Tap decision_tap(size_t user) const { return beam_tap(beam_streams() + 2 + user); }
 
@@ -51,18 +64,20 @@ public:
     Streams beams() const { return {streams_.data(), beam_streams(), antennas_.length}; }
     Complex* decisions(size_t user) { return streams_.data() + decision_tap(user); }
 
-    // The one at which least squares on the beams at these lags best explains the turned template.
-    // The `loading` is in rows for each weight.
+    // The carrier offset at which a least-squares filter on the beams, at these lags, reproduces
+    // most of the known symbols. Those start at symbol `lead`. The result is interpolated between
+    // the evenly spaced `offsets`. The diagonal `loading` is in symbols per weight.
     double best_offset(const std::vector<int>& lags, size_t lead, const Template& known,
                        const std::vector<double>& offsets, float loading) const;
 
 private:
+    // Sets `branch_priors_`, and returns the beams' weights, with the strongest beam first.
     std::vector<Complex> choose_beams();
 
-    std::shared_ptr<const Layout> layout_;
+    std::shared_ptr<const SegmentConfig> config_;
     SymbolStreams antennas_;
-    double mixed_by_;
-    std::vector<float> shares_;
+    double mixer_frequency_;
+    std::vector<float> branch_priors_;
     UnfilledVector streams_;
 };
 

@@ -1,26 +1,30 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The first decisions on a segment: decision-directed equalization, outward from the training.
 #pragma once
 
-#include "burst/filter.h"
+#include "burst/equalizer.h"
 
 namespace gr::jpdf::burst {
 
-// `Pace` in detection/burst/tuning.py explains these.
-struct Pace {
-    double rows_a_weight;
-    size_t memory;
-    size_t stride;
-    size_t leap;
+// How often tracking refits the equalizer, and on how many symbols. The caller chooses the values.
+struct RefitSchedule {
+    double symbols_per_weight;  // in a refit. Fewer allow a longer filter and a shorter memory.
+    size_t min_memory;          // the fewest symbols in a refit, if so many have been decided
+    size_t lookahead;           // symbols by which a refit extends past the reliable decisions
+    size_t max_advance;         // the most new symbols that are decided between two refits
 };
 
-struct Tracked {
-    Part heard;     // outside it, the outputs are like noise
-    size_t refits;  // that it took
+struct TrackingResult {
+    SymbolRange
+        active_span;  // where the user's signal is present. Outside, outputs look like noise.
+    size_t refits;
 };
 
-// First decisions, outward from the `known` symbols, to which `first` was fitted. The filter is
-// refitted wherever they become unreliable.
-Tracked track(User& user, const Filter& first, Part known, const Pace& pace,
-              const std::vector<const User*>& cancelled);
+// Decides the symbols after the `known` ones, and then those before. It starts each way with the
+// `initial` equalizer, which was fitted to the known symbols, and refits wherever the decisions
+// become unreliable. The refits cancel the decided symbols of the `cancelled` users.
+TrackingResult track(UserEstimates& user, const Equalizer& initial, SymbolRange known,
+                     const RefitSchedule& schedule,
+                     const std::vector<const UserEstimates*>& cancelled);
 
 }  // namespace gr::jpdf::burst

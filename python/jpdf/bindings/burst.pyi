@@ -1,28 +1,48 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+"""The kernels of the whole-burst receiver. The headers in lib/burst/ document them in full.
+
+A `part` is a slice of a segment's symbols. Phases are in cycles, and frequencies and offsets are in
+cycles per symbol. An array attribute is a read-only view of a kernel's memory, or else a copy.
+"""
+
 from collections.abc import Sequence
-from types import ModuleType
+from typing import Final
 
 import numpy as np
 
 from .dsp import FrontEnd
 
-class Tuning:
-    def __init__(self, constants: ModuleType) -> None: ...
+# lib/burst/tuning.h defines and explains these.
+LAG_PRIOR_REACH: Final[int]
+FREQUENCY_MEMORY: Final[int]
+BOUNDARY_RATIO_WINDOW: Final[int]
+BOUNDARY_RATIO_STEP: Final[int]
+RELIABLE_BOUNDARY_RATIO: Final[float]
+LOCK_BOUNDARY_RATIO: Final[float]
+MIN_SIGNAL_BOUNDARY_RATIO: Final[float]
+NOISE_LLR_THRESHOLD: Final[float]
+KNOWN_SYMBOL_WINDOW: Final[int]
 
-class Layout:
+class SegmentConfig:
+    """What all of one detector's segments share. 0 branches and no lags mean "from the data"."""
+
     def __init__(
-        self, tuning: Tuning, users: int, branches: int, window: Sequence[int]
+        self, margin: int, users: int, branches: int, fixed_lags: Sequence[int]
     ) -> None: ...
 
+Layout = SegmentConfig
+
 class Segment:
-    length: int
-    phases: int
-    branches: int
-    beam_streams: int
-    samples: np.ndarray
+    """The beams of `length` symbols, sampled every `period` rows from `row` on."""
+
+    length: Final[int]
+    sampling_phases: Final[int]
+    branches: Final[int]
+    beam_streams: Final[int]
+    samples: Final[np.ndarray]  # all the streams, end to end
     def __init__(
         self,
-        layout: Layout,
+        config: SegmentConfig,
         front_end: FrontEnd,
         rows: np.ndarray,
         row: float,
@@ -30,10 +50,12 @@ class Segment:
         length: int,
         carrier_offset: float,
     ) -> None: ...
-    def real_parts(self, phases: np.ndarray) -> Segment: ...
+    def widely_linear(self, carrier_phases: np.ndarray) -> Segment: ...
     def correlate(
         self, lags: Sequence[int], lead: int, symbols: np.ndarray, offsets: np.ndarray
-    ) -> np.ndarray: ...
+    ) -> np.ndarray:
+        """`symbols` start at `lead`. The sums are (sampling phases, branches, lags, offsets)."""
+
     def best_offset(
         self,
         lags: Sequence[int],
@@ -44,73 +66,120 @@ class Segment:
     ) -> float: ...
 
 class Modulation:
-    working_noise: float
-    noise_boundary_ratio: float
-    def __init__(self, points: np.ndarray, tuning: Tuning) -> None: ...
+    """A constellation, its carrier recovery, and the levels against which outputs are judged."""
 
-class User:
-    paths: list[tuple[int, float]]
-    known: np.ndarray
-    outputs: np.ndarray
-    symbols: np.ndarray
-    indices: np.ndarray
-    phases: np.ndarray
-    errors: np.ndarray
-    boundary_ratios: np.ndarray
-    remodulated: np.ndarray
+    nominal_noise: Final[float]
+    noise_boundary_ratio: Final[float]
+    def __init__(self, points: np.ndarray) -> None: ...
+
+class KnownErrors:
+    """The squared errors of the known symbols in a part."""
+
+    count: Final[int]
+    mean: Final[float]
+    worst_window: Final[float]
+    last_window_start: Final[int]  # counted from the part's start
+
+class UserEstimates:
+    """One user's estimates in one segment. Each array has one entry per symbol."""
+
+    paths: Final[list[tuple[int, float]]]  # each path's lag and power, by ascending lag
+    known: Final[np.ndarray]  # NaN for the payload
+    outputs: Final[np.ndarray]  # of the equalizer, with the carrier still on
+    carrier_phases: Final[np.ndarray]
+    symbols: Final[np.ndarray]  # soft symbols: the outputs without the carrier
+    indices: Final[np.ndarray]  # hard decisions
+    errors: Final[np.ndarray]  # squared
+    boundary_ratios: Final[np.ndarray]
+    remodulated: Final[np.ndarray]  # soft decisions, with the carrier on
     def __init__(
         self, segment: Segment, index: int, modulation: Modulation, training: np.ndarray
     ) -> None: ...
-    def demodulate(self, part: slice) -> None: ...
+
+    # These change the estimates. The decisions follow only when `demodulate` is called.
+    def set_outputs(self, part: slice, values: np.ndarray) -> None: ...
+    def set_carrier_phases(self, part: slice, values: np.ndarray) -> None: ...
+    def track_carrier(self, part: slice, frequency: float, memory: int) -> None: ...
     def smooth_carrier(self, part: slice) -> None: ...
-    def jump(self, part: slice) -> float: ...
-    def follow_carrier(self, part: slice, frequency: float, settled: int) -> None: ...
-    def frequency_at(self, row: int, toward: int) -> float: ...
-    def measure(self, part: slice) -> tuple[float, float, float, float, float, float, int]: ...
-    def errors_of_known(self, part: slice) -> tuple[int, float, float, int]: ...
-    def local_boundary_ratios(self, part: slice) -> np.ndarray: ...
-    def odds_of_noise(self, part: slice, usual: float) -> np.ndarray: ...
+    def hold_carrier(self, part: slice, source: int) -> None: ...
+    def demodulate(self, part: slice) -> None: ...
+    def clear_remodulated(self, part: slice) -> None: ...
+    def copy_quadrature_from(self, other: UserEstimates) -> None: ...
     def measure_paths(self, part: slice, thresholds: np.ndarray) -> None: ...
-    def results(self, part: slice) -> tuple[np.ndarray, np.ndarray]: ...
 
-class Shape:
-    lags: list[int]
-    taps: np.ndarray
-    powers: np.ndarray
-    def __init__(self, user: User, weights: float, cancelled: Sequence[User]) -> None: ...
+    # These only read the estimates.
+    def mean_frequency(self, one: int, other: int) -> float: ...
+    def largest_phase_jump(self, part: slice) -> float: ...
+    def known_errors(self, part: slice) -> KnownErrors: ...
+    def local_boundary_ratios(self, part: slice) -> np.ndarray: ...
+    def noise_llrs(self, part: slice, signal_ratio: float) -> np.ndarray: ...
+    def quality_fields(self, part: slice) -> tuple[float, float, float, float, float, float, int]:
+        """The fields of `Quality`, in receivers/burst/user.py, which gives them their names."""
 
-class Filter:
-    shape: Shape
-    leverage: float
-    def up_to(self, lag: int, modulation: Modulation) -> Filter: ...
-    def apply(self, user: User, part: slice, were_fitted: bool) -> None: ...
+    def results(self, part: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Copies of the soft symbols and of the indices."""
+
+class FilterStructure:
+    """An equalizer's inputs, and the prior variance of the weight on each."""
+
+    lags: Final[list[int]]
+    taps: Final[np.ndarray]  # offsets into the segment's samples
+    prior_variances: Final[np.ndarray]
+    def __init__(
+        self, user: UserEstimates, weights: float, cancelled: Sequence[UserEstimates]
+    ) -> None: ...
+
+class Equalizer:
+    """One time-invariant least-squares equalizer."""
+
+    structure: Final[FilterStructure]
+    leverage: Final[float]
+    def truncated(self, last_lag: int, modulation: Modulation) -> Equalizer: ...
+    def apply(self, user: UserEstimates, part: slice, were_fitted: bool) -> None:
+        """Writes that part of the user's outputs."""
 
 class BlockFit:
-    filters: list[Filter]
-    error: float
+    """A time-varying equalizer, fitted to the user's decisions in `part`."""
+
+    equalizers: Final[list[Equalizer]]
+    mse: Final[float]
     def __init__(
-        self, user: User, shape: Shape, part: slice, blocks: int, noise: float, doubt: float
+        self,
+        user: UserEstimates,
+        structure: FilterStructure,
+        part: slice,
+        blocks: int,
+        noise: float,
+        decision_variance: float,
     ) -> None: ...
-    def drift(self, pieces: int) -> float: ...
-    def learnt_shape(self) -> Shape: ...
-    def hand_to(self, user: User) -> int: ...
+    def drift(self, sections: int) -> float: ...
+    def reestimated_structure(self) -> FilterStructure: ...
+    def commit_to(self, user: UserEstimates) -> int:
+        """Replaces the user's outputs, carrier and decisions. Counts the changed decisions."""
+
+class TrackingResult:
+    active_span: Final[slice]
+    refits: Final[int]
 
 def acquire(
-    user: User,
+    user: UserEstimates,
     template: np.ndarray,
     lead: int,
     offset: float,
     weights: float,
-    cancelled: Sequence[User],
+    cancelled: Sequence[UserEstimates],
     thresholds: np.ndarray,
-) -> Filter: ...
+) -> Equalizer:
+    """Finds the user's paths, and fits the first equalizer to the known symbols."""
+
 def track(
-    user: User,
-    first: Filter,
+    user: UserEstimates,
+    initial: Equalizer,
     known: slice,
-    pace: tuple[float, int, int, int],
-    cancelled: Sequence[User],
-) -> tuple[int, int, int]: ...
+    schedule: tuple[float, int, int, int],
+    cancelled: Sequence[UserEstimates],
+) -> TrackingResult:
+    """Makes the first decisions. `schedule` is a `RefitSchedule`, of receivers/burst/tuning.py."""
 
 class LeastSquares:
     leverage: float

@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import inspect
 import tracemalloc
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from support.air import Air, preamble
 from support.uplinks import Uplink
 
 from gnuradio.jpdf.receivers.burst import BurstReceiver
+from gnuradio.jpdf.receivers.burst.options import Options
 
 AIR = Air(sps=2.4, snr_db=12, bursts=4)
 
@@ -102,6 +105,19 @@ def test_a_bad_argument_is_refused_by_name(name, value):
     given = {"samples": np.zeros((9, 2)), "training": preamble("random", 96), "burst_length": 200}
     with pytest.raises(ValueError, match=name):
         jpdf.receive_bursts(constellation="qpsk", **given | {name: value})
+
+
+def test_help_shows_each_option_of_detect_burst_with_its_default():
+    parameters = inspect.signature(jpdf.detect_burst).parameters
+    defaults = asdict(Options())
+    assert {name: parameters[name].default for name in defaults} == defaults
+    assert [name for name in parameters if f"{name}: " not in jpdf.detect_burst.__doc__] == []
+
+
+@pytest.mark.parametrize("option", [{"step": 0.1}, {"algorithm": "rls"}, {"window": 34}])
+def test_detect_burst_refuses_a_bad_option_by_name(option):
+    with pytest.raises(ValueError, match=next(iter(option))):
+        jpdf.detect_burst(np.ones(200), preamble("random", 96), "qpsk", **option)
 
 
 def test_samples_shorter_than_the_training_are_refused():

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Detects the users in one segment of a burst, from the radio's rows."""
+"""Detects all the users in one segment of a burst, from the radio's rows.
+
+`passes.detect_users` does the work. This module samples the segment for it, and runs it again where
+another view of the samples may be better: on the sender's clock, or widely linearly.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -8,39 +12,48 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ...bindings.burst import Layout, Segment
+from ...bindings.burst import Segment, SegmentConfig
 from ...dsp.front_end import FrontEnd
 from ...dsp.known_symbols import training_symbols
 from ...sync.template import Template
 from . import tuning
 from .options import Options
 from .passes import detect_users
-from .smoothing import Smoother
+from .refinement import Refiner
 from .timing import clock_drift
-from .user import TUNING, Modulation, User
+from .user import Modulation, SegmentUser
 
 
-class Position(NamedTuple):
-    """Where a segment lies in time and frequency."""
+class SegmentPosition(NamedTuple):
+    """Where a segment lies in time and in frequency."""
 
     row: float  # of its first symbol
-    period: float  # rows a symbol, on the sender's clock
-    carrier_offset: float  # cycles a symbol
-    offset_reach: float  # how far that may be out
+    period: float  # rows per symbol, on the sender's clock
+    carrier_offset: float  # cycles per symbol
+    search_range: float  # how far the true offset may be from that, in cycles per symbol
 
 
-class Stretch(NamedTuple):
-    """What a segment is detected from."""
+class SegmentInput(NamedTuple):
+    """The samples and the known symbols from which a segment is detected."""
 
-    rows: np.ndarray  # the stream from `first_row` on
+    rows: np.ndarray  # the stream from `first_row` on, shaped (n, antennas)
     first_row: int
-    length: int  # symbols
-    known: np.ndarray  # for each user, the first of those, with NaN for payload
-    templates: list[Template]
+    length: int  # of the segment, in symbols
+    known: np.ndarray  # the segment's first symbols, shaped (users, n), with NaN for the payload
+    templates: list[Template]  # one per user
 
 
 class BurstDetector:
-    """What all bursts of one kind share. It may serve several threads."""
+    """What all bursts with the same training and options share.
+
+    It keeps nothing from one burst to the next, so several threads may use it at once.
+
+    Args:
+        training: The known symbols, shaped (n,) or (users, n), with NaN for the payload.
+        constellation: A name, an array of points, or a GNU Radio constellation.
+        sps: Samples per symbol. The default is 1.
+        **options: The fields of `Options`.
+    """
 
     def __init__(
         self, training: ArrayLike, constellation: object, sps: float = 1, **options: Any
@@ -51,63 +64,85 @@ class BurstDetector:
         self.modulation = Modulation.of(constellation)
         self.front_end = FrontEnd(checks.real("sps", sps, 1, checks.MAX_SPS))
         self.options = Options.checked(options)
+        # The shortest burst, in symbols, that holds every user's template.
         self.training_stop = max(template.lead + template.span for template in self.templates)
         lags = self.options.lags(self.front_end.phases)
-        self._layout = Layout(TUNING, len(self.training), self.options.branches or 0, lags)
+        self._config = SegmentConfig(
+            tuning.MARGIN, len(self.training), self.options.branches or 0, lags
+        )
 
-    def detect(self, stretch: Stretch, position: Position) -> tuple[list[Smoother], float]:
-        """Each user's result, and the symbol period with which it was had."""
-        best = self._at(stretch, position)
-        is_needed = self.options.refine or best[0].fault or not best[0].user.is_all_heard
-        if self.front_end.phases == 1 or best[0].is_static_and_clean or not is_needed:
-            return best, position.period
-        drift = clock_drift(best[0].user)
-        if tuning.LEAST_DRIFT / stretch.length < abs(drift) < tuning.MOST_CLOCK_OFFSET:
-            on_its_clock = position._replace(period=position.period * (1 + drift))
-            again = self._at(stretch, on_its_clock)
-            is_steadier = again[0].blocks < best[0].blocks and again[0].is_clean
-            if is_steadier or _boundary_ratio(again) < _boundary_ratio(best):
-                return again, on_its_clock.period
-        return best, position.period
+    def detect(
+        self, source: SegmentInput, position: SegmentPosition
+    ) -> tuple[list[Refiner], float]:
+        """Returns each user's result, and the symbol period, in rows, that gave those results.
 
-    def _at(self, stretch: Stretch, position: Position) -> list[Smoother]:
-        row, period, offset, reach = position
-        rows, row = stretch.rows, row - stretch.first_row
-        segment = Segment(self._layout, self.front_end, rows, row, period, stretch.length, offset)
-        sampled = math.ceil((len(rows) - row) / period)
-        linear = self._in(segment, stretch, reach, sampled)
+        If the first user's timing drifts, an oversampled segment is sampled again on that clock.
+        """
+        results = self._detect_at(source, position)
+        first = results[0]
+        wants_better = self.options.refine or first.fault or not first.user.is_active_throughout
+        if self.front_end.phases == 1 or first.is_static_and_clean or not wants_better:
+            return results, position.period
+        drift = clock_drift(first.user)
+        if tuning.MIN_TIMING_DRIFT / source.length < abs(drift) < tuning.MAX_CLOCK_OFFSET:
+            on_senders_clock = position._replace(period=position.period * (1 + drift))
+            retimed = self._detect_at(source, on_senders_clock)
+            is_steadier = retimed[0].blocks < first.blocks and retimed[0].is_clean
+            if is_steadier or _total_boundary_ratio(retimed) < _total_boundary_ratio(results):
+                return retimed, on_senders_clock.period
+        return results, position.period
+
+    def _detect_at(self, source: SegmentInput, position: SegmentPosition) -> list[Refiner]:
+        """Samples the segment at that position, and detects it linearly or widely linearly."""
+        rows, row, period = source.rows, position.row - source.first_row, position.period
+        segment = Segment(
+            self._config, self.front_end, rows, row, period, source.length, position.carrier_offset
+        )
+        sampled_symbols = math.ceil((len(rows) - row) / period)
+        linear = self._detect_in(segment, source, position.search_range, sampled_symbols)
         if not (self.modulation.is_real and self.options.refine) or all(
-            each.is_clean for each in linear
+            result.is_clean for result in linear
         ):
             return linear
-        # Real symbols fill one axis, so on their carrier each antenna is worth two.
-        phases = linear[0].user.phases
-        widely_linear = self._in(segment.real_parts(phases), stretch, 0, sampled)
-        if not _is_better_widely(widely_linear, linear):
+
+        # Once the carrier is known, the real and the imaginary part of each antenna are separate
+        # observations of a real symbol. That doubles the array's degrees of freedom.
+        carrier = linear[0].user.carrier_phases
+        widely_linear = self._detect_in(segment.widely_linear(carrier), source, 0, sampled_symbols)
+        if not _is_widely_linear_better(widely_linear, linear):
             return linear
-        for ours, theirs in zip(widely_linear, linear, strict=True):
-            ours.user.phases[:] += phases
-            ours.user.symbols.imag = theirs.user.symbols.imag  # so that all bursts look alike
+        for result, linear_result in zip(widely_linear, linear, strict=True):
+            user = result.user
+            user.set_carrier_phases(user.whole, user.carrier_phases + carrier)
+            # The soft symbols then have noise on both axes, whichever equalizer made them.
+            user.copy_quadrature_from(linear_result.user)
         return widely_linear
 
-    def _in(self, segment: Segment, stretch: Stretch, reach: float, sampled: int) -> list[Smoother]:
-        known = stretch.known
-        users = [User(segment, k, known[k], self.modulation) for k in range(len(known))]
-        smoothers = detect_users(users, stretch.templates, reach, self.options)
-        for smoother in smoothers:
-            smoother.finish(sampled)
-        return smoothers
+    def _detect_in(
+        self, segment: Segment, source: SegmentInput, search_range: float, sampled_symbols: int
+    ) -> list[Refiner]:
+        known = source.known
+        users = [SegmentUser(segment, k, known[k], self.modulation) for k in range(len(known))]
+        results = detect_users(users, source.templates, search_range, self.options)
+        for result in results:
+            result.finish(sampled_symbols)
+        return results
 
 
-def _is_better_widely(widely_linear: list[Smoother], linear: list[Smoother]) -> bool:
-    """Its outputs cannot show a carrier that has come loose, so only clean ones undo a fault."""
-    for ours, theirs in zip(widely_linear, linear, strict=True):
-        if (ours.fault and not theirs.fault) or (
-            theirs.fault and ours.quality.local_boundary_ratio > tuning.RELIABLE_BOUNDARY_RATIO
+def _is_widely_linear_better(widely_linear: list[Refiner], linear: list[Refiner]) -> bool:
+    """Whether the widely linear results are better overall, and add no fault.
+
+    Their outputs are real, and so cannot show a lost carrier. They may therefore clear a fault of
+    the linear results only if they are reliable throughout.
+    """
+    for new, old in zip(widely_linear, linear, strict=True):
+        if (new.fault and not old.fault) or (
+            old.fault and new.quality.local_boundary_ratio > tuning.RELIABLE_BOUNDARY_RATIO
         ):
             return False
-    return _boundary_ratio(widely_linear) < tuning.WIDELY_LINEAR_GAIN * _boundary_ratio(linear)
+    threshold = tuning.WIDELY_LINEAR_THRESHOLD * _total_boundary_ratio(linear)
+    return _total_boundary_ratio(widely_linear) < threshold
 
 
-def _boundary_ratio(smoothers: list[Smoother]) -> float:
-    return sum(smoother.user.overall_boundary_ratio() for smoother in smoothers)
+def _total_boundary_ratio(results: list[Refiner]) -> float:
+    return sum(result.user.overall_boundary_ratio() for result in results)

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Whether a user's symbols can be trusted, and if not, why.
+"""The lock detector: whether a user's symbols can be trusted, and if not, why.
 
-Clean decisions prove nothing alone: a turned or shifted constellation is as clean, and so is an
-interferer. So the known symbols must agree too, and the carrier must be continuous since they did.
+Outputs near the constellation's points prove nothing alone. A rotated or delayed signal is just as
+near, and so is an interferer. So the known symbols must agree with the outputs too, and the
+carrier's phase must be continuous after the last of them.
 """
 
 from enum import Enum
@@ -11,81 +12,97 @@ import numpy as np
 
 from ...sync.template import Template
 from . import tuning
-from .slips import has_jumped
-from .user import Quality, User
+from .user import Quality, SegmentUser
 
 
 class Fault(Enum):
+    """Why a burst is not locked. The values are shown to users."""
+
     NOISY = "the outputs are far from the constellation's points throughout"
     LOST = "the signal was lost, or drowned, for a part of the burst"
     MISMATCH = "the known symbols do not bear the outputs out"
     JUMP = "the carrier's phase jumped, with no known symbols after it to settle which way"
 
 
-def fault_of(user: User, template: Template, part: slice, quality: Quality) -> Fault | None:
-    """Of the symbols in that part, which holds the template. `quality` is that of those heard."""
-    heard = user.heard
+def find_fault(
+    user: SegmentUser, template: Template, part: slice, quality: Quality
+) -> Fault | None:
+    """Judges the symbols in `part`, which includes the template. None means that they are locked.
+
+    `quality` is that of the user's active span.
+    """
+    active = user.active_span
     if quality.boundary_ratio > tuning.LOCK_BOUNDARY_RATIO or (
-        quality.payload < tuning.LEAST_PAYLOAD and not user.is_all_heard
+        quality.payload_count < tuning.MIN_PAYLOAD_SYMBOLS and not user.is_active_throughout
     ):
         return Fault.NOISY
-    if part.start < heard.start or part.stop > heard.stop or _has_noise(user, part, quality):
+    if part.start < active.start or part.stop > active.stop or _has_outage(user, part, quality):
         return Fault.LOST
 
-    # A radio may still be settling in the first half of the template.
-    unsettled = max(min(template.span // 2, template.span - 2 * tuning.KNOWN_WINDOW), 0)
-    checked = slice(template.lead + unsettled, part.stop)
-    count, mean, worst, last = user.errors_of_known(checked)
-    noise = quality.payload_error / quality.payload if quality.payload else mean
+    # A radio may still be settling in the first half of the template, so that half is skipped.
+    skipped = max(min(template.span // 2, template.span - 2 * tuning.KNOWN_SYMBOL_WINDOW), 0)
+    checked = slice(template.lead + skipped, part.stop)
+    known = user.known_errors(checked)
+    known_mse = known.mean
+    payload_mse = (
+        quality.payload_error_sum / quality.payload_count if quality.payload_count else known_mse
+    )
     if (
-        quality.boundary_ratio > tuning.USUAL_BOUNDARY_RATIO
-        and noise > tuning.KNOWN_EXCESS**2 * mean
+        quality.boundary_ratio > tuning.MIN_SIGNAL_BOUNDARY_RATIO
+        and payload_mse > tuning.MAX_KNOWN_TO_PAYLOAD_MSE**2 * known_mse
     ):
-        return Fault.NOISY  # the channel is clean, so the payload is not on these points
+        return Fault.NOISY  # The channel is clean, so the payload must use another constellation.
     if (
-        count < tuning.KNOWN_WINDOW
-        or template.redundancy > tuning.TONE_REDUNDANCY
-        or worst > tuning.MISMATCH * template.energy / template.count
-        or mean > tuning.KNOWN_EXCESS * noise + user.modulation.working_noise / 2
-        or (template.aliases and _is_aliased(user, template))
+        known.count < tuning.KNOWN_SYMBOL_WINDOW
+        or template.redundancy > tuning.MAX_TRAINING_REDUNDANCY
+        or known.worst_window > tuning.MAX_KNOWN_WINDOW_MSE * template.energy / template.count
+        or known_mse
+        > tuning.MAX_KNOWN_TO_PAYLOAD_MSE * payload_mse + user.modulation.nominal_noise / 2
+        or (template.aliases and _is_on_an_alias(user, template))
     ):
         return Fault.MISMATCH
-    return Fault.JUMP if has_jumped(user, slice(checked.start + last, part.stop)) else None
+
+    # No known symbol can confirm the direction of a later step in phase.
+    jump = user.largest_phase_jump(slice(checked.start + known.last_window_start, part.stop))
+    return Fault.JUMP if jump * user.modulation.symmetry > tuning.AMBIGUOUS_PHASE_JUMP else None
 
 
-def has_ended(user: User) -> bool:
-    """Whether the outputs fall silent where they are no longer heard, as when a sender stops."""
-    after = user.outputs[user.heard.stop :][: tuning.BOUNDARY_RATIO_WINDOW // 2]
-    noise = float(user.errors[user.heard].mean())
-    return float(np.vdot(after, after).real) <= len(after) * (
-        user.modulation.energy / 3 + 2 * noise
-    )
+def has_sender_stopped(user: SegmentUser) -> bool:
+    """Whether the outputs are weak after the active span, unlike those of a jammed signal."""
+    after = user.outputs[user.active_span.stop :][: tuning.BOUNDARY_RATIO_WINDOW // 2]
+    noise = float(user.errors[user.active_span].mean())
+    max_silent_power = user.modulation.energy / 3 + 2 * noise
+    return float(np.vdot(after, after).real) <= len(after) * max_silent_power
 
 
-def _has_noise(user: User, part: slice, quality: Quality) -> bool:
-    if user.modulation.is_real and quality.peak_boundary_ratio > tuning.CLEAN_BOUNDARY_RATIO:
-        unused = user.symbols[part].imag ** 2
-        sums, window = (
-            np.append(0, unused.cumsum()),
-            min(tuning.BOUNDARY_RATIO_WINDOW // 2, len(unused)),
-        )
+def _has_outage(user: SegmentUser, part: slice, quality: Quality) -> bool:
+    """Whether some run of symbols within `part` looks like noise, or has lost the carrier."""
+    if user.modulation.is_real and quality.peak_boundary_ratio > tuning.CLEAN_PEAK_BOUNDARY_RATIO:
+        # A lost carrier rotates real symbols onto the quadrature axis, which decisions ignore.
+        quadrature = user.symbols[part].imag ** 2
+        sums = np.append(0, quadrature.cumsum())
+        window = min(tuning.BOUNDARY_RATIO_WINDOW // 2, len(quadrature))
         worst = (sums[window:] - sums[:-window]).max() / window
-        if worst > tuning.SPIN * user.modulation.energy + 2 * quality.error / len(unused):
+        noise_allowance = 2 * quality.error_sum / len(quadrature)
+        if worst > tuning.MAX_QUADRATURE_ENERGY * user.modulation.energy + noise_allowance:
             return True
     if quality.local_boundary_ratio < tuning.RELIABLE_BOUNDARY_RATIO:
         return False
-    odds = user.odds_of_noise(part, quality.boundary_ratio).cumsum()
-    return bool((odds - np.minimum.accumulate(odds)).max() > tuning.LOST_ODDS)
+    # The CUSUM test: the largest sum of log-likelihood ratios over any run of symbols.
+    cumulative = user.noise_llrs(part, quality.boundary_ratio).cumsum()
+    return bool((cumulative - np.minimum.accumulate(cumulative)).max() > tuning.NOISE_LLR_THRESHOLD)
 
 
-def _is_aliased(user: User, template: Template) -> bool:
-    """A chirp also fits early or late at another offset, but the payload's carrier differs."""
+def _is_on_an_alias(user: SegmentUser, template: Template) -> bool:
+    """Whether a chirp training was acquired at the wrong delay and the wrong offset.
+
+    The chirp fits there too, but the payload's carrier frequency then differs from the chirp's.
+    """
     stop = template.lead + template.span
-    later = min(stop + 2 * template.span, user.heard.stop - 1)
-    step = user.frequency_at(later, (stop + later) // 2) - user.frequency_at(
-        stop - 1, template.lead
-    )
+    later = min(stop + 2 * template.span, user.active_span.stop - 1)
+    payload_frequency = user.mean_frequency(later, (stop + later) // 2)
+    chirp_frequency = user.mean_frequency(stop - 1, template.lead)
     return (
         later > stop + tuning.BOUNDARY_RATIO_WINDOW
-        and abs(step) * template.span > tuning.ALIAS_STEP
+        and abs(payload_frequency - chirp_frequency) * template.span > tuning.DISTINCT_OFFSET_CYCLES
     )

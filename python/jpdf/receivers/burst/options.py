@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The choices that a user may take away from the whole-burst receiver."""
+"""The whole-burst receiver's options, and their checks. `detect_burst` documents them in full."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -10,16 +10,18 @@ from ...sync.template import MAX_ECHO
 
 @dataclass(frozen=True)
 class Options:
-    window: int | None = None
-    delay: int | None = None
-    branches: int | None = None
-    minimum_ser: bool = True
-    cancel_users: bool = True
-    refine: bool = True
+    """None leaves a choice to the receiver, which makes it from the data."""
+
+    window: int | None = None  # the equalizer's span, in symbols
+    delay: int | None = None  # the decision delay within that window, in symbols
+    branches: int | None = None  # the number of beams
+    minimum_ser: bool = True  # whether the minimum-SER stage runs
+    cancel_users: bool = True  # whether the users' decided symbols are cancelled from each other
+    refine: bool = True  # whether reliable first decisions are refined
 
     @staticmethod
     def cover(given: dict[str, Any]) -> bool:
-        """Whether these are all its options, and ask for no longer a window than it has."""
+        """Whether this receiver has all the `given` options, and room for the window they ask."""
         spans = [given.get(name) for name in ("window", "delay")]
         return set(given) <= set(_NAMES) and not any(
             isinstance(span, int) and span > MAX_ECHO for span in spans
@@ -27,6 +29,10 @@ class Options:
 
     @classmethod
     def checked(cls, given: dict[str, Any]) -> "Options":
+        """Makes the options from keyword arguments, in which None selects the default.
+
+        `algorithm` is accepted if it names the default, and is removed from `given`.
+        """
         checks.one_of("algorithm", given.pop("algorithm", "jpdf"), ["jpdf"])
         if unknown := sorted(set(given) - set(_NAMES)):
             raise ValueError(
@@ -36,15 +42,19 @@ class Options:
             **{name: _checked(name, value) for name, value in given.items() if value is not None}
         )
 
-    def lags(self, phases: int) -> list[int]:
-        """Those of the streaming receiver's window, if one is given."""
+    def lags(self, sampling_phases: int) -> list[int]:
+        """The lags, in symbols, that the streaming receiver reads with this window and delay.
+
+        The list is empty if no window was given. An oversampled signal gets two earlier lags more.
+        """
         if self.window is None:
             return []
         last = self.window - 1 if self.delay is None else self.delay
-        return list(range(last - self.window + 1 - 2 * (phases - 1), last + 1))
+        return list(range(last - self.window + 1 - 2 * (sampling_phases - 1), last + 1))
 
 
 _NAMES = tuple(field.name for field in fields(Options))
+# The lowest and the highest value of each whole-number option. The others are flags.
 _LIMITS = {
     "window": (1, MAX_ECHO + 1),
     "delay": (0, MAX_ECHO),

@@ -1,122 +1,173 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The order of the work on one segment."""
+"""The order of the work on one segment. Read this file to see the whole chain.
+
+Each user gets one attempt, or several if the first does not lock. An attempt has four steps:
+
+1. Acquire: estimate the carrier offset and the paths, and fit an equalizer to the known symbols.
+2. Track: decide the other symbols, working outward from the known ones.
+3. Refine: refit on all the decisions, and then with the intersymbol interference cancelled.
+4. Judge the lock.
+
+Then the users are cancelled from each other, and last comes the minimum-SER stage. Refinement stops
+as soon as the decisions are clean.
+"""
 
 from collections.abc import Iterator, Sequence
 
 from ...bindings.burst import track
 from ...sync.template import Template
 from . import tuning
-from .acquisition import finer_offset, first_filter, likeliest_offset, offset_at_any_lag
+from .acquisition import (
+    estimate_offset,
+    estimate_offset_at_any_lag,
+    initial_equalizer,
+    refine_offset,
+)
 from .options import Options
-from .smoothing import Smoother
-from .user import User
+from .refinement import Refiner
+from .tuning import RefitSchedule
+from .user import SegmentUser
 
 
 def detect_users(
-    users: list[User], templates: list[Template], offset_reach: float, options: Options
-) -> list[Smoother]:
-    """The front end has followed the first user's carrier, to within `offset_reach`."""
+    users: list[SegmentUser], templates: list[Template], search_range: float, options: Options
+) -> list[Refiner]:
+    """Returns each user's result.
+
+    The front end has removed the first user's carrier, to within `search_range` cycles per symbol.
+    The other users' carriers are sought over the full range.
+    """
     attempt = _best_attempt if options.refine else _quick_attempt
-    smoothers = [
-        attempt(user, templates[user.index], tuning.CARRIER_RANGE if user.index else offset_reach)
+    results = [
+        attempt(
+            user, templates[user.index], tuning.CARRIER_SEARCH_RANGE if user.index else search_range
+        )
         for user in users
     ]
     if not options.refine:
-        return smoothers
+        return results
     if options.cancel_users and len(users) > 1:
-        _acquire_among_the_cancelled(smoothers, templates)
-        _cancel(smoothers, [smoother.user for smoother in smoothers])
-        for smoother in smoothers:
-            smoother.judge()
-    for smoother in smoothers if options.minimum_ser else ():
-        smoother.minimise_ser()
-    return smoothers
+        _retry_with_locked_users_cancelled(results, templates)
+        _cancel_iteratively(results, [result.user for result in results])
+        for result in results:
+            result.judge_lock()
+    if options.minimum_ser:
+        for result in results:
+            result.minimise_ser()
+    return results
 
 
-def _tracked(
-    user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
-) -> tuple[Smoother, bool]:
-    """First decisions, and whether the training's filter served throughout."""
-    first = first_filter(user, template, offset, pace, cancelled)
-    start, stop, refits = track(user, first, template.part, pace, cancelled)
-    user.heard = slice(start, stop)
-    return Smoother(user, template, first), not (refits or template.lead)
-
-
-def _quick_attempt(user: User, template: Template, reach: float) -> Smoother:
-    offset = likeliest_offset(user, template, reach)
-    smoother, has_served = _tracked(user, template, offset, tuning.STEADY, ())
-    if smoother.quality.boundary_ratio > tuning.RELIABLE_BOUNDARY_RATIO:
-        smoother.first_pass((), may_shorten=not has_served)
-    smoother.judge()
-    return smoother
-
-
-def _attempt(
-    user: User, template: Template, offset: float, pace: tuning.Pace, cancelled: Sequence[User]
-) -> Smoother:
-    smoother, has_served = _tracked(user, template, offset, pace, cancelled)
-    if not (
-        has_served and smoother.is_clean and smoother.first.leverage < tuning.HARMLESS_LEVERAGE
-    ):
-        smoother.first_pass(cancelled, may_shorten=True)
-    if not smoother.is_clean:
-        _cancel([smoother], [user, *cancelled])
-    smoother.judge()
-    return smoother
-
-
-def _cancel(smoothers: list[Smoother], users: list[User]) -> None:
-    """Refits with these users' decided symbols cancelled, until no decision changes."""
-    for number in range(tuning.MOST_PASSES):
-        smoothers = [smoother for smoother in smoothers if not smoother.is_clean]
-        changes = [
-            smoother.next_pass() if number else smoother.cancel(users) for smoother in smoothers
-        ]
-        if not any(changes) and (number or not smoothers):
-            break
+def _quick_attempt(user: SegmentUser, template: Template, search_range: float) -> Refiner:
+    """The only attempt when `refine` is off. It refits once, and only unreliable decisions."""
+    offset = estimate_offset(user, template, search_range)
+    result, one_fit_sufficed = _acquire_and_track(
+        user, template, offset, tuning.REFIT_ON_DEMAND, ()
+    )
+    if result.quality.boundary_ratio > tuning.RELIABLE_BOUNDARY_RATIO:
+        result.first_pass((), may_shorten_blocks=not one_fit_sufficed)
+    result.judge_lock()
+    return result
 
 
 def _best_attempt(
-    user: User, template: Template, reach: float, cancelled: Sequence[User] = ()
-) -> Smoother:
-    """If the usual way gives no lock, others are tried."""
-    offset = likeliest_offset(user, template, reach)
-    best = _attempt(user, template, offset, tuning.STEADY, cancelled)
-    if best.fault or not user.is_all_heard:
-        for other, pace in _other_ways(user, template, offset, reach):
-            attempt = _attempt(user.anew(), template, other, pace, cancelled)
+    user: SegmentUser,
+    template: Template,
+    search_range: float,
+    cancelled: Sequence[SegmentUser] = (),
+) -> Refiner:
+    """Makes the usual attempt, and then others until one locks on the whole segment."""
+    offset = estimate_offset(user, template, search_range)
+    best = _attempt(user, template, offset, tuning.REFIT_ON_DEMAND, cancelled)
+    if best.fault or not user.is_active_throughout:
+        for other_offset, schedule in _fallbacks(user, template, offset, search_range):
+            attempt = _attempt(user.restarted(), template, other_offset, schedule, cancelled)
             best = attempt if _is_better(attempt, best) else best
-            if not best.fault and best.user.is_all_heard:
+            if not best.fault and best.user.is_active_throughout:
                 break
-        best.user.demodulate(user.whole)  # the attempts share one stream of decisions
+        # The attempts share one stream of remodulated decisions, so restore the winner's.
+        best.user.demodulate(user.whole)
     return best
 
 
-def _other_ways(
-    user: User, template: Template, offset: float, reach: float
-) -> Iterator[tuple[float, tuning.Pace]]:
-    if reach:
-        late = offset_at_any_lag(user, template, reach)
-        if abs(late - offset) * template.span > tuning.ALIAS_STEP:
-            yield late, tuning.STEADY
-    yield finer_offset(user, template, offset), tuning.AGILE
+def _attempt(
+    user: SegmentUser,
+    template: Template,
+    offset: float,
+    schedule: RefitSchedule,
+    cancelled: Sequence[SegmentUser],
+) -> Refiner:
+    result, one_fit_sufficed = _acquire_and_track(user, template, offset, schedule, cancelled)
+    if not (
+        one_fit_sufficed
+        and result.is_clean
+        and result.initial.leverage < tuning.MAX_LEVERAGE_WITHOUT_REFIT
+    ):
+        result.first_pass(cancelled, may_shorten_blocks=True)
+    if not result.is_clean:
+        _cancel_iteratively([result], [user, *cancelled])
+    result.judge_lock()
+    return result
 
 
-def _is_better(attempt: Smoother, rival: Smoother) -> bool:
-    """Trying again also fits noise again, so a small gain on poor decisions proves nothing."""
+def _acquire_and_track(
+    user: SegmentUser,
+    template: Template,
+    offset: float,
+    schedule: RefitSchedule,
+    cancelled: Sequence[SegmentUser],
+) -> tuple[Refiner, bool]:
+    """The first decisions, and whether an equalizer fitted to a preamble made them all."""
+    initial = initial_equalizer(user, template, offset, schedule, cancelled)
+    tracked = track(user, initial, template.part, schedule, cancelled)
+    user.active_span = tracked.active_span
+    return Refiner(user, template, initial), not (tracked.refits or template.lead)
+
+
+def _fallbacks(
+    user: SegmentUser, template: Template, offset: float, search_range: float
+) -> Iterator[tuple[float, RefitSchedule]]:
+    """The carrier offsets and refit schedules to try after an attempt at `offset` has failed."""
+    if search_range:
+        at_any_lag = estimate_offset_at_any_lag(user, template, search_range)
+        if abs(at_any_lag - offset) * template.span > tuning.DISTINCT_OFFSET_CYCLES:
+            yield at_any_lag, tuning.REFIT_ON_DEMAND
+    yield refine_offset(user, template, offset), tuning.REFIT_OFTEN
+
+
+def _is_better(attempt: Refiner, best: Refiner) -> bool:
+    """Whether the attempt gains a lock with reliable decisions, or is clearly less noisy."""
     boundary_ratio = attempt.user.overall_boundary_ratio()
-    if rival.fault and not attempt.fault and boundary_ratio < tuning.RELIABLE_BOUNDARY_RATIO:
+    if best.fault and not attempt.fault and boundary_ratio < tuning.RELIABLE_BOUNDARY_RATIO:
         return True
-    return boundary_ratio < rival.user.overall_boundary_ratio() - tuning.CLEARLY_BETTER
+    return boundary_ratio < best.user.overall_boundary_ratio() - tuning.MIN_ATTEMPT_GAIN
 
 
-def _acquire_among_the_cancelled(smoothers: list[Smoother], templates: list[Template]) -> None:
-    """A user whom the array alone cannot separate may come out once the others are cancelled."""
-    for user in sorted((smoother.user for smoother in smoothers), key=User.overall_boundary_ratio):
-        others = [each.user for each in smoothers if not each.fault and each.user is not user]
-        if others and smoothers[user.index].fault:
-            again = _best_attempt(user.anew(), templates[user.index], tuning.CARRIER_RANGE, others)
-            if _is_better(again, smoothers[user.index]):
-                smoothers[user.index] = again
-            smoothers[user.index].user.demodulate(user.whole)
+def _cancel_iteratively(results: list[Refiner], cancelled: list[SegmentUser]) -> None:
+    """Refits with the soft decisions of the `cancelled` users fed back, until no decision changes.
+
+    The first pass is always followed by a second, which has a better prior.
+    """
+    for number in range(tuning.MAX_CANCELLATION_PASSES):
+        results = [result for result in results if not result.is_clean]
+        changes = [
+            result.next_pass() if number else result.cancellation_pass(cancelled)
+            for result in results
+        ]
+        if not any(changes) and (number or not results):
+            break
+
+
+def _retry_with_locked_users_cancelled(results: list[Refiner], templates: list[Template]) -> None:
+    """Successive interference cancellation, from the least noisy user to the noisiest.
+
+    A user that the array alone cannot separate may lock once the locked users are cancelled.
+    """
+    for user in sorted((result.user for result in results), key=SegmentUser.overall_boundary_ratio):
+        locked = [other.user for other in results if not other.fault and other.user is not user]
+        if locked and results[user.index].fault:
+            attempt = _best_attempt(
+                user.restarted(), templates[user.index], tuning.CARRIER_SEARCH_RANGE, locked
+            )
+            if _is_better(attempt, results[user.index]):
+                results[user.index] = attempt
+            results[user.index].user.demodulate(user.whole)  # restores the winner's decisions

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Takes a burst of any length in segments, and `detect_burst` for one that starts in row 0."""
+"""Detects a burst of any length, one segment at a time.
+
+`BurstInProgress` cuts the burst into segments for `BurstDetector`, and carries the timing, the
+carrier and some decisions from each segment to the next. `detect_burst` runs it on an array.
+"""
 
 import math
 from operator import attrgetter
@@ -15,19 +19,39 @@ from ...sync.paths import marking_rule
 from ...sync.template import Template
 from ..results import Detection, State, Status
 from . import tuning
-from .detector import BurstDetector, Position, Stretch
-from .report import Report
+from .detector import BurstDetector, SegmentInput, SegmentPosition
+from .report import UserReport
 from .timing import mean_delay
-from .user import User
+from .user import SegmentUser
 
-Piece = list[tuple[np.ndarray, np.ndarray]]  # a segment's symbols and indices, for each user
+# What one segment gives out: for each user, the soft symbols and the decisions' indices.
+Piece = list[tuple[np.ndarray, np.ndarray]]
 
 
 class BurstInProgress:
-    """Call `step` whenever the rows up to `rows_needed` are there, until `is_done`.
+    """One burst on its way through the detector.
 
-    Each segment after the first overlaps the one before, whose decisions are its training. With
-    `may_end_early`, silence after the signal is no fault.
+    Call `step` whenever the rows from `first_row_needed` up to `rows_needed` have arrived, until
+    `is_done`. Each segment after the first overlaps the one before, whose decisions train it.
+
+    Args:
+        detector: The training, the constellation and the options.
+        start: The row of the burst's first symbol.
+        length: The burst's length in symbols, with its training.
+        carrier_offset: The first user's, in cycles per symbol.
+        offset_reach: How far the true offset may be from that, in cycles per symbol. The default,
+            0, skips the search for it.
+        may_end_early: Whether a sender may fall silent before `length` and still count as locked.
+            The default is False.
+
+    Attributes:
+        made: The number of symbols given out so far.
+        segment_stop: The symbol before which the next segment ends.
+        first_row_needed: The first row that the next segment reads.
+        rows_needed: The row before which the next segment's reading ends.
+        first_path: The delay of the first path after `start`, in symbols. It stays 0 unless the
+            paths were measured again from the payload, or the training is a chirp.
+        reports: Each user's status and fault.
     """
 
     def __init__(
@@ -40,95 +64,120 @@ class BurstInProgress:
         offset_reach: float = 0.0,
         may_end_early: bool = False,
     ) -> None:
-        self._detector, self.length, self._judged = detector, length, length
-        self._position = Position(start, detector.front_end.sps, carrier_offset, offset_reach)
-        self._first = self.made = 0  # the next segment's first symbol, and the next to give out
+        self._detector, self.length, self._judged_length = detector, length, length
+        self._position = SegmentPosition(
+            start, detector.front_end.sps, carrier_offset, offset_reach
+        )
+        self._segment_start = 0  # the next segment's first symbol
+        self._overlap: np.ndarray | None = None  # the decisions that train the next segment
+        self._reference_delay = 0.0  # the first segment's mean delay, which later segments keep
+        self.made = 0
         self.is_done = False
-        self._seeds: np.ndarray | None = None
-        self._delay = 0.0  # the channel's mean, where the segments keep it
-        self.first_path = 0  # symbols after `start`, where the payload shows more than the search
-        self.reports = [Report(may_end_early) for _ in detector.templates]
-        self._plan()
+        self.first_path = 0
+        self.reports = [UserReport(may_end_early) for _ in detector.templates]
+        self._plan_segment()
 
     @property
     def statuses(self) -> tuple[Status, ...]:
+        """One status per user, after the segments so far."""
         return tuple(map(attrgetter("status"), self.reports))
 
     def symbols_before(self, row: float) -> int:
-        """How many of the burst's symbols start before that row."""
-        return self._first + math.ceil((row - self._position.row) / self._position.period)
+        """The number of the burst's symbols that start before that row."""
+        return self._segment_start + math.ceil((row - self._position.row) / self._position.period)
 
     def end_at(self, length: int, judged: int | None = None) -> None:
-        """The symbols from `judged` on may be another burst's, and spoil no lock."""
-        least = max(self._detector.training_stop, self.made + 1)
-        self.length, self._judged = max(length, least), max(judged or length, least)
-        self._plan()
+        """Changes the burst's length, in symbols.
+
+        The symbols from `judged` on may belong to another burst, and so cannot spoil the lock.
+        """
+        shortest = max(self._detector.training_stop, self.made + 1)
+        self.length, self._judged_length = max(length, shortest), max(judged or length, shortest)
+        self._plan_segment()
 
     def end_with(self, row: int, slack: int = 0) -> None:
-        """The samples end before that row. Up to `slack` missing symbols leave the burst whole."""
+        """Shortens the burst because the samples end before `row`.
+
+        A burst that lacks no more than `slack` symbols keeps its length.
+        """
         if (count := self.symbols_before(row)) < self.length - slack:
             self.end_at(count)
 
     def step(self, rows: np.ndarray, first_row: int) -> Piece:
-        """`rows` is the stream from `first_row` on."""
-        stop, detector, at = self.segment_stop, self._detector, self._position
-        known, templates = detector.training[:, self._first : stop], detector.templates
-        if self._seeds is not None:
-            known = np.concatenate([self._seeds, known[:, tuning.SEEDS :]], axis=1)
-            templates = [Template(seeds) for seeds in self._seeds]
-        stretch = Stretch(rows, first_row, stop - self._first, known, templates)
-        smoothers, period = detector.detect(stretch, at)
+        """Detects the next segment. `rows` is the stream from `first_row` on."""
+        start, stop = self._segment_start, self.segment_stop
+        detector, position = self._detector, self._position
+        known, templates = detector.training[:, start:stop], detector.templates
+        if self._overlap is not None:
+            known = np.concatenate([self._overlap, known[:, tuning.OVERLAP_SYMBOLS :]], axis=1)
+            templates = [Template(decisions) for decisions in self._overlap]
+        source = SegmentInput(rows, first_row, stop - start, known, templates)
+        results, period = detector.detect(source, position)
 
-        count = stop - self._first - (0 if stop == self.length else tuning.UNSETTLED_END)
-        given, judged = slice(self.made - self._first, count), self._judged - self._first
+        final_count = stop - start - (0 if stop == self.length else tuning.DEFERRED_SYMBOLS)
+        new_symbols = slice(self.made - start, final_count)
+        judged_length = self._judged_length - start
         clock_offset = detector.front_end.sps / period - 1
-        for report, smoother in zip(self.reports, smoothers, strict=True):
-            report.add(smoother, given, judged, at.carrier_offset, clock_offset)
-        if not self.made and (smoothers[0].has_cancelled or templates[0].aliases):
+        for report, result in zip(self.reports, results, strict=True):
+            report.add(result, new_symbols, judged_length, position.carrier_offset, clock_offset)
+        if not self.made and (results[0].has_cancelled or templates[0].aliases):
             rule = marking_rule(detector.front_end.sps)
-            self.first_path = first_path(smoothers[0].user.paths, rule)
-        users, self.made = [smoother.user for smoother in smoothers], self._first + count
+            self.first_path = first_path(results[0].user.paths, rule)
+
+        users = [result.user for result in results]
+        self.made = start + final_count
         self.is_done = self.made >= self.length
         if not self.is_done:
-            self._hand_on(users, count, period)
-            self._plan()
-        return [user.results(given) for user in users]
+            self._carry_over(users, final_count, period)
+            self._plan_segment()
+        return [user.results(new_symbols) for user in users]
 
-    def _plan(self) -> None:
-        """Where the next segment ends, and the rows that it reads."""
-        (row, period, _, _), reach = self._position, self._detector.front_end.reach
-        stop = max(self._first, self._detector.training_stop) + tuning.SEGMENT
-        self.segment_stop = self.length if self.length < stop + tuning.SEGMENT // 2 else stop
-        symbols = (self.segment_stop - self._first + tuning.MARGIN) * (1 + tuning.MOST_CLOCK_OFFSET)
-        self.first_row_needed = math.floor(row - (tuning.MARGIN + 1) * period) - reach
-        self.rows_needed = math.ceil(row + symbols * period) + reach
+    def _plan_segment(self) -> None:
+        """Sets where the next segment ends, and which rows it reads."""
+        row, period = self._position.row, self._position.period
+        filter_rows = self._detector.front_end.reach  # on each side of a sampling instant
+        stop = max(self._segment_start, self._detector.training_stop) + tuning.SEGMENT_LENGTH
+        # A remainder of less than half a segment joins this segment.
+        self.segment_stop = self.length if self.length < stop + tuning.SEGMENT_LENGTH // 2 else stop
+        # Leave room to sample the segment again on a slower clock.
+        symbols = self.segment_stop - self._segment_start + tuning.MARGIN
+        padded_symbols = symbols * (1 + tuning.MAX_CLOCK_OFFSET)
+        self.first_row_needed = math.floor(row - (tuning.MARGIN + 1) * period) - filter_rows
+        self.rows_needed = math.ceil(row + padded_symbols * period) + filter_rows
 
-    def _hand_on(self, users: list[User], stop: int, period: float) -> None:
-        """Trains the next segment, and keeps the first user's carrier and delay in place."""
-        leader, start = users[0], stop - tuning.SEEDS
-        self._seeds = np.array([user.decided(slice(start, stop)) for user in users])
-        # Where zero is a point, a lost user may be decided as silent, and that is no training.
-        self._seeds[~self._seeds.any(axis=1), 0] = abs(leader.modulation.points).max()
+    def _carry_over(self, users: list[SegmentUser], stop: int, period: float) -> None:
+        """Prepares the next segment from this one, whose final decisions end at symbol `stop`.
+
+        If the first user's last decisions are good, the next segment follows its carrier and its
+        clock. Otherwise the carrier is sought again.
+        """
+        first_user, start = users[0], stop - tuning.OVERLAP_SYMBOLS
+        self._overlap = np.array([user.decided(slice(start, stop)) for user in users])
+        # If zero is a constellation point, a lost user may be decided as all zeros. A training
+        # needs at least one other symbol.
+        self._overlap[~self._overlap.any(axis=1), 0] = abs(first_user.modulation.points).max()
+
         row, offset = self._position.row + start * period, self._position.carrier_offset
-        reach = tuning.CARRIER_RANGE
-        if not self._first:
-            self._delay = mean_delay(leader, tuning.TIMING_LENGTH)
-        if leader.boundary_ratio(slice(start, stop)) < tuning.LOCK_BOUNDARY_RATIO:
-            offset, reach = offset + leader.frequency_at(stop - 1, start), 0.0
-            late = mean_delay(leader, start + tuning.TIMING_LENGTH // 2) - self._delay
-            if leader.segment.phases == 1:
-                row += round(late)
+        search_range = tuning.CARRIER_SEARCH_RANGE
+        if not self._segment_start:
+            self._reference_delay = mean_delay(first_user, tuning.DELAY_WINDOW)
+        if first_user.boundary_ratio(slice(start, stop)) < tuning.LOCK_BOUNDARY_RATIO:
+            offset, search_range = offset + first_user.mean_frequency(stop - 1, start), 0.0
+            delay = mean_delay(first_user, start + tuning.DELAY_WINDOW // 2)
+            timing_error = delay - self._reference_delay
+            if first_user.segment.sampling_phases == 1:
+                row += round(timing_error)  # one sample per symbol cannot be interpolated
             else:
-                row += late * period
-                period *= 1 + min(
-                    max(late / start / 2, -tuning.MOST_CLOCK_OFFSET), tuning.MOST_CLOCK_OFFSET
-                )
-        self._position = Position(row, period, offset, reach)
-        self._first += start
+                # A second-order timing loop: it corrects all of the error, and half of its rate.
+                row += timing_error * period
+                limit = tuning.MAX_CLOCK_OFFSET
+                period *= 1 + min(max(timing_error / start / 2, -limit), limit)
+        self._position = SegmentPosition(row, period, offset, search_range)
+        self._segment_start += start
 
 
 def joined(pieces: list[Piece], detector: BurstDetector) -> tuple[np.ndarray, np.ndarray]:
-    """The symbols and the indices, with a user axis if the training has one."""
+    """A whole burst's soft symbols and indices, with a user axis if the training has one."""
     if len(pieces) == 1 and not detector.has_user_axis:
         return pieces[0][0]
     users = slice(None) if detector.has_user_axis else 0
@@ -146,16 +195,66 @@ def detect_burst(
     *,
     sps: float = 1,
     carrier_offset: float = 0.0,
+    window: int | None = None,
+    delay: int | None = None,
+    branches: int | None = None,
+    minimum_ser: bool = True,
+    cancel_users: bool = True,
+    refine: bool = True,
     **options: Any,
 ) -> Detection:
-    """Recover the symbols of one burst that starts in row 0 of `samples`, shaped (n, antennas).
+    """Recover the symbols of one burst that starts in row 0 of `samples`.
 
-    As `detect`, but each output may use the whole burst. `carrier_offset`, in cycles a symbol, need
-    only be within 0.025 of the true one.
+    This is like `detect`, except that each output may use the whole burst. To find bursts whose
+    starts are not known, use `receive_bursts`.
+
+    Args:
+        samples: Complex samples, shaped (n, antennas), or (n,) for one antenna.
+        training: The known symbols from the burst's start on, shaped (n,) or (users, n). NaN marks
+            a symbol that is not known, as between pilots or before a midamble. The known symbols
+            need not be points of the constellation.
+        constellation: The payload's: a name such as "qpsk", an array of points, or a GNU Radio
+            constellation.
+        sps: Samples per symbol: any real number from 1 to 1024. No matched filter is needed. The
+            default is 1.
+        carrier_offset: The carrier frequency offset in cycles per symbol, from -0.5 to 0.5. It need
+            only be within 0.025 of the true offset. The default is 0.
+        window: The equalizer's span in symbols, from 1 to 33. By default, the taps are placed
+            around the paths that the receiver finds.
+        delay: The decision delay in symbols, from 0 to 32: how far the window extends past the
+            symbol that is decided. It is used only with `window`. The default is `window - 1`.
+        branches: The number of beams, each of which has its own short filter. It is limited to the
+            number of antennas, and to 768 weights in all. By default, up to 8 antennas give one
+            beam each, and a larger array keeps the beams that stand above the noise.
+        minimum_ser: Whether to end by minimising the symbol error rate, where the errors are not
+            Gaussian. The default is True.
+        cancel_users: With several users, whether to cancel each one's decided symbols from the
+            others. The default is True.
+        refine: Whether to refit on the whole burst's decisions. False is quicker and about 2 dB
+            worse: it refits only if the first decisions are poor, and skips the cancellation and
+            the minimum-SER stage. The default is True.
+        **options: Only `algorithm="jpdf"`, which is the default of `detect` and changes nothing.
+
+    Returns:
+        A `Detection` with one entry per symbol, from the burst's first symbol to the end of the
+        samples. Its `symbols` and `indices` have a leading user axis if `training` has one.
+
+    Raises:
+        ValueError: If an argument is out of range, an option is unknown, or the samples are too
+            short for the training.
     """
-    rows, detector = (
-        checks.sample_rows(samples),
-        BurstDetector(training, constellation, sps, **options),
+    rows = checks.sample_rows(samples)
+    detector = BurstDetector(
+        training,
+        constellation,
+        sps,
+        window=window,
+        delay=delay,
+        branches=branches,
+        minimum_ser=minimum_ser,
+        cancel_users=cancel_users,
+        refine=refine,
+        **options,
     )
     offset = checks.real("carrier_offset", carrier_offset, -0.5, 0.5)
     return detect_in_rows(detector, rows, offset)
@@ -168,19 +267,32 @@ def detect_in_rows(
     start: int = 0,
     most_symbols: float = math.inf,
 ) -> Detection:
-    """As `detect_burst`, for a burst that starts in row `start` and has up to `most_symbols`."""
+    """The work of `detect_burst`, on arguments that have already been checked.
+
+    Args:
+        detector: The training, the constellation and the options.
+        rows: The samples, as complex64, shaped (n, antennas).
+        offset: The rough carrier offset, in cycles per symbol.
+        start: The row of the burst's first symbol. The default is 0.
+        most_symbols: The burst's greatest length. By default it ends with the rows.
+    """
     length = int(min(math.ceil((len(rows) - start) / detector.front_end.sps), most_symbols))
     if length < detector.training_stop:
         raise ValueError(
             f"samples must hold the training's first {detector.training_stop} symbols, not {length}"
         )
     burst = BurstInProgress(
-        detector, start, length, offset, offset_reach=tuning.CARRIER_RANGE, may_end_early=True
+        detector,
+        start,
+        length,
+        offset,
+        offset_reach=tuning.CARRIER_SEARCH_RANGE,
+        may_end_early=True,
     )
     with one_thread():
         pieces = [burst.step(rows, 0)]
         while not burst.is_done:
-            # The sender's clock moves the end.
+            # Each estimate of the sender's clock changes how many symbols the rows hold.
             burst.end_at(int(min(burst.symbols_before(len(rows)), most_symbols)))
             pieces.append(burst.step(rows, 0))
     symbols, indices = joined(pieces, detector)

@@ -1,54 +1,76 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One user's status, gathered over the segments of a burst."""
+"""One user's `Status`, accumulated over the segments of a burst."""
 
 import math
 
 from ..results import State, Status
-from .lock import Fault, fault_of, has_ended
-from .smoothing import Smoother
+from .lock import Fault, find_fault, has_sender_stopped
+from .refinement import Refiner
 
 
-class Report:
+class UserReport:
+    """With `may_end_early`, a sender that stops before the burst's end still counts as locked.
+
+    Attributes:
+        status: The status after the segments so far.
+        fault: The first fault in any of those segments, or None if the user is locked.
+    """
+
     status = Status(State.TRACKING)
 
     def __init__(self, may_end_early: bool) -> None:
-        self._may_end_early, self._has_ended = may_end_early, False
-        self._error, self._symbols = 0.0, 0
+        self._may_end_early, self._has_stopped = may_end_early, False
+        self._error_sum, self._symbol_count = 0.0, 0  # the errors are in symbol energies
         self.fault: Fault | None = None
 
     def add(
-        self, smoother: Smoother, given: slice, judged: int, mixed_by: float, clock_offset: float
+        self,
+        result: Refiner,
+        new_symbols: slice,
+        judged_length: int,
+        mixer_frequency: float,
+        clock_offset: float,
     ) -> None:
-        """Of a segment, `given` is the new part. The symbols before `judged` are the burst's."""
-        if self._has_ended:
+        """Takes in the next segment. Symbols are counted from that segment's start.
+
+        Args:
+            result: This user's result in the segment.
+            new_symbols: The symbols that this segment gives out, which alone count for the SINR.
+            judged_length: The number of symbols that certainly belong to this burst.
+            mixer_frequency: What the front end mixed down by, in cycles per symbol.
+            clock_offset: The sender's symbol rate over the nominal rate, minus one.
+        """
+        if self._has_stopped:
             return
-        user, heard = smoother.user, smoother.user.heard
-        self._has_ended = not user.is_all_heard and has_ended(user)
-        whole = slice(0, min(user.length, judged))
-        sent = slice(heard.start, min(heard.stop, judged)) if self._has_ended else whole
-        part = sent if self._may_end_early else whole
+        user, active = result.user, result.user.active_span
+        self._has_stopped = not user.is_active_throughout and has_sender_stopped(user)
+        whole = slice(0, min(user.length, judged_length))
+        sent = slice(active.start, min(active.stop, judged_length)) if self._has_stopped else whole
+        judged = sent if self._may_end_early else whole
         self.fault = self.fault or (
-            smoother.fault
-            if part == heard
-            else fault_of(user, smoother.template, part, smoother.quality)
+            result.fault
+            if judged == active
+            else find_fault(user, result.template, judged, result.quality)
         )
-        measured = slice(max(given.start, sent.start), min(given.stop, sent.stop))
-        quality = smoother.quality if measured == heard else user.quality(measured)
-        self._error += quality.error / user.modulation.energy
-        self._symbols += max(measured.stop - measured.start, 0)
-        sinr_db = -10 * math.log10(self._error / max(self._symbols, 1) + 1e-9)
-        # The phase is surest in the middle of the template.
-        anchor = min(heard.start + smoother.template.span // 2, (heard.start + heard.stop) // 2)
+
+        measured = slice(max(new_symbols.start, sent.start), min(new_symbols.stop, sent.stop))
+        quality = result.quality if measured == active else user.quality(measured)
+        self._error_sum += quality.error_sum / user.modulation.energy
+        self._symbol_count += max(measured.stop - measured.start, 0)
+        sinr_db = -10 * math.log10(self._error_sum / max(self._symbol_count, 1) + 1e-9)
+
+        # The frequency is measured from the middle of the template, where the phase is surest.
+        anchor = min(active.start + result.template.span // 2, (active.start + active.stop) // 2)
         self.status = Status(
             State.TRACKING,
             self.fault is None,
             max(sinr_db, Status.sinr_db),
-            mixed_by + user.frequency_at(heard.stop - 1, anchor),
+            mixer_frequency + user.mean_frequency(active.stop - 1, anchor),
             {
                 "branches": user.segment.branches,
-                "window": smoother.lags[-1] - smoother.lags[0] + 1,
-                "memory": 2 * (heard.stop - heard.start) // max(smoother.blocks, 2),
-                "kernel_width": smoother.kernel_width,
+                "window": result.lags[-1] - result.lags[0] + 1,
+                "memory": 2 * (active.stop - active.start) // max(result.blocks, 2),
+                "kernel_width": result.kernel_width,
                 "clock_offset_ppm": 1e6 * clock_offset,
             },
         )

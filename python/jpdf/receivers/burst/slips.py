@@ -1,74 +1,87 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Cycle slips: a carrier that is off by a turn under which the constellation looks the same."""
+"""Finds and repairs cycle slips.
+
+After a slip, the carrier's phase is wrong by a rotation under which the constellation looks the
+same: a multiple of 90 degrees for QPSK. The outputs stay near the points, but the decisions are
+wrong. Phases are in cycles.
+"""
 
 import numpy as np
 
 from ...sync.template import Template
 from . import tuning
 from .blind import BlindSpectrum
-from .user import User
+from .user import SegmentUser
 
 
-def mend_slips(user: User, template: Template) -> bool:
-    """Returns whether it found any."""
+def repair_slips(user: SegmentUser, template: Template) -> bool:
+    """Tries both repairs, and returns whether either changed the carrier."""
     if user.modulation.symmetry == 1:
         return False
-    return any([_track_again(user, template), _turn_to_pilots(user, template)])
+    was_tracked_again = _track_carrier_again(user, template)
+    was_rotated = _rotate_to_pilots(user, template)
+    return was_tracked_again or was_rotated
 
 
-def _track_again(user: User, template: Template) -> bool:
-    """With the whole burst's filter and frequency, a narrower loop holds than at first."""
-    heard, known = user.heard, template.part
+def _track_carrier_again(user: SegmentUser, template: Template) -> bool:
+    """Runs the carrier loop again, from a blind estimate of the whole burst's frequency.
+
+    With that frequency and the refitted equalizer, a narrower loop holds than the first time, and a
+    narrower loop slips less.
+    """
+    active, known, symmetry = user.active_span, template.part, user.modulation.symmetry
     if (
-        heard.stop - known.stop < tuning.BOUNDARY_RATIO_WINDOW
-        or user.boundary_ratio(heard) < tuning.SLIPPING_BOUNDARY_RATIO
+        active.stop - known.stop < tuning.BOUNDARY_RATIO_WINDOW
+        or user.boundary_ratio(active) < tuning.SLIP_BOUNDARY_RATIO
     ):
         return False
-    before, error = user.phases.copy(), user.errors[heard].sum()
-    spectrum = BlindSpectrum(user.outputs[heard], user.modulation.symmetry)
-    _, frequency = spectrum.line_near(
-        user.frequency_at(heard.stop - 1, heard.start), tuning.BLIND_RANGE
+    old_phases, old_error = user.carrier_phases.copy(), user.errors[active].sum()
+    _, frequency = BlindSpectrum(user.outputs[active], symmetry).line_near(
+        user.mean_frequency(active.stop - 1, active.start), tuning.SLIP_FREQUENCY_RANGE
     )
+
+    # The template gives the phase. Whole cycles are added to keep it near the old, unwrapped one.
     ramp = frequency * np.arange(template.span)
-    agreement = np.vdot(template.symbols * np.exp(2j * np.pi * ramp), user.outputs[known])
-    user.phases[known] = ramp + np.angle(agreement) / (2 * np.pi)
-    user.phases[known] += np.round((before[known] - user.phases[known]).mean())
-    user.follow_carrier(slice(known.stop, heard.stop), frequency, 2 * tuning.SETTLED)
-    if abs(user.phases - before).max() * user.modulation.symmetry > 0.5:
-        user.demodulate(heard)
-        user.smooth_carrier(heard)
-        user.demodulate(heard)
-        if user.errors[heard].sum() < tuning.SLIP_TOLERANCE * error:
+    correlation = np.vdot(template.symbols * np.exp(2j * np.pi * ramp), user.outputs[known])
+    known_phases = (ramp + np.angle(correlation) / (2 * np.pi)).astype(np.float32)
+    known_phases += np.round((old_phases[known] - known_phases).mean())
+    user.set_carrier_phases(known, known_phases)
+    user.track_carrier(slice(known.stop, active.stop), frequency, 2 * tuning.FREQUENCY_MEMORY)
+
+    has_slipped = abs(user.carrier_phases - old_phases).max() * symmetry > 0.5
+    if has_slipped:
+        user.demodulate(active)
+        user.smooth_carrier(active)
+        user.demodulate(active)
+        if user.errors[active].sum() < tuning.SLIP_ERROR_TOLERANCE * old_error:
             return True
-    user.phases[:] = before
-    user.demodulate(heard)
+    user.set_carrier_phases(user.whole, old_phases)
+    user.demodulate(active)
     return False
 
 
-def _turn_to_pilots(user: User, template: Template) -> bool:
-    count, *_ = user.errors_of_known(user.heard)
-    if count <= template.count:
+def _rotate_to_pilots(user: SegmentUser, template: Template) -> bool:
+    """Undoes the slips that known symbols outside the template reveal."""
+    active, symmetry = user.active_span, user.modulation.symmetry
+    if user.known_errors(active).count <= template.count:
         return False
-    places = np.flatnonzero(abs(user.known[user.heard]) > 0) + user.heard.start
-    symmetry = user.modulation.symmetry
-    agreement = np.convolve(user.symbols[places] * user.known[places].conj(), np.ones(3), "same")
-    turns = np.round(np.angle(agreement) / (2 * np.pi) * symmetry) % symmetry
-    if not turns.any():
+    pilots = np.flatnonzero(abs(user.known[active]) > 0) + active.start
+    # The phase error at each pilot, averaged over three pilots, in whole angles of symmetry.
+    correlations = np.convolve(user.symbols[pilots] * user.known[pilots].conj(), np.ones(3), "same")
+    rotations = np.round(np.angle(correlations) / (2 * np.pi) * symmetry) % symmetry
+    if not rotations.any():
         return False
-    # A slip lies where the outputs fit worst, between the pilots that disagree.
-    blurred = np.convolve(user.boundary_ratios, np.hanning(tuning.BOUNDARY_RATIO_STEP), "same")
-    user.phases[: places[0]] += turns[0] / symmetry
-    start = places[0]
-    for change in np.flatnonzero(np.diff(turns)):
-        stop = places[change] + 1 + int(blurred[places[change] : places[change + 1]].argmax())
-        user.phases[start:stop] += turns[change] / symmetry
+
+    # Between two pilots that disagree, the slip is placed where the outputs fit worst.
+    smoothed = np.convolve(user.boundary_ratios, np.hanning(tuning.BOUNDARY_RATIO_STEP), "same")
+    phases = user.carrier_phases.copy()
+    phases[: pilots[0]] += rotations[0] / symmetry
+    start = pilots[0]
+    for change in np.flatnonzero(np.diff(rotations)):
+        stop = pilots[change] + 1 + int(smoothed[pilots[change] : pilots[change + 1]].argmax())
+        phases[start:stop] += rotations[change] / symmetry
         start = stop
-    user.phases[start:] += turns[-1] / symmetry
-    user.phases[:] = np.unwrap(user.phases, period=1)
-    user.demodulate(user.heard)
+    phases[start:] += rotations[-1] / symmetry
+    user.set_carrier_phases(user.whole, np.unwrap(phases, period=1))
+    user.demodulate(active)
     return True
-
-
-def has_jumped(user: User, part: slice) -> bool:
-    """Whether the phase stepped so far that it may have gone the other way round."""
-    return user.jump(part) * user.modulation.symmetry > tuning.DOUBTFUL_JUMP

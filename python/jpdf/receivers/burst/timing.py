@@ -1,36 +1,42 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The sender's symbol clock, from how the channel's delay moves through a segment."""
+"""Estimates the sender's symbol clock, from how the channel's delay moves through a segment."""
 
 import numpy as np
 
 from . import tuning
-from .user import User
+from .user import SegmentUser
 
-_NO_OFFSET = np.zeros(1)
+_NO_OFFSET = np.zeros(1)  # the remodulated decisions already have the carrier on
+# The fraction of the peak that is taken off the power delay profile, besides its floor, so that
+# noise does not pull the centroid toward the middle.
+_PROFILE_THRESHOLD = 0.05
 
 
-def mean_delay(user: User, stop: int) -> float:
-    """The centroid of the channel's power, in symbols, over the symbols before `stop`."""
-    segment, paths = user.segment, [lag for lag, _ in user.paths]
-    beyond = len(tuning.LAG_PRIOR) // 2
-    lags = range(paths[0] - beyond, paths[-1] + beyond + 1)
-    start = max(stop - tuning.TIMING_LENGTH, 0)
+def mean_delay(user: SegmentUser, stop: int) -> float:
+    """The centroid of the power delay profile, in symbols, from the decisions before `stop`."""
+    segment, path_lags = user.segment, [lag for lag, _ in user.paths]
+    lags = range(path_lags[0] - tuning.LAG_PRIOR_REACH, path_lags[-1] + tuning.LAG_PRIOR_REACH + 1)
+    start = max(stop - tuning.DELAY_WINDOW, 0)
     sums = segment.correlate(lags, start, user.remodulated[start:stop], _NO_OFFSET)
-    powers = (abs(sums[..., 0]) ** 2).sum(axis=1)
-    powers = np.maximum(powers - powers.min() - 0.05 * powers.max(), 0) + 1e-30
-    delays = np.array(lags) + np.arange(segment.phases)[:, None] / segment.phases
+    powers = (abs(sums[..., 0]) ** 2).sum(axis=1)  # shaped (sampling phases, lags)
+    powers = np.maximum(powers - powers.min() - _PROFILE_THRESHOLD * powers.max(), 0) + 1e-30
+    delays = np.array(lags) + np.arange(segment.sampling_phases)[:, None] / segment.sampling_phases
     return float((powers * delays).sum() / powers.sum())
 
 
-def clock_drift(user: User) -> float:
-    """By how many symbols the delay grows in a symbol, while the decisions are reliable."""
-    first = user.heard.start + tuning.TIMING_LENGTH
-    unreliable = np.flatnonzero(user.local_boundary_ratios(user.heard) > tuning.LOCK_BOUNDARY_RATIO)
+def clock_drift(user: SegmentUser) -> float:
+    """The growth of the delay, in symbols per symbol, up to the first unreliable decisions.
+
+    It is zero if those come too soon for two separate measurements of the delay.
+    """
+    active = user.active_span
+    first = active.start + tuning.DELAY_WINDOW
+    unreliable = np.flatnonzero(user.local_boundary_ratios(active) > tuning.LOCK_BOUNDARY_RATIO)
     last = (
-        user.heard.start + unreliable[0] * tuning.BOUNDARY_RATIO_STEP
+        active.start + unreliable[0] * tuning.BOUNDARY_RATIO_STEP
         if len(unreliable)
-        else user.heard.stop
+        else active.stop
     )
-    if last < first + tuning.TIMING_LENGTH:
+    if last < first + tuning.DELAY_WINDOW:
         return 0.0
     return (mean_delay(user, last) - mean_delay(user, first)) / (last - first)
