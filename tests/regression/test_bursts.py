@@ -1,15 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From raw samples, `receive_bursts` stays under the SER curves of version 1.0.0."""
+"""From raw samples, `receive_bursts` stays under stored SER curves."""
 
 import numpy as np
 import pytest
 from support.air import Air, preamble
 
-# Antennas, constellation, interferers; and by SNR, the SER of `find_bursts` and `detect` in 1.0.0.
+# A scene is (antennas, constellation, the interferers' powers in dB). Its curve gives the highest
+# SER allowed at each SNR in dB. That lies 9 to 27 % above the measured SER, or four errors above it
+# where there are very few, because rounding differs between instruction sets. Lower a curve
+# whenever the receiver improves.
 CURVES = {
-    "one antenna": ((1, "qpsk", ()), {10: 5.4e-02, 12: 2.8e-02, 14: 1.5e-02}),
-    "interferer": ((4, "qpsk", (10,)), {9: 6.1e-02, 11: 2.0e-02, 13: 5.6e-03}),
-    "large array": ((16, "16qam", (10, 10)), {16: 2.9e-02, 18: 3.6e-03}),
+    "one antenna": ((1, "qpsk", ()), {10: 1.25e-02, 12: 2.3e-03, 14: 8.0e-04}),
+    "interferer": ((4, "qpsk", (10,)), {9: 4.7e-02, 11: 7.2e-03, 13: 8.0e-04}),
+    "large array": ((16, "16qam", (10, 10)), {16: 2.8e-02, 18: 3.5e-03}),
 }
 
 
@@ -29,7 +32,7 @@ def air_for(antennas, constellation, interferers_db, snr_db):
 
 
 @pytest.mark.parametrize("name", CURVES)
-def test_under_the_first_release_everywhere(name):
+def test_the_ser_is_under_its_curve_at_every_snr(name):
     scene, curve = CURVES[name]
     airs = [air_for(*scene, snr_db) for snr_db in curve]
     ratios = [air.error_rates(air.receive()).mean() for air in airs] / np.array([*curve.values()])
