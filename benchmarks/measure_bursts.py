@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 TRIALS = 200
 SNRS_DB = (-5, 0, 5, 10, 20)
-# antennas, training length, sps, interferers, the power of each over the user's in dB
+# Antennas, training symbols, sps, interferers, and each interferer's power over the user's in dB.
 SCENES = (
     (1, 128, 1, 0, 0),
     (8, 32, 1, 1, 10),
@@ -17,13 +17,13 @@ SCENES = (
     (8, 128, 2, 1, 10),
     (40, 300, 1, 5, 20),
 )
-RATES = (1e-3, 1e-5, 1e-9)
+RATES = (1e-3, 1e-5, 1e-9)  # false alarms per symbol
 QUIET_SYMBOLS, QUIET_RUNS = 1_000_000, 1
 QPSK = jpdf.constellation_points("qpsk")
 
 
 def timing_errors(scene: tuple[int, ...], snr_db: float, seed: int) -> list[float]:
-    """Of each mark that one burst gets, in symbols."""
+    """Sends one burst, and returns the error in symbols of each start that the search reports."""
     antennas, length, sps, others, decibels = scene
     rng, training = np.random.default_rng(seed), jpdf.training_sequence(length)
     sent, start = rng.choice(QPSK, (2400, 1 + others)), rng.integers(100, 1200)
@@ -44,6 +44,7 @@ def timing_errors(scene: tuple[int, ...], snr_db: float, seed: int) -> list[floa
 
 
 def detection() -> None:
+    """Prints the percentage of bursts that are found once, within a symbol of their start."""
     columns = [f"{snr} dB" for snr in SNRS_DB]
     header("Antennas", "Training", "`sps`", "Interferers", *columns)
     extra = 0
@@ -59,6 +60,7 @@ def detection() -> None:
 
 
 def without_bursts(kind: str, sps: int, seed: int) -> np.ndarray:
+    """Samples of that kind from 8 antennas, in which every burst found is a false alarm."""
     rng = np.random.default_rng(seed)
     sent = rng.choice(QPSK, (QUIET_SYMBOLS, 2))
     if kind == "noise":
@@ -71,6 +73,7 @@ def without_bursts(kind: str, sps: int, seed: int) -> np.ndarray:
 
 
 def false_alarms() -> None:
+    """Prints the number of false alarms at each `false_alarm_rate`."""
     training = jpdf.training_sequence(128)
     header("Input", "`sps`", *(f"{rate:.0e}" for rate in RATES))
     row("the most to expect", "", *(f"{rate * QUIET_SYMBOLS * QUIET_RUNS:g}" for rate in RATES))
@@ -87,7 +90,7 @@ def false_alarms() -> None:
 
 
 def one_burst(seed: int) -> list[tuple[float, bool]]:
-    """The SER and the lock of what is received of a random link near its threshold."""
+    """The SER and the lock flag of each burst received over a random link near its threshold."""
     rng = np.random.default_rng(seed)
     name, snr_db = (("bpsk", 5), ("qpsk", 9), ("8psk", 14), ("16qam", 16))[seed % 4]
     antennas, known, points = (
@@ -116,6 +119,7 @@ def one_burst(seed: int) -> list[tuple[float, bool]]:
 
 
 def lock() -> None:
+    """Prints how many bursts are reported as locked, by their true SER."""
     sers, locks = np.transpose([result for seed in range(5 * TRIALS) for result in one_burst(seed)])
     kinds = np.digitize(sers, [0.01, 0.05, 0.2])
     header("SER", "under 0.01", "to 0.05", "to 0.2", "more")
@@ -124,6 +128,7 @@ def lock() -> None:
 
 
 def against_rls() -> None:
+    """Prints the SER over that of the best-tuned RLS, on the streaming receiver's cases."""
     names = ("BPSK", "16-QAM", "Line array", "Near-far", "Offset", "Fading")
     header("Case", *names)
     ratios = []
