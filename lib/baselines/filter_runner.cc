@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The per-symbol loop around a SymbolFilter. filter_runner.h lists its steps.
 #include "baselines/filter_runner.h"
 
 #include "math/matrix_ops.h"
@@ -11,64 +12,71 @@
 namespace gr::jpdf::adaptive {
 namespace {
 
-constexpr float signature_memory = 256;  // symbols
+// Time constants, in symbols, of the estimates of the signature and of the output's gain.
+constexpr float signature_memory = 256;
 constexpr float gain_memory = 64;
-constexpr float largest_power = 1e30F;  // leaves room for sums below the largest float
+// A window or an output above this power is unusable. Sums of such powers still fit in a float.
+constexpr float max_power = 1e30F;
 constexpr Complex unknown(std::numeric_limits<float>::quiet_NaN(), 0);
 
-bool is_sane(Complex value) { return std::norm(value) < largest_power; }
+bool is_bounded(Complex value) { return std::norm(value) < max_power; }
 
 }  // namespace
 
-float FilterRunner::GainMeter::gain(float output_power) const {
-    if (!(target_power > 0 && power > 0)) return 1;
-    // The floor keeps the outputs of a filter that has learnt nothing yet from being blown up.
-    const float floor = std::sqrt(std::max(power, output_power / 16) / target_power) / 4;
+float FilterRunner::GainEstimator::gain(float output_power) const {
+    if (!(target_power > 0 && mean_output_power > 0)) return 1;
+    // Until a filter has learnt, its outputs hardly correlate with the targets. The floor keeps the
+    // division by the gain from amplifying those outputs: their RMS stays within 4 times that of
+    // the targets, and this one output within 16 times.
+    const float floor =
+        std::sqrt(std::max(mean_output_power, output_power / 16) / target_power) / 4;
     return std::max(correlation / target_power, floor);
 }
 
-void FilterRunner::GainMeter::add(Complex output, Complex target) {
-    // The memory starts short, to forget the outputs from before the filter converged.
+void FilterRunner::GainEstimator::add(Complex output, Complex target) {
+    // The memory grows by only a sixth of a symbol per symbol, so that the outputs from before the
+    // filter converged are soon forgotten.
     count = std::min(count + 1.0F / 6, gain_memory - 1);
     const float rate = 1 / (1 + count);
     correlation += rate * ((output * std::conj(target)).real() - correlation);
     target_power += rate * (std::norm(target) - target_power);
-    power += rate * (std::norm(output) - power);
+    mean_output_power += rate * (std::norm(output) - mean_output_power);
 }
 
-FilterRunner::FilterRunner(std::shared_ptr<Filter> filter, Alphabet alphabet, size_t antennas,
-                           const std::vector<Complex>& signature, float signature_evidence,
+FilterRunner::FilterRunner(std::shared_ptr<SymbolFilter> filter, Alphabet alphabet, size_t antennas,
+                           const std::vector<Complex>& signature, float training_energy,
                            float input_gain)
     : filter_(std::move(filter)),
       monitor_(std::move(alphabet)),
       antennas_(antennas),
       signature_(signature),
-      signature_evidence_(signature_evidence),
+      symbol_energy_(training_energy),
       input_gain_(input_gain) {
     if (!filter_ || signature.size() != size() || size() == 0 || antennas == 0 ||
         size() % antennas != 0) {
         throw std::invalid_argument("the filter, the signature and the antennas do not agree");
     }
-    samples_.resize(2 * size() + spare_zeros);
+    samples_.resize(2 * size() + extra_padding);
     signature_.resize(samples_.size());
     restart();
 }
 
-void FilterRunner::run(const Run& run, Complex* symbols, int32_t* indices) {
-    for (size_t i = 0; i < run.length; ++i) {
-        if (run.signatures) {
-            std::copy_n(run.signatures + i * size(), size(), signature_.begin());
+void FilterRunner::run(const RunnerInput& input, Complex* symbols, int32_t* indices) {
+    for (size_t i = 0; i < input.length; ++i) {
+        if (input.signatures) {
+            std::copy_n(input.signatures + i * size(), size(), signature_.begin());
             multiply(input_gain_, signature_.data(), size());
         }
-        const Observation now{samples_.data(), signature_.data(),
-                              run.oracle ? run.oracle[i] : unknown};
-        const Complex known = run.known ? run.known[i] : unknown;
-        const bool is_usable = load(run.rows + i * run.hop);
-        symbols[i] = is_usable ? detect(now, known, run.adapts_on_decisions) : 0;
+        const Observation observation{samples_.data(), signature_.data(),
+                                      input.oracle ? input.oracle[i] : unknown};
+        const Complex known = input.known ? input.known[i] : unknown;
+        const bool is_usable = load_window(input.rows + i * input.window_stride);
+        symbols[i] = is_usable ? detect(observation, known, input.adapts_on_decisions) : 0;
         indices[i] = slicer().nearest(symbols[i]);
-        // The paper's BPSK outputs keep whatever gain their branch has.
-        const float gain = filter_->is_biased() ? 1 : meter_.gain(std::norm(symbols[i]));
-        monitor_.add(symbols[i] / gain, known, is_known(known) || run.adapts_on_decisions);
+        // The monitor needs unit gain. `detect` has already scaled a biased filter's output, but
+        // the BPSK outputs of the paper's filter keep whatever gain their branch has.
+        const float gain = filter_->is_biased() ? 1 : gain_estimator_.gain(std::norm(symbols[i]));
+        monitor_.add(symbols[i] / gain, known, is_known(known) || input.adapts_on_decisions);
     }
 }
 
@@ -80,7 +88,7 @@ std::vector<Complex> FilterRunner::weights() const {
     return weights;
 }
 
-bool FilterRunner::load(const Complex* window) {
+bool FilterRunner::load_window(const Complex* window) {
     const size_t taps = size() / antennas_;
     const Complex gain = input_gain_ * monitor_.derotation();
     for (size_t tap = 0; tap < taps; ++tap) {
@@ -88,40 +96,41 @@ bool FilterRunner::load(const Complex* window) {
         for (size_t a = 0; a < antennas_; ++a) samples_[a * taps + tap] = gain * row[a];
     }
     const float total = energy(samples_.data(), size());
-    return total > 1 / largest_power && total < largest_power;
+    return total > 1 / max_power && total < max_power;
 }
 
-Complex FilterRunner::detect(const Observation& now, Complex known, bool adapts_on_decisions) {
-    const Complex output = filter_->estimate(now);
+Complex FilterRunner::detect(const Observation& observation, Complex known,
+                             bool adapts_on_decisions) {
+    const Complex output = filter_->estimate(observation);
     Complex symbol = output / bias(output);
-    if (is_sane(output) && (is_known(known) || adapts_on_decisions)) {
+    if (is_bounded(output) && (is_known(known) || adapts_on_decisions)) {
         const Complex target = is_known(known) ? known : slicer().decide(symbol);
-        filter_->adapt(now, target, is_known(known));
-        meter_.add(output, target);
-        follow_signature(target);
-        symbol = filter_->revise(now, symbol);
+        filter_->adapt(observation, target, is_known(known));
+        gain_estimator_.add(output, target);
+        track_signature(target);
+        symbol = filter_->estimate_after_update(observation, symbol);
     }
-    if (is_sane(output) && is_sane(symbol)) return symbol;
+    if (is_bounded(output) && is_bounded(symbol)) return symbol;
     restart();
     return 0;
 }
 
-// h = sum(conj(b) r) / sum(|b|^2), with forgetting
-void FilterRunner::follow_signature(Complex target) {
-    if (signature_evidence_ < 0 || !std::isnormal(std::norm(target))) return;
-    const float old_evidence = (1 - 1 / signature_memory) * signature_evidence_;
-    signature_evidence_ = old_evidence + std::norm(target);
-    multiply(old_evidence / signature_evidence_, signature_.data(), size());
-    accumulate(std::conj(target) / signature_evidence_, samples_.data(), signature_.data(), size());
+// The least-squares estimate, with forgetting: h = sum(conj(b) r) / sum(|b|^2)
+void FilterRunner::track_signature(Complex target) {
+    if (symbol_energy_ < 0 || !std::isnormal(std::norm(target))) return;
+    const float old_energy = (1 - 1 / signature_memory) * symbol_energy_;
+    symbol_energy_ = old_energy + std::norm(target);
+    multiply(old_energy / symbol_energy_, signature_.data(), size());
+    accumulate(std::conj(target) / symbol_energy_, samples_.data(), signature_.data(), size());
 }
 
 float FilterRunner::bias(Complex output) const {
-    return filter_->is_biased() ? meter_.gain(std::norm(output)) : 1;
+    return filter_->is_biased() ? gain_estimator_.gain(std::norm(output)) : 1;
 }
 
 void FilterRunner::restart() {
     filter_->start(signature_.data());
-    meter_ = {};
+    gain_estimator_ = {};
 }
 
 }  // namespace gr::jpdf::adaptive

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The minimum-SER rivals: full rank, JIO, and a short filter on a Krylov or eigenvector basis.
-#include "baselines/adaptive_filters.h"
+// The minimum-SER baselines: the full-rank filter, and the reduced-rank JIO, MSWF and EIG filters.
+// All descend the cost in mser_jpdf/ser_cost.h, and all start as the matched filter.
+#include "baselines/baseline_filters.h"
 
 #include "math/matrix_ops.h"
 
@@ -11,88 +12,91 @@
 namespace gr::jpdf::adaptive {
 namespace {
 
-class FullRank : public Filter {
+// y = w^H r, where w takes one stochastic gradient step on the SER cost per symbol.
+class FullRankMser : public SymbolFilter {
 public:
-    FullRank(size_t size, ErrorKernel kernel, float step)
-        : FullRank(size, size, std::move(kernel), step) {}
+    FullRankMser(size_t size, SerCost cost, float step)
+        : FullRankMser(size, size, std::move(cost), step) {}
 
     void start(const Complex* signature) override {
         std::copy_n(signature, weights_.size(), weights_.begin());
-        gain_ = kernel_.is_qam() ? energy(signature, weights_.size()) : 1;
+        gain_ = cost_.is_qam() ? energy(signature, weights_.size()) : 1;
     }
 
-    Complex estimate(const Observation& now) override {
-        return dot(weights_.data(), now.samples, weights_.size()) / divisor();
+    Complex estimate(const Observation& observation) override {
+        return dot(weights_.data(), observation.samples, weights_.size()) / output_gain();
     }
 
-    void adapt(const Observation& now, Complex target, bool) override {
-        descend(now.samples, now.signature, target);
+    void adapt(const Observation& observation, Complex target, bool) override {
+        gradient_step(observation.samples, observation.signature, target);
     }
 
     Vector weights() const override {
         Vector weights = weights_;
-        multiply(1 / divisor(), weights.data(), weights.size());
+        multiply(1 / output_gain(), weights.data(), weights.size());
         return weights;
     }
 
-    bool is_biased() const override { return !kernel_.is_qam(); }
+    bool is_biased() const override { return !cost_.is_qam(); }
 
 protected:
-    FullRank(size_t size, size_t rank, ErrorKernel kernel, float step)
-        : Filter(size), kernel_(std::move(kernel)), weights_(rank), step_(step) {}
+    // For a subclass that gives the weights only `rank` inputs.
+    FullRankMser(size_t size, size_t rank, SerCost cost, float step)
+        : SymbolFilter(size), cost_(std::move(cost)), weights_(rank), step_(step) {}
 
-    void descend(const Complex* samples, const Complex* signature, Complex target) {
-        gain_ = kernel_.descend(weights_, samples, signature, gain_, target, step_);
+    void gradient_step(const Complex* samples, const Complex* signature, Complex target) {
+        gain_ = cost_.gradient_step(weights_, samples, signature, gain_, target, step_);
     }
 
-    float divisor() const { return gain_ > 0 ? gain_ : 1; }
+    float output_gain() const { return gain_ > 0 ? gain_ : 1; }
 
-    ErrorKernel kernel_;
+    SerCost cost_;
     Vector weights_;
-    float gain_ = 1;  // omega
+    float gain_ = 1;  // omega: the response to the signature, for QAM
 
 private:
     float step_;
 };
 
-// The same filter behind a projection S. It starts as the matched filter too: the columns of S
-// are consecutive pieces of the signature, at unit length.
-class ReducedRank : public FullRank {
+// y = w^H S^H r: the same filter after a projection S of `rank` columns. The columns start as
+// consecutive pieces of the signature, each at unit length, so that S w starts as the matched
+// filter.
+class ReducedRankMser : public FullRankMser {
 public:
-    ReducedRank(size_t size, ErrorKernel kernel, size_t rank, float step)
-        : FullRank(size, rank, std::move(kernel), step),
-          columns_(rank, size),
-          samples_(rank),
-          signature_(rank) {
+    ReducedRankMser(size_t size, SerCost cost, size_t rank, float step)
+        : FullRankMser(size, rank, std::move(cost), step),
+          projection_(rank, size),
+          reduced_samples_(rank),
+          reduced_signature_(rank) {
         if (rank == 0 || rank > size) throw std::invalid_argument("the rank is out of range");
     }
 
     void start(const Complex* signature) override {
-        columns_.set_diagonal(0);
+        projection_.set_diagonal(0);
         for (size_t k = 0; k < rank(); ++k) {
             const size_t first = k * size() / rank();
             const size_t length = (k + 1) * size() / rank() - first;
             const float total = energy(signature + first, length);
             if (!std::isnormal(total)) continue;
-            accumulate(1 / std::sqrt(total), signature + first, columns_[k] + first, length);
+            accumulate(1 / std::sqrt(total), signature + first, projection_[k] + first, length);
         }
-        reduce(signature, signature_);
-        FullRank::start(signature_.data());
+        reduce(signature, reduced_signature_);
+        FullRankMser::start(reduced_signature_.data());
     }
 
-    Complex estimate(const Observation& now) override {
-        reduce(now.samples, samples_);
-        return FullRank::estimate({samples_.data(), nullptr, now.oracle});
+    Complex estimate(const Observation& observation) override {
+        reduce(observation.samples, reduced_samples_);
+        return FullRankMser::estimate({reduced_samples_.data(), nullptr, observation.oracle});
     }
 
-    void adapt(const Observation& now, Complex target, bool) override {
-        if (kernel_.is_qam()) reduce(now.signature, signature_);
-        descend(samples_.data(), signature_.data(), target);
+    void adapt(const Observation& observation, Complex target, bool) override {
+        if (cost_.is_qam()) reduce(observation.signature, reduced_signature_);
+        gradient_step(reduced_samples_.data(), reduced_signature_.data(), target);
     }
 
     Vector weights() const override {
         Vector weights(size());
-        expand(FullRank::weights(), weights);
+        expand(FullRankMser::weights(), weights);
         return weights;
     }
 
@@ -101,77 +105,84 @@ public:
 protected:
     size_t rank() const { return weights_.size(); }
 
-    // S^H x
+    // reduced = S^H full
     void reduce(const Complex* full, Vector& reduced) const {
-        project(full, columns_.rows(), reduced.data());
+        project(full, projection_.rows(), reduced.data());
         conjugate(reduced);
     }
 
     // Makes the gain real again after S has changed.
-    void align(const Complex* signature) {
-        if (!kernel_.is_qam()) return;
-        reduce(signature, signature_);
-        gain_ = make_gain_real(weights_, signature_.data());
+    void rotate_to_real_gain(const Complex* signature) {
+        if (!cost_.is_qam()) return;
+        reduce(signature, reduced_signature_);
+        gain_ = make_gain_real(weights_, reduced_signature_.data());
     }
 
-    // S x
+    // full = S reduced
     void expand(const Vector& reduced, Vector& full) const {
         clear(full);
         for (size_t k = 0; k < rank(); ++k)
-            accumulate(reduced[k], columns_[k], full.data(), size());
+            accumulate(reduced[k], projection_[k], full.data(), size());
     }
 
-    Matrix columns_;
-    Vector samples_;
-    Vector signature_;
+    Matrix projection_;         // the columns of S
+    Vector reduced_samples_;    // S^H r
+    Vector reduced_signature_;  // S^H h
 };
 
-// Adapts the projection, and then the short filter, as the paper does its two filters.
-class Jio : public ReducedRank {
+// Joint iterative optimisation. The projection steps first, and then the short filter, in the way
+// that MSER-JPDF alternates between its two filters.
+class JioMser : public ReducedRankMser {
 public:
-    Jio(size_t size, ErrorKernel kernel, size_t rank, float step, float projection_step)
-        : ReducedRank(size, std::move(kernel), rank, step), step_(projection_step), change_(size) {}
+    JioMser(size_t size, SerCost cost, size_t rank, float step, float projection_step)
+        : ReducedRankMser(size, std::move(cost), rank, step),
+          projection_step_(projection_step),
+          projection_change_(size) {}
 
-    void adapt(const Observation& now, Complex target, bool) override {
-        // S += mu (a r + c h) w^H
-        const auto way =
-            kernel_.descent(dot(weights_.data(), samples_.data(), rank()), gain_, target);
-        clear(change_);
-        accumulate(step_ * way.along_samples, now.samples, change_.data(), size());
-        accumulate(step_ * way.along_signature, now.signature, change_.data(), size());
+    void adapt(const Observation& observation, Complex target, bool) override {
+        // S += step (samples_factor r + signature_factor h) w^H
+        const auto descent = cost_.negative_gradient(
+            dot(weights_.data(), reduced_samples_.data(), rank()), gain_, target);
+        clear(projection_change_);
+        accumulate(projection_step_ * descent.samples_factor, observation.samples,
+                   projection_change_.data(), size());
+        accumulate(projection_step_ * descent.signature_factor, observation.signature,
+                   projection_change_.data(), size());
         for (size_t k = 0; k < rank(); ++k) {
-            accumulate(std::conj(weights_[k]), change_.data(), columns_[k], size());
+            accumulate(std::conj(weights_[k]), projection_change_.data(), projection_[k], size());
         }
-        accumulate(dot(change_.data(), now.samples, size()), weights_.data(), samples_.data(),
-                   rank());
-        align(now.signature);
-        descend(samples_.data(), signature_.data(), target);
+        // S^H r changes by a multiple of w, so it need not be computed again.
+        accumulate(dot(projection_change_.data(), observation.samples, size()), weights_.data(),
+                   reduced_samples_.data(), rank());
+        rotate_to_real_gain(observation.signature);
+        gradient_step(reduced_samples_.data(), reduced_signature_.data(), target);
     }
 
 private:
-    float step_;
-    Vector change_;
+    float projection_step_;
+    Vector projection_change_;
 };
 
-// Takes its basis from the covariance R, anew after each block of symbols. The Krylov basis spans
-// h, R h, R^2 h, ...; the leading eigenvectors are followed by one orthogonal iteration a block.
-class Subspace : public ReducedRank {
+// MSWF and EIG: the projection comes from the samples' covariance R, and is updated after each
+// block of symbols. The Krylov basis spans h, R h, R^2 h, and so on. The leading eigenvectors are
+// tracked by one step of orthogonal iteration per block.
+class SubspaceMser : public ReducedRankMser {
 public:
-    Subspace(size_t size, ErrorKernel kernel, size_t rank, float step, Basis basis, float memory)
-        : ReducedRank(size, std::move(kernel), rank, step),
+    SubspaceMser(size_t size, SerCost cost, size_t rank, float step, Basis basis, float memory)
+        : ReducedRankMser(size, std::move(cost), rank, step),
           basis_(basis),
           forgetting_(std::exp(-static_cast<float>(block_length) / memory)),
           covariance_(size, size),
           block_(block_length, size),
-          across_(block_length),
-          source_(size),
-          whole_(size) {}
+          block_column_(block_length),
+          conjugate_source_(size),
+          full_weights_(size) {}
 
     void start(const Complex* signature) override {
-        ReducedRank::start(signature);
-        // The signature counts as one block, so that the first bases do not lose it.
+        ReducedRankMser::start(signature);
+        // R starts as one block of the wanted user alone, so the first bases keep its signature.
         float power = 0;
-        const Vector& points = kernel_.slicer().points();
+        const Vector& points = cost_.slicer().points();
         for (const Complex point : points) power += std::norm(point);
         const float weight = block_length * power / static_cast<float>(points.size());
         covariance_.set_diagonal(0);
@@ -181,52 +192,62 @@ public:
         filled_ = 0;
     }
 
-    void adapt(const Observation& now, Complex target, bool target_is_known) override {
-        ReducedRank::adapt(now, target, target_is_known);
-        std::copy_n(now.samples, size(), block_[filled_]);
+    void adapt(const Observation& observation, Complex target, bool target_is_known) override {
+        ReducedRankMser::adapt(observation, target, target_is_known);
+        std::copy_n(observation.samples, size(), block_[filled_]);
         if (++filled_ < block_length) return;
         filled_ = 0;
-        absorb_block();
-        expand(weights_, whole_);
-        for (size_t k = 0; k < rank(); ++k) renew_column(k, now.signature);
-        reduce(whole_.data(), weights_);
-        align(now.signature);
+        update_covariance();
+        // Carry the filter over to the new basis: w = S_new^H S_old w.
+        expand(weights_, full_weights_);
+        for (size_t k = 0; k < rank(); ++k) update_basis_vector(k, observation.signature);
+        reduce(full_weights_.data(), weights_);
+        rotate_to_real_gain(observation.signature);
     }
 
 private:
+    // Symbols per update of the basis, which costs far more than a step of the short filter.
     static constexpr size_t block_length = 32;
+    // The share of its energy that a column must keep through Gram-Schmidt. Less is rounding error.
+    static constexpr float min_independent_share = 1e-10F;
 
-    void absorb_block() {
+    // R = forgetting R + sum over the block of r r^H
+    void update_covariance() {
         covariance_.scale(forgetting_);
         for (size_t k = 0; k < size(); ++k) {
-            for (size_t i = 0; i < block_length; ++i) across_[i] = block_[i][k];
-            combine(across_.data(), block_.rows(), covariance_[k]);
+            for (size_t i = 0; i < block_length; ++i) block_column_[i] = block_[i][k];
+            combine(block_column_.data(), block_.rows(), covariance_[k]);
         }
     }
 
-    void renew_column(size_t k, const Complex* signature) {
+    // Krylov: s_0 = h and s_k = R s_(k-1). Eigenvectors: s_k = R s_k, where an s_k that has become
+    // zero restarts from one of the block's windows.
+    void update_basis_vector(size_t k, const Complex* signature) {
         if (basis_ == Basis::krylov && k == 0) {
-            std::copy_n(signature, size(), columns_[k]);
+            std::copy_n(signature, size(), projection_[k]);
         } else {
-            const Complex* source = columns_[basis_ == Basis::krylov ? k - 1 : k];
-            const bool is_lost = basis_ == Basis::eigenvectors && energy(source, size()) == 0;
-            std::copy_n(is_lost ? block_[k % block_length] : source, size(), source_.begin());
-            conjugate(source_);
-            std::fill_n(columns_[k], size(), 0);
-            combine(source_.data(), covariance_.rows(), columns_[k]);
+            const Complex* source = projection_[basis_ == Basis::krylov ? k - 1 : k];
+            const bool is_zero = basis_ == Basis::eigenvectors && energy(source, size()) == 0;
+            std::copy_n(is_zero ? block_[k % block_length] : source, size(),
+                        conjugate_source_.begin());
+            conjugate(conjugate_source_);
+            std::fill_n(projection_[k], size(), 0);
+            combine(conjugate_source_.data(), covariance_.rows(), projection_[k]);
         }
         orthonormalise(k);
     }
 
-    // Gram-Schmidt, twice for accuracy. A column with nothing new in it becomes zero.
+    // Gram-Schmidt against the earlier columns, twice for accuracy. A column that depends on them
+    // becomes zero.
     void orthonormalise(size_t k) {
-        Complex* column = columns_[k];
+        Complex* column = projection_[k];
         const float before = energy(column, size());
         for (size_t j = 0; j < 2 * k; ++j) {
-            accumulate(-dot(columns_[j % k], column, size()), columns_[j % k], column, size());
+            accumulate(-dot(projection_[j % k], column, size()), projection_[j % k], column,
+                       size());
         }
         const float after = energy(column, size());
-        if (std::isnormal(after) && after > 1e-10F * before) {
+        if (std::isnormal(after) && after > min_independent_share * before) {
             multiply(1 / std::sqrt(after), column, size());
         } else {
             std::fill_n(column, size(), 0);
@@ -235,28 +256,28 @@ private:
 
     Basis basis_;
     float forgetting_;
-    Matrix covariance_;  // by columns
-    Matrix block_;
-    size_t filled_ = 0;
-    Vector across_;
-    Vector source_;
-    Vector whole_;
+    Matrix covariance_;  // the columns of R
+    Matrix block_;       // the windows since the last update
+    size_t filled_ = 0;  // how many of those there are
+    Vector block_column_;
+    Vector conjugate_source_;
+    Vector full_weights_;
 };
 
 }  // namespace
 
-std::shared_ptr<Filter> make_mser(size_t size, const ErrorKernel& kernel, float step) {
-    return std::make_shared<FullRank>(size, kernel, step);
+std::shared_ptr<SymbolFilter> make_mser(size_t size, const SerCost& cost, float step) {
+    return std::make_shared<FullRankMser>(size, cost, step);
 }
 
-std::shared_ptr<Filter> make_jio(size_t size, const ErrorKernel& kernel, size_t rank, float step,
-                                 float projection_step) {
-    return std::make_shared<Jio>(size, kernel, rank, step, projection_step);
+std::shared_ptr<SymbolFilter> make_jio(size_t size, const SerCost& cost, size_t rank, float step,
+                                       float projection_step) {
+    return std::make_shared<JioMser>(size, cost, rank, step, projection_step);
 }
 
-std::shared_ptr<Filter> make_subspace(size_t size, const ErrorKernel& kernel, size_t rank,
-                                      float step, Basis basis, float memory) {
-    return std::make_shared<Subspace>(size, kernel, rank, step, basis, memory);
+std::shared_ptr<SymbolFilter> make_subspace(size_t size, const SerCost& cost, size_t rank,
+                                            float step, Basis basis, float memory) {
+    return std::make_shared<SubspaceMser>(size, cost, rank, step, basis, memory);
 }
 
 }  // namespace gr::jpdf::adaptive

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Collects a filter's outputs into groups, for the carrier loop and the lock detector.
 #include "baselines/output_monitor.h"
 
 #include <algorithm>
@@ -6,7 +7,9 @@
 namespace gr::jpdf::adaptive {
 namespace {
 
-constexpr float known_memory = 32;  // symbols: short, since the filter is still converging
+// The longest memory, in symbols, of the error during the training. It is short because the filter
+// is still converging.
+constexpr float max_training_memory = 32;
 
 }  // namespace
 
@@ -19,29 +22,30 @@ void OutputMonitor::set_carrier(double frequency, std::optional<double> variance
 
 void OutputMonitor::add(Complex symbol, Complex known, bool adapts) {
     const Complex target = is_known(known) ? known : alphabet_.slicer().decide(symbol);
-    const bool is_heard = symbol != Complex(0) && target != Complex(0);
-    has_decided_ = has_decided_ || (!is_known(known) && known_count_ > 0);
-    if (is_known(known) && is_heard && has_decided_) {
+    const bool has_signal = symbol != Complex(0) && target != Complex(0);
+    is_past_training_ = is_past_training_ || (!is_known(known) && training_memory_ > 0);
+    if (is_known(known) && has_signal && is_past_training_) {
         sync_.lock.observe_known(alphabet_.bears_out(symbol, known, sync_.lock.error()));
-    } else if (is_known(known) && is_heard) {
-        start_lock(std::min(error_limit * error_limit * alphabet_.energy(),
-                            alphabet_.squared(symbol - known)));
+    } else if (is_known(known) && has_signal) {
+        restart_lock_detector(std::min(error_limit * error_limit * alphabet_.energy(),
+                                       alphabet_.squared(symbol - known)));
     }
     group_.symbols.set(filled_, symbol);
     group_.targets.set(filled_, target);
-    adapts_[filled_] = adapts && is_heard ? 1 : 0;
-    derotation_ *= step_;
+    adapts_[filled_] = adapts && has_signal ? 1 : 0;
+    derotation_ *= derotation_step_;
     if (++filled_ == group_size) end_group();
 }
 
-// Until the training ends, each symbol may be its last, from which the lock detector starts.
-void OutputMonitor::start_lock(float error) {
-    known_count_ = std::min(known_count_ + 0.5F, known_memory);
-    const float rate = 1 / std::max(known_count_, 1.F);
-    known_error_ += rate * (error - known_error_);
-    known_normalized_evm_ += rate * (alphabet_.normalized_evm(error) - known_normalized_evm_);
-    sync_.lock =
-        LockDetector(known_error_, known_normalized_evm_, known_error_ < alphabet_.energy() / 2);
+// The lock detector starts from the error at the end of the training. Any known symbol may turn out
+// to be the last one, so the detector is restarted at each. `error` is a squared error.
+void OutputMonitor::restart_lock_detector(float error) {
+    training_memory_ = std::min(training_memory_ + 0.5F, max_training_memory);
+    const float rate = 1 / std::max(training_memory_, 1.F);
+    training_mse_ += rate * (error - training_mse_);
+    training_normalized_evm_ += rate * (alphabet_.normalized_evm(error) - training_normalized_evm_);
+    sync_.lock = LockDetector(training_mse_, training_normalized_evm_,
+                              training_mse_ < alphabet_.energy() / 2);
 }
 
 void OutputMonitor::end_group() {
@@ -49,7 +53,7 @@ void OutputMonitor::end_group() {
     const auto errors = [&](const GroupFlags& counts) {
         return measure_group(alphabet_, group_, counts, 1, 0, unused);
     };
-    if (has_decided_) sync_.judge(alphabet_, errors(whole_group), true, false);
+    if (is_past_training_) sync_.judge(alphabet_, errors(whole_group), true, false);
     if (corrects_carrier_ && sync_.lock.signal() == Signal::present)
         sync_.follow_phase(alphabet_, errors(adapts_));
     filled_ = 0;
@@ -59,7 +63,7 @@ void OutputMonitor::end_group() {
 
 void OutputMonitor::restart_phasor() {
     derotation_ = std::polar(1.F, static_cast<float>(-sync_.carrier.estimate().phase));
-    step_ = std::polar(1.F, static_cast<float>(-frequency()));
+    derotation_step_ = std::polar(1.F, static_cast<float>(-frequency()));
 }
 
 }  // namespace gr::jpdf::adaptive

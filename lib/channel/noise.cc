@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Complex Gaussian noise from vectorised uniform generators, by the Box-Muller transform.
 #include "channel/noise.h"
 
 #include <algorithm>
@@ -17,7 +18,7 @@ namespace {
 
 // One step of Blackman and Vigna's xoshiro128++ in each lane.
 HWY_INLINE WordVector random_words(uint32_t* state) {
-    constexpr size_t stride = Noise::streams;
+    constexpr size_t stride = GaussianNoise::generators;
     const WordVector a = hn::LoadU(Words(), state);
     const WordVector b = hn::LoadU(Words(), state + stride);
     const WordVector d = hn::LoadU(Words(), state + 3 * stride);
@@ -36,11 +37,13 @@ HWY_INLINE Vector uniform(WordVector words) {
     return hn::MulAdd(hn::ConvertTo(Floats(), whole), splat(0x1p-31F), splat(0x1p-32F));
 }
 
-// Box-Muller. Its cosine and sine parts are independent, so they need not be stored as pairs.
+// Box-Muller: sqrt(-ln u) exp(2 pi j v) has unit power, for uniform u and v. All the cosine and
+// sine parts are independent, so the cosines fill the first half of the batch and the sines the
+// second, without being interleaved.
 void draw_noise(uint32_t* state, Complex* batch, size_t size) {
     auto* to = reinterpret_cast<float*>(batch);
-    for (size_t round = 0; round < size; round += Noise::streams) {
-        for (size_t lane = 0; lane < Noise::streams; lane += hn::Lanes(Floats())) {
+    for (size_t round = 0; round < size; round += GaussianNoise::generators) {
+        for (size_t lane = 0; lane < GaussianNoise::generators; lane += hn::Lanes(Floats())) {
             const Vector log = hn::Log(Floats(), uniform(random_words(state + lane)));
             Vector real;
             Vector imag;
@@ -51,7 +54,8 @@ void draw_noise(uint32_t* state, Complex* batch, size_t size) {
     }
 }
 
-// The remainder is done in vectors too, so that rounding does not depend on where a call ends.
+// samples += amplitude * noise. The remainder uses the same vector instruction as the rest, so that
+// rounding does not depend on where a call ends.
 void add_noise(float amplitude, const Complex* noise, Complex* samples, size_t count) {
     size_t i = 0;
     for (; i + width() <= count; i += width()) {
@@ -75,7 +79,7 @@ namespace gr::jpdf {
 HWY_EXPORT(draw_noise);
 HWY_EXPORT(add_noise);
 
-void Noise::add(float amplitude, Complex* samples, size_t count) {
+void GaussianNoise::add(float amplitude, Complex* samples, size_t count) {
     for (size_t done = 0; done < count;) {
         if (used_ == batch_.size()) {
             HWY_DYNAMIC_DISPATCH(draw_noise)(state_.data(), batch_.data(), batch_.size());

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The paper's Tables I and II, and its automatic selection of the two filters' lengths.
+// MSER-JPDF as the paper prints it: Table I (BPSK), Table II (QAM), and the automatic selection of
+// the two filters' lengths. Each branch adapts on its own SER, and one of them gives each output.
 #include "mser_jpdf/branch.h"
 
 #include <algorithm>
@@ -10,29 +11,34 @@
 namespace gr::jpdf::adaptive {
 namespace {
 
-constexpr float score_memory = 64;  // known symbols
+// The time constant, in known symbols, of the mean squared error that ranks the candidates.
+constexpr float mse_memory = 64;
+// The most that one squared error counts for, in units of the symbol's energy. While a branch's
+// gain is near zero its outputs are far off, and that must not count against it for long.
+constexpr float max_relative_error = 4;
 
-// Each branch is a receiver of its own.
-struct LoneBranch : Branch {
-    explicit LoneBranch(Branch branch) : Branch(std::move(branch)), folded(folded_length()) {}
+// A branch with the state that it needs to be a receiver of its own.
+struct IndependentBranch : Branch {
+    explicit IndependentBranch(Branch branch)
+        : Branch(std::move(branch)), prefilter_input(padded_prefilter_length()) {}
 
-    Vector folded;   // D^H r: the samples as the prefilter sees them
-    float gain = 1;  // omega
+    Vector prefilter_input;  // for the current samples; the paper's D^H r
+    float gain = 1;          // omega: the branch's response to the signature
 };
 
-// A branch with its two filters cut to these lengths.
+// One choice for the output: a branch, with its two filters truncated to these lengths.
 struct Candidate {
     size_t branch;
     size_t rank;
     size_t prefilter_length;
-    float score = 0;  // recent squared distance from the known symbols
+    float mse = 0;  // the recent mean squared distance from the known symbols
 };
 
-class PaperJpdf : public Filter {
+class PaperJpdf : public SymbolFilter {
 public:
-    PaperJpdf(size_t size, ErrorKernel kernel, const BranchDesign& design,
-              const Selection& selection)
-        : Filter(size), kernel_(std::move(kernel)), design_(design), selection_(selection) {
+    PaperJpdf(size_t size, SerCost cost, const BranchDesign& design,
+              const BranchSelection& selection)
+        : SymbolFilter(size), cost_(std::move(cost)), design_(design), selection_(selection) {
         for (Branch& branch : make_branches(size, design))
             branches_.emplace_back(std::move(branch));
         rank_ = branches_[0].filter.size();
@@ -50,46 +56,47 @@ public:
         }
         outputs_.resize(candidates_.size());
         gains_.resize(candidates_.size(), 1);
-        folded_signature_.resize(branches_[0].folded_length());
-        decimated_.resize(rank_);
-        decimated_signature_.resize(rank_);
+        prefilter_signature_.resize(branches_[0].padded_prefilter_length());
+        filter_input_.resize(rank_);
+        filter_signature_.resize(rank_);
     }
 
     void start(const Complex* signature) override {
-        for (LoneBranch& branch : branches_) {
+        for (IndependentBranch& branch : branches_) {
             branch.start(signature);
-            branch.gain = kernel_.is_qam() ? energy(branch.filter.data(), rank_) : 1;
+            branch.gain = cost_.is_qam() ? energy(branch.filter.data(), rank_) : 1;
         }
-        for (Candidate& candidate : candidates_) candidate.score = 0;
-        best_ = chosen_ = per_branch() - 1;
+        for (Candidate& candidate : candidates_) candidate.mse = 0;
+        best_on_training_ = chosen_ = candidates_per_branch() - 1;
     }
 
-    Complex estimate(const Observation& now) override {
-        evaluate(now);
-        if (is_known(now.oracle)) {
-            chosen_ = least([&](size_t c) { return distance(c, now.oracle); });
+    Complex estimate(const Observation& observation) override {
+        evaluate_candidates(observation);
+        if (is_known(observation.oracle)) {
+            chosen_ =
+                best_candidate([&](size_t c) { return squared_distance(c, observation.oracle); });
         } else if (selection_.by_decisions) {
-            chosen_ = least([&](size_t c) { return distance(c, decision(c)); });
+            chosen_ = best_candidate([&](size_t c) { return squared_distance(c, decision(c)); });
         } else {
-            chosen_ = best_;
+            chosen_ = best_on_training_;
         }
         return symbol(chosen_);
     }
 
-    void adapt(const Observation& now, Complex target, bool target_is_known) override {
-        if (target_is_known && !is_known(now.oracle)) score(target);
-        for (LoneBranch& branch : branches_) adapt_branch(branch, now, target);
+    void adapt(const Observation& observation, Complex target, bool target_is_known) override {
+        if (target_is_known && !is_known(observation.oracle)) update_mse(target);
+        for (IndependentBranch& branch : branches_) adapt_branch(branch, observation, target);
     }
 
-    // The tables select, and take the output, after the update.
-    Complex revise(const Observation& now, Complex before) override {
-        return is_known(now.oracle) ? estimate(now) : before;
+    // With the oracle, the tables select the branch and take its output after the update.
+    Complex estimate_after_update(const Observation& observation, Complex before) override {
+        return is_known(observation.oracle) ? estimate(observation) : before;
     }
 
     Vector weights() const override {
         const Candidate& chosen = candidates_[chosen_];
-        const LoneBranch& branch = branches_[chosen.branch];
-        const Complex gain = per_branch() == 1 ? branch.gain : gains_[chosen_];
+        const IndependentBranch& branch = branches_[chosen.branch];
+        const Complex gain = candidates_per_branch() == 1 ? branch.gain : gains_[chosen_];
         Vector weights(2 * size());
         branch.add_weights(std::conj(inverse(gain)), chosen.rank, chosen.prefilter_length, weights);
         weights.resize(size());
@@ -106,98 +113,109 @@ public:
     }
 
 private:
-    size_t per_branch() const { return candidates_.size() / branches_.size(); }
+    size_t candidates_per_branch() const { return candidates_.size() / branches_.size(); }
 
-    // Each filter steps with the other's latest value: the prefilter first.
-    void adapt_branch(LoneBranch& branch, const Observation& now, Complex target) {
-        if (kernel_.is_qam()) branch.fold(now.signature, folded_signature_);
+    // The prefilter steps first. The short filter then steps on the new prefilter's output.
+    void adapt_branch(IndependentBranch& branch, const Observation& observation, Complex target) {
+        if (cost_.is_qam())
+            branch.compute_prefilter_input(observation.signature, prefilter_signature_);
+        branch.gain = cost_.gradient_step(branch.prefilter, branch.prefilter_input.data(),
+                                          prefilter_signature_.data(), branch.gain, target,
+                                          design_.prefilter_step);
+        branch.compute_filter_input(observation.samples, filter_input_);
+        if (cost_.is_qam()) branch.compute_filter_input(observation.signature, filter_signature_);
         branch.gain =
-            kernel_.descend(branch.prefilter, branch.folded.data(), folded_signature_.data(),
-                            branch.gain, target, design_.prefilter_step);
-        branch.decimate(now.samples, decimated_);
-        if (kernel_.is_qam()) branch.decimate(now.signature, decimated_signature_);
-        branch.gain = kernel_.descend(branch.filter, decimated_.data(), decimated_signature_.data(),
-                                      branch.gain, target, design_.filter_step);
+            cost_.gradient_step(branch.filter, filter_input_.data(), filter_signature_.data(),
+                                branch.gain, target, design_.filter_step);
     }
 
-    void evaluate(const Observation& now) {
+    // Fills `outputs_` and `gains_`.
+    void evaluate_candidates(const Observation& observation) {
         for (size_t l = 0; l < branches_.size(); ++l) {
-            LoneBranch& branch = branches_[l];
-            respond(branch, now.samples, branch.folded, &outputs_[l * per_branch()]);
-            if (per_branch() == 1) {
+            IndependentBranch& branch = branches_[l];
+            candidate_responses(branch, observation.samples, branch.prefilter_input,
+                                &outputs_[l * candidates_per_branch()]);
+            if (candidates_per_branch() == 1) {
                 gains_[l] = branch.gain;
-            } else if (kernel_.is_qam()) {
-                respond(branch, now.signature, folded_signature_, &gains_[l * per_branch()]);
+            } else if (cost_.is_qam()) {
+                candidate_responses(branch, observation.signature, prefilter_signature_,
+                                    &gains_[l * candidates_per_branch()]);
             }
         }
     }
 
-    // The response of each of a branch's candidates is a partial sum of the whole branch's.
-    void respond(const Branch& branch, const Complex* vector, Vector& folded, Complex* out) const {
-        clear(folded);
+    // Writes the response to `vector` of each of the branch's candidates, by rank and then by
+    // prefilter length. Each is a partial sum of the whole branch's response, so they share the
+    // work.
+    void candidate_responses(const Branch& branch, const Complex* vector, Vector& prefilter_input,
+                             Complex* out) const {
+        clear(prefilter_input);
         const size_t shortest = selection_.min_prefilter_length;
         for (size_t done = 0, rank = selection_.min_rank; rank <= rank_; done = rank++) {
-            branch.add_folded(vector, done, rank - done, folded);
-            Complex sum = *out++ = dot(branch.prefilter.data(), folded.data(), shortest);
+            branch.add_prefilter_input(vector, done, rank - done, prefilter_input);
+            Complex sum = *out++ = dot(branch.prefilter.data(), prefilter_input.data(), shortest);
             for (size_t j = shortest; j < design_.prefilter_length; ++j) {
-                *out++ = sum += std::conj(branch.prefilter[j]) * folded[j];
+                *out++ = sum += std::conj(branch.prefilter[j]) * prefilter_input[j];
             }
         }
     }
 
+    // 1 / gain, or 1 if the gain is too small or too large to invert.
     static Complex inverse(Complex gain) {
         return std::isnormal(std::norm(gain)) ? std::conj(gain) * (1 / std::norm(gain)) : 1;
     }
 
+    // The output of candidate c at unit gain, and the constellation point nearest to it.
     Complex symbol(size_t c) const { return outputs_[c] * inverse(gains_[c]); }
-    Complex decision(size_t c) const { return kernel_.slicer().decide(symbol(c)); }
+    Complex decision(size_t c) const { return cost_.slicer().decide(symbol(c)); }
 
-    float distance(size_t c, Complex target) const {
+    float squared_distance(size_t c, Complex target) const {
         return std::norm(target - (selection_.unit_gain_distance ? symbol(c) : outputs_[c]));
     }
 
-    void score(Complex target) {
-        // While its gain is near zero a branch is very far off, which must not count for long.
-        const float most = 4 * std::norm(target);
+    void update_mse(Complex target) {
+        const float max_distance = max_relative_error * std::norm(target);
         for (size_t c = 0; c < candidates_.size(); ++c) {
-            float& score = candidates_[c].score;
-            score += (std::min(most, distance(c, target)) - score) / score_memory;
+            float& mse = candidates_[c].mse;
+            mse += (std::min(max_distance, squared_distance(c, target)) - mse) / mse_memory;
         }
-        best_ = least([&](size_t c) { return candidates_[c].score; });
+        best_on_training_ = best_candidate([&](size_t c) { return candidates_[c].mse; });
     }
 
-    template <typename Cost>
-    size_t least(const Cost& cost) const {
+    // The index of the candidate with the lowest metric(index).
+    template <typename Metric>
+    size_t best_candidate(const Metric& metric) const {
         size_t best = 0;
         float lowest = std::numeric_limits<float>::infinity();
         for (size_t c = 0; c < candidates_.size(); ++c) {
-            const float value = cost(c);
+            const float value = metric(c);
             best = value < lowest ? c : best;
             lowest = std::min(lowest, value);
         }
         return best;
     }
 
-    ErrorKernel kernel_;
+    SerCost cost_;
     BranchDesign design_;
-    Selection selection_;
+    BranchSelection selection_;
     size_t rank_ = 0;
-    std::vector<LoneBranch> branches_;
+    std::vector<IndependentBranch> branches_;
     std::vector<Candidate> candidates_;
-    Vector outputs_;  // of each candidate, as are the gains
-    Vector gains_;
-    size_t chosen_ = 0;
-    size_t best_ = 0;
-    Vector folded_signature_;
-    Vector decimated_;
-    Vector decimated_signature_;
+    Vector outputs_;               // one per candidate
+    Vector gains_;                 // one per candidate
+    size_t chosen_ = 0;            // the candidate that gave the latest output
+    size_t best_on_training_ = 0;  // the candidate with the lowest `mse`
+    Vector prefilter_signature_;   // this and the next two are scratch space
+    Vector filter_input_;
+    Vector filter_signature_;
 };
 
 }  // namespace
 
-std::shared_ptr<Filter> make_paper_jpdf(size_t size, const ErrorKernel& kernel,
-                                        const BranchDesign& design, const Selection& selection) {
-    return std::make_shared<PaperJpdf>(size, kernel, design, selection);
+std::shared_ptr<SymbolFilter> make_paper_jpdf(size_t size, const SerCost& cost,
+                                              const BranchDesign& design,
+                                              const BranchSelection& selection) {
+    return std::make_shared<PaperJpdf>(size, cost, design, selection);
 }
 
 }  // namespace gr::jpdf::adaptive

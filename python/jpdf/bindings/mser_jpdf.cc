@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The Python module for lib/mser_jpdf.
+// The Python module for lib/mser_jpdf: the SER cost, and the two forms of the paper's filter.
+// mser_jpdf.pyi documents it. A filter is run by the FilterRunner of the `baselines` module.
 #include "arrays.h"
 
 #include "mser_jpdf/jpdf_filters.h"
@@ -9,15 +10,17 @@ using namespace gr::jpdf::adaptive;
 
 PYBIND11_MODULE(mser_jpdf, module) {
     using Points = std::vector<Complex>;
-    py::class_<ErrorKernel>(module, "ErrorKernel")
+    py::class_<SerCost>(module, "SerCost")
         .def(py::init(
-            [](const Points& points, float width) { return ErrorKernel(Slicer(points), width); }))
-        .def_property_readonly("is_qam", &ErrorKernel::is_qam);
+            [](const Points& points, float width) { return SerCost(Slicer(points), width); }))
+        .def_property_readonly("is_qam", &SerCost::is_qam);
     py::class_<BranchDesign>(module, "BranchDesign")
         .def(py::init<std::vector<std::vector<size_t>>, size_t, float, float>());
-    py::class_<Selection>(module, "Selection").def(py::init<size_t, size_t, bool, bool>());
+    py::class_<BranchSelection>(module, "BranchSelection")
+        .def(py::init<size_t, size_t, bool, bool>());
 
-    py::class_<Filter, std::shared_ptr<Filter>>(module, "Filter").def("size", &Filter::size);
+    py::class_<SymbolFilter, std::shared_ptr<SymbolFilter>>(module, "SymbolFilter")
+        .def("size", &SymbolFilter::size);
     module.def("summed_jpdf", &make_summed_jpdf);
     module.def("paper_jpdf", &make_paper_jpdf);
 }

@@ -3,11 +3,11 @@
 
 import numpy as np
 
-MAX_DECIBELS = 200
+MAX_DECIBELS = 200  # a power ratio of 1e20, which single precision still holds
 
 
-def numbers(name: str, value: object, least: float, most: float) -> np.ndarray:
-    """`value` as an array of floats within the limits."""
+def real_array(name: str, value: object, least: float, most: float) -> np.ndarray:
+    """The argument `name` as an array of floats, after a check that all are within the limits."""
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -18,8 +18,11 @@ def numbers(name: str, value: object, least: float, most: float) -> np.ndarray:
 
 
 def one_per(owner: str, count: int, name: str, value: object, limit: float) -> np.ndarray:
-    """`count` floats within plus or minus `limit`. A single number serves for all."""
-    array = numbers(name, value, -limit, limit)
+    """The argument `name` as `count` floats, each within plus or minus `limit`.
+
+    A single number serves for all. `owner` is what the values belong to, such as "user".
+    """
+    array = real_array(name, value, -limit, limit)
     if array.shape not in ((), (1,), (count,)):
         raise ValueError(
             f"{name} must be one number, or one per {owner} ({count}), not shaped {array.shape}"

@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Power-delay profiles."""
+"""Power-delay profiles: each path's share of the power, and its delay, by name or as given."""
 
 import numpy as np
 
 from .. import checks
-from .arguments import MAX_DECIBELS, numbers
+from .arguments import MAX_DECIBELS, real_array
 
 MAX_PATHS = 64
 MAX_DELAY = 4096  # symbols
@@ -31,42 +31,42 @@ PROFILES = (*_SYMBOL_SPACED, *_STANDARD)
 def path_profile(
     profile: object, delays: object, symbol_rate: float, sps: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each path's share of the power, and its delay in symbols."""
+    """Each path's share of the power, and its delay in symbols, from `Channel`'s arguments."""
     if isinstance(profile, str):
         name = checks.one_of("profile", profile.lower(), PROFILES)
         if name in _STANDARD:
             if delays is not None:
                 raise ValueError(f"delays cannot be given with profile {name!r}, which has its own")
-            return _standard(name, symbol_rate, sps)
+            return _standard_profile(name, symbol_rate, sps)
         profile = _SYMBOL_SPACED[name]
-    decibels = numbers("profile", profile, -np.inf, MAX_DECIBELS)
+    decibels = real_array("profile", profile, -np.inf, MAX_DECIBELS)
     if decibels.ndim != 1 or not (decibels >= -MAX_DECIBELS).any():
         raise ValueError(f"profile must be a name or a list of path powers in dB, not {profile!r}")
-    return _shares(decibels), path_delays(delays, len(decibels))
+    return _power_shares(decibels), path_delays(delays, len(decibels))
 
 
 def path_delays(delays: object, paths: int) -> np.ndarray:
-    """The delays given, or one symbol apart."""
+    """The checked `delays`, in symbols. If they are None, the paths are one symbol apart."""
     checks.whole("the number of paths in the profile or taps", paths, 1, MAX_PATHS)
     if delays is None:
         return np.arange(paths, dtype=float)
-    given = numbers("delays", delays, 0, MAX_DELAY)
+    given = real_array("delays", delays, 0, MAX_DELAY)
     if given.shape != (paths,):
         raise ValueError(f"delays must hold one number per path ({paths}), not {delays!r}")
     return given
 
 
-def _standard(name: str, symbol_rate: float, sps: int) -> tuple[np.ndarray, np.ndarray]:
+def _standard_profile(name: str, symbol_rate: float, sps: int) -> tuple[np.ndarray, np.ndarray]:
     nanoseconds, decibels = np.array(_STANDARD[name])
     checks.real(f"symbol_rate for {name}", symbol_rate, 0, MAX_DELAY * 1e9 / nanoseconds[-1])
-    shares, delays = _shares(decibels), nanoseconds * 1e-9 * symbol_rate
+    shares, delays = _power_shares(decibels), nanoseconds * 1e-9 * symbol_rate
     if sps > 1:
         return shares, delays
-    # The symbol-spaced model has no pulses, so paths that round to one symbol become one path.
-    whole, groups = np.unique(delays.round(), return_inverse=True)
-    return np.bincount(groups, shares), whole
+    # At one sample per symbol there are no pulses, so paths that round to one delay are merged.
+    whole_delays, groups = np.unique(delays.round(), return_inverse=True)
+    return np.bincount(groups, shares), whole_delays
 
 
-def _shares(decibels: np.ndarray) -> np.ndarray:
+def _power_shares(decibels: np.ndarray) -> np.ndarray:
     powers = 10 ** (decibels / 10)
     return powers / powers.sum()

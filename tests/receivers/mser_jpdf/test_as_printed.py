@@ -7,7 +7,7 @@ import pytest
 from gnuradio import jpdf
 from support.literal import Branch, Record, finite_differences, prestored
 
-from gnuradio.jpdf.receivers.mser_jpdf.as_printed import decimation_patterns
+from gnuradio.jpdf.receivers.mser_jpdf.branches import decimation_patterns
 
 both_tables = pytest.mark.parametrize("name", ["bpsk", "16qam"])
 SMALL = {"branches": 3, "rank": 4, "prefilter_length": 5, "step": 0.02, "prefilter_step": 0.01}

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a caller may tell a single-user algorithm, in place of its estimates."""
+"""What a caller may tell a single-user algorithm, in place of the algorithm's own estimates.
+
+The paper assumes that the receiver knows these things, so its experiments supply them.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +11,17 @@ from ... import checks
 from ..streaming.algorithm import Layout
 
 
-class Given:
-    """The signature, the noise power and the oracle. Positions count from the stream's start."""
+class SideInformation:
+    """The true signature, noise power and transmitted symbols. Each is optional.
+
+    A position counts symbols from the start of the stream.
+
+    Args:
+        layout: the sizes of the problem.
+        signature: the wanted user's channel, ([symbols,] antennas, window), newest sample first.
+        noise_power: each antenna's noise power, in the samples' units squared.
+        oracle: the transmitted symbols, ([users,] symbols).
+    """
 
     def __init__(
         self,
@@ -25,24 +37,31 @@ class Given:
         self._signature = None if signature is None else _signature(layout, signature)
         self._oracle = None if oracle is None else _oracle(layout, oracle)
         changes = self._signature is not None and self._signature.ndim == 2
-        self._series = self._signature if changes else None
+        self._signature_series = self._signature if changes else None
 
     def check_covers(self, symbols: int) -> None:
-        for name, values in (("signature", self._series), ("oracle", self._oracle)):
+        """Raises ValueError if a per-symbol array is shorter than this many symbols."""
+        for name, values in (("signature", self._signature_series), ("oracle", self._oracle)):
             if values is not None and len(values) < symbols:
                 raise ValueError(
                     f"{name} covers {len(values)} symbols, but the stream has at least {symbols}"
                 )
 
     def signature_at(self, position: int) -> np.ndarray | None:
-        return self._signature if self._series is None else self._series[position]
+        """The given signature of one symbol, (weights,), or None if none was given."""
+        return (
+            self._signature if self._signature_series is None else self._signature_series[position]
+        )
 
     def during(
         self, positions: slice | np.ndarray, user: int
     ) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """The signature if it changes, and the oracle."""
+        """The signatures and the user's transmitted symbols at these positions.
+
+        Either is None if it was not given. A constant signature is None too.
+        """
         return (
-            None if self._series is None else self._series[positions],
+            None if self._signature_series is None else self._signature_series[positions],
             None if self._oracle is None else self._oracle[positions, user],
         )
 
@@ -55,7 +74,7 @@ def _finite(name: str, value: ArrayLike) -> np.ndarray:
 
 
 def _signature(layout: Layout, value: ArrayLike) -> np.ndarray:
-    """([n,] weights), in the paper's order."""
+    """The checked signature as ([symbols,] weights): antenna by antenna, newest sample first."""
     signature, shape = _finite("signature", value), (layout.antennas, layout.window)
     if layout.users > 1:
         raise ValueError("signature describes one user, so it cannot be given for several")
@@ -67,7 +86,7 @@ def _signature(layout: Layout, value: ArrayLike) -> np.ndarray:
 
 
 def _oracle(layout: Layout, value: ArrayLike) -> np.ndarray:
-    """(n, users)"""
+    """The checked oracle as (symbols, users)."""
     oracle = _finite("oracle", value)
     if oracle.ndim not in (1, 2) or len(np.atleast_2d(oracle)) != layout.users:
         raise ValueError(
