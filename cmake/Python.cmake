@@ -25,7 +25,7 @@ print(next((folder for folder in folders if folder.startswith("lib")), usual))
 ]] ${CMAKE_INSTALL_PREFIX} OUTPUT_VARIABLE JPDF_PYTHON_DIR OUTPUT_STRIP_TRAILING_WHITESPACE)
 endif()
 
-# pip installs these itself, and cmake cannot.
+# pip installs the Python dependencies itself. CMake cannot, so it warns of any that are missing.
 if(NOT SKBUILD)
   execute_process(COMMAND ${Python_EXECUTABLE} -c [[
 import sys

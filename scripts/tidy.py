@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs clang-tidy on all the C++, a folder at a time. Needs `scripts/setup --test` first.
 
-Nearly all of its time goes on the system's headers, so a folder's files are checked as one. If that
-fails, as it does when two of them use one private name, each is checked alone, and that decides.
+Nearly all of clang-tidy's time goes on the system's headers, so a folder's files are joined and
+checked as one. If that fails, as it does when two files use the same private name, each file is
+checked alone, and those results decide. The headers in include/ are checked through lib/api.
 """
 
 import json
@@ -25,6 +26,7 @@ OPTIONS = ["-DHWY_COMPILE_ONLY_STATIC", "-fno-caret-diagnostics", "-fopenmp-simd
 
 
 def tidy(file: Path, like: Path) -> subprocess.CompletedProcess[str]:
+    """Checks `file` with the include paths and macros that the build uses for the file `like`."""
     words = re.findall(r" (-isystem \S+|-[ID]\S+|-std=\S+)", COMMANDS[like])
     flags = [*shlex.split(" ".join(words)), *OPTIONS]
     command = ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", file, "--", *flags]
@@ -32,10 +34,13 @@ def tidy(file: Path, like: Path) -> subprocess.CompletedProcess[str]:
 
 
 def joined(files: list[Path]) -> str:
+    """The source of one translation unit that includes all the files."""
     includes = [f'#include "{file}"  // NOLINT(bugprone-suspicious-include)\n' for file in files]
     if files[0].parent.name != "bindings":
         return "".join(includes)
-    # Nothing refers to a binding's names, so each can have a namespace, after the headers.
+    # Each binding gets a namespace, so that private names do not clash, and all headers come first.
+    # A function of parts.h is then defined in a namespace, while its callers see the global
+    # declaration. That would not link, but clang-tidy only parses.
     headers = [line for file in files for line in re.findall("#include .*\n", file.read_text())]
     headers = [
         line if "/" in line else line.replace(' "', f' "{files[0].parent}/') for line in headers
@@ -46,6 +51,7 @@ def joined(files: list[Path]) -> str:
 
 
 def check(folder: Path) -> bool:
+    """Whether the folder's C++ passes. Prints any findings."""
     files = sorted(folder.glob("*.cc"))
     whole = ROOT / "build" / "tidy" / f"{folder.name}.cc"
     whole.parent.mkdir(exist_ok=True)

@@ -40,6 +40,7 @@ MAY_INCLUDE = {
     "least_squares": {"math", "dsp", "sync"},
     "mser_jpdf": {"math", "dsp", "sync", "least_squares"},
     "baselines": {"math", "dsp", "sync", "mser_jpdf"},
+    "api": {"math", "dsp", "mser_jpdf", "baselines", "channel"},  # implements include/
 }
 RUN_FLOWGRAPHS = ("cli/demo", "cli/bench")
 
@@ -87,12 +88,28 @@ def test_includes_point_one_way(folder):
 
 
 def test_each_folder_of_kernels_has_a_binding_module_of_its_name():
-    assert {path.stem for path in (PACKAGE / "bindings").glob("*.pyi")} == set(MAY_INCLUDE)
+    assert {path.stem for path in (PACKAGE / "bindings").glob("*.pyi")} == set(MAY_INCLUDE) - {
+        "api"
+    }
 
 
-@pytest.mark.parametrize("folder", ["lib"])
+@pytest.mark.parametrize("folder", ["include", "lib"])
 def test_the_kernels_include_neither_python_nor_gnuradio(folder):
     foreign = re.compile(r'#include [<"](?:pybind11|Python|numpy|pmt|gnuradio/(?!jpdf/))')
     paths = [path for path in (ROOT / folder).rglob("*") if path.is_file()]
     assert paths
     assert [path.name for path in paths if foreign.search(path.read_text())] == []
+
+
+def test_the_installed_headers_include_only_each_other_and_the_standard_library():
+    texts = [path.read_text() for path in (ROOT / "include").rglob("*.h")]
+    included = {name for text in texts for name in re.findall(r"#include (\S+)", text)}
+    assert included
+    allowed = re.compile(r"<\w+>|<gnuradio/jpdf/\w+\.h>")
+    assert [name for name in included if not allowed.fullmatch(name)] == []
+
+
+def test_only_the_api_folder_includes_the_installed_headers():
+    paths = [path for path in (ROOT / "lib").rglob("*") if path.is_file()]
+    users = {path.parent.name for path in paths if "<gnuradio/jpdf/" in path.read_text()}
+    assert users == {"api"}
