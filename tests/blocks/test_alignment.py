@@ -2,12 +2,15 @@
 """Arrays of several radios, of which only some overflow."""
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import blocks, gr, jpdf
 from support.flowgraphs import published_by, run
 from support.links import errors, receive, symbols
 from support.usrp import RATE, time_of, usrp_sources
 
+from gnuradio.jpdf.blocks.alignment import ChannelAligner
+from gnuradio.jpdf.blocks.tags import Tag
 from gnuradio.jpdf.packets.transmitter import PacketTransmitter
 
 TRAINING = jpdf.training_sequence(80)
@@ -90,3 +93,22 @@ def test_behind_a_vector_port_the_warning_says_what_to_change(caplog):
         graph.connect(feed, (join, port))
     run(jpdf.training_switch(2, TRAINING, vector_input=True), [join], graph=graph)
     assert "only 1 of 2 antennas" in caplog.text
+
+
+@pytest.mark.parametrize("split", [450, 500, 550])
+def test_equal_losses_after_a_realignment_are_not_taken_for_unequal_ones(caplog, split):
+    """Port 0 loses 100 samples at time 200. Then both ports lose 30 at time 500."""
+    times = {0: {0: 0, 200: 300, 400: 530}, 1: {0: 0, 500: 530}}  # by port, and by input row
+    tags = [Tag(0, "rx_rate", pmt.from_double(1.0), port=port) for port in times]
+    for port, stamps in times.items():
+        for row, seconds in stamps.items():
+            value = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(0))
+            tags.append(Tag(row, "rx_time", value, port=port))
+    tags.sort(key=lambda tag: (tag.offset, tag.port))
+    aligner, passed = ChannelAligner("test", 2), 0
+    for first, end in [(0, split), (split, 1000)]:
+        streams = [np.zeros(end - first, np.complex64)] * 2
+        its_tags = [tag for tag in tags if first <= tag.offset < end]
+        passed += len(aligner.align(streams, its_tags, first)[0][0])
+    assert passed == 900
+    assert caplog.text.count("unequal losses") == 1

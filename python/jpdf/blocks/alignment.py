@@ -150,18 +150,19 @@ class ChannelAligner:
 
     def _catch_up(self, row: int) -> int:
         """Drops samples until the channels are in step. Returns how many they can all give."""
-        while True:
+        # A channel with no next sample cannot yet show its loss. To compare the others' losses with
+        # its silence would make equal losses look unequal, wherever a chunk happens to end.
+        while all(channel.runs for channel in self._channels):
             self._read_losses(row)
             latest = max(channel.lead for channel in self._channels)
             if not latest:
                 return min(channel.available for channel in self._channels)
             counts = [min(latest - channel.lead, channel.available) for channel in self._channels]
-            if not any(counts):
-                return 0
             for channel, count in zip(self._channels, counts, strict=True):
                 if count:
                     channel.drop(count)
                     channel.lead += count
+        return 0
 
     def _read_losses(self, row: int) -> None:
         losses = [channel.read_loss() for channel in self._channels]
