@@ -76,7 +76,7 @@ class receiver(Block):
         self._is_watched = False
         self._aligner = ChannelAligner("jpdf.receiver", len(self._ports))
         self._radio = RadioMonitor(self._detector.sps)
-        self._lock_warning = LockWarning("jpdf.receiver")
+        self._lock_warning = LockWarning("jpdf.receiver", self._detector.sps)
         self._backlog = Backlog(self._ports)
         self._symbol = 0  # symbols that the detector has given back
         self._trainer = Trainer(self._detector, self._backlog, self._limits, training)
@@ -119,6 +119,7 @@ class receiver(Block):
             training = self._fitting(training_sequence)
             self._check_users(training)
             self._trainer.training = training
+            self._lock_warning.forget_lock()
             self._trainer.train_at_next_period()
 
     def set_adapt_after_training(self, adapt_after_training: bool) -> None:
@@ -180,7 +181,8 @@ class receiver(Block):
                 self._trainer.check(self._symbol)
             reports = self._is_watched or self._gives_weights()
             due = self._reports.next_after(self._row) if reports else math.inf
-            streams = self._backlog.take(min(due, self._trainer.check_row), is_flushing)
+            stop = min(due, self._trainer.check_row, self._lock_warning.check_row)
+            streams = self._backlog.take(stop, is_flushing)
             if not len(streams[0]):
                 break
             self._detect(self._ports.rows(streams), due)
@@ -189,7 +191,7 @@ class receiver(Block):
     def _detect(self, rows: np.ndarray, report_row: float = math.inf) -> None:
         found = self._detector.process(rows)
         self._found.append(found)
-        self._lock_warning.watch(found)
+        self._lock_warning.watch(found, self._row)
         self._trainer.watch(found.symbols[0], self._symbol)
         self._symbol += len(found.states)
         if self._gives_weights() and self._row % self._reports.period == 0:
@@ -247,14 +249,14 @@ class receiver(Block):
         return tag._replace(offset=symbol, value=value)
 
     def _train(self, row: int, carrier_offset: float = 0.0) -> None:
-        self._lock_warning.note_training()
+        self._lock_warning.note_training(self._row)
         self._trainer.train(row, carrier_offset)
         if self._limits.burst_length:
             self._reports.ask(row + round(self._limits.burst_length * self._detector.sps))
 
     def _follow(self, instruction: Instruction, row: int) -> None:
         if instruction.known is not None and instruction.starts_training:
-            self._lock_warning.note_training()
+            self._lock_warning.note_training(self._row)
             self._detector.train(instruction.known, row)
         self._detector.switch(instruction.state, row)
         if instruction.known is not None:
