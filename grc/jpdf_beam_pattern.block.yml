@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_beam_pattern
 label: JPDF Beam Pattern
-category: '[JPDF]'
+category: '[JPDF]/Simulation and Measurement'
 flags: [python]
 
 parameters:
@@ -38,6 +38,6 @@ documentation: |-
     The gain in dB below the peak, at 256 angles from -90 to 90 degrees, for a QT GUI Vector Sink. Put a Repeat of 2 in front of that sink: it draws the vector after the one that it should.
 
   Parameters:
-    Taps: the receiver's Window; above 1 sample a symbol, 2 x (Window + 2).
+    Taps: the receiver's Window; above 1 sample per symbol, 2 x (Window + 2).
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_burst_receiver
 label: JPDF Burst Receiver
-category: '[JPDF]'
+category: '[JPDF]/Receivers'
 flags: [python]
 
 parameters:
@@ -11,7 +11,7 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [One port an antenna, One vector port]
+  option_labels: [One port per antenna, One vector port]
   hide: part
 - id: constellation
   label: Constellation
@@ -21,7 +21,7 @@ parameters:
   option_labels: [BPSK, QPSK, 8PSK, 16-QAM, 64-QAM, 256-QAM]
 - {id: training_sequence, label: Training Sequence, dtype: raw, default: jpdf.training_sequence(128), hide: part}
 - {id: burst_length, label: Burst Length, dtype: int, default: '1152'}
-- {id: sps, label: Samples a Symbol, dtype: real, default: '1'}
+- {id: sps, label: Samples per Symbol, dtype: real, default: '1'}
 - {id: max_carrier_offset, label: Max Carrier Offset, dtype: real, default: '0.01', hide: part}
 - {id: threads, label: Threads, dtype: int, default: '1', hide: part}
 - {id: false_alarm_rate, label: False Alarm Rate, dtype: real, default: '1e-9', hide: part}
@@ -67,16 +67,16 @@ documentation: |-
     Complex samples at any level, straight from the radio.
 
   Output:
-    bursts: a PDU for each burst and user, with the soft symbols that the training does not give. The metadata are user, locked, sinr_db, carrier_offset (cycles a symbol), start (the sample) and, behind a radio, rx_time.
+    bursts: a PDU for each burst and user, with the soft symbols that the training does not give. The metadata are user, locked, sinr_db, carrier_offset (cycles per symbol), start (the sample) and, behind a radio, rx_time.
 
   Parameters:
     Constellation: of the payload. A name, a Constellation Object, or a list of points.
-    Training Sequence: the known symbols, in any modulation, one row a user. NaN is not known, so pilots can follow.
+    Training Sequence: the known symbols, in any modulation, one row per user. NaN is not known, so pilots can follow.
     Burst Length: in symbols, with the training.
-    Samples a Symbol: need not be whole.
-    Max Carrier Offset: in cycles a symbol, to either side.
+    Samples per Symbol: need not be whole.
+    Max Carrier Offset: in cycles per symbol, to either side.
     Threads: how many bursts may be detected at once.
     False Alarm Rate: the most false bursts to expect per symbol.
-    Other Options: any more of receive_bursts's, such as {"window": 8}.
+    Other Options: further options of receive_bursts, such as {"window": 8}.
 
 file_format: 1

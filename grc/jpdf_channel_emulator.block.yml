@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_channel_emulator
 label: JPDF Channel Emulator
-category: '[JPDF]'
+category: '[JPDF]/Simulation and Measurement'
 flags: [python]
 
 parameters:
@@ -12,14 +12,14 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [One port a user, One vector port]
+  option_labels: [One port per user, One vector port]
   hide: part
 - id: vector_output
   label: Output
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [One port an antenna, One vector port]
+  option_labels: [One port per antenna, One vector port]
   hide: part
 - {id: snr_db, label: SNR (dB), dtype: real, default: '20'}
 - {id: doppler, label: Doppler (fd Ts), dtype: real, default: '0'}
@@ -42,7 +42,7 @@ parameters:
 - {id: spacing, label: Spacing (wavelengths), category: Array, dtype: real, default: '0.5', hide: part}
 - {id: antenna_gains_db, label: Antenna Gains (dB), category: Array, dtype: raw, default: '0', hide: part}
 - {id: antenna_phases, label: Antenna Phases (deg), category: Array, dtype: raw, default: '0', hide: part}
-- {id: sps, label: Samples a Symbol, category: Timing, dtype: int, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
+- {id: sps, label: Samples per Symbol, category: Timing, dtype: int, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
 - {id: pulse_shaping, label: Pulse Shaping, category: Timing, dtype: bool, default: 'True', hide: part}
 - {id: rolloff, label: Roll-off, category: Timing, dtype: real, default: '0.35', hide: part}
 - {id: timing_offsets, label: Timing Offsets, category: Timing, dtype: raw, default: '0', hide: part}
@@ -103,7 +103,7 @@ templates:
   - set_doppler(${doppler})
 
 documentation: |-
-  A multipath fading channel, with noise, from several users to an antenna array. One seed always gives the same channel. Times are in symbols, and frequencies in cycles a symbol.
+  A multipath fading channel, with noise, from several users to an antenna array. One seed always gives the same channel. Times are in symbols, and frequencies in cycles per symbol.
 
   Input:
     Each user's symbols; or, with Pulse Shaping off, its waveform.
@@ -115,12 +115,12 @@ documentation: |-
     SNR: a user's power over all antennas and paths, against one antenna's noise. float("inf") turns the noise off.
     Doppler: the largest Doppler shift of the Clarke fading. It and the SNR may change while running.
     Profile: a name, or path powers in dB, one symbol apart unless Path Delays says otherwise. Symbol Rate places the paths of the ITU and 3GPP profiles.
-    Powers, Carrier Offsets, Timing Offsets: one a user, or one for all.
+    Powers, Carrier Offsets, Timing Offsets: one per user, or one for all.
     Rician K Factor: the first path's line-of-sight power over its scattered power.
     Taps: ([snapshots,] users, antennas, paths), to replay in place of the fading, Snapshot Period apart.
-    Angles: None for independent antennas. Otherwise a line array, with an angle from broadside a user, or "random".
-    Antenna Gains, Antenna Phases: one an antenna, or one for all.
-    Samples a Symbol: above 1, symbols are sent as root-raised-cosine pulses with the Roll-off.
+    Angles: None for independent antennas. Otherwise a line array, with one angle from broadside per user, or "random".
+    Antenna Gains, Antenna Phases: one per antenna, or one for all.
+    Samples per Symbol: above 1, symbols are sent as root-raised-cosine pulses with the Roll-off.
     Clock Offset: how much faster the senders' clock runs than the receiver's.
 
 file_format: 1

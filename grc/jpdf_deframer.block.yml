@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_deframer
 label: JPDF Deframer
-category: '[JPDF]'
+category: '[JPDF]/Framing and Synchronization'
 flags: [python]
 
 parameters:
@@ -38,7 +38,7 @@ documentation: |-
     One user's soft symbols, with the receiver's tags.
 
   Output:
-    A tagged stream: one packet a burst, without the training and the pilots.
+    A tagged stream: one packet per burst, without the training and the pilots.
 
   Parameters:
     Training Sequence, Burst Length: as in the JPDF Framer.

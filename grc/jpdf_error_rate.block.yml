@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_error_rate
 label: JPDF Error Rate
-category: '[JPDF]'
+category: '[JPDF]/Simulation and Measurement'
 flags: [python]
 
 parameters:
@@ -48,11 +48,11 @@ documentation: |-
   Input:
     received: soft symbols, from the receiver.
     sent: the true symbols, in step with them. Zeros and NaN are not counted.
-    state: the receiver's, which says which symbols are training.
+    state: the receiver's state output, which says which symbols are training.
     reset: any message starts the count anew.
 
   Output:
-    One float a symbol. ser and ber are over the last Window symbols, and the totals since the start. The methods ser(), ber() and symbols() give the totals too.
+    One float per symbol. ser and ber are over the last Window symbols, and the totals since the start. The methods ser(), ber() and symbols() give the totals too.
 
   Parameters:
     Constellation: a name, a Constellation Object, or a list of points.

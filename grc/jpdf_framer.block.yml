@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_framer
 label: JPDF Framer
-category: '[JPDF]'
+category: '[JPDF]/Framing and Synchronization'
 flags: [python]
 
 parameters:
@@ -45,6 +45,6 @@ documentation: |-
     Burst Length: in symbols, with the training.
     Gap: zeros after each burst.
     Training Start Tag: if not empty, a key to put on each burst's first symbol.
-    Length Tag: put there too, with the length of the burst and its gap. Empty for none.
+    Length Tag: a key for the same symbol, whose value is the length of the burst and its gap. Empty for none.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_ofdm_receiver
 label: JPDF OFDM Receiver
-category: '[JPDF]'
+category: '[JPDF]/Receivers'
 flags: [python]
 
 parameters:
@@ -62,14 +62,14 @@ documentation: |-
 
   Output:
     Each user's soft symbols on their subcarriers, without the sync words, and with the Length Tag.
-    status: a dictionary a user and frame, with locked and sinr_db.
+    status: one dictionary per user and frame, with locked and sinr_db.
 
   Parameters:
     Users: as many as Sync Words and Pilot Symbols are given for.
-    Occupied Carriers, Pilot Carriers, Pilot Symbols, Sync Words: as in the stock OFDM Carrier Allocator. For several users, the last two are lists with an entry a user.
+    Occupied Carriers, Pilot Carriers, Pilot Symbols, Sync Words: as in the stock OFDM Carrier Allocator. For several users, the last two are lists with one entry per user.
     Length Tag: starts a frame, and counts its OFDM symbols with the sync words.
     Frame Length: the same count, if frames follow one another without tags. Otherwise None.
     Input Is Shifted: whether the FFT puts DC in the middle.
-    Other Options: any of detect_ofdm's, such as {"cancel_users": True}.
+    Other Options: options of detect_ofdm, such as {"cancel_users": True}.
 
 file_format: 1

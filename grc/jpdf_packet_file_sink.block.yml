@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_packet_file_sink
 label: JPDF Packet File Sink
-category: '[JPDF]'
+category: '[JPDF]/Packets'
 flags: [python]
 
 parameters:

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_packet_file_source
 label: JPDF Packet File Source
-category: '[JPDF]'
+category: '[JPDF]/Packets'
 flags: [python]
 
 parameters:
 - {id: path, label: File, dtype: file_open, default: ''}
-- {id: packet_bytes, label: Bytes a Packet, dtype: int, default: '1000'}
+- {id: packet_bytes, label: Bytes per Packet, dtype: int, default: '1000'}
 - {id: passes, label: Passes, dtype: int, default: '1', hide: "${ 'part' if passes == 1 else 'none' }"}
 
 inputs:
@@ -37,6 +37,6 @@ documentation: |-
     out: PDUs, each with 15 bytes that say where the rest belongs.
 
   Parameters:
-    Passes: how often the file is sent. A later pass fills in what an earlier one lost.
+    Passes: how many times the file is sent. A later pass fills in what an earlier one lost.
 
 file_format: 1

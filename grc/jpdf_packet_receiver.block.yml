@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_packet_receiver
 label: JPDF Packet Receiver
-category: '[JPDF]'
+category: '[JPDF]/Packets'
 flags: [python]
 
 parameters:
@@ -11,9 +11,9 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [One port an antenna, One vector port]
+  option_labels: [One port per antenna, One vector port]
   hide: part
-- {id: sps, label: Samples a Symbol, dtype: real, default: '2'}
+- {id: sps, label: Samples per Symbol, dtype: real, default: '2'}
 - {id: senders, label: Senders, dtype: raw, default: '4'}
 - {id: max_carrier_offset, label: Max Carrier Offset, dtype: real, default: '0.01', hide: part}
 - {id: threads, label: Threads, dtype: int, default: '1', hide: part}
@@ -51,12 +51,12 @@ documentation: |-
     Complex samples at any level, straight from the radio.
 
   Output:
-    out: a PDU for each packet whose CRC holds. The metadata are sender, sequence, constellation, sinr_db, carrier_offset (cycles a symbol), start (the sample) and, behind a radio, rx_time.
+    out: a PDU for each packet whose CRC holds. The metadata are sender, sequence, constellation, sinr_db, carrier_offset (cycles per symbol), start (the sample) and, behind a radio, rx_time.
 
   Parameters:
-    Samples a Symbol: need not be whole.
+    Samples per Symbol: need not be whole.
     Senders: how many to listen for, from number 0, or a list of their numbers. Each costs a search.
-    Max Carrier Offset: in cycles a symbol, to either side.
+    Max Carrier Offset: in cycles per symbol, to either side.
     Threads: how many packets may be detected at once.
 
 file_format: 1

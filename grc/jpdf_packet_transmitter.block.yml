@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_packet_transmitter
 label: JPDF Packet Transmitter
-category: '[JPDF]'
+category: '[JPDF]/Packets'
 flags: [python]
 
 parameters:
-- {id: sps, label: Samples a Symbol, dtype: int, default: '2'}
+- {id: sps, label: Samples per Symbol, dtype: int, default: '2'}
 - {id: sender, label: Sender, dtype: int, default: '0'}
 - id: constellation
   label: Constellation
@@ -62,10 +62,10 @@ documentation: |-
 
   Output:
     Samples, ready for a radio. Each burst has tx_sob, tx_eob and the Length Tag, so a USRP Sink sends all of it with either kind of tag.
-    ready: optional. Each message asks for one more PDU. Connect it to the ready input of a JPDF Packet File Source, which then sends no faster than the air takes its packets.
+    ready: optional. Each message asks for one more PDU. Connect it to the ready input of a JPDF Packet File Source, which then sends no faster than its packets are transmitted.
 
   Parameters:
-    Samples a Symbol: as in the receiver. At 1 there are no pulses.
+    Samples per Symbol: as in the receiver. At 1 there are no pulses.
     Sender: chooses the training. Senders with different numbers may send at once.
     Constellation: of the payload. The receiver reads it from the header, so it may change while running.
     Amplitude: the RMS of the samples.

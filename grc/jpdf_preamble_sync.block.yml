@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_preamble_sync
 label: JPDF Preamble Sync
-category: '[JPDF]'
+category: '[JPDF]/Framing and Synchronization'
 flags: [python]
 
 parameters:
@@ -11,11 +11,11 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [One port an antenna, One vector port]
+  option_labels: [One port per antenna, One vector port]
   hide: part
 - {id: training_sequence, label: Training Sequence, dtype: raw, default: jpdf.training_sequence(300), hide: part}
 - {id: training_start_tag, label: Training Start Tag, dtype: string, default: training}
-- {id: sps, label: Samples a Symbol, dtype: real, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
+- {id: sps, label: Samples per Symbol, dtype: real, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
 - {id: false_alarm_rate, label: False Alarm Rate, dtype: real, default: '1e-9'}
 - {id: max_carrier_offset, label: Max Carrier Offset, dtype: real, default: '0.01', hide: part}
 
@@ -57,14 +57,14 @@ documentation: |-
     Complex samples from each antenna. No matched filter is needed.
 
   Output:
-    The same samples and tags, with a tag on the first sample of each training. Its value is a dictionary: carrier_offset (cycles a symbol) and fit (0 to 1).
+    The same samples and tags, with a tag on the first sample of each training. Its value is a dictionary: carrier_offset (cycles per symbol) and fit (0 to 1).
     Samples wait until they have been searched, or until the input pauses.
 
   Parameters:
     Training Sequence: the known symbols, as in the JPDF Receiver. Of several users, the first is sought.
     Training Start Tag: the key to tag with. Incoming tags with this key are dropped.
-    Samples a Symbol: of the input.
+    Samples per Symbol: of the input.
     False Alarm Rate: the most false tags to expect per symbol.
-    Max Carrier Offset: in cycles a symbol, to either side. The work grows with it.
+    Max Carrier Offset: in cycles per symbol, to either side. The work grows with it.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_receiver
 label: JPDF Receiver
-category: '[JPDF]'
+category: '[JPDF]/Receivers'
 flags: [python]
 
 parameters:
@@ -11,7 +11,7 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [One port an antenna, One vector port]
+  option_labels: [One port per antenna, One vector port]
   hide: part
 - id: constellation
   label: Constellation
@@ -25,7 +25,7 @@ parameters:
 - {id: training_period, label: Training Period, dtype: raw, default: None, hide: "${ 'none' if training_period else 'part' }"}
 - {id: burst_length, label: Burst Length, dtype: raw, default: None, hide: "${ 'none' if burst_length else 'part' }"}
 - {id: adapt_after_training, label: Adapt After Training, dtype: bool, default: 'True', hide: part}
-- {id: sps, label: Samples a Symbol, dtype: real, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
+- {id: sps, label: Samples per Symbol, dtype: real, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
 - id: diagnostics
   label: Diagnostic Ports
   dtype: enum
@@ -133,26 +133,26 @@ documentation: |-
     reset: any message makes it forget all that it has learnt.
 
   Output:
-    out: soft symbols on the constellation's scale, one port a user. Zeros while idle. Tags stay on their symbol.
+    out: soft symbols on the constellation's scale, one port per user. Zeros while idle. Tags stay on their symbol.
     decisions: indices into the constellation's points.
     state: 0 idle, 1 training, 2 tracking, 3 holding.
     weights: users x antennas x taps, once every Report Period.
-    status: a dictionary a user, with state, locked, sinr_db and carrier_offset (cycles a symbol).
+    status: one dictionary per user, with state, locked, sinr_db and carrier_offset (cycles per symbol).
 
   Parameters:
     Constellation: a name, a Constellation Object, or a list of points.
-    Training Sequence: the known symbols, one row a user. NaN is not known, so pilots can follow. Use [] behind a Training Switch.
+    Training Sequence: the known symbols, one row per user. NaN is not known, so pilots can follow. Use [] behind a Training Switch.
     Training Start Tag: each tag with this key starts a training. If empty, the first sample does. Behind a Preamble Sync, use its key: training.
     Training Period: symbols from one training's start to the next, or None.
     Burst Length: symbols from a training's start until the receiver goes idle, or None.
     Adapt After Training: track the channel on decisions, or hold the weights.
-    Samples a Symbol: above 1, the receiver follows the sender's clock. It needs no matched filter.
+    Samples per Symbol: above 1, the receiver follows the sender's clock. It needs no matched filter.
     Report Period: symbols between weights, and at most between status messages.
     Algorithm: jpdf is the default, an adaptive least-squares equalizer with nothing to tune. mser-jpdf is the paper's receiver with its branches summed, and jpdf-paper is that receiver as printed; both take BPSK or square QAM. The rest are baselines.
     Window: the filter's length in symbols. Delay: of the decision, in symbols.
     Branches, Rank, Prefilter Length, Step, Loading, Memory: None chooses them from the data.
     Minimum SER: whether to minimise the error rate after the least-squares fit.
     Cancel Users: with several users and the jpdf algorithm, subtracts those already decided. It helps on a crowded array, and takes longer.
-    Other Options: any more of the algorithm's, such as {"noise_power": 0.1}.
+    Other Options: further options of the algorithm, such as {"noise_power": 0.1}.
 
 file_format: 1

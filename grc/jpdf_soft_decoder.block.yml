@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_soft_decoder
 label: JPDF Soft Decoder
-category: '[JPDF]'
+category: '[JPDF]/Framing and Synchronization'
 flags: [python]
 
 parameters:
@@ -43,12 +43,12 @@ documentation: |-
     Soft symbols, as a plain or a tagged stream.
 
   Output:
-    One float a bit of the symbol's index, the most significant first. Positive means 1.
+    One float per bit of the symbol's index, the most significant first. Positive means 1.
 
   Parameters:
     Constellation: a name, a Constellation Object, or a list of points.
     Length Tag: marks packets. On the output it counts bits.
     Noise Power: of the symbols. None estimates it from each packet, or from the last 512 symbols of a plain stream.
-    Scale, Limit: the ratios are multiplied by one, and clipped at the other. The stock convolutional decoder has a range of only 2.6 either way: use 0.25 and 2.6.
+    Scale, Limit: the ratios are multiplied by Scale, and clipped at plus or minus Limit. The stock convolutional decoder has a range of only 2.6 either way, so for it use Scale 0.25 and Limit 2.6.
 
 file_format: 1

@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_throttle
 label: JPDF Throttle
-category: '[JPDF]'
+category: '[JPDF]/Simulation and Measurement'
 flags: [python, throttle]
 
 parameters:
-- {id: rate, label: Items a Second, dtype: real, default: '100e3'}
+- {id: rate, label: Items per Second, dtype: real, default: '100e3'}
 
 inputs:
 - {domain: stream, dtype: complex}
@@ -32,6 +32,6 @@ documentation: |-
     The same items and tags.
 
   Parameters:
-    Items a Second: the highest average rate.
+    Items per Second: the highest average rate.
 
 file_format: 1

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: jpdf_training_switch
 label: JPDF Training Switch
-category: '[JPDF]'
+category: '[JPDF]/Receivers'
 flags: [python]
 
 parameters:
@@ -11,7 +11,7 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [One port an antenna, One vector port]
+  option_labels: [One port per antenna, One vector port]
   hide: part
 - {id: users, label: Users, dtype: int, default: '1', hide: "${ 'part' if users == 1 else 'none' }"}
 - id: source
@@ -27,7 +27,7 @@ parameters:
 - {id: training_period, label: Training Period, dtype: raw, default: None, hide: "${ 'none' if training_period else 'part' }"}
 - {id: burst_length, label: Burst Length, dtype: raw, default: None, hide: "${ 'none' if burst_length else 'part' }"}
 - {id: adapt_after_training, label: Adapt After Training, dtype: bool, default: 'True', hide: part}
-- {id: sps, label: Samples a Symbol, dtype: int, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
+- {id: sps, label: Samples per Symbol, dtype: int, default: '1', hide: "${ 'part' if sps == 1 else 'none' }"}
 
 inputs:
 - domain: stream
@@ -74,17 +74,17 @@ documentation: |-
 
   Input:
     The antennas' samples.
-    sent: with Known Symbols set to Stream, what each user sent, one item a symbol, in step with the samples. It is read only during a training.
+    sent: with Known Symbols set to Stream, what each user sent, one item per symbol, in step with the samples. It is read only during a training.
     command: "training", "tracking", "holding" or "idle", for the next symbol; or a dictionary such as {"state": "holding", "at": 5000}.
 
   Output:
     The same samples, with jpdf_switch tags.
 
   Parameters:
-    Training Sequence: the known symbols, one row a user. NaN is not known.
+    Training Sequence: the known symbols, one row per user. NaN is not known.
     Training Length: in symbols. None means the whole sequence, or 300 of a stream.
     Training Start Tag: each tag with this key starts a training.
-    Train at Start: without a tag, whether the first sample starts one.
+    Train at Start: without a tag, whether the first sample starts a training.
     Training Period: symbols from one training's start to the next, or None.
     Burst Length: symbols from a training's start until the receiver goes idle, or None.
     Adapt After Training: whether the receiver then tracks, or holds.

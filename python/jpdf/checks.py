@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Checks on arguments. Each failure names the parameter and what is allowed.
+"""Checks on arguments, shared by the whole package.
 
+Each check takes the parameter's `name` and its `value`, and returns the value in its normal type. A
+failure raises ValueError, with a message that names the parameter and says what is allowed.
 `writing` does the same for a file that cannot be written.
 """
 
@@ -13,12 +15,15 @@ import numpy as np
 
 MAX_ANTENNAS = 256
 MAX_USERS = 64
-MAX_SPS = 1024  # that a receiver takes
-MAX_SHAPING_SPS = 16  # that the emulator makes
+MAX_SPS = 1024  # the most samples per symbol that a receiver takes
+MAX_SHAPING_SPS = 16  # the most samples per symbol that the channel emulator makes
 
 
 def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
-    """`value` as an int. A float with no fraction passes, because GRC expressions make them."""
+    """`value` as an int from `least` to `most`.
+
+    A float with no fraction passes too, because GRC's expressions make them.
+    """
     if type(value) is int and least <= value <= most:  # far quicker than the test below
         return value
     is_whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
@@ -38,18 +43,21 @@ def real(name: str, value: object, least: float = -math.inf, most: float = math.
 
 
 def positive(name: str, value: object) -> float:
+    """`value` as a finite float above zero."""
     if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
         raise ValueError(f"{name} must be a finite number above 0, not {value!r}")
     return float(value)
 
 
 def flag(name: str, value: object) -> bool:
+    """`value` as a bool. 0 and 1 pass too."""
     if not isinstance(value, (bool, np.bool_, numbers.Integral)) or value not in (0, 1):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
 def one_of(name: str, value: object, allowed: Collection[str]) -> str:
+    """`value`, which must be one of the `allowed` names."""
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
     return value
@@ -70,7 +78,10 @@ def complex_array(name: str, value: object) -> np.ndarray:
 
 
 def sample_rows(samples: object, antennas: int | None = None) -> np.ndarray:
-    """`samples` as (n, antennas) complex64. One antenna needs no second axis."""
+    """`samples` as complex64, shaped (n, antennas). The samples of one antenna may be 1-D.
+
+    If `antennas` is given, there must be that many columns.
+    """
     rows = complex_array("samples", samples)
     rows = rows[:, None] if rows.ndim == 1 else rows
     if rows.ndim != 2 or rows.shape[1] != (antennas or rows.shape[1]):
@@ -85,7 +96,7 @@ def sample_rows(samples: object, antennas: int | None = None) -> np.ndarray:
 
 @contextmanager
 def writing(name: object) -> Iterator[None]:
-    """Puts `name` in any OSError. The system's own message names no file, or a temporary one."""
+    """Adds the file's `name` to any OSError, whose own message names none, or a temporary one."""
     try:
         yield
     except OSError as error:

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Explains why GNU Radio or another package does not import, and how to mend it."""
+"""Explains why GNU Radio or another package does not import, and how to mend it.
+
+There are two usual causes. GNU Radio is installed for one Python interpreter, and another is
+running. Or pip has put NumPy 2 in front of the NumPy 1 that the system's packages were built with.
+"""
 
 import shutil
 import sys
@@ -15,11 +19,11 @@ import numpy as np
 
 
 class InstallationError(ImportError):
-    """Its message says what to do."""
+    """An import has failed, and the message says what to do about it."""
 
 
 def load(name: str) -> ModuleType:
-    """Import a module of gr-jpdf, by its name within the package."""
+    """Imports a module of gr-jpdf by its `name` within the package, explaining known failures."""
     try:
         return import_module(f".{name}", __package__)
     except InstallationError:
@@ -27,14 +31,16 @@ def load(name: str) -> ModuleType:
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name and "." not in error.name:
             advice = f"Install it for {sys.executable}; docs/install.md says how."
-        elif _hides_numpy_1():
-            advice = f"The system's packages do not load with NumPy {np.__version__}. {_go_back()}"
+        elif _numpy_2_shadows_numpy_1():
+            cause = f"The system's packages do not load with NumPy {np.__version__}."
+            advice = f"{cause} {_numpy_1_advice()}"
         else:
             raise
         raise InstallationError(f"{error}. {advice}") from error
 
 
 def require_gnuradio() -> None:
+    """Raises InstallationError unless GNU Radio can be imported."""
     try:
         import_module("gnuradio.gr")
     except Exception as error:  # a mismatched extension module can raise nearly anything
@@ -43,7 +49,7 @@ def require_gnuradio() -> None:
 
 @contextmanager
 def explaining_gnuradio() -> Iterator[None]:
-    """For code that imports GNU Radio only when it gets to a flowgraph."""
+    """Turns a failed import of GNU Radio within the `with` block into an InstallationError."""
     try:
         yield
     except ImportError as error:
@@ -53,9 +59,10 @@ def explaining_gnuradio() -> Iterator[None]:
 
 
 def _diagnosis(error: Exception) -> str:
+    """The rest of a sentence that begins "gr-jpdf's blocks need GNU Radio,"."""
     is_on_path = find_spec("gnuradio.gr") is not None
     if is_on_path and "gr_python" not in str(error) and not np.__version__.startswith("1."):
-        return f"which does not load with NumPy {np.__version__} ({error}). {_go_back()}"
+        return f"which does not load with NumPy {np.__version__} ({error}). {_numpy_1_advice()}"
     python = _gnuradio_python()
     if python and python != sys.executable:
         return (
@@ -72,12 +79,13 @@ def _diagnosis(error: Exception) -> str:
     )
 
 
-def _hides_numpy_1() -> bool:
+def _numpy_2_shadows_numpy_1() -> bool:
+    """Whether NumPy 1 is installed too, but a later version is the one that was imported."""
     versions = (found.version for found in distributions(name="numpy"))
     return not np.__version__.startswith("1.") and any(v.startswith("1.") for v in versions)
 
 
-def _go_back() -> str:
+def _numpy_1_advice() -> str:
     pip = f"{sys.executable} -m pip"
     return (
         f"Go back to the system's NumPy with `{pip} uninstall numpy`, "

@@ -7,7 +7,7 @@ from support.flowgraphs import Nested, antenna_sources, post, run, source, wait_
 from gnuradio.jpdf.blocks import base
 from gnuradio.jpdf.blocks.base import Block
 from gnuradio.jpdf.blocks.ports import Ports
-from gnuradio.jpdf.blocks.tags import once
+from gnuradio.jpdf.blocks.tags import without_antenna_copies
 
 
 class Repeater(Block):
@@ -20,7 +20,10 @@ class Repeater(Block):
 
     def process(self, inputs, tags):
         self.calls.append(len(inputs[0]))
-        self.put_tags([0], [tag._replace(offset=tag.offset * self.times) for tag in once(tags)])
+        self.put_tags(
+            [0],
+            [tag._replace(offset=tag.offset * self.times) for tag in without_antenna_copies(tags)],
+        )
         return [np.repeat(self.ports.rows(inputs).sum(axis=1), self.times)]
 
 

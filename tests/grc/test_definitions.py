@@ -75,6 +75,16 @@ def test_every_choice_is_offered(name, parameter, choices):
     assert {option.strip('"') for option in found["options"]} == set(choices)
 
 
+@needs("grc")
+def test_the_blocks_are_grouped_by_purpose(platform):
+    assert {tuple(platform.blocks[name].category) for name in DEFINITIONS} == {
+        ("JPDF", "Receivers"),
+        ("JPDF", "Packets"),
+        ("JPDF", "Framing and Synchronization"),
+        ("JPDF", "Simulation and Measurement"),
+    }
+
+
 @pytest.mark.parametrize("name", DEFINITIONS)
 def test_defaults_are_those_of_python(name):
     parameters = inspect.signature(getattr(jpdf, name.removeprefix("jpdf_"))).parameters

@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Turns the arguments of the stock OFDM Carrier Allocator into a training grid."""
+"""Turns the arguments of the stock OFDM Carrier Allocator into `detect_ofdm`'s training grid.
+
+A frame is the sync words, followed by OFDM symbols that carry data and pilots. The lists of
+occupied carriers, pilot carriers and pilot symbols each have one entry per OFDM symbol, and repeat
+cyclically.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,8 +16,17 @@ from .. import checks
 MAX_FFT_LEN = 8192
 
 
-class Allocation:
-    """What each user sends on each subcarrier of a frame, as far as the receiver knows."""
+class CarrierAllocation:
+    """What each user sends on each subcarrier of a frame, as far as the receiver knows.
+
+    The arguments are those of the `ofdm_receiver` block.
+
+    Attributes:
+        users: the number of users.
+        sync_length: the number of sync words, which are the first OFDM symbols of a frame.
+        bins: the indices into the FFT's output of the subcarriers in use, in order of frequency.
+        subcarriers: the signed frequency index of each of `bins`. DC is 0.
+    """
 
     def __init__(
         self,
@@ -24,23 +38,26 @@ class Allocation:
         is_shifted: bool,
     ) -> None:
         self.fft_len = checks.whole("fft_len", fft_len, 1, MAX_FFT_LEN)
-        self._dc = self.fft_len // 2 if checks.flag("input_is_shifted", is_shifted) else 0
-        self._occupied = self._bins("occupied_carriers", occupied_carriers)
-        self._pilots = self._bins("pilot_carriers", pilot_carriers)
+        self._dc_bin = self.fft_len // 2 if checks.flag("input_is_shifted", is_shifted) else 0
+        self._occupied = self._checked_bins("occupied_carriers", occupied_carriers)
+        self._pilots = self._checked_bins("pilot_carriers", pilot_carriers)
         if not any(map(len, self._occupied)):
             raise ValueError("occupied_carriers must name at least one carrier")
-        self._sync_words = self._words(sync_words)
-        self._pilot_symbols = self._pilot_values(pilot_symbols)
+        self._sync_words = self._checked_sync_words(sync_words)
+        self._pilot_symbols = self._checked_pilot_symbols(pilot_symbols)
         self.users = max(len(self._sync_words), len(self._pilot_symbols))
         self.sync_length = self._sync_words.shape[1]
         self._check_training()
         used = np.unique(np.concatenate([*self._occupied, *self._pilots]))
-        frequencies = (used - self._dc + self.fft_len // 2) % self.fft_len - self.fft_len // 2
-        self.bins = used[np.argsort(frequencies)]  # of the FFT, in order of frequency
+        frequencies = (used - self._dc_bin + self.fft_len // 2) % self.fft_len - self.fft_len // 2
+        self.bins = used[np.argsort(frequencies)]
         self.subcarriers = np.sort(frequencies)
 
     def training(self, length: int) -> np.ndarray:
-        """(users, length, used subcarriers), for a frame of `length` with its sync words."""
+        """The known symbols of a frame of `length` OFDM symbols, which includes the sync words.
+
+        The shape is (users, length, subcarriers in use). Data symbols are NaN, and silence is zero.
+        """
         grid = np.zeros((self.users, length, self.fft_len), np.complex64)
         grid[:, : self.sync_length] = self._sync_words
         for index in range(length - self.sync_length):
@@ -50,14 +67,16 @@ class Allocation:
                 symbol[user, self._pilots[index % len(self._pilots)]] = values[index % len(values)]
         return grid[:, :, self.bins]
 
-    def _bins(self, name: str, carriers: Any) -> list[np.ndarray]:
+    def _checked_bins(self, name: str, carriers: Any) -> list[np.ndarray]:
+        """For each OFDM symbol, the FFT bins of these signed carrier numbers."""
         if not _depth(carriers) or any(_depth(row) != 1 for row in carriers):
             raise ValueError(f"{name} must hold a list of carriers for each OFDM symbol")
         limits = (-self.fft_len, self.fft_len - 1)
         lists = ([checks.whole(f"each of {name}", c, *limits) for c in row] for row in carriers)
-        return [(np.array(row, int) + self._dc) % self.fft_len for row in lists]
+        return [(np.array(row, int) + self._dc_bin) % self.fft_len for row in lists]
 
-    def _words(self, sync_words: Any) -> np.ndarray:
+    def _checked_sync_words(self, sync_words: Any) -> np.ndarray:
+        """The sync words, shaped (users, words, fft_len)."""
         words = checks.complex_array("sync_words", sync_words)
         if not words.size:
             return np.zeros((1, 0, self.fft_len), np.complex64)
@@ -68,7 +87,8 @@ class Allocation:
             )
         return words.reshape(-1, *words.shape[-2:])
 
-    def _pilot_values(self, pilot_symbols: Any) -> list[list[np.ndarray]]:
+    def _checked_pilot_symbols(self, pilot_symbols: Any) -> list[list[np.ndarray]]:
+        """The pilots' values, indexed by user and then by OFDM symbol."""
         if not any(map(len, self._pilots)):
             return []
         depth = _depth(pilot_symbols)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Checks on the arguments that only blocks have."""
+"""Checks on the arguments that only blocks have. The general checks are in `jpdf.checks`."""
 
 from collections.abc import Sequence, Sized
 
@@ -19,16 +19,17 @@ def tag_key(name: str, value: object) -> str:
     return value
 
 
-class UnusedMarks:
-    """Warns once if bursts are marked, but the block was not told the key of the marks."""
+class IgnoredTagWarning:
+    """Warns once if bursts arrive tagged, but the block has no `training_start_tag`."""
 
     def __init__(self, block_name: str, start_key: str) -> None:
         self._block_name = block_name
         self._is_watching = not start_key
 
     def watch(self, tags: Sequence[Tag]) -> None:
+        """Takes the tags of each call."""
         keys = {tag.key for tag in tags} if self._is_watching else set()
-        if SWITCH in keys:  # a training switch has taken charge of the marks
+        if SWITCH in keys:  # a training switch upstream is acting on the tags
             self._is_watching = False
         elif TRAINING in keys:
             self._is_watching = False

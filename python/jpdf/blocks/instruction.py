@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the training switch tells the receiver, and its form as the value of a tag."""
+"""What the training switch tells the receiver, and its encoding as a `jpdf_switch` tag's value."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,15 +14,16 @@ STATE_NAMES = {state.name.lower(): state for state in State}
 
 
 @dataclass(frozen=True)
-class Instruction:
-    """Holds from the tagged symbol on, in place of the one before."""
+class SwitchInstruction:
+    """An instruction that holds from the tagged symbol on, and replaces the one before."""
 
-    state: State  # for symbols that are not known
-    known: np.ndarray | None = None  # (users, length)
+    state: State  # the receiver's state on the symbols that are not known
+    known: np.ndarray | None = None  # the next symbols sent, shaped (users, length)
+    # False if `known` only continues a training
     starts_training: bool = False
 
     def to_pmt(self, late: int = 0) -> Any:
-        """`late` symbols of a training have passed before the tagged one."""
+        """The tag's value. `late` is how many symbols of the training precede the tagged one."""
         fields: dict[str, Any] = {
             "state": self.state.name.lower(),
             "starts_training": self.starts_training,
@@ -32,7 +33,7 @@ class Instruction:
         return pmt.to_pmt(fields | ({"late": late} if late else {}))
 
     @classmethod
-    def from_pmt(cls, value: Any) -> "Instruction":
+    def from_pmt(cls, value: Any) -> "SwitchInstruction":
         fields = pmt.to_python(value)
         if not isinstance(fields, dict):
             raise ValueError(f"a jpdf_switch tag must hold a dictionary, not {fields!r}")

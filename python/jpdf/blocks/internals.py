@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""All that the blocks do behind GNU Radio's back. tests/blocks/test_internals.py checks each.
+"""Everything that the blocks do which relies on GNU Radio's undocumented internals.
 
-None of it is promised by GNU Radio, so each shortcut has a fallback that uses only what is.
+It makes calls cheaper, keeps a block alive while its flowgraph runs, and finds the flowgraph that a
+block belongs to. GNU Radio promises none of this, so the faster call path falls back on the
+documented one, and tests/blocks/test_internals.py checks each assumption.
 """
 
 import ctypes
@@ -14,23 +16,30 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+# Special return values of GNU Radio's `general_work`.
 WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2
 
-_CONNECT_DEPTH = 6  # frames between `connect` and `_connecting_graph`, with some to spare
+_CONNECT_DEPTH = 6  # stack frames from `_connecting_graph` up to `connect`, with some to spare
 _STOCK_HANDLER_PARAMETERS = ["self", "noutput_items", "ninput_items", "input_items", "output_items"]
 
+# GNU Radio passes each buffer as a PyCapsule. `_address_in` takes the address out of a capsule, and
+# `_Memory` is one array type that is large enough to view any buffer.
 _Memory: Any = ctypes.c_char * (sys.maxsize // 2)
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
 
-# A hierarchical block's Python half may go while its contents still run, so it can keep nothing.
+# Blocks inside a hierarchical block. That block's Python object may be collected while its contents
+# still run, so it cannot be the one that keeps them alive.
 _kept_until_exit: set[Any] = set()
 
 
-class Gateway(gr.basic_block):
-    """A Python block that is cheap to call, and lives as long as its flowgraph."""
+class PythonBlock(gr.basic_block):
+    """A Python block that is cheap to call, and lives as long as its flowgraph.
+
+    `self.gateway` is GNU Radio's name for the C++ half of a Python block.
+    """
 
     def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
         """The arguments are those of `gr.basic_block`."""
@@ -41,21 +50,25 @@ class Gateway(gr.basic_block):
             or list(inspect.signature(stock_handler).parameters) != _STOCK_HANDLER_PARAMETERS
         )
 
-    def work_on(self, room: int, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        """As `general_work`. Each of `outputs` has `room` items."""
+    def work_on(
+        self, output_space: int, inputs: list[np.ndarray], outputs: list[np.ndarray]
+    ) -> int:
+        """Takes the place of `general_work`. Each of `outputs` has `output_space` items."""
         raise NotImplementedError
 
     def handle_general_work(self, *arguments: Any) -> int:
         """Replaces GNU Radio's own handler, which defines a class for every port on every call."""
         if not self._uses_stock_handler:
             try:
-                room, available, input_pointers, output_pointers = arguments
+                output_space, available, input_pointers, output_pointers = arguments
                 inputs = _views(input_pointers, self.in_sig(), available)
-                outputs = _views(output_pointers, self.out_sig(), [room] * len(output_pointers))
+                outputs = _views(
+                    output_pointers, self.out_sig(), [output_space] * len(output_pointers)
+                )
             except (AttributeError, TypeError, ValueError, ctypes.ArgumentError):
                 self._uses_stock_handler = True
             else:
-                return self.work_on(room, inputs, outputs)
+                return self.work_on(output_space, inputs, outputs)
         return super().handle_general_work(*arguments)
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
@@ -63,13 +76,19 @@ class Gateway(gr.basic_block):
         return self.work_on(min(map(len, outputs or inputs)), inputs, outputs)
 
     def to_basic_block(self) -> Any:
-        """A flowgraph holds only a block's C++ half, and crashes if the other is collected."""
+        """Is called by `connect`, and gives the flowgraph a reference to this Python object.
+
+        A flowgraph holds only a block's C++ half, and crashes if the Python half is collected.
+        """
         graph = _connecting_graph()
         (kept_blocks(graph) if isinstance(graph, gr.top_block) else _kept_until_exit).add(self)
         return super().to_basic_block()
 
     def flowgraphs(self) -> list[gr.top_block]:
-        """Those that have started this block, at any depth. GNU Radio keeps no way up to them."""
+        """The started top blocks that contain this block, at any depth.
+
+        A block has no reference to its flowgraph, so all live Python objects are searched.
+        """
         graphs = (found for found in gc.get_objects() if issubclass(type(found), gr.top_block))
         return [g for g in graphs if "_impl" in vars(g) and self.gateway.alias() in _aliases(g)]
 
@@ -80,32 +99,38 @@ class Gateway(gr.basic_block):
         return any(edge.endswith(end) for edge in edges)
 
     def keep_buffer_sizes(self, outputs: int) -> None:
-        """Before 3.10.11, a run stores each buffer's size as a maximum, which hides the minimum."""
+        """Makes the next run honour the minimum buffer sizes of the first `outputs` ports.
+
+        Before GNU Radio 3.10.11, a run stores each buffer's size as its maximum, and a port that
+        has a maximum ignores its minimum.
+        """
         for port in range(outputs):
             if self.gateway.max_output_buffer(port) >= self.gateway.min_output_buffer(port):
                 self.gateway.set_max_output_buffer(port, -1)
 
 
 def kept_blocks(graph: gr.top_block) -> set[Any]:
+    """The set, stored on `graph`, that keeps our blocks alive."""
     return vars(graph).setdefault("_jpdf_blocks", set())
 
 
 def _views(capsules: Sequence[Any], signature: Any, counts: Sequence[int]) -> list[np.ndarray]:
+    """Arrays over GNU Radio's buffers, one per port, without a copy."""
     ports = zip(capsules, signature.port_types(len(capsules)), counts, strict=True)
     return [
-        np.frombuffer(_Memory.from_address(_address_in(capsule, None)), kind, count)
-        for capsule, kind, count in ports
+        np.frombuffer(_Memory.from_address(_address_in(capsule, None)), dtype, count)
+        for capsule, dtype, count in ports
     ]
 
 
 def _aliases(graph: gr.top_block) -> set[str]:
-    """An edge is listed as `alias:port->alias:port`."""
+    """The names of the blocks in `graph`, which lists each edge as `alias:port->alias:port`."""
     edges = (graph.edge_list() + graph.msg_edge_list()).splitlines()
     return {end.rpartition(":")[0] for edge in edges for end in edge.split("->")}
 
 
 def _connecting_graph() -> gr.hier_block2 | None:
-    """GNU Radio does not tell a block whose `connect` it was passed to, so the stack is asked."""
+    """The flowgraph whose `connect` is running. GNU Radio does not say, so the stack is read."""
     frame = inspect.currentframe()
     for _ in range(_CONNECT_DEPTH):
         if frame is None:

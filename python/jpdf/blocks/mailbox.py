@@ -17,8 +17,11 @@ import pmt
 
 BATCH = 1024  # messages that are handled before the stream gets its turn
 CAPACITY = 1 << 22  # messages; those that arrive when this many wait are dropped
-_QUICK_CALLS = 64  # of `receive` between batches, if the stream gets no turn meanwhile
-_MOST_ROUNDS = 32  # in one `collect`: each takes the messages that came during the round before
+# In a flood, this many calls to `receive` only collect, before one handles a batch again.
+_MAX_COLLECT_ONLY_CALLS = 64
+# Each round of `collect` takes the messages that arrived during the round before. The limit makes
+# it return even if the sender never rests.
+_MAX_COLLECT_ROUNDS = 32
 
 
 class Mailbox:
@@ -42,7 +45,7 @@ class Mailbox:
         self._take_from_scheduler = partial(gateway.delete_head_nowait, pmt.intern(port))
         self._handler, self._on_overflow = handler, on_overflow
         self._messages: deque[Any] = deque()
-        self._quick_calls_left = 0
+        self._collect_only_calls_left = 0
 
     def __len__(self) -> int:
         return len(self._messages)
@@ -55,32 +58,32 @@ class Mailbox:
         """
         self._messages.append(message)
         self.collect()
-        if self._quick_calls_left and len(self._messages) > 1:
-            self._quick_calls_left -= 1
+        if self._collect_only_calls_left and len(self._messages) > 1:
+            self._collect_only_calls_left -= 1
             return
         self.handle(BATCH)
         self.collect()
-        self._quick_calls_left = _QUICK_CALLS if self._messages else 0
+        self._collect_only_calls_left = _MAX_COLLECT_ONLY_CALLS if self._messages else 0
 
     def take_turn(self) -> None:
         """Handles a batch. The block calls this whenever its stream gets a turn."""
-        self._quick_calls_left = 0
+        self._collect_only_calls_left = 0
         self.handle(BATCH)
 
     def collect(self) -> None:
         """Moves the messages from the scheduler's queue into the mailbox, until that is empty."""
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_COLLECT_ROUNDS):
             if not (count := self._count_in_scheduler()):
                 return
             # No Python statement runs per message, so this is quicker than the sender.
             self._messages.extend(starmap(self._take_from_scheduler, [()] * count))
             self.drop_beyond(CAPACITY)
 
-    def handle(self, most: int) -> None:
-        """Gives the oldest messages, up to `most` of them, to the handler."""
-        while most and self._messages:
+    def handle(self, limit: int) -> None:
+        """Gives the oldest messages, up to `limit` of them, to the handler."""
+        while limit and self._messages:
             self._handler(self._messages.popleft())
-            most -= 1
+            limit -= 1
 
     def drop_beyond(self, kept: int) -> None:
         """Drops all but the `kept` oldest messages, and reports how many went."""

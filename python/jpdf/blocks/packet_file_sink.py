@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The block that puts a file together from PDUs."""
+"""The block that reassembles a file from the PDUs of a `packet_file_source`."""
 
 from os import PathLike
 from pathlib import Path
@@ -11,10 +11,15 @@ from .pdus import read_pdu
 
 
 class packet_file_sink(Block):
-    """Writes each PDU on `in`, from a `packet_file_source`, at its place in the file at `path`.
+    """Writes each PDU on the message port `in` at its place in a file.
 
-    The file is not touched until the first one arrives. If it is the file that `protect` names,
-    such as the one being sent, the flowgraph stops instead.
+    The PDUs come from a `packet_file_source`, and may arrive in any order. `fault` says what is
+    still missing.
+
+    Args:
+        path: the file to write. It is not touched until the first PDU arrives.
+        protect: a file that must never be overwritten, such as the one being sent. If `path` is the
+            same file, the flowgraph stops instead. By default no file is protected.
     """
 
     def __init__(self, path: str | PathLike, *, protect: str | PathLike = "") -> None:

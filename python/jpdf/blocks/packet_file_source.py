@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The block that cuts a file into PDUs."""
+"""The block that cuts a file into PDUs. The format of the pieces is in `packets.files`."""
 
 import threading
 from collections.abc import Iterator
@@ -17,8 +17,8 @@ from .pdus import make_pdu
 _OUT = pmt.intern("out")
 
 # With nothing on `ready`, the source rests after each batch so that other Python blocks can run.
-_BATCH = 64  # PDUs
-_REST = 1e-3  # seconds
+_PDUS_PER_BATCH = 64  # PDUs
+_REST_SECONDS = 1e-3  # seconds
 
 
 class packet_file_source(Block):
@@ -31,14 +31,15 @@ class packet_file_source(Block):
     Args:
         path: the file, of up to 256 MiB. It is read when the flowgraph starts. A transfer that
             was stopped goes on where it was when the flowgraph starts again.
-        packet_bytes: bytes of the file per PDU, from 1 to 16369. Each PDU has 15 more bytes, which
-            say where it belongs.
-        passes: how many times the file is sent, from 1 to 1000.
+        packet_bytes: bytes of the file per PDU, from 1 to 16369 (default 1000). Each PDU has 15
+            more bytes, which say where it belongs.
+        passes: how many times the file is sent, from 1 (the default) to 1000. A later pass fills in
+            what an earlier pass lost.
     """
 
     def __init__(self, path: str | PathLike, *, packet_bytes: int = 1000, passes: int = 1) -> None:
         self._path = Path(path)
-        self._size = checks.whole("packet_bytes", packet_bytes, 1, MAX_PIECE)
+        self._packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PIECE)
         self._passes = checks.whole("passes", passes, 1, 1000)
         self._next_pdu: Any = None  # None if no transfer is under way
         self._later_pdus: Iterator[Any] = iter(())
@@ -50,7 +51,7 @@ class packet_file_source(Block):
         self.listen("ready", self._note_request)
 
     def start(self) -> bool:
-        # The last run's requests are void, and so is the transmitter's notice that it has ended.
+        # Discard the last run's requests, and the transmitter's notice that it has ended.
         for port in map(pmt.intern, ("ready", "system")):
             while self.gateway.nmsgs(port):
                 self.gateway.delete_head_nowait(port)
@@ -76,6 +77,7 @@ class packet_file_source(Block):
                 return
         except Exception as error:
             self.fail(error)
+        # This is how a block without streams tells the scheduler that it has finished.
         self._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def _send_pieces(self) -> bool:
@@ -88,8 +90,8 @@ class packet_file_source(Block):
             count += 1
             if is_paced:
                 self._requests.acquire()
-            elif count % _BATCH == 0:
-                self._is_stopping.wait(_REST)
+            elif count % _PDUS_PER_BATCH == 0:
+                self._is_stopping.wait(_REST_SECONDS)
             if self._is_stopping.is_set():
                 return False
             self.message_port_pub(_OUT, self._next_pdu)
@@ -98,11 +100,13 @@ class packet_file_source(Block):
 
     def _pdus(self, is_paced: bool) -> Iterator[Any]:
         if is_paced:
-            yield from (make_pdu({}, p) for p in pieces(self._path, self._size, self._passes))
+            yield from (
+                make_pdu({}, p) for p in pieces(self._path, self._packet_bytes, self._passes)
+            )
             return
         # Unpaced PDUs can pile up downstream, so all passes share those of the first.
         first_pass = []
-        for piece in pieces(self._path, self._size):
+        for piece in pieces(self._path, self._packet_bytes):
             first_pass.append(make_pdu({}, piece))
             yield first_pass[-1]
         for _ in range(self._passes - 1):

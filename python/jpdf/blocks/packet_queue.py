@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 
 from ..packets.format import MAX_SIZE
 
-MAX_PACKETS = 1 << 22  # however short they are, since each costs memory beyond its bytes
-_READ_AHEAD = 64  # packets that are queued or asked for, so that the air never waits for the source
+# The most packets that may wait, however short they are: each costs memory beyond its bytes.
+MAX_PACKETS = 1 << 22
+# How many packets are kept queued or requested, so that the radio never waits for the source.
+_READ_AHEAD_PACKETS = 64
 
 
 class QueuedPacket(NamedTuple):
+    """A PDU that waits to be made into a burst."""
+
     data: bytes
     radio_tags: tuple[tuple[str, Any], ...]  # the key and PMT value of each tag for its burst
 
@@ -47,7 +51,9 @@ class PacketQueue:
         queue always asks for one.
         """
         fitting = (self.max_bytes - self._bytes) // MAX_SIZE
-        wanted = min(max(fitting, 0 if self._packets else 1), _READ_AHEAD - len(self._packets))
+        wanted = min(
+            max(fitting, 0 if self._packets else 1), _READ_AHEAD_PACKETS - len(self._packets)
+        )
         count = max(wanted - self._requests, 0)
         self._requests += count
         return count
@@ -57,4 +63,5 @@ class PacketQueue:
         self._requests = max(self._requests - 1, 0)
 
     def forget_requests(self) -> None:
+        """After a restart, the source no longer knows of the requests that it had not answered."""
         self._requests = 0

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The packet receiver block."""
+"""The block around `PacketReceiver`: from an array's samples to the PDUs that were sent."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -7,16 +7,26 @@ from functools import partial
 
 from ..packets.packet import Packet
 from ..packets.receiver import Counts, PacketReceiver
-from .pdu_receiver import Contents, PduReceiver
+from .pdu_receiver import PduContents, PduReceiver
 
 
 class packet_receiver(PduReceiver[Packet]):
-    """Gives a PDU on `out` for each packet from a `packet_transmitter` whose CRC holds.
+    """Receives the packets of `packet_transmitter` blocks, which may overlap in time.
 
-    Inputs: one complex port an antenna, or with `vector_input` one vector port.
-    It listens for `senders` 0, 1 and so on, or for a list of them. Their packets may overlap.
-    The metadata are `sender`, `sequence`, `constellation`, `sinr_db`, `carrier_offset`, `length`
-    (in symbols), `start` (the sample) and, behind a radio, `rx_time`.
+    The message port `out` sends one PDU per packet whose CRC holds. Its metadata are `sender`,
+    `sequence`, `constellation`, `sinr_db`, `carrier_offset` (in cycles per symbol), `length` (in
+    symbols), `start` (the packet's first sample) and, behind a radio, `rx_time`.
+
+    Args:
+        antennas: the number of antennas, from 1 to 256.
+        vector_input: if True, the antennas share one vector port. By default there is one complex
+            port per antenna.
+        sps: samples per symbol, any number from 1 to 1024 (default 2).
+        senders: how many senders to listen for, from number 0 (default 4), or a list of their
+            numbers. Each sender costs one search.
+        max_carrier_offset: the largest carrier offset to search, to either side, in cycles per
+            symbol (default 0.01, at most 0.5).
+        threads: how many packets may be detected at once, from 1 (the default) to 64.
     """
 
     def __init__(
@@ -45,6 +55,6 @@ class packet_receiver(PduReceiver[Packet]):
         """Packets so far: `delivered`, or lost as `bad_headers`, `bad_payloads` or `cut_short`."""
         return asdict(self._counts)
 
-    def _contents(self, found: Packet) -> list[Contents]:
-        fields = dict(vars(found))
+    def _contents(self, packet: Packet) -> list[PduContents]:
+        fields = dict(vars(packet))
         return [(fields, fields.pop("data"))]

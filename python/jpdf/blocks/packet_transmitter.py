@@ -19,11 +19,12 @@ from .tags import Tag
 MAX_PAD_TO = 1 << 20  # samples
 
 _READY = pmt.intern("ready")
-_RADIO_KEYS = ("tx_time", "tx_freq", "tx_command")  # metadata that a USRP Sink takes as tags
+_TX_KEYS = ("tx_time", "tx_freq", "tx_command")  # metadata that a USRP Sink takes as tags
 _SAMPLES_PER_CALL = 1 << 14  # `process` starts no further burst once it has made this many
-_LONGEST_BUFFERED = 1 << 20  # samples of one burst; only a tagged-stream block needs it whole
+# The longest burst, in samples, that the output buffer is sized to hold whole.
+_MAX_BUFFERED_BURST = 1 << 20
 _IDLE_SAMPLES = 4096  # zeros that are sent at a time between bursts
-_SHORT_BUFFER = 1 << 14  # samples
+_SHORT_BUFFER = 1 << 14  # samples in the output buffer, where no burst has to fit it whole
 
 
 class packet_transmitter(Block):
@@ -33,21 +34,23 @@ class packet_transmitter(Block):
     `tx_command` in the PDU's metadata.
 
     Each message on the optional output `ready` asks for one more PDU. A source that answers each
-    with one PDU, as `packet_file_source` does, keeps the air busy and never overfills the queue.
+    with one PDU, as `packet_file_source` does, keeps the radio fed and never overfills the queue.
 
     Args:
-        sps: samples per symbol, a whole number from 1 to 1024. At 1 there is no pulse shaping.
-        sender: this sender's number, from 0 to 63. It chooses the training sequence.
-        constellation: of the payload: "bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam".
-        amplitude: the RMS of the samples.
-        continuous: if True, zeros are sent between bursts. If False, no samples are.
+        sps: samples per symbol, a whole number from 1 to 1024 (default 2). At 1 there is no pulse
+            shaping.
+        sender: this sender's number, from 0 (the default) to 63. It chooses the training sequence.
+        constellation: of the payload: "bpsk", "qpsk" (the default), "8psk", "16qam", "64qam" or
+            "256qam".
+        amplitude: the RMS of the samples (default 0.5).
+        continuous: if True, zeros are sent between bursts. If False (the default), no samples are.
         length_tag: the key of the tag that gives the length, in samples, of each burst and of each
-            run of zeros. The empty string turns that tag off.
-        max_queue_bytes: the most bytes of PDUs that may wait to be sent. A PDU that does not fit
-            is dropped, counted and warned of.
+            run of zeros (default "packet_len"). The empty string turns that tag off.
+        max_queue_bytes: the most bytes of PDUs that may wait to be sent (default 2**30). A PDU
+            that does not fit is dropped, counted and warned of.
         pad_to: whenever the queue runs empty, the last burst is padded with zeros until the
-            output's length is a multiple of this many samples (at most 2**20). It is for radios
-            that send only whole buffers.
+            output's length is a multiple of this many samples (default 1, at most 2**20). It is
+            for radios that send only whole buffers.
     """
 
     def __init__(
@@ -80,7 +83,13 @@ class packet_transmitter(Block):
         self._mailbox = self.listen("in", self._enqueue, self._count_dropped)
 
     def set_constellation(self, constellation: str) -> None:
-        """Use the named constellation from the next burst on. The header tells the receiver."""
+        """Changes the payload's constellation from the next burst on.
+
+        The receiver reads the constellation from each packet's header, so it needs no change.
+
+        Args:
+            constellation: "bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam".
+        """
         with self._lock:
             self._transmitter.constellation = constellation
 
@@ -102,7 +111,8 @@ class packet_transmitter(Block):
         parts, first = [np.zeros(0, np.complex64)], self._written
         while self._written - first < _SAMPLES_PER_CALL and self._has_packet():
             parts.append(self._burst(self._queue.pop()))
-        # The scheduler ends a source whose PDUs have ended only once it gives nothing.
+        # Once the PDUs have ended, send no more zeros: the scheduler ends a source block only when
+        # a call to it gives no output.
         if self._written == first and self._is_continuous and not self.gateway.finished():
             parts.append(self._tagged_with_length(self._padded(np.zeros(_IDLE_SAMPLES, "F"))))
         if not pmt.is_null(self.message_subscribers(_READY)):
@@ -111,18 +121,19 @@ class packet_transmitter(Block):
         return [np.concatenate(parts)]
 
     def _buffer_size(self) -> int:
-        """In samples. A new packet waits behind the whole buffer, so it is as short as it can be.
+        """The size of the output buffer, in samples.
 
-        A tagged-stream block downstream stalls unless a whole burst fits. A continuous stream
-        always fills the buffer, so there the latency matters more.
+        A new packet waits behind the whole buffer, so the buffer is as short as it can be. But a
+        tagged-stream block downstream stalls unless a whole burst fits. A continuous stream always
+        fills the buffer, so there the latency matters more.
         """
         if self._is_continuous or not self._length_key:
             return _SHORT_BUFFER
         longest = self._transmitter.longest_burst(self._queue.max_bytes)
-        return max(2 * (min(longest, _LONGEST_BUFFERED) + self._pad_to), _SHORT_BUFFER)
+        return max(2 * (min(longest, _MAX_BUFFERED_BURST) + self._pad_to), _SHORT_BUFFER)
 
     def _has_packet(self) -> bool:
-        """Whether one is queued, counting those that have arrived during this call."""
+        """Whether a packet is queued, after taking in any that have arrived during this call."""
         if not self._queue:
             self._mailbox.collect()
         while not self._queue and self._mailbox:
@@ -130,6 +141,7 @@ class packet_transmitter(Block):
         return len(self._queue) > 0
 
     def _enqueue(self, message: Any) -> None:
+        """Queues a PDU from the port `in`, or counts it as dropped."""
         self._queue.note_arrival()
         try:
             size = pdu_size(message)
@@ -158,6 +170,7 @@ class packet_transmitter(Block):
             )
 
     def _burst(self, packet: QueuedPacket) -> np.ndarray:
+        """Modulates one packet, and tags its samples for a radio."""
         samples, first = self._transmitter.samples(packet.data), self._written
         if self._pad_to > 1 and not self._has_packet():
             samples = self._padded(samples)
@@ -169,11 +182,15 @@ class packet_transmitter(Block):
         return samples
 
     def _padded(self, samples: np.ndarray) -> np.ndarray:
+        """Appends zeros, so that this run's output ends on a multiple of `pad_to` samples."""
         length_after = self._written - self._run_start + len(samples)
         return np.pad(samples, (0, -length_after % self._pad_to))
 
     def _tagged_with_length(self, samples: np.ndarray) -> np.ndarray:
-        """Counts the samples as written. A radio drops those that no length tag covers."""
+        """Puts a length tag on `samples`, counts them as written, and returns them.
+
+        Idle zeros need the tag too, because a radio drops samples that no length tag covers.
+        """
         if self._length_key:
             self.put_tags([0], [Tag(self._written, self._length_key, pmt.from_long(len(samples)))])
         self._written += len(samples)
@@ -184,7 +201,7 @@ def _radio_tags(metadata: Any) -> tuple[tuple[str, Any], ...]:
     """The keys and values of a PDU's metadata that become tags."""
     values = {
         key: pmt.dict_ref(metadata, pmt.intern(key), pmt.PMT_NIL)
-        for key in _RADIO_KEYS
+        for key in _TX_KEYS
         if pmt.dict_has_key(metadata, pmt.intern(key))
     }
     if "tx_time" in values:

@@ -17,12 +17,13 @@ import pmt
 _VECTOR_HEADER = struct.Struct(">BBIBx")
 _UNIFORM_VECTOR, _BYTES, _COMPLEX = 10, 0, 10
 _SCALARS = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}
+# Short vectors that PMT serialises for us, to check that its layout is the one that we write.
 _BYTE_PROBE = b"\1\2\3"
 _COMPLEX_PROBE = np.array([1 + 2j], np.complex64)
 
 
 def dictionary(fields: Mapping[str, Any]) -> Any:
-    """A PMT dictionary. Each value is a PMT, or a bool, int, float or str. None is left out."""
+    """Makes a PMT dictionary. Each value is a PMT, bool, int, float or str; None is left out."""
     made = pmt.make_dict()
     for name, value in fields.items():
         if value is not None:

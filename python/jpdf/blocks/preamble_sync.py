@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The block that finds bursts by their training sequence, and tags them."""
+"""The block around `BurstFinder`: it finds bursts by their training sequence, and tags them."""
 
 from functools import partial
 
@@ -18,12 +18,27 @@ from .tags import TRAINING, Tag
 class preamble_sync(Block):
     """Passes the antennas' samples on unchanged, with a tag on the first sample of each training.
 
-    Inputs and outputs: one complex port an antenna, or with `vector_input` one vector port.
-    The tag's value is a dictionary of the burst's `carrier_offset` and `fit`. Other tags pass,
-    unless they have the same key. The options are those of `find_bursts`.
+    The tag's value is a dictionary of the burst's `carrier_offset` (in cycles per symbol) and its
+    `fit` (from 0 to 1). Other tags pass through, unless they have the same key.
 
-    Up to `latency` samples wait until they have been searched, or until the input pauses. If it
-    pauses early in a training, the tag says how many samples `late` it is.
+    Samples wait until they have been searched, or until the input pauses. If it pauses early in a
+    training, the training's first sample leaves before the burst is found. The tag then goes on the
+    next sample to leave, and its entry `late` says by how many samples it is late.
+
+    Args:
+        antennas: the number of antennas, from 1 to 256.
+        training_sequence: the known symbols, shaped ([users,] length). NaN is not known. The search
+            looks for the first user's training.
+        training_start_tag: the key of the tags to set (default "training").
+        vector_input: if True, the input and the output are each one vector port. By default each
+            has one complex port per antenna.
+        sps: samples per symbol, any number from 1 (the default) to 1024.
+        false_alarm_rate: the most false tags to expect per symbol (default 1e-9).
+        max_carrier_offset: the largest carrier offset to search, to either side, in cycles per
+            symbol (default 0.01, at most 0.5).
+
+    Attributes:
+        latency: the most samples that wait to be searched.
     """
 
     def __init__(
@@ -52,42 +67,46 @@ class preamble_sync(Block):
             raise ValueError("training_start_tag must not be empty: it is the key of the tags")
         self._ports = Ports(self._finder.antennas, "vector_input", vector_input)
         self._aligner = ChannelAligner("jpdf.preamble_sync", len(self._ports))
-        self._held = [np.empty(0, kind) for kind in self._ports.types]
-        self._origin = 0  # the finder's first row
-        self._passed = 0  # rows
+        self._held = [np.empty(0, dtype) for dtype in self._ports.types]
+        self._finder_origin = 0  # the block's row that the finder counts as its row 0
+        self._rows_passed = 0  # rows that have been output
         types = self._ports.types
         super().__init__("jpdf.preamble_sync", types, types, pause=LONG_PAUSE)
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
-        inputs, tags = self._aligner.align(inputs, tags, self._taken)
+        inputs, tags = self._aligner.align(inputs, tags, self._input_position)
         for tag in tags:
             if tag.key != self._key:
                 self.put_tags([tag.port], [tag])
-        self._mark(self._finder.process(self._ports.rows(inputs)))
+        self._tag_bursts(self._finder.process(self._ports.rows(inputs)))
         self._held = [np.concatenate(parts) for parts in zip(self._held, inputs, strict=True)]
-        return self._pass(max(self._origin + self._finder.settled - self._passed, 0))
+        return self._release(max(self._finder_origin + self._finder.settled - self._rows_passed, 0))
 
     def holds_back(self) -> bool:
         return len(self._held[0]) > 0
 
     def flush(self) -> list[np.ndarray]:
-        self._mark(self._finder.flush())
-        return self._pass(len(self._held[0]))
+        self._tag_bursts(self._finder.flush())
+        return self._release(len(self._held[0]))
 
     def restart(self) -> None:
-        self._finder, self._origin = self._new_finder(), self._taken - self._aligner.withheld
+        self._finder, self._finder_origin = (
+            self._new_finder(),
+            self._input_position - self._aligner.withheld,
+        )
         self._aligner.restart()
 
-    def _pass(self, count: int) -> list[np.ndarray]:
+    def _release(self, count: int) -> list[np.ndarray]:
+        """Removes and returns the first `count` held rows, as one array per port."""
         streams, self._held = self._held, [stream[count:] for stream in self._held]
-        self._passed += count
+        self._rows_passed += count
         return [stream[:count] for stream in streams]
 
-    def _mark(self, bursts: list[Burst]) -> None:
+    def _tag_bursts(self, bursts: list[Burst]) -> None:
         for burst in bursts:
-            start = self._origin + burst.start
+            start = self._finder_origin + burst.start
             fields = {"carrier_offset": burst.carrier_offset, "fit": burst.fit}
-            if start < self._passed:
-                fields["late"] = self._passed - start
-            tag = Tag(max(start, self._passed), self._key, pmt.to_pmt(fields))
+            if start < self._rows_passed:
+                fields["late"] = self._rows_passed - start
+            tag = Tag(max(start, self._rows_passed), self._key, pmt.to_pmt(fields))
             self.put_tags(range(len(self._ports)), [tag])

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Status messages: what they hold, and when the receiver sends them."""
+"""The receivers' status messages: what they hold, and when they are sent."""
 
 import heapq
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ PORT = pmt.intern("status")
 
 
 def fields(status: Status) -> dict[str, Any]:
+    """One user's status as plain Python values, for a PMT dictionary."""
     return {
         "state": status.state.name.lower(),
         "locked": bool(status.locked),
@@ -24,28 +25,40 @@ def fields(status: Status) -> dict[str, Any]:
 
 
 def publish(block: Any, statuses: Sequence[Status], symbol: int, **more: object) -> None:
-    """Send a dictionary for each user. `symbol` counts the block's output so far."""
+    """Sends one dictionary per user on the `status` port of `block`.
+
+    Args:
+        block: the block that sends them.
+        statuses: one status per user.
+        symbol: how many symbols the block has output so far.
+        **more: further entries for every dictionary.
+    """
     for user, status in enumerate(statuses):
         report = {"user": user, "symbol": symbol, **fields(status), **more}
         block.message_port_pub(PORT, dictionary(report))
 
 
 class ReportTimes:
-    """A report is due every `period` rows, at any row asked for, and at a new state or lock."""
+    """When a report is due: every `period` rows, at requested rows, and at a new state or lock."""
 
     def __init__(self, period: int) -> None:
         self.period = period
-        self._asked: list[int] = []
-        self._last: list[tuple[int, bool]] = []
+        self._requested_rows: list[int] = []
+        self._last_states: list[tuple[int, bool]] = []
 
-    def ask(self, row: int) -> None:
-        heapq.heappush(self._asked, row)
+    def request(self, row: int) -> None:
+        heapq.heappush(self._requested_rows, row)
 
     def next_after(self, row: int) -> int:
-        while self._asked and self._asked[0] <= row:
-            heapq.heappop(self._asked)
-        return min([row - row % self.period + self.period, *self._asked[:1]])
+        """The first row after `row` at which a periodic or a requested report is due."""
+        while self._requested_rows and self._requested_rows[0] <= row:
+            heapq.heappop(self._requested_rows)
+        return min([row - row % self.period + self.period, *self._requested_rows[:1]])
 
     def has_changed(self, statuses: Sequence[Status]) -> bool:
-        last, self._last = self._last, [(status.state, status.locked) for status in statuses]
-        return last != self._last
+        """Whether any user's state or lock differs from what it was at the previous call."""
+        last, self._last_states = (
+            self._last_states,
+            [(status.state, status.locked) for status in statuses],
+        )
+        return last != self._last_states

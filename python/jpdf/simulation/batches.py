@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The unit of work: a few trials of one link, through several receivers."""
+"""A worker's unit of work: a few trials of one link, each run through several receivers."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -13,13 +13,18 @@ from ..dsp.blas import one_thread
 from .link import Link, Trial
 from .receivers import Receiver
 
-# For each measurement's key, and each trial's number: the errors in each stretch of symbols.
-Counts = dict[str, dict[int, list[int]]]
+# By measurement key and then by trial number: the symbol errors in each of the measurement's bins.
+ErrorCounts = dict[str, dict[int, list[int]]]
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """One receiver on one link. Errors are counted between each two `edges`."""
+    """One receiver on one link: a point of a curve, or a whole learning curve.
+
+    Errors are counted in bins, and bin i runs from symbol `edges[i]` up to `edges[i + 1]`. A point
+    has one bin, which is all that follows the training. The names of these fields, and of the
+    link's and the receiver's, are part of `key`, which is stored.
+    """
 
     link: Link
     receiver: Receiver
@@ -27,28 +32,30 @@ class Measurement:
 
     @cached_property
     def key(self) -> str:
-        """Equal keys give equal counts, so saved trials can be used again."""
+        """Identifies the measurement. Equal keys give equal counts, so saved trials are reused."""
         return json.dumps({"gr-jpdf": __version__, **asdict(self)}, sort_keys=True)
 
     def errors_in(self, trial: Trial) -> list[int]:
-        so_far = np.concatenate([[0], np.cumsum(self.receiver.mistakes(trial))])
-        return np.diff(so_far[list(self.edges)]).tolist()
+        """Runs the receiver on `trial`, and returns the number of symbol errors in each bin."""
+        cumulative_errors = np.concatenate([[0], np.cumsum(self.receiver.mistakes(trial))])
+        return np.diff(cumulative_errors[list(self.edges)]).tolist()
 
 
 @dataclass(frozen=True)
 class Batch:
-    """For each trial's number, the measurements that need it. They share one link."""
+    """Some trials of one link, each with the measurements that need it."""
 
-    wanted: Mapping[int, Sequence[Measurement]]
-    version: str
+    measurements_by_trial: Mapping[int, Sequence[Measurement]]
+    version: str  # of the gr-jpdf that runs the sweep; a worker must have the same
 
 
-def run_batch(batch: Batch) -> Counts:
+def run_batch(batch: Batch) -> ErrorCounts:
+    """Draws each trial once, and runs all its measurements on it. This runs in a worker."""
     if batch.version != __version__:
         raise ValueError(f"a worker has gr-jpdf {__version__}, but the sweep has {batch.version}")
-    counts: Counts = {}
+    counts: ErrorCounts = {}
     with one_thread():
-        for number, measurements in batch.wanted.items():
+        for number, measurements in batch.measurements_by_trial.items():
             trial = Trial(measurements[0].link, number)
             for measurement in measurements:
                 counts.setdefault(measurement.key, {})[number] = measurement.errors_in(trial)

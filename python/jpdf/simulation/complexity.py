@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Operations per symbol, by the paper's Tables III and IV, and its PCR measure."""
+"""Operations per symbol, by the paper's Tables III and IV, and the paper's PCR measure.
+
+PCR is the ratio of a packet's success probability to the computation that the packet takes.
+"""
 
 from typing import NamedTuple
 
 from .. import checks
 
 ALGORITHMS = ("lms", "mser", "mser-jio", "mser-eig", "mser-mswf", "jpdf-paper", "jpdf-paper-auto")
-PACKET_SYMBOLS = 20
+PACKET_SYMBOLS = 20  # the default packet length for `pcr`
 
 
 class Operations(NamedTuple):
@@ -23,13 +26,21 @@ def operations(
     prefilter_length: int = 12,
     branches: int = 4,
 ) -> Operations:
-    """The paper's count, which is not that of this project's code. `weights` is antennas x window.
+    """The operations per symbol as the paper counts them, which is not a count of our code.
 
-    For `mser-eig` the paper gives only the order, which is returned. For `jpdf-paper-auto`, give
-    the longest lengths; the search among them is not counted.
+    For "mser-eig" the paper gives only the order, which is returned. For "jpdf-paper-auto", give
+    the longest lengths; the search among the lengths is not counted.
+
+    Args:
+        algorithm: one of ALGORITHMS.
+        weights: the length of the full filter: antennas x window, which is the paper's LP.
+        qam: True for the paper's count for QAM, and False for its count for BPSK.
+        rank: the paper's D, the length of each short filter.
+        prefilter_length: the paper's I.
+        branches: the paper's B.
     """
     checks.one_of("algorithm", algorithm, ALGORITHMS)
-    n = checks.whole("weights", weights, 1)  # LP
+    n = checks.whole("weights", weights, 1)
     d = checks.whole("rank", rank, 1)
     i = checks.whole("prefilter_length", prefilter_length, 1)
     b = checks.whole("branches", branches, 1)
@@ -57,7 +68,7 @@ def operations(
 
 
 def pcr(ser: float, multiplications: float, packet_symbols: int = PACKET_SYMBOLS) -> float:
-    """A packet's chance of success over its cost. `multiplications` is per symbol."""
+    """PCR = (1 - ser)^packet_symbols / (packet_symbols * multiplications per symbol)."""
     success = (1 - checks.real("ser", ser, 0, 1)) ** checks.whole(
         "packet_symbols", packet_symbols, 1
     )

@@ -13,8 +13,8 @@ else:
     import tomli as tomllib
 
 MAX_BYTES = 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # begins as UTF-16's mark does
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # must come first, because it begins with UTF-16's mark
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
@@ -22,7 +22,10 @@ _MARKS = (
 
 
 def read_settings(path: Path) -> dict[str, Any]:
-    """The file is UTF-8, or marks its encoding. Its lines may end in any way."""
+    """The settings in a TOML file, which is UTF-8 or has a byte-order mark.
+
+    Its lines may end in LF, CR LF or CR.
+    """
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
@@ -40,12 +43,12 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 
 def parse_value(text: str) -> Any:
-    """One value, as it would be written in the file. Raises ValueError if it is none."""
+    """Parses one value, written as in a TOML file. Raises ValueError if `text` is not one."""
     return tomllib.loads(f"value = {text}")["value"]
 
 
 def _decoded(path: Path, data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     try:
         text = data.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:

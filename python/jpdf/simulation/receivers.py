@@ -16,22 +16,30 @@ from ..receivers.streaming.detector import MAX_WINDOW, Detector
 from . import mmse
 from .link import Link, Trial
 
-MMSE = "mmse"
+MMSE = "mmse"  # the reference filter of mmse.py, which only a simulation can run
 ALGORITHMS = (*algorithms.ALGORITHMS, MMSE)
 DEFAULT_WINDOW = inspect.signature(Detector).parameters["window"].default
-MAX_SIGNATURE_VALUES = 2**25
+MAX_SIGNATURE_VALUES = 2**25  # complex numbers per trial, which bounds the memory
 
 
 def options_of(algorithm: str) -> list[str]:
-    """`oracle` and `known_channel` are switches here: the simulation supplies the arrays."""
+    """The names of the options that `algorithm` takes in a sweep.
+
+    `oracle` and `known_channel` are True or False here, and the simulation supplies the true
+    symbols and the true signature.
+    """
     if algorithm == MMSE:
         return ["window", "delay"]
-    own = ("known_channel" if n == "signature" else n for n in algorithms.options_of(algorithm))
-    return ["window", "delay", "adapt_after_training", *own]
+    algorithm_options = (
+        "known_channel" if n == "signature" else n for n in algorithms.options_of(algorithm)
+    )
+    return ["window", "delay", "adapt_after_training", *algorithm_options]
 
 
 @dataclass(frozen=True)
 class Receiver:
+    """The name of an algorithm, and the options that it runs with."""
+
     algorithm: str
     options: Mapping[str, Any]
 
@@ -45,7 +53,7 @@ class Receiver:
         return checks.flag("known_channel", self.options.get("known_channel", default))
 
     def check(self, link: Link) -> None:
-        """Raise now what a trial would raise later."""
+        """Raises now any ValueError that a trial of `link` would raise later."""
         if self.knows_channel and not link.is_symbol_spaced:
             raise ValueError(
                 "a known channel must be symbol-spaced: sps = 1, whole delays, "
@@ -61,13 +69,14 @@ class Receiver:
             checks.whole(name, link.samples_per_trial * window, 1, MAX_SIGNATURE_VALUES)
 
     def mistakes(self, trial: Trial) -> np.ndarray:
-        """Whether each of user 0's symbols was decided wrongly. A lost symbol is a mistake."""
+        """One bool per symbol of the wanted user: True if it was decided wrongly, or not at all."""
         decisions = self._decide(trial)[: trial.link.symbols]
         wrong = np.ones(trial.link.symbols, bool)
         wrong[: len(decisions)] = decisions != trial.indices[: len(decisions)]
         return wrong
 
     def _decide(self, trial: Trial) -> np.ndarray:
+        """The wanted user's decisions, as indices into the constellation."""
         link = trial.link
         if self.algorithm == MMSE:
             symbols = mmse.mmse_symbols(trial, *self._mmse_window())
@@ -75,6 +84,8 @@ class Receiver:
         given: dict[str, Any] = {"oracle": trial.sent if self.uses_oracle else None}
         detector = self._detector(link, **given)
         if self.knows_channel:
+            # The signature depends on the detector's window and delay, so a second detector is
+            # built with it.
             given["signature"] = trial.signature(detector.window, detector.delay)
             if "noise_power" in options_of(self.algorithm):
                 given["noise_power"] = self.options.get("noise_power", link.noise_power)
@@ -91,6 +102,7 @@ class Receiver:
         )
 
     def _mmse_window(self) -> tuple[int, int]:
+        """The window and the decision delay of the MMSE filter, in symbols."""
         window = checks.whole("window", self.options.get("window", DEFAULT_WINDOW), 1, MAX_WINDOW)
         delay = checks.whole("delay", self.options.get("delay", window - 1), 0, 2 * MAX_WINDOW)
         return window, delay

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The results of a sweep, and their files."""
+"""The results of a sweep, and their JSON, CSV and PNG files."""
 
 import csv
 import io
@@ -25,24 +25,38 @@ VERSION = 1
 
 
 _COLUMNS = [field.name for field in fields(Curve)]
-_FACTS, _ARRAYS = _COLUMNS[:3], _COLUMNS[3:]
+_SCALAR_COLUMNS, _ARRAY_COLUMNS = _COLUMNS[:3], _COLUMNS[3:]
 
 
 @dataclass(frozen=True)
 class SweepResults(Curves):
-    """The error rates of a sweep. `jpdf.sweep(**results.settings)` gives them again."""
+    """The error rates of a sweep. `jpdf.sweep(**results.settings)` gives them again.
 
-    reused_trials: int = 0  # taken from an earlier run
+    Args:
+        settings: the arguments of `sweep`, with the defaults filled in.
+        curves: one `Curve` per algorithm, by label. A curve has the arrays `ser`, `low`, `high`,
+            `errors`, `symbols` and `trials`, each with one entry per value in `values`.
+        reused_trials: how many trials were taken from an earlier run (default 0).
+    """
+
+    reused_trials: int = 0
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "SweepResults":
-        """Read the JSON file that `save` wrote."""
+        """Reads results that `save` wrote.
+
+        Args:
+            path: the JSON file.
+        """
         try:
             stored = json.loads(Path(path).read_bytes())
             if (stored["format"], stored["version"]) != (FORMAT, VERSION):
                 raise ValueError(f"it is {stored['format']!r}, version {stored['version']}")
             curves = {
-                label: Curve(*(c[name] for name in _FACTS), *(np.array(c[n]) for n in _ARRAYS))
+                label: Curve(
+                    *(c[name] for name in _SCALAR_COLUMNS),
+                    *(np.array(c[n]) for n in _ARRAY_COLUMNS),
+                )
                 for label, c in stored["curves"].items()
             }
             return cls(stored["settings"], curves)
@@ -50,7 +64,12 @@ class SweepResults(Curves):
             raise ValueError(f"{path} is not a {FORMAT} of version {VERSION}: {error}") from error
 
     def save(self, stem: str | PathLike[str], *, plot: bool = True) -> None:
-        """Write `stem` with .json, .csv and .png added."""
+        """Writes the results as JSON, as CSV and as a plot.
+
+        Args:
+            stem: the path of the files, to which ".json", ".csv" and ".png" are added.
+            plot: whether to write the PNG file (default True).
+        """
         write_whole(Path(f"{stem}.json"), self._json().encode())
         write_whole(Path(f"{stem}.csv"), self._csv().encode())
         if plot:
@@ -85,21 +104,25 @@ class SweepResults(Curves):
     def _csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(["label", *_FACTS, self.parameter, *_ARRAYS])
+        writer.writerow(["label", *_SCALAR_COLUMNS, self.parameter, *_ARRAY_COLUMNS])
         for label, curve in self.curves.items():
-            facts = [_inert(label), *(getattr(curve, name) for name in _FACTS)]
-            columns = [getattr(curve, name).tolist() for name in _ARRAYS]
+            scalars = [
+                _spreadsheet_safe(label),
+                *(getattr(curve, name) for name in _SCALAR_COLUMNS),
+            ]
+            columns = [getattr(curve, name).tolist() for name in _ARRAY_COLUMNS]
             for value, *numbers in zip(self.values, *columns, strict=True):
-                writer.writerow([*facts, value, *numbers])
+                writer.writerow([*scalars, value, *numbers])
         return text.getvalue()
 
 
 def results_of(plan: Plan, tallies: Mapping[str, Tally], reused: int) -> SweepResults:
+    """The results of a finished plan, from the tally of each measurement's key."""
     return SweepResults(plan.settings, {s.label: _curve(s, tallies) for s in plan.series}, reused)
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    """A kill leaves the old file or the new one, never a part."""
+    """Writes a file atomically: a kill leaves the old file or the new one, never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.part")
     with checks.writing(path):
@@ -113,8 +136,8 @@ def write_whole(path: Path, data: bytes) -> None:
 def _curve(series: Series, tallies: Mapping[str, Tally]) -> Curve:
     points = []
     for measurement in series.measurements:
-        stretches = np.array(tallies[measurement.key].counted).T
-        for errors, length in zip(stretches, np.diff(measurement.edges).tolist(), strict=True):
+        errors_by_bin = np.array(tallies[measurement.key].counted).T
+        for errors, length in zip(errors_by_bin, np.diff(measurement.edges).tolist(), strict=True):
             total, symbols = errors.sum(), length * len(errors)
             points.append((total / symbols, *interval(errors, length), total, symbols, len(errors)))
     receivers = [each.receiver for each in series.measurements]
@@ -126,6 +149,6 @@ def _curve(series: Series, tallies: Mapping[str, Tally]) -> Curve:
     )
 
 
-def _inert(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+def _spreadsheet_safe(text: str) -> str:
+    """Quotes text that starts like a formula, because a spreadsheet would run it."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

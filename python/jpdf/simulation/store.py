@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Keeps each finished trial on disk, so that a sweep can resume."""
+"""Keeps each finished trial's error counts in an SQLite file, so that a sweep can resume."""
 
 import json
 import sqlite3
@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .batches import Counts
+from .batches import ErrorCounts
 
 FILE_NAME = "trials.sqlite"
 VERSION = 1
@@ -20,7 +20,7 @@ _SCHEMA = f"""
     PRAGMA user_version = {VERSION};
     COMMIT;
 """
-_ID = "(SELECT id FROM measurements WHERE key = ?)"
+_MEASUREMENT_ID = "(SELECT id FROM measurements WHERE key = ?)"
 
 
 class Store:
@@ -30,7 +30,7 @@ class Store:
         if folder is not None:
             folder.mkdir(parents=True, exist_ok=True)
         self._path = ":memory:" if folder is None else folder / FILE_NAME
-        with self._explained():
+        with self._naming_the_file():
             self._database = sqlite3.connect(self._path, timeout=60)
             (version,) = self._database.execute("PRAGMA user_version").fetchone()
             if version == 0:
@@ -43,23 +43,29 @@ class Store:
         self._database.close()
 
     def load(self, key: str) -> dict[int, list[int]]:
-        query = f"SELECT trial, errors FROM trials WHERE measurement = {_ID}"
-        with self._explained():
+        """The saved errors of the measurement with this key, by trial number and then by bin."""
+        query = f"SELECT trial, errors FROM trials WHERE measurement = {_MEASUREMENT_ID}"
+        with self._naming_the_file():
             return {n: json.loads(errors) for n, errors in self._database.execute(query, [key])}
 
-    def save(self, counts: Counts) -> None:
-        with self._explained(), self._database as database:
+    def save(self, counts: ErrorCounts) -> None:
+        with self._naming_the_file(), self._database as database:
             for key, trials in counts.items():
                 database.execute("INSERT OR IGNORE INTO measurements (key) VALUES (?)", [key])
                 rows = ((key, number, json.dumps(errors)) for number, errors in trials.items())
-                database.executemany(f"INSERT OR REPLACE INTO trials VALUES ({_ID}, ?, ?)", rows)
+                database.executemany(
+                    f"INSERT OR REPLACE INTO trials VALUES ({_MEASUREMENT_ID}, ?, ?)", rows
+                )
 
     def forget(self, keys: Collection[str]) -> None:
-        with self._explained(), self._database as database:
-            database.executemany(f"DELETE FROM trials WHERE measurement = {_ID}", zip(keys))
+        """Deletes the trials of the measurements with these keys."""
+        with self._naming_the_file(), self._database as database:
+            database.executemany(
+                f"DELETE FROM trials WHERE measurement = {_MEASUREMENT_ID}", zip(keys)
+            )
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _naming_the_file(self) -> Iterator[None]:
         try:
             yield
         except (sqlite3.Error, json.JSONDecodeError) as error:

@@ -13,20 +13,25 @@ from dataclasses import dataclass
 import loky
 
 from .. import checks
-from .batches import Batch, Counts, run_batch
+from .batches import Batch, ErrorCounts, run_batch
 
 MAX_WORKERS = 1024
 CONNECT_SECONDS = 10
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD_ENVIRONMENT = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
 
 
 @dataclass(frozen=True)
 class Pool:
-    submit: Callable[[Batch], "Future[Counts]"]
+    """Runs batches. `submit` starts one, and returns a future of its error counts."""
+
+    submit: Callable[[Batch], "Future[ErrorCounts]"]
     capacity: Callable[[], int]  # how many batches to have under way; 0 while it has no workers
 
 
 def open_pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
+    """A context manager that gives a pool. The arguments are those of `sweep`."""
     if scheduler is not None:
         if workers is not None:
             raise ValueError("give workers or scheduler, not both: a cluster has its own workers")
@@ -39,8 +44,8 @@ def open_pool(workers: int | None, scheduler: str | None) -> AbstractContextMana
 
 @contextmanager
 def _this_process() -> Iterator[Pool]:
-    def submit(batch: Batch) -> "Future[Counts]":
-        future: Future[Counts] = Future()
+    def submit(batch: Batch) -> "Future[ErrorCounts]":
+        future: Future[ErrorCounts] = Future()
         future.set_result(run_batch(batch))
         return future
 
@@ -51,38 +56,40 @@ def _this_process() -> Iterator[Pool]:
 def _local_cores(count: int) -> Iterator[Pool]:
     # Unlike multiprocessing, loky neither forks a threaded process nor reruns the user's script.
     executor = loky.ProcessPoolExecutor(
-        count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+        count, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD_ENVIRONMENT
     )
-    with _ctrl_c_held_back() as let_through:
+    with _signals_deferred() as deliver_signals:
 
-        def submit(batch: Batch) -> "Future[Counts]":
-            let_through()
+        def submit(batch: Batch) -> "Future[ErrorCounts]":
+            deliver_signals()
             return executor.submit(run_batch, batch)
 
         def capacity() -> int:
-            let_through()
+            deliver_signals()
             return count + 1
 
         try:
             yield Pool(submit, capacity)
         except loky.BrokenProcessPool as error:
-            let_through()  # Ctrl-C ends a worker that is still starting
+            deliver_signals()  # Ctrl-C ends a worker that is still starting
             raise OSError("a worker died, perhaps for want of memory; try fewer workers") from error
         finally:
             executor.shutdown(kill_workers=True)
 
 
 @contextmanager
-def _ctrl_c_held_back() -> Iterator[Callable[[], None]]:
-    """Raised inside the executor or a future, it can leave a lock taken, and the shutdown hangs.
+def _signals_deferred() -> Iterator[Callable[[], None]]:
+    """Defers Ctrl-C, and yields a function that delivers it at a safe moment.
 
-    The handlers of SIGTERM and SIGHUP wait too, because the command line's raise the same.
+    If KeyboardInterrupt is raised inside the executor or a future, it can leave a lock held, and
+    the shutdown then hangs. SIGTERM and SIGHUP are deferred too, because the command line's
+    handlers for them raise in the same way.
     """
-    pressed: list[int] = []
+    pending: list[int] = []
 
-    def let_through() -> None:
-        while pressed:
-            number = pressed.pop(0)
+    def deliver_signals() -> None:
+        while pending:
+            number = pending.pop(0)
             handlers[number](number, None)
 
     handlers: dict[int, Callable[..., object]] = {}
@@ -92,17 +99,17 @@ def _ctrl_c_held_back() -> Iterator[Callable[[], None]]:
             is_foreign = number == signal.SIGINT and handler is not signal.default_int_handler
             if callable(handler) and not is_foreign:
                 handlers[number] = handler
-                signal.signal(number, lambda received, _: pressed.append(received))
+                signal.signal(number, lambda received, _: pending.append(received))
     try:
-        yield let_through
+        yield deliver_signals
     finally:
         for held, previous in handlers.items():
             signal.signal(held, previous)
-    let_through()
+    deliver_signals()
 
 
-def _serve(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and ends if its parent is killed."""
+def _start_worker(parent: int) -> None:
+    """Makes a worker leave Ctrl-C to its `parent` process, and end if that process is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:

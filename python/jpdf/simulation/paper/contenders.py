@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's two test cases, and the algorithms in its figures with their parameters."""
+"""The paper's two test cases, and the algorithms in its figures with their parameters.
+
+The paper's D is `rank`, its I is `prefilter_length`, and its B is `branches`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,18 +10,21 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Case:
+class PaperCase:
+    """One of the paper's two sets of conditions, BPSK or 16-QAM, with its step sizes."""
+
     title: str
     constellation: str
     users: int
     snr_db: float
-    doppler: float
+    doppler: float  # cycles per symbol
     rank: int
-    steps: Mapping[str, float]  # Table V or VI
-    retuned_steps: Mapping[str, float]  # near the best of a scan by octaves, on another seed
-    doppler_steps: tuple[float, ...]  # of the paper's algorithms, at each of DOPPLERS
-    snrs_db: tuple[int, ...]
-    user_counts: tuple[int, ...]
+    steps: Mapping[str, float]  # by algorithm, from the paper's Table V or VI
+    # The rivals' step sizes that were near the best in a scan by octaves, on another seed.
+    retuned_steps: Mapping[str, float]
+    doppler_steps: tuple[float, ...]  # the step size of the paper's receivers at each of DOPPLERS
+    snrs_db: tuple[int, ...]  # the points of the experiment that varies the SNR
+    user_counts: tuple[int, ...]  # the points of the experiment that varies the users
 
     @property
     def is_qam(self) -> bool:
@@ -27,7 +33,7 @@ class Case:
 
 DOPPLERS = (1e-6, 1e-5, 1e-4, 1e-3)
 PREFILTER_LENGTH = 12
-BPSK = Case(
+BPSK = PaperCase(
     title="BPSK",
     constellation="bpsk",
     users=6,
@@ -47,7 +53,7 @@ BPSK = Case(
     snrs_db=(0, *range(4, 19, 2)),
     user_counts=(1, 2, 4, 6, 8, 10, 12, 16),
 )
-QAM = Case(
+QAM = PaperCase(
     title="16-QAM",
     constellation="16qam",
     users=3,
@@ -72,7 +78,7 @@ CASES = (BPSK, QAM)
 
 @dataclass(frozen=True)
 class Contender:
-    """An entry of a sweep's `algorithms`, and how its curve is drawn."""
+    """One curve of a figure: its entry in a sweep's `algorithms`, and its Matplotlib style."""
 
     label: str
     entry: Mapping[str, Any]
@@ -80,21 +86,25 @@ class Contender:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """A way to choose the branch."""
+class BranchSelection:
+    """One way for the paper's receiver to choose among its branches.
 
-    suffix: str
-    options: Mapping[str, Any]
-    line: Mapping[str, str]
+    The paper keeps the branch whose output is nearest to the transmitted symbol. A real receiver
+    does not know that symbol, so the figures show this "oracle" beside practical choices.
+    """
+
+    suffix: str  # added to the curve's label
+    options: Mapping[str, Any]  # the algorithm's options that make this choice
+    line: Mapping[str, str]  # the curve's line style
 
 
 _HOLLOW = {"linestyle": "-.", "markerfacecolor": "white"}
-ORACLE = Reading(" (oracle)", {"oracle": True}, {"linestyle": "--"})
-UNIT_GAIN = Reading(
+ORACLE = BranchSelection(" (oracle)", {"oracle": True}, {"linestyle": "--"})
+UNIT_GAIN = BranchSelection(
     ", unit gain (oracle)", {"oracle": True, "unit_gain_distance": True}, {"linestyle": ":"}
 )
-TRAINING = Reading("", {}, {})
-DECISIONS = Reading(", by decisions", {"selection": "decisions"}, _HOLLOW)
+TRAINING = BranchSelection("", {}, {})
+DECISIONS = BranchSelection(", by decisions", {"selection": "decisions"}, _HOLLOW)
 
 MARKERS = "osD^P"
 _AS_IN_THE_PAPER = {"known_channel": True, "delay": 0}
@@ -108,14 +118,29 @@ REFERENCES = (
 )
 
 
-def readings(case: Case) -> tuple[Reading, ...]:
+def branch_selections(case: PaperCase) -> tuple[BranchSelection, ...]:
+    """The ways of choosing a branch that every figure shows for this case."""
     return (ORACLE, UNIT_GAIN, TRAINING) if case.is_qam else (ORACLE, TRAINING)
 
 
 def proposed(
-    case: Case, name: str, shade: int, reading: Reading, auto: bool = False, **options: Any
+    case: PaperCase,
+    name: str,
+    color_number: int,
+    branch_selection: BranchSelection,
+    auto: bool = False,
+    **options: Any,
 ) -> Contender:
-    """The paper's receiver. `options` replace the parameters of its tables."""
+    """The receiver that the paper proposes, as printed.
+
+    Args:
+        case: gives the default parameters, from the paper's tables.
+        name: the curve's label, without the suffix of `branch_selection`.
+        color_number: chooses the curve's colour and marker, from 0 to 4.
+        branch_selection: how the branch is chosen.
+        auto: whether the receiver chooses its own lengths D and I.
+        **options: replace the parameters of the paper's tables.
+    """
     algorithm = "jpdf-paper-auto" if auto else "jpdf-paper"
     entry = {
         "algorithm": algorithm,
@@ -125,20 +150,26 @@ def proposed(
         "prefilter_length": PREFILTER_LENGTH,
         **({"min_rank": 6, "min_prefilter_length": 6} if auto else {}),
         **_AS_IN_THE_PAPER,
-        **reading.options,
+        **branch_selection.options,
         **options,
     }
-    style = {"color": f"C{shade}", "marker": MARKERS[shade], **reading.line}
-    return Contender(name + reading.suffix, entry, style)
+    style = {"color": f"C{color_number}", "marker": MARKERS[color_number], **branch_selection.line}
+    return Contender(name + branch_selection.suffix, entry, style)
 
 
-def variants(case: Case, **options: Any) -> list[Contender]:
-    """With fixed and with automatic lengths, for two and four branches, in each reading."""
+def variants(case: PaperCase, **options: Any) -> list[Contender]:
+    """The paper's receiver with fixed and automatic lengths, for B = 2 and 4, in each selection."""
     found = []
-    for shade, (auto, branches) in enumerate([(False, 2), (False, 4), (True, 2), (True, 4)]):
+    for color_number, (auto, branches) in enumerate([(False, 2), (False, 4), (True, 2), (True, 4)]):
         name = f"jpdf-paper{'-auto' if auto else ''} B={branches}"
-        ways = (*readings(case), *([DECISIONS] if (auto, branches) == (False, 4) else []))
-        found += [proposed(case, name, shade, w, auto, branches=branches, **options) for w in ways]
+        selections = (
+            *branch_selections(case),
+            *([DECISIONS] if (auto, branches) == (False, 4) else []),
+        )
+        found += [
+            proposed(case, name, color_number, w, auto, branches=branches, **options)
+            for w in selections
+        ]
     return found
 
 
@@ -149,8 +180,11 @@ def summed(name: str = "mser-jpdf", **options: Any) -> Contender:
     return Contender(name, entry, style)
 
 
-def rivals(case: Case) -> list[Contender]:
-    """Those that have a step in the paper's tables run with it, and with a retuned one."""
+def rivals(case: PaperCase) -> list[Contender]:
+    """The algorithms that the paper compares itself with.
+
+    Each that has a step size in the paper's tables runs twice: with that step, and retuned.
+    """
     found = []
     for marker, (name, color) in zip(MARKERS, _RIVAL_COLORS.items(), strict=False):
         entry = {"algorithm": name, **_AS_IN_THE_PAPER}

@@ -15,7 +15,8 @@ from .contenders import CASES, PREFILTER_LENGTH
 from .experiments import WINDOW, Experiment
 
 _CONDITIONS = {"users": "{} users", "snr_db": "{} dB", "doppler": "Doppler {:g}"}
-COUNTED = {  # label: the algorithm, and its branches
+# The curves of the complexity figure. Each label has an algorithm and its number of branches.
+COUNTED = {
     "jpdf-paper B=2": ("jpdf-paper", 2),
     "jpdf-paper B=4": ("jpdf-paper", 4),
     "mser-jio": ("mser-jio", 1),
@@ -26,7 +27,7 @@ COUNTED = {  # label: the algorithm, and its branches
 
 
 def experiment_figure(runs: Sequence[tuple[Experiment, SweepResults]]) -> Figure:
-    """A column for each test case, and a row for each panel, with its legend at the side."""
+    """A figure with one column per test case and one row per panel, with legends at the side."""
     titles = list(runs[0][0].panels)
     figure = Figure(figsize=(12, 4.3 * len(titles)), layout="constrained")
     ratios = [*(1 for _ in runs), 0.7]
@@ -47,6 +48,7 @@ def experiment_figure(runs: Sequence[tuple[Experiment, SweepResults]]) -> Figure
 
 
 def complexity_figure() -> Figure:
+    """The paper's operation counts against the number of antennas."""
     figure = Figure(figsize=(11.5, 6.5), layout="constrained")
     grid, antennas = figure.subplots(2, len(CASES), sharex=True, sharey=True), range(10, 101, 10)
     for kind, row in zip(("multiplications", "additions"), grid, strict=True):
@@ -58,7 +60,7 @@ def complexity_figure() -> Figure:
                     antennas, [getattr(c, kind) for c in counts], "o-", ms=3, label=label
                 )
             panel.set(
-                title=f"{case.title}, D=10, I=12", xlabel="antennas", ylabel=f"{kind} a symbol"
+                title=f"{case.title}, D=10, I=12", xlabel="antennas", ylabel=f"{kind} per symbol"
             )
             panel.grid(color="0.9")
     grid[0, -1].legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
@@ -66,7 +68,7 @@ def complexity_figure() -> Figure:
 
 
 def small_png(figure: Figure) -> bytes:
-    """With a palette, which takes a third of the space."""
+    """The figure as a PNG with a palette of 256 colours, which takes a third of the space."""
     image, data = Image.open(io.BytesIO(plots.png(figure, dpi=100))), io.BytesIO()
     paletted = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
     paletted.save(data, "png", optimize=True)

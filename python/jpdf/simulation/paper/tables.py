@@ -7,29 +7,32 @@ import numpy as np
 
 from ..complexity import ALGORITHMS, operations, pcr
 from ..results import Curve, SweepResults
-from .contenders import CASES, PREFILTER_LENGTH, Case, readings
+from .contenders import CASES, PREFILTER_LENGTH, PaperCase, branch_selections
 from .experiments import ANTENNAS, WINDOW
 
 PCR_SNRS_DB = (0, 4, 8, 12)
-TARGET_SER = {"bpsk": 1e-3, "16qam": 2e-2}  # at which the paper states its gains
+# The error rates at which the paper states its gains.
+TARGET_SER = {"bpsk": 1e-3, "16qam": 2e-2}
 
 # For each experiment that was run: the results of each of CASES.
 Outcomes = Mapping[str, Sequence[SweepResults]]
 
 
 def report(outcomes: Outcomes) -> str:
+    """Every table that can be made from these outcomes, as one Markdown page."""
     sections = []
     for n, case in enumerate(CASES):
-        own = {name: results[n] for name, results in outcomes.items()}
-        for title, rows in _tables(case, own):
+        case_results = {name: results[n] for name, results in outcomes.items()}
+        for title, rows in _tables(case, case_results):
             sections.append(f"## {case.title}: {title}\n\n{_markdown(rows)}\n")
     return "\n".join(["# The paper's tables, and its claims as measured\n", *sections])
 
 
 def crossing(values: Sequence[float], curve: Curve, target: float, *, falling: bool) -> str:
-    """The value at which the SER first passes the target, on a logarithmic scale of SER.
+    """The value at which the SER first passes `target`, as text. log(SER) is interpolated.
 
-    A curve with no errors at a point is taken to be at its bound there.
+    `falling` says whether the SER falls as the value rises. A point with no errors is taken to be
+    at its upper bound.
     """
     excess = np.log(np.where(curve.errors > 0, curve.ser, curve.high) / target)
     has_passed = excess <= 0 if falling else excess > 0
@@ -42,30 +45,33 @@ def crossing(values: Sequence[float], curve: Curve, target: float, *, falling: b
     return f"{values[n - 1] + share * (values[n] - values[n - 1]):.1f}"
 
 
-def _tables(case: Case, own: Mapping[str, SweepResults]) -> Iterator[tuple[str, Iterable[list]]]:
-    yield f"operations a symbol at {ANTENNAS} antennas", _complexity(case)
-    if "snr" in own:
-        yield "PCR", _pcr(case, own["snr"])
-        yield f"ranking at {case.snr_db} dB", _ranking(case, own["snr"])
+def _tables(
+    case: PaperCase, case_results: Mapping[str, SweepResults]
+) -> Iterator[tuple[str, Iterable[list]]]:
+    """The title and the rows of each table for one test case. The first row is the header."""
+    yield f"operations per symbol at {ANTENNAS} antennas", _complexity(case)
+    if "snr" in case_results:
+        yield "PCR", _pcr(case, case_results["snr"])
+        yield f"ranking at {case.snr_db} dB", _ranking(case, case_results["snr"])
     for name, falling, what in (("snr", True, "SNR (dB)"), ("users", False, "users")):
-        if name in own:
-            target, values = TARGET_SER[case.constellation], own[name].values
+        if name in case_results:
+            target, values = TARGET_SER[case.constellation], case_results[name].values
             rows = [
                 [label, crossing(values, curve, target, falling=falling)]
-                for label, curve in own[name].curves.items()
+                for label, curve in case_results[name].curves.items()
             ]
             yield f"{what} at SER {target:g}", [["algorithm", what], *rows]
     for name in ("branches", "convergence", "convergence-trained"):
-        if name in own:
-            yield f"SER over time ({name})", _over_time(own[name])
+        if name in case_results:
+            yield f"SER over time ({name})", _over_time(case_results[name])
 
 
-def _operations(case: Case, algorithm: str, branches: int) -> tuple[float, float]:
+def _operations(case: PaperCase, algorithm: str, branches: int) -> tuple[float, float]:
     sizes = {"rank": case.rank, "prefilter_length": PREFILTER_LENGTH, "branches": branches}
     return operations(algorithm, ANTENNAS * WINDOW, qam=case.is_qam, **sizes)
 
 
-def _complexity(case: Case) -> Iterator[list]:
+def _complexity(case: PaperCase) -> Iterator[list]:
     yield ["algorithm", "multiplications", "additions"]
     for name in ALGORITHMS[:-1]:
         for branches in (2, 4) if name == "jpdf-paper" else (1,):
@@ -74,10 +80,12 @@ def _complexity(case: Case) -> Iterator[list]:
             yield [label, *(f"{order}{n:.0f}" for n in _operations(case, name, branches))]
 
 
-def _pcr(case: Case, results: SweepResults) -> Iterator[list]:
+def _pcr(case: PaperCase, results: SweepResults) -> Iterator[list]:
     costs = {
-        f"jpdf-paper B={branches}{reading.suffix}": _operations(case, "jpdf-paper", branches)[0]
-        for reading in readings(case)
+        f"jpdf-paper B={branches}{branch_selection.suffix}": _operations(
+            case, "jpdf-paper", branches
+        )[0]
+        for branch_selection in branch_selections(case)
         for branches in (2, 4)
     }
     for name in ("mser-mswf", "mser-jio"):
@@ -88,7 +96,7 @@ def _pcr(case: Case, results: SweepResults) -> Iterator[list]:
         yield [label, *(f"{pcr(rate, cost):.2e}" for rate in rates)]
 
 
-def _ranking(case: Case, results: SweepResults) -> Iterator[list]:
+def _ranking(case: PaperCase, results: SweepResults) -> Iterator[list]:
     n = results.values.index(case.snr_db)
     yield ["algorithm", "SER (95% interval)", "trials"]
     for label, curve in sorted(results.curves.items(), key=lambda item: item[1].ser[n]):
