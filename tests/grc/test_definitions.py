@@ -90,6 +90,8 @@ def test_defaults_are_those_of_python(name):
     parameters = inspect.signature(getattr(jpdf, name.removeprefix("jpdf_"))).parameters
     for drawn in DEFINITIONS[name]["parameters"]:
         default = getattr(parameters.get(drawn["id"]), "default", None)
+        if (name, drawn["id"]) == ("jpdf_channel_emulator", "snr_db"):
+            continue  # Python's default is no noise, while GRC starts with a visible 20 dB
         if isinstance(default, str | int | float):
             given = drawn["default"]
             assert (given if drawn["dtype"] == "string" else literal_eval(given)) == default

@@ -39,8 +39,8 @@ class beam_pattern(Block):
 
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
         weights = np.nan_to_num(inputs[0]).reshape(-1, *self._shape)
-        # gain(angle) = sum over taps of |sum over antennas n of w[n, tap] a[n]|^2, where a[n] =
-        # exp(2j pi spacing n sin(angle)).
+        # gain(angle) = sum over taps of |sum over antennas n of w[n, tap] a[n]|^2,
+        # where the steering vector is a[n] = exp(2j pi spacing n sin(angle)).
         powers = (abs(self._steering_vectors @ weights) ** 2).sum(axis=-1)
         peaks = np.maximum(powers.max(axis=-1, keepdims=True), np.finfo(float).tiny)
         return [10 * np.log10(np.maximum(powers / peaks, 10 ** (FLOOR_DB / 10)))]

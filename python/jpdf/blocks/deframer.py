@@ -14,7 +14,7 @@ from .arguments import IgnoredTagWarning, tag_key
 from .base import Block
 from .burst_layout import burst_template
 from .instruction import SwitchInstruction
-from .tags import GAP, SWITCH, Tag, training_start
+from .tags import GAP, REPEATED_TAG_GUARD, SWITCH, Tag, training_start
 
 
 class deframer(Block):
@@ -49,7 +49,9 @@ class deframer(Block):
     ) -> None:
         self._template = burst_template(training_sequence, burst_length)[None]
         self._payload_places = np.flatnonzero(np.isnan(self._template))
-        self._schedule = Schedule(period=training_period, burst_length=burst_length, guard=2)
+        self._schedule = Schedule(
+            period=training_period, burst_length=burst_length, guard=REPEATED_TAG_GUARD
+        )
         self._schedule.check_fits(self._template)
         self._start_key = tag_key("training_start_tag", training_start_tag)
         self._ignored_tags = IgnoredTagWarning("jpdf.deframer", self._start_key)

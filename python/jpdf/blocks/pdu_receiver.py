@@ -30,7 +30,7 @@ class Reception(Protocol):
     def start(self) -> int: ...
 
 
-ReceptionT = TypeVar("FoundT", bound=Reception, covariant=True)
+ReceptionT = TypeVar("ReceptionT", bound=Reception, covariant=True)
 
 
 class Engine(Protocol[ReceptionT]):

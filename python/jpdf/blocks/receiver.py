@@ -8,7 +8,7 @@ The input passes through three stages, and this file connects them:
 training that a search has found.
 3. `Detector` turns the rows into symbols.
 
-`RadioMonitor` finds the gaps in the stream, and `TrainingScheduler` starts the trainings.
+`RadioMonitor` finds the gaps in the stream, and `TrainingController` starts the trainings.
 """
 
 import math
@@ -35,7 +35,7 @@ from .lock_warning import LockWarning
 from .ports import Ports
 from .radio import Gap, RadioMonitor
 from .tags import GAP, STALE, SWITCH, Tag, tag_field, training_start, without_antenna_copies
-from .training_scheduler import TrainingScheduler
+from .training_controller import TrainingController
 
 DIAGNOSTICS = ("decisions", "state", "weights")
 # CPU time per call, for each user on up to 8 antennas. Calls are kept short because a radio's
@@ -86,8 +86,8 @@ class receiver(Block):
             training does not repeat.
         burst_length: symbols from a training's start until the receiver goes idle. With None (the
             default), it never does.
-        **options: the algorithm's own options. `Detector` describes those of every algorithm. The
-            default algorithm chooses its options from the data unless they are given:
+        **options: the algorithm's own options. docs/paper.md lists those of the other algorithms.
+            The default algorithm chooses its options from the data unless they are given:
             branches: how many branches, each a prefilter and a short filter, are summed.
             rank: taps per short filter.
             prefilter_length: taps per prefilter.
@@ -152,7 +152,7 @@ class receiver(Block):
         self._lock_warning = LockWarning("jpdf.receiver", self._detector.sps)
         self._backlog = Backlog(self._ports)
         self._symbols_out = 0  # symbols that the detector has given back
-        self._scheduler = TrainingScheduler(self._detector, self._backlog, self._limits, training)
+        self._controller = TrainingController(self._detector, self._backlog, self._limits, training)
         self._trains_at_next_row = not self._start_key
         # What the detector has given during the present call, until `_outputs` collects it.
         self._detections: list[Detection] = []
@@ -182,7 +182,7 @@ class receiver(Block):
         """
         with self._lock:
             self._detector.reset()
-            if not self._scheduler.train_at_next_period() and not self._backlog.is_searching:
+            if not self._controller.train_at_next_period() and not self._backlog.is_searching:
                 self._trains_at_next_row = not self._start_key
 
     def set_training_sequence(self, training_sequence: ArrayLike) -> None:
@@ -193,13 +193,13 @@ class receiver(Block):
                 users as before.
         """
         with self._lock:
-            if self._scheduler.training is None and not is_given(training_sequence):
+            if self._controller.training is None and not is_given(training_sequence):
                 return  # GRC passes an empty sequence when a training switch is in use
             training = self._checked_training(training_sequence)
             self._check_users(training)
-            self._scheduler.training = training
+            self._controller.training = training
             self._lock_warning.forget_lock()
-            self._scheduler.train_at_next_period()
+            self._controller.train_at_next_period()
 
     def set_adapt_after_training(self, adapt_after_training: bool) -> None:
         """Chooses what the receiver does after a training.
@@ -223,20 +223,20 @@ class receiver(Block):
     def process(self, inputs: list[np.ndarray], tags: list[Tag]) -> list[np.ndarray]:
         self._ignored_tags.watch(tags)
         self._backlog.add(*self._aligner.align(inputs, tags, self._input_position))
-        if self._trains_at_next_row and self._scheduler.training is not None:
+        if self._trains_at_next_row and self._controller.training is not None:
             self._train(self._row)
         self._trains_at_next_row = False
         self._advance(is_flushing=False)
         return self._outputs()
 
     def holds_back(self) -> bool:
-        return len(self._backlog) > 0 or self._scheduler.symbols_owed(self._symbols_out) > 0
+        return len(self._backlog) > 0 or self._controller.symbols_owed(self._symbols_out) > 0
 
     def flush(self) -> list[np.ndarray]:
         self._advance(is_flushing=True)
         # The last symbols of a complete burst wait only for the decision delay. Zeros push them
         # out, and stand in for the same number of rows if the input goes on.
-        while owed := self._scheduler.symbols_owed(self._symbols_out):
+        while owed := self._controller.symbols_owed(self._symbols_out):
             silence = np.zeros((math.ceil(owed * self._detector.sps), self._detector.antennas), "F")
             self._backlog.skip(len(silence))
             self._detect(silence)
@@ -264,11 +264,11 @@ class receiver(Block):
                 self._read_tags(tags)
             if burst := self._backlog.due_training(is_flushing):
                 self._train_at_found_burst(burst)
-            if self._row >= self._scheduler.check_row:
-                self._scheduler.check(self._symbols_out)
+            if self._row >= self._controller.check_row:
+                self._controller.check(self._symbols_out)
             reports = self._has_status_subscribers or self._gives_weights()
             report_row = self._reports.next_after(self._row) if reports else math.inf
-            stop = min(report_row, self._scheduler.check_row, self._lock_warning.check_row)
+            stop = min(report_row, self._controller.check_row, self._lock_warning.check_row)
             streams = self._backlog.take(stop, is_flushing)
             if not len(streams[0]):
                 break
@@ -280,7 +280,7 @@ class receiver(Block):
         detection = self._detector.process(rows)
         self._detections.append(detection)
         self._lock_warning.watch(detection, self._row)
-        self._scheduler.watch(detection.symbols[0], self._symbols_out)
+        self._controller.watch(detection.symbols[0], self._symbols_out)
         self._symbols_out += len(detection.states)
         if self._gives_weights() and self._row % self._reports.period == 0:
             self._weights.append(self._detector.weights.ravel())
@@ -312,7 +312,7 @@ class receiver(Block):
         if (
             not self._has_status_subscribers
             or self._limits.burst_length
-            or self._scheduler.last_start is None
+            or self._controller.last_start is None
         ):
             return False
         return any(tag.key == self._start_key for tag in tags)
@@ -349,7 +349,7 @@ class receiver(Block):
     def _train(self, row: int, carrier_offset: float = 0.0) -> None:
         """Starts a training at `row`, and asks for a status report at the end of its burst."""
         self._lock_warning.note_training(self._row)
-        self._scheduler.train(row, carrier_offset)
+        self._controller.train(row, carrier_offset)
         if self._limits.burst_length:
             self._reports.request(row + round(self._limits.burst_length * self._detector.sps))
 
@@ -364,33 +364,33 @@ class receiver(Block):
 
     def _reacquire(self, gap: Gap) -> None:
         """Decides how to find the next training after a gap, and reports the gap."""
-        scheduler = self._scheduler
-        if self._limits.period and scheduler.training is not None:
+        controller = self._controller
+        if self._limits.period and controller.training is not None:
             # The training is periodic. If the loss is known, count on to the next training.
             # Otherwise search for it, unless it is too short to be found.
-            can_count_on = gap.lost is not None and scheduler.last_start is not None
-            if not can_count_on and scheduler.search():
-                scheduler.forget()
+            can_count_on = gap.lost is not None and controller.last_start is not None
+            if not can_count_on and controller.search():
+                controller.forget()
             else:
                 self._detector.reset()
-                scheduler.train_at_next_period(gap.lost or 0)
-        elif self._start_key or (scheduler.training is None and gap.cause != "restart"):
+                controller.train_at_next_period(gap.lost or 0)
+        elif self._start_key or (controller.training is None and gap.cause != "restart"):
             # A tag, or a training switch, will start the next training.
-            scheduler.forget()
+            controller.forget()
         elif gap.cause == "restart":
             # No further training is expected, so keep the weights: they are better than nothing.
             # But if the training comes at once, as when a file is played again, train anew.
-            scheduler.search(within=self._detector.window)
+            controller.search(within=self._detector.window)
         self._announce_gap(gap)
-        if self._limits.period and scheduler.last_start is not None:
+        if self._limits.period and controller.last_start is not None:
             self._tag_next_training()
 
     def _train_at_found_burst(self, burst: Burst) -> None:
         """Trains where a search has found the training, unless it was expected there anyway."""
-        if self._scheduler.is_expected(burst.start):
+        if self._controller.is_expected(burst.start):
             return
-        has_slipped = self._limits.period and self._scheduler.last_start is not None
-        self._scheduler.forget()
+        has_slipped = self._limits.period and self._controller.last_start is not None
+        self._controller.forget()
         if has_slipped:
             self._announce_gap(Gap("slip"))
         self._train(burst.start, burst.carrier_offset)
@@ -405,10 +405,10 @@ class receiver(Block):
 
     def _tag_next_training(self) -> None:
         """Tells a deframer downstream, which counts periods too, where the periods now begin."""
-        start = self._scheduler.last_start
+        start = self._controller.last_start
         assert start is not None
         instruction = SwitchInstruction(
-            State.TRACKING, self._scheduler.training, starts_training=True
+            State.TRACKING, self._controller.training, starts_training=True
         )
         late = max(self._detector.symbol_at(self._row) - start, 0)
         self._tag_symbol(Tag(start + late, SWITCH, instruction.to_pmt(late)))

@@ -12,6 +12,10 @@ TRAINING = "training"  # the default key of `preamble_sync`: a training starts h
 GAP = "jpdf_gap"  # from the receiver: the stream broke here; the value names the cause
 STALE = "jpdf_stale"  # from the receiver: this many of the next symbols predate a restart
 
+# A training tag within this many symbols of the last is the same training, marked twice, as
+# correlators do. The deframer and the training switch must use the same guard as `Detector`.
+REPEATED_TAG_GUARD = 2
+
 
 class Tag(NamedTuple):
     """A stream tag, with its key as a Python string."""

@@ -23,7 +23,7 @@ from .base import LONG_PAUSE, Block
 from .instruction import STATE_NAMES, SwitchInstruction
 from .ports import Ports
 from .radio import RadioMonitor
-from .tags import SWITCH, Tag, tag_field
+from .tags import REPEATED_TAG_GUARD, SWITCH, Tag, tag_field
 from .training_check import make_training_finder
 
 MAX_TRAINING_LENGTH = 1 << 20  # symbols
@@ -87,7 +87,7 @@ class training_switch(Block):
             adapt_after_training=adapt_after_training,
             period=training_period,
             burst_length=burst_length,
-            guard=2,
+            guard=REPEATED_TAG_GUARD,
         )
         self._schedule.check_fits(self._training)
         if checks.flag("train_at_start", train_at_start) and not self._start_key:
@@ -228,15 +228,11 @@ class training_switch(Block):
     def _instruct(self, span: Span, sent_streams: list[np.ndarray]) -> None:
         """Tags the span's first sample, unless the receiver's last instruction still holds."""
         if span.starts_training:
-            self._training_start, self._sample_offset = (
-                span.first,
-                self._sample_offsets.get(span.first, self._sample_offset),
-            )
-
+            self._training_start = span.first
+            self._sample_offset = self._sample_offsets.get(span.first, self._sample_offset)
         has_known = span.known is not None
-        has_changed = span.state != self._instructed_state or has_known != (
-            span.first < self._known_until
-        )
+        receiver_has_known = span.first < self._known_until
+        has_changed = span.state != self._instructed_state or has_known != receiver_has_known
         if has_changed or span.starts_training:
             known = self._known_symbols(span, sent_streams) if has_known else None
             value = SwitchInstruction(span.state, known, span.starts_training).to_pmt()

@@ -82,10 +82,8 @@ def _complexity(case: PaperCase) -> Iterator[list]:
 
 def _pcr(case: PaperCase, results: SweepResults) -> Iterator[list]:
     costs = {
-        f"jpdf-paper B={branches}{branch_selection.suffix}": _operations(
-            case, "jpdf-paper", branches
-        )[0]
-        for branch_selection in branch_selections(case)
+        f"jpdf-paper B={branches}{selection.suffix}": _operations(case, "jpdf-paper", branches)[0]
+        for selection in branch_selections(case)
         for branches in (2, 4)
     }
     for name in ("mser-mswf", "mser-jio"):

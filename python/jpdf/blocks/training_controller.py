@@ -11,7 +11,7 @@ from .backlog import Backlog
 from .training_check import TrainingCheck, make_training_finder
 
 
-class TrainingScheduler:
+class TrainingController:
     """Starts a detector's trainings, and keeps count of where the periodic ones should come.
 
     Samples can be lost with no tag to say so. Each periodic training is therefore checked, and a
