@@ -13,7 +13,7 @@ _CERTAIN = 16  # the fall, in symbol energies, after which the signal has surely
 _MOST_KEPT = 2000
 
 
-class Meter:
+class BurstMeter:
     """Measures up to where the signal ends, since a burst of no stated length runs on into noise.
 
     The running sum of each symbol's energy less `_PRESENT` rises under a signal, and falls after.

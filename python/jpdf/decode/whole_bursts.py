@@ -1,99 +1,79 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A recording's bursts through the whole-burst receiver."""
+"""The length policy that takes a recording's bursts through the whole-burst receiver."""
 
 import sys
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..receivers.burst.detector import BurstDetector
 from ..receivers.burst.progress import BurstInProgress
-from ..receivers.burst.receiver import MAX_THREADS
 from ..sync import Burst
-from .tape import PROBE, SLACK, Part, Tape, next_training
+from ..sync.scheduler import LengthPolicy, Step, StreamState, StreamView
+from .burst_parts import PROBE_SYMBOLS, START_TOLERANCE_SYMBOLS, BurstPart, next_training_index
 
 
-class WholeBursts:
-    def __init__(
-        self,
-        training: np.ndarray,
-        constellation: object,
-        sps: float,
-        burst_length: int | None,
-        threads: int = 1,
-        **options: Any,
-    ) -> None:
-        self._detector = BurstDetector(training, constellation, sps, **options)
-        self._burst_length = burst_length
-        self._threads = checks.whole("threads", threads, 1, MAX_THREADS)
-        self.lead = -BurstInProgress(self._detector, 0, 1, 0).first_row_needed
+class WholeUntilNextBurst(LengthPolicy[BurstPart]):
+    """A burst that lasts until the next one or the recording's end. Each step detects a segment.
 
-    def bursts(self, tape: Tape) -> Iterator[tuple[Burst, Iterator[Part]]]:
-        """Bursts of one segment are detected ahead, on the other threads."""
-        ahead: deque[tuple[Burst, Future[Part]]] = deque()
+    Args:
+        detector: the whole-burst detector.
+        found: the search's result for this burst.
+        burst_length: the most symbols in the burst, counting the training, or None for no limit.
+    """
 
-        def ready(kept: int) -> Iterator[tuple[Burst, Iterator[Part]]]:
-            while len(ahead) > kept:
-                mark, part = ahead.popleft()
-                yield mark, iter([part.result()])
-
-        with ThreadPoolExecutor(self._threads) as pool:
-            while mark := tape.take_burst():
-                length = self._burst_length or sys.maxsize
-                burst = BurstInProgress(
-                    self._detector,
-                    mark.start,
-                    length,
-                    mark.carrier_offset,
-                    may_end_early=not self._burst_length,
-                )
-                step = self._next_step(tape, burst)
-                if self._threads > 1 and burst.segment_stop == burst.length:
-                    ahead.append((mark, pool.submit(step)))
-                    yield from ready(2 * self._threads)
-                else:
-                    yield from ready(0)
-                    yield mark, self._parts(tape, burst, step)
-            yield from ready(0)
-
-    def _parts(
-        self, tape: Tape, burst: BurstInProgress, first_step: Callable[[], Part]
-    ) -> Iterator[Part]:
-        yield first_step()
-        while not burst.is_done:
-            yield self._next_step(tape, burst)()
-
-    def _next_step(self, tape: Tape, burst: BurstInProgress) -> Callable[[], Part]:
-        """Reads a segment, and ends the burst at the next one, or with the recording."""
-        first, stop = max(burst.first_row_needed, 0), burst.rows_needed
-        following = tape.burst_before(first, stop)
-        count = len(tape.read(first, stop))
-        room = None if following is None else burst.symbols_before(following - 0.5)
-        if room is not None and room < burst.length - SLACK:
-            burst.end_at(room + PROBE + SLACK, judged=room - SLACK)
-        elif first + count < stop:
-            burst.end_with(first + count, 0 if self._burst_length is None else SLACK)
-        is_cut = (
-            room is not None and burst.segment_stop == room + PROBE + SLACK != self._burst_length
+    def __init__(self, detector: BurstDetector, found: Burst, burst_length: int | None) -> None:
+        super().__init__(found.start)
+        self._training, self._stated_length = detector.training[0], burst_length
+        self._burst = BurstInProgress(
+            detector,
+            found.start,
+            burst_length or sys.maxsize,
+            found.carrier_offset,
+            may_end_early=not burst_length,
         )
-        rows = tape.read(first, burst.rows_needed).copy()
-        return partial(self._detect, burst, rows, first, room if is_cut else None)
 
-    def _detect(
-        self, burst: BurstInProgress, rows: np.ndarray, first: int, room: int | None
-    ) -> Part:
-        made = burst.made
-        symbols, indices = map(np.array, zip(*burst.step(rows, first), strict=True))
-        own = slice(
-            None
-            if room is None
-            else next_training(symbols[0], room - made, self._detector.training[0])
-        )
+    @property
+    def first_row_needed(self) -> int:
+        return self._burst.first_row_needed
+
+    def next_step(self, stream: StreamView) -> Step[BurstPart] | None:
+        burst, has_ended = self._burst, stream.state is StreamState.ENDED
+        # The search must have covered the segment, to show whether another burst starts within it.
+        if not stream.is_oldest or (stream.settled_row < burst.rows_needed and not has_ended):
+            return None
+        boundary = self._limit_length(stream)
+        if stream.stop_row < burst.rows_needed and not has_ended:  # the probe needs more rows
+            return None
+        self.is_finished = burst.segment_stop == burst.length
+        return Step(burst.first_row_needed, burst.rows_needed, partial(self._detect, boundary))
+
+    def _limit_length(self, stream: StreamView) -> int | None:
+        """Ends the burst if the next burst, or the recording's end, lies in the coming segment.
+
+        Returns the symbol at which the next burst is expected, if this segment runs on into it.
+        """
+        burst, tolerance = self._burst, START_TOLERANCE_SYMBOLS
+        boundary = None
+        if stream.next_start is not None and stream.next_start < burst.rows_needed:
+            boundary = burst.symbols_before(stream.next_start - 0.5)
+        if boundary is not None and boundary < burst.length - tolerance:
+            burst.end_at(boundary + PROBE_SYMBOLS + tolerance, judged=boundary - tolerance)
+        elif stream.stop_row < burst.rows_needed:
+            burst.end_with(stream.stop_row, 0 if self._stated_length is None else tolerance)
+        if boundary is None:
+            return None
+        probe_stop = boundary + PROBE_SYMBOLS + tolerance
+        return boundary if burst.segment_stop == probe_stop != self._stated_length else None
+
+    def _detect(self, boundary: int | None, rows: np.ndarray, first_row: int) -> BurstPart:
+        """Detects one segment, and cuts off the symbols that belong to the next burst."""
+        burst = self._burst
+        first_symbol = burst.made
+        symbols, indices = map(np.array, zip(*burst.step(rows, first_row), strict=True))
+        if boundary is not None:
+            count = next_training_index(symbols[0], boundary - first_symbol, self._training)
+            symbols, indices = symbols[:, :count], indices[:, :count]
         statuses = burst.statuses
         fault = next((report.fault for report in burst.reports if report.fault), None)
-        return Part(symbols[:, own], indices[:, own], statuses, fault)
+        return BurstPart(self.start, symbols, indices, statuses, burst.is_done, fault)

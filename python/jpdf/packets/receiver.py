@@ -1,56 +1,161 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From an array's samples to packets, of several senders at once."""
+"""From an array's samples to the packets of several senders at once.
+
+The scheduler (sync/scheduler.py) buffers the stream, and searches it for each sender's training.
+`LengthFromHeader` detects a packet's header, which gives its length, and then the whole packet.
+`PacketReceiver` puts the packets in order, drops their echoes, and counts the failures.
+"""
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..dsp.buffer import SampleBuffer
 from ..receivers.burst.detector import BurstDetector
 from ..receivers.burst.progress import detect_in_rows
 from ..receivers.results import Detection
 from ..sync import Burst, BurstFinder
+from ..sync.scheduler import BurstScheduler, LengthPolicy, Step, StreamState, StreamView
 from .echoes import EchoFilter
 from .format import MAX_SENDERS, OPENING_LENGTH, Header, UnknownFormat, training
 from .packet import Packet
 
 log = logging.getLogger("gnuradio.jpdf")
 
-_MARGIN = 6  # symbols before a packet's first and after its last, for their pulses and echoes
-_CLOCK_OFFSET = 2e-4  # the most by which a packet may be longer or shorter than it should
-_QUICK: dict[str, Any] = {"refine": False, "window": 3}  # far less work, on short echoes
+_MARGIN_SYMBOLS = 6  # read before and after a packet, for the tails of its pulses and its multipath
+_MAX_CLOCK_OFFSET = 2e-4  # the fraction by which a sender's clock may stretch or shrink a packet
+# The detector's options for a first attempt. It is far less work, and suits a short delay spread.
+_QUICK_OPTIONS: dict[str, Any] = {"refine": False, "window": 3}
 
 
 @dataclass
 class Counts:
+    """How many of the packets found so far met each fate."""
+
     delivered: int = 0
-    bad_headers: int = 0
-    bad_payloads: int = 0
-    cut_short: int = 0  # by the end of the samples
+    bad_headers: int = 0  # the header failed its CRC, or is of an unknown version
+    bad_payloads: int = 0  # the header was read, but the payload failed its CRC
+    cut_short: int = 0  # the stream ended before the packet did
 
 
 class _Arrival(NamedTuple):
+    """What became of one training that the search found."""
+
+    stop_row: int  # just after the last row that was read for it
     sender: int
-    burst: Burst
-    header: Header | None = None  # until it has been read
+    start: int  # row
+    header: Header | None  # None if it could not be read
+    packet: Packet | None  # None if the header or the payload failed
+
+
+class LengthFromHeader(LengthPolicy[_Arrival]):
+    """A packet in two steps: its training and header, and then all that the header announces."""
+
+    def __init__(self, sender: int, found: Burst, sps: float) -> None:
+        super().__init__(found.start)
+        self._sender, self._sps = sender, sps
+        self._carrier_offset = min(max(found.carrier_offset, -0.5), 0.5)
+        self._header: Header | None = None
+        self._set_length(OPENING_LENGTH)
 
     @property
-    def length(self) -> int:
-        return self.header.length if self.header else OPENING_LENGTH
+    def first_row_needed(self) -> int:
+        return self.start - _margin_rows(self._sps)
+
+    def next_step(self, stream: StreamView) -> Step[_Arrival] | None:
+        if stream.state is not StreamState.FLOWING:
+            is_ready = self._earliest_last_row <= stream.stop_row
+        elif self._header:
+            # Packets come out in the order of their ends, so any that ends earlier must be known.
+            is_ready = self._stop_row <= stream.settled_row
+        else:
+            is_ready = self._stop_row <= stream.stop_row
+        if not is_ready:
+            return None
+        self.is_finished = self._header is not None
+        detect = self._read_payload if self._header else self._read_header
+        return Step(self.first_row_needed, self._stop_row, detect)
+
+    def _set_length(self, length: int) -> None:
+        """Works out where `length` symbols end, allowing for the sender's clock."""
+        drift = length * _MAX_CLOCK_OFFSET  # symbols
+        self._length = length
+        # The earliest row in which the last symbol can lie, and the end of all that it can touch.
+        self._earliest_last_row = self.start + math.ceil((length - (drift + 1)) * self._sps)
+        self._stop_row = self.start + math.ceil((length + (drift + _MARGIN_SYMBOLS)) * self._sps)
+
+    def _read_header(self, rows: np.ndarray, first_row: int) -> _Arrival | None:
+        """Sets the packet's length. A bad header ends the packet, which is then returned."""
+        try:
+            for found in self._detections(rows, first_row, training(self._sender), "qpsk"):
+                if header := Header.read(self._sender, found.symbols):
+                    self._header = header
+                    self._set_length(header.length)
+                    return None
+        except UnknownFormat as error:
+            log.warning("dropped a packet from sender %d: %s", self._sender, error)
+        self.is_finished = True
+        return self._arrival(None)
+
+    def _read_payload(self, rows: np.ndarray, first_row: int) -> _Arrival:
+        """Detects the whole packet, with its header and pilots as further training."""
+        header = self._header
+        assert header
+        known = header.known()
+        for found in self._detections(rows, first_row, known, header.constellation):
+            symbols = np.pad(found.symbols, (0, max(len(known) - len(found.symbols), 0)))
+            if data := header.data_in(symbols[: len(known)][np.isnan(known)]):
+                packet = Packet(
+                    data=data,
+                    sender=header.sender,
+                    sequence=header.sequence,
+                    constellation=header.constellation,
+                    start=self.start,
+                    length=header.length,
+                    sinr_db=float(found.status.sinr_db),
+                    carrier_offset=float(found.status.carrier_offset),
+                )
+                return self._arrival(packet)
+        return self._arrival(None)
+
+    def _detections(
+        self, rows: np.ndarray, first_row: int, known: np.ndarray, constellation: str
+    ) -> Iterator[Detection]:
+        """A quick detection, whose errors the code mostly corrects, and then a thorough one."""
+        for options in (_QUICK_OPTIONS, {}):
+            detector = BurstDetector(known, constellation, self._sps, **options)
+            # The rows go on past the last symbol, and that silence must not count in the SINR.
+            yield detect_in_rows(
+                detector, rows, self._carrier_offset, self.start - first_row, self._length
+            )
+
+    def _arrival(self, packet: Packet | None) -> _Arrival:
+        return _Arrival(self._stop_row, self._sender, self.start, self._header, packet)
 
 
 class PacketReceiver:
     """Gives the packets whose CRC holds, in the order of their ends, at any chunking.
 
     Each sender is searched for and detected on its own, with the array nulling the others.
-    `senders` is how many, from number 0, or a list of numbers.
+
+    Args:
+        antennas: the number of samples per row.
+        sps: samples per symbol, from 1 to 1024, and not necessarily whole. Default 2.
+        senders: how many senders to search for, counting from number 0, or a list of their
+            numbers, each from 0 to 63. Default 4.
+        max_carrier_offset: the largest carrier offset searched, to either side, in cycles per
+            symbol. Default 0.01.
+        threads: how many threads detect packets, from 1 to 64. The results are the same with any
+            number. Default 1.
+        counts: the counters to add to, so that they can outlast this receiver. By default it makes
+            new ones. Either way they are the attribute `counts`.
     """
 
     def __init__(
@@ -63,120 +168,59 @@ class PacketReceiver:
         threads: int = 1,
         counts: Counts | None = None,
     ) -> None:
-        self._finders = {
+        finders = {
             sender: BurstFinder(
                 antennas, training(sender), sps=sps, max_carrier_offset=max_carrier_offset
             )
-            for sender in _numbers(senders)
+            for sender in _sender_numbers(senders)
         }
-        self._sps, self._margin_rows = sps, math.ceil(_MARGIN * sps)
-        threads = checks.whole("threads", threads, 1, 64)
-        self._map = ThreadPoolExecutor(threads).map if threads > 1 else map
+        self._scheduler = BurstScheduler(
+            finders, partial(LengthFromHeader, sps=sps), _margin_rows(sps), threads
+        )
         self.counts = counts or Counts()
-        self._buffer = SampleBuffer(int(antennas))
-        self._arrivals: list[_Arrival] = []
         self._echoes = EchoFilter(sps)
 
     def process(self, samples: ArrayLike) -> list[Packet]:
-        """Take (n, antennas) samples, and return the packets that they complete."""
-        for sender, finder in self._finders.items():
-            self._arrivals += [_Arrival(sender, burst) for burst in finder.process(samples)]
-        self._buffer.append(checks.sample_rows(samples))
-        settled = min(finder.settled for finder in self._finders.values())
-        packets = self._receive(self._buffer.stop, settled, spare=True)
-        earliest = min([settled, *(arrival.burst.start for arrival in self._arrivals)])
-        self._buffer.discard(earliest - self._margin_rows)
-        return packets
+        """Takes the next chunk, and returns the packets that it completes.
+
+        Args:
+            samples: shaped (n, antennas). They may be overwritten after the call.
+        """
+        return self._deliver([*self._scheduler.process(samples), *self._scheduler.drain()])
 
     def flush(self) -> list[Packet]:
-        """Those whose last symbol has arrived. The stream may go on."""
-        for sender, finder in self._finders.items():
-            self._arrivals += [_Arrival(sender, burst) for burst in finder.flush()]
-        return self._receive(self._buffer.stop, self._buffer.stop, spare=False)
+        """Returns at once the packets whose last symbol has arrived. The stream may go on."""
+        return self._deliver(list(self._scheduler.flush()))
 
     def finish(self) -> list[Packet]:
-        """End the stream."""
+        """Ends the stream, and returns the last packets. Incomplete ones count as `cut_short`."""
         packets = self.flush()
-        self.counts.cut_short += len(self._arrivals)
-        self._arrivals = []
+        self.counts.cut_short += self._scheduler.drop_waiting()
         return packets
 
-    def _receive(self, headers_by: int, packets_by: int, spare: bool) -> list[Packet]:
-        """Read the headers and the packets that end by these rows."""
-        unread = self._take(lambda a: not a.header and self._end(a, spare) <= headers_by)
-        opened = [arrival for arrival in self._map(self._with_header, unread) if arrival.header]
-        self.counts.bad_headers += len(unread) - len(opened)
-        self._arrivals += opened
-        whole = self._take(lambda a: a.header and self._end(a, spare) <= packets_by)
-        whole.sort(key=lambda arrival: (self._end(arrival, True), arrival.sender))
+    def _deliver(self, arrivals: list[_Arrival]) -> list[Packet]:
+        """Counts the arrivals, and returns their good packets, without echoes."""
         packets = []
-        for arrival, packet in zip(whole, self._map(self._packet, whole), strict=True):
-            assert arrival.header
-            if self._echoes.is_echo(arrival.header, arrival.burst.start, packet):
+        for arrival in sorted(arrivals, key=attrgetter("stop_row", "sender", "start")):
+            if not arrival.header:
+                self.counts.bad_headers += 1
+            elif self._echoes.is_echo(arrival.header, arrival.start, arrival.packet):
                 continue
-            if packet:
-                self._echoes.remember(packet)
-                packets.append(packet)
+            elif arrival.packet:
+                self._echoes.remember(arrival.packet)
+                packets.append(arrival.packet)
             else:
                 self.counts.bad_payloads += 1
         self.counts.delivered += len(packets)
         return packets
 
-    def _take(self, is_due: Callable[[_Arrival], object]) -> list[_Arrival]:
-        due = [arrival for arrival in self._arrivals if is_due(arrival)]
-        self._arrivals = [arrival for arrival in self._arrivals if not is_due(arrival)]
-        return due
 
-    def _end(self, arrival: _Arrival, spare: bool) -> int:
-        """The row of its last symbol, at the earliest; or with `spare`, of all that it touches."""
-        doubt = arrival.length * _CLOCK_OFFSET
-        length = arrival.length + (doubt + _MARGIN if spare else -doubt - 1)
-        return arrival.burst.start + math.ceil(length * self._sps)
-
-    def _with_header(self, arrival: _Arrival) -> _Arrival:
-        try:
-            for found in self._detections(arrival, training(arrival.sender), "qpsk"):
-                if header := Header.read(arrival.sender, found.symbols):
-                    return arrival._replace(header=header)
-        except UnknownFormat as error:
-            log.warning("dropped a packet from sender %d: %s", arrival.sender, error)
-        return arrival
-
-    def _packet(self, arrival: _Arrival) -> Packet | None:
-        header = arrival.header
-        assert header
-        known = header.known()
-        for found in self._detections(arrival, known, header.constellation):
-            symbols = np.pad(found.symbols, (0, max(len(known) - len(found.symbols), 0)))
-            if data := header.data_in(symbols[: len(known)][np.isnan(known)]):
-                return Packet(
-                    data,
-                    header.sender,
-                    header.sequence,
-                    header.constellation,
-                    arrival.burst.start,
-                    header.length,
-                    float(found.status.sinr_db),
-                    float(found.status.carrier_offset),
-                )
-        return None
-
-    def _detections(
-        self, arrival: _Arrival, known: np.ndarray, constellation: str
-    ) -> Iterator[Detection]:
-        """A quick one, whose errors the code mostly corrects, and then a thorough one."""
-        first, offset = self._buffer.first, min(max(arrival.burst.carrier_offset, -0.5), 0.5)
-        begin = max(arrival.burst.start - self._margin_rows, first)
-        rows = self._buffer.rows[begin - first : self._end(arrival, True) - first]
-        for options in (_QUICK, {}):
-            detector = BurstDetector(known, constellation, self._sps, **options)
-            # The rows go on past the last symbol, and that silence must not count in the SINR.
-            yield detect_in_rows(
-                detector, rows, offset, arrival.burst.start - begin, arrival.length
-            )
+def _margin_rows(sps: float) -> int:
+    return math.ceil(_MARGIN_SYMBOLS * sps)
 
 
-def _numbers(senders: object) -> list[int]:
+def _sender_numbers(senders: object) -> list[int]:
+    """The numbers that the argument `senders` stands for, checked and in rising order."""
     if not isinstance(senders, list | tuple | range | np.ndarray):
         return list(range(checks.whole("senders", senders, 1, MAX_SENDERS)))
     checks.whole("the number of senders", len(senders), 1, MAX_SENDERS)

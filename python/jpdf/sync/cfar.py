@@ -1,9 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Tests a candidate at a constant false-alarm rate, and estimates its burst.
+"""The second stage of the search: a constant-false-alarm-rate (CFAR) test of one candidate.
 
-The `fit` is the share of the template that a filter on the antennas reproduces. A template that is
-pseudo-random points in a random direction, whatever the samples are. So without a burst, its share
-in r of n dimensions is Beta(r, n - r), at any level and under any interference.
+Let s be the template's n known symbols, and X the n x r matrix of the samples that a filter of r
+taps sees at them, with the carrier offset removed. The test statistic is the fraction of the
+template's energy that the least-squares filter reproduces:
+
+    fit = |P s|^2 / |s|^2,    P = X (X^H X)^-1 X^H.
+
+A pseudo-random template points in a random direction relative to samples that do not contain it.
+Without a burst the fit is therefore Beta(r, n - r) distributed, at any signal level and under any
+interference, and the false-alarm rate fixes the threshold. A candidate that passes also gets an
+estimate of its carrier offset and of its first path.
 """
 
 import math
@@ -20,119 +27,175 @@ from .coarse import Candidate
 from .paths import marking_rule, path_thresholds
 from .template import MAX_ECHO, Template
 
-HISTORY = 256  # symbols before a candidate that show the DC offset, which a preamble could bias
-_UNMIXED_OFFSET = 0.03  # cycles a symbol that the matched filter passes without loss
-_MOST_WIDENED = 8  # beams that get neighbours in time
-_LOADING = 1e-5  # of the filters, a known symbol: what single precision can resolve
-_SECOND_LOOK = 1.6  # the coarse score at which a candidate that fails is tried at other timings
+# The DC offset is also measured over this many symbols before a candidate, because a preamble with
+# a nonzero mean would bias an estimate from the candidate's own rows.
+DC_HISTORY_SYMBOLS = 256
+# In cycles per symbol. The matched filter passes such a carrier offset without loss, so the samples
+# need not be mixed down first.
+_MAX_UNMIXED_OFFSET = 0.03
+_MAX_BEAMS_WITH_TIME_TAPS = 8  # only the strongest beams get taps at neighbouring symbols
+_LOADING_PER_SYMBOL = 1e-5  # diagonal loading per known symbol: what single precision can resolve
+# A candidate whose coarse score is this many times the threshold, and which fails the test, is
+# tested again half a symbol earlier and later.
+_RETIMING_SCORE = 1.6
 
 
 @dataclass(frozen=True)
 class Burst:
-    """Where a training sequence was found."""
+    """Where a training sequence was found.
 
-    start: int  # the row in which the first path of the first training symbol arrives
-    carrier_offset: float  # roughly, in cycles a symbol
-    fit: float  # the share of the training that the antennas reproduce, from 0 to 1
+    Attributes:
+        start: the row in which the first path of the first training symbol arrives.
+        carrier_offset: a coarse estimate, in cycles per symbol.
+        fit: the fraction of the training's energy that a filter on the antennas reproduces, from
+            0 to 1.
+    """
+
+    start: int
+    carrier_offset: float
+    fit: float
 
 
-class Detected(NamedTuple):
-    strength: float
+class AcceptedCandidate(NamedTuple):
+    """A candidate that has passed the test."""
+
+    strength: float  # as in `_TemplateMatch`, so over 1
     burst: Burst
 
 
-class _Match(NamedTuple):
-    strength: float  # 1 at the threshold, and about in proportion to -log(the chance of noise)
+class _TemplateMatch(NamedTuple):
+    """How well the template fits at one row."""
+
+    # log(1 - fit) / log(1 - threshold). It is 1 at the threshold, and roughly proportional to
+    # -log(the probability that noise fits so well), so it compares filters of different sizes.
+    strength: float
     fit: float
-    carrier_offset: float
-    row: float
+    carrier_offset: float  # cycles per symbol
+    row: float  # at which the template was placed
     first_path: int  # symbols after `row`
 
 
 class CfarTest:
+    """Tests candidates for one template.
+
+    Args:
+        template: the known symbols that are searched for.
+        antennas: the number of samples per row.
+        sps: samples per symbol.
+        max_offset: the largest carrier offset, to either side, in cycles per symbol.
+        false_alarm_rate: the most false bursts to expect per symbol.
+
+    Attributes:
+        max_lag: how many symbols the test looks to either side of the candidate's template.
+        filter_rows: how many rows the matched filter reads beyond those.
+    """
+
     def __init__(
-        self, template: Template, antennas: int, sps: float, max_offset: float, rate: float
+        self,
+        template: Template,
+        antennas: int,
+        sps: float,
+        max_offset: float,
+        false_alarm_rate: float,
     ) -> None:
         self._template, self._sps, self._max_offset = template, sps, max_offset
         self._front_end, self._wide_front_end = FrontEnd(sps), FrontEnd(sps, 1 + max_offset, 1)
+        # Grids of carrier offsets: the whole range, around a coarse estimate, and around an alias.
         self._offsets = template.offsets_within(max_offset)
         self._near_offsets = template.offsets_within(min(0.5 / template.span, max_offset))
         self._fine_offsets = np.linspace(-0.4, 0.4, 25) / template.span
         self._aliases = [
-            (lag, f) for lag, f in template.aliases if abs(f) <= 2 * max_offset + 1 / template.span
+            (lag, offset)
+            for lag, offset in template.aliases
+            if abs(offset) <= 2 * max_offset + 1 / template.span
         ]
-        self.reach = MAX_ECHO + 1 + max((lag for lag, _ in self._aliases), default=0)  # symbols
+        self.max_lag = MAX_ECHO + 1 + max((lag for lag, _ in self._aliases), default=0)
         self.filter_rows = self._front_end.reach + 1
 
-        phases, known = self._front_end.phases, template.count
+        polyphases, known = self._front_end.phases, template.count
         beams, path_beams = min(antennas, 3 * known // 4), min(antennas, known // 4)
-        self._taps, sizes = _nested_taps(phases, beams, template.span + 2 * MAX_ECHO, known)
-        # A peak this high is narrow: a search of offsets makes about four tries a cycle.
-        chance = rate / (phases * (1 + 8 * max_offset * template.span) * len(sizes))
-        # Taps a symbol apart see a tone-like template alike, and so err together. For beams alone,
-        # echoes can double the noise at the template's frequency.
-        spans_time = sizes > beams
-        shared = np.where(spans_time, template.redundancy, 1)
-        misses = special.betaincinv((known - sizes) / shared, sizes / shared, chance)
-        misses /= np.where(spans_time | (template.redundancy == 1), 1, 2 - misses)
+        self._taps, sizes = _nested_filters(polyphases, beams, template.span + 2 * MAX_ECHO, known)
+        # The false-alarm rate is divided among all the trials per symbol: sampling phases, carrier
+        # offsets and filter sizes. A peak high enough to pass is narrow, so the offset search makes
+        # about four independent trials per cycle of carrier rotation over the template.
+        trial_rate = false_alarm_rate / (
+            polyphases * (1 + 8 * max_offset * template.span) * len(sizes)
+        )
+        # The threshold on the residual, 1 - fit, is a quantile of Beta(n - r, r). A narrowband
+        # template needs two corrections. Taps one symbol apart see it alike, which leaves fewer
+        # independent dimensions. And for a filter of beams alone, multipath can double the noise
+        # at the template's frequency.
+        has_time_taps = sizes > beams
+        redundancy = np.where(has_time_taps, template.redundancy, 1)
+        residuals = special.betaincinv((known - sizes) / redundancy, sizes / redundancy, trial_rate)
+        residuals /= np.where(has_time_taps | (template.redundancy == 1), 1, 2 - residuals)
         self._matcher = sync.TemplateMatcher(
             template.symbols,
-            HISTORY,
+            DC_HISTORY_SYMBOLS,
             beams,
             self._taps.tolist(),
             sizes.tolist(),
-            np.log(misses + 1e-300).tolist(),
-            _LOADING * known,
+            np.log(residuals + 1e-300).tolist(),
+            _LOADING_PER_SYMBOL * known,
             path_beams,
             path_thresholds(path_beams),
-            marking_rule(sps, is_doubtful=template.redundancy > 1),
+            marking_rule(sps, is_narrowband=template.redundancy > 1),
         )
-        # Real data resembles a real template more often, so it is judged in real dimensions too.
+        # Real-valued data, such as BPSK, matches a real template by chance more often than complex
+        # noise does. So a real template must also pass as 2r real taps fitted to n real symbols,
+        # for which the fit is Beta(r, n/2 - r).
         self._real_sizes = sizes[2 * sizes < known]
-        self._real_fits = 1 - special.betaincinv(
-            known / 2 - self._real_sizes, self._real_sizes, chance
+        self._real_thresholds = 1 - special.betaincinv(
+            known / 2 - self._real_sizes, self._real_sizes, trial_rate
         )
 
-    def burst_at(self, buffer: SampleBuffer, candidate: Candidate) -> Detected | None:
-        is_worth_more = self._sps > 1 and candidate.score > _SECOND_LOOK
-        for shift in (0, -0.5, 0.5) if is_worth_more else (0,):
+    def test(self, buffer: SampleBuffer, candidate: Candidate) -> AcceptedCandidate | None:
+        """The burst at `candidate` in the stream that `buffer` holds, or None if there is none."""
+        is_worth_retiming = self._sps > 1 and candidate.score > _RETIMING_SCORE
+        for shift in (0, -0.5, 0.5) if is_worth_retiming else (0,):
             found = self._best_match(buffer, (candidate.symbol + shift) * self._sps)
             if found.strength > 1:
-                match = self._among_aliases(buffer, found) if self._aliases else found
+                match = self._resolve_aliases(buffer, found) if self._aliases else found
                 start = match.row + (match.first_path - self._template.lead) * self._sps
-                return Detected(
+                return AcceptedCandidate(
                     found.strength, Burst(round(start), match.carrier_offset, match.fit)
                 )
         return None
 
-    def _best_match(self, buffer: SampleBuffer, row: float) -> _Match:
-        if self._max_offset <= _UNMIXED_OFFSET:
+    def _best_match(self, buffer: SampleBuffer, row: float) -> _TemplateMatch:
+        """The match at the best carrier offset. A wide range is first narrowed by correlation."""
+        if self._max_offset <= _MAX_UNMIXED_OFFSET:
             return self._match(buffer, row, 0.0, self._offsets)
-        rough = self._matcher.rough_offset(
+        coarse = self._matcher.rough_offset(
             self._wide_front_end, buffer.rows, buffer.first, row, self._offsets
         )
-        other = rough - math.copysign(1, rough)  # near half a cycle, symbols do not tell the sign
-        offsets = [rough, other] if self._is_in_range(other) else [rough]
+        # At one sample per symbol, offsets a whole cycle per symbol apart look the same. Near half
+        # a cycle both may be in range, and only the matched filter can tell them apart.
+        wrapped = coarse - math.copysign(1, coarse)
+        offsets = [coarse, wrapped] if self._is_in_range(wrapped) else [coarse]
         return max(
-            (self._match(buffer, row, f, self._near_offsets) for f in offsets),
+            (self._match(buffer, row, offset, self._near_offsets) for offset in offsets),
             key=lambda match: match.strength,
         )
 
     def _is_in_range(self, offset: float) -> bool:
         return abs(offset) <= self._max_offset + 0.5 / self._template.span
 
-    def _among_aliases(self, buffer: SampleBuffer, match: _Match) -> _Match:
-        """They differ only at the training's ends, so it takes the longest filter to tell."""
+    def _resolve_aliases(self, buffer: SampleBuffer, match: _TemplateMatch) -> _TemplateMatch:
+        """Chooses among the pairs of delay and carrier offset that a chirp confuses.
+
+        They differ only at the ends of the training, so it takes the longest filter to tell.
+        """
         rivals = [
             self._match(
                 buffer,
                 match.row + lag * self._sps,
-                match.carrier_offset + f,
+                match.carrier_offset + offset,
                 self._fine_offsets,
                 longest=True,
             )
-            for lag, f in [(0, 0.0), *self._aliases]
-            if not lag or self._is_in_range(match.carrier_offset + f)
+            for lag, offset in [(0, 0.0), *self._aliases]
+            if not lag or self._is_in_range(match.carrier_offset + offset)
         ]
         return max(rivals, key=lambda rival: rival.fit)
 
@@ -143,36 +206,50 @@ class CfarTest:
         mixed_by: float,
         offsets: np.ndarray,
         longest: bool = False,
-    ) -> _Match:
+    ) -> _TemplateMatch:
+        """Mixes down by `mixed_by`, and fits the template at each of the remaining `offsets`.
+
+        The fit is that of the filter with the greatest strength, or of the `longest` filter.
+        """
         found = self._matcher.match(
             self._front_end, buffer.rows, buffer.first, row, mixed_by, offsets, longest
         )
         (strength, fit, offset, first_path), real_form = found.summary, self._template.real_form
         if strength > 1 and real_form is not None:
-            strength *= self._fits_as_real(found, real_form, offset)
-        return _Match(strength, min(fit, 1.0), mixed_by + offset, row, first_path)
+            strength *= self._passes_as_real(found, real_form, offset)
+        return _TemplateMatch(strength, min(fit, 1.0), mixed_by + offset, row, first_path)
 
-    def _fits_as_real(self, match: sync.Match, symbols: np.ndarray, offset: float) -> bool:
+    def _passes_as_real(self, match: sync.Match, symbols: np.ndarray, offset: float) -> bool:
+        """Whether the real `symbols` also pass with the taps' I and Q as separate real inputs."""
         sizes = self._real_sizes
-        # A real fit is no worse than a complex one.
-        if (match.fits[: len(sizes)] > self._real_fits).any():
+        # The real fit is at least the complex one, so it need not be computed if that one passes.
+        if (match.fits[: len(sizes)] > self._real_thresholds).any():
             return True
         places = np.flatnonzero(symbols)
         windows = match.beams[MAX_ECHO + places[:, None] + self._taps[: sizes[-1]]].astype(complex)
         windows *= np.exp(-2j * np.pi * offset * places)[:, None]
+        # With X = QR, the fit of the first k columns is the sum over i < k of (s^T q_i)^2 / |s|^2.
         basis, _ = np.linalg.qr(windows.view(float))
-        shares = np.cumsum((symbols[places] @ basis) ** 2)[2 * sizes - 1] / self._template.energy
-        return bool((shares > self._real_fits).any())
+        fits = np.cumsum((symbols[places] @ basis) ** 2)[2 * sizes - 1] / self._template.energy
+        return bool((fits > self._real_thresholds).any())
 
 
-def _nested_taps(phases: int, beams: int, length: int, known: int) -> tuple[np.ndarray, np.ndarray]:
-    """Taps in the order of their worth, and the sizes of the filters to try.
+def _nested_filters(
+    polyphases: int, beams: int, length: int, known: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The taps, most useful first, and the filter sizes. A filter of size r has the first r taps.
 
-    First come the beams alone. Then the strongest get neighbours in time, which gather the echoes.
+    A tap is an offset into the beams' samples, shaped (polyphases, beams, length). The first taps
+    are one per beam, the strongest beam first. Then the strongest beams get taps at neighbouring
+    times, which gather the multipath, as long as the taps number at most half the `known` symbols.
     """
-    half_on = beams * length
-    neighbours = [(1, -1), (2, -2)] if phases == 1 else [(1, -1), (half_on, half_on - 1), (2, -2)]
-    widened = min(beams, (known // 2 - beams) // (2 * len(neighbours)), _MOST_WIDENED)
+    half_symbol = beams * length  # from a sample to the one half a symbol later
+    neighbours = (
+        [(1, -1), (2, -2)]
+        if polyphases == 1
+        else [(1, -1), (half_symbol, half_symbol - 1), (2, -2)]
+    )
+    widened = min(beams, (known // 2 - beams) // (2 * len(neighbours)), _MAX_BEAMS_WITH_TIME_TAPS)
     taps = [beam * length for beam in range(beams)]
     sizes = sorted({math.ceil(beams / 1.5**power) for power in range(16)})
     for pair in neighbours if widened > 0 else ():

@@ -18,9 +18,9 @@ _DOUBTFUL_SHARE = 0.35  # a DC offset, or a payload, can match that much of such
 _PULSE_LEAK = 0.12  # into the symbol before, when it is sampled off its peak
 
 
-def marking_rule(sps: float, *, is_doubtful: bool = False) -> MarkingRule:
+def marking_rule(sps: float, *, is_narrowband: bool = False) -> MarkingRule:
     """Which path marks a burst. Those from a tone-like training are doubtful."""
-    major = _DOUBTFUL_SHARE if is_doubtful else _MAJOR_SHARE
+    major = _DOUBTFUL_SHARE if is_narrowband else _MAJOR_SHARE
     return MarkingRule(major, _LEAST_SHARE if sps == 1 else _PULSE_LEAK, _AHEAD)
 
 

@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From raw samples to detected bursts: the search, then the whole-burst detector."""
+"""From raw samples to detected bursts of a fixed length: the search, then the burst detector.
+
+The scheduler (sync/scheduler.py) buffers and searches the stream. `FixedLength` tells it when the
+next segment of a burst can be detected.
+"""
 
 import sys
-from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,22 +15,31 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...dsp.blas import one_thread
 from ...sync import Burst, BurstFinder
+from ...sync.scheduler import BurstScheduler, LengthPolicy, Step, StreamState, StreamView
 from ..results import Status
 from .detector import BurstDetector
 from .progress import BurstInProgress, Piece, joined
 
-MAX_THREADS = 64
-_MARK_SLACK = 4  # symbols by which a mark on a late path makes a whole burst look cut short
+# If the search puts a burst's start on a late path, a complete burst at the end of the stream seems
+# to lack a few symbols. With up to this many missing, it still counts as complete.
+_START_TOLERANCE_SYMBOLS = 4
 
 
 @dataclass(frozen=True)
 class ReceivedBurst:
-    """With several users, `symbols` and `indices` gain a leading user axis."""
+    """One detected burst. With several users, `symbols` and `indices` gain a leading user axis.
 
-    start: int  # the row in which the first path of the first training symbol arrives
-    symbols: np.ndarray  # soft and unbiased, from the first training symbol on
-    indices: np.ndarray  # decisions, as indices into the constellation's points
-    statuses: tuple[Status, ...]  # one per user
+    Attributes:
+        start: the row in which the first path of the first training symbol arrives.
+        symbols: the unbiased soft symbols, shaped (length,), from the first training symbol on.
+        indices: the decisions, as indices into the constellation's points, shaped like `symbols`.
+        statuses: one `Status` per user.
+    """
+
+    start: int
+    symbols: np.ndarray
+    indices: np.ndarray
+    statuses: tuple[Status, ...]
 
     @property
     def status(self) -> Status:
@@ -36,16 +47,74 @@ class ReceivedBurst:
         return self.statuses[0]
 
 
-class _Pending(BurstInProgress):
-    def __init__(self, detector: BurstDetector, mark: Burst, length: int) -> None:
-        super().__init__(detector, mark.start, length, mark.carrier_offset)
-        self.mark = mark.start
-        self.pieces: list[Piece] = []
-        self.last_piece: Future[Piece] | None = None  # where another thread makes it
+def lookback_rows(detector: BurstDetector) -> int:
+    """How many rows before a burst's start `detector` reads."""
+    return -BurstInProgress(detector, 0, 1, 0).first_row_needed
+
+
+class FixedLength(LengthPolicy[ReceivedBurst]):
+    """A burst of `length` symbols, which only the end of the stream cuts short.
+
+    Each step detects one segment, and the last one returns the whole burst. Bursts may overlap.
+    """
+
+    def __init__(self, detector: BurstDetector, found: Burst, length: int) -> None:
+        super().__init__(found.start)
+        self._detector = detector
+        self._burst = BurstInProgress(detector, found.start, length, found.carrier_offset)
+        self._segments: list[Piece] = []
+        self._is_due = False  # the result is wanted now, without the rows after the last symbol
+
+    @property
+    def first_row_needed(self) -> int:
+        return self._burst.first_row_needed
+
+    def next_step(self, stream: StreamView) -> Step[ReceivedBurst] | None:
+        burst = self._burst
+        if stream.state is not StreamState.FLOWING and stream.is_oldest and not self._is_due:
+            if stream.state is StreamState.ENDED:
+                burst.end_with(stream.stop_row, _START_TOLERANCE_SYMBOLS)
+                self._is_due = True
+            else:
+                self._is_due = burst.symbols_before(stream.stop_row) >= burst.length
+        if burst.rows_needed > stream.stop_row and not self._is_due:
+            return None
+        is_last = burst.segment_stop == burst.length
+        if is_last and not stream.is_oldest:  # bursts come out in the order of their starts
+            return None
+        self.is_finished = is_last
+        return Step(burst.first_row_needed, burst.rows_needed, self._detect_segment)
+
+    def _detect_segment(self, rows: np.ndarray, first_row: int) -> ReceivedBurst | None:
+        burst = self._burst
+        self._segments.append(burst.step(rows, first_row))
+        if not burst.is_done:
+            return None
+        start = self.start
+        if abs(burst.first_path) > 1:  # the whole burst shows the paths better than its training
+            start = max(start + round(burst.first_path * self._detector.front_end.sps), 0)
+        symbols, indices = joined(self._segments, self._detector)
+        return ReceivedBurst(start, symbols, indices, burst.statuses)
 
 
 class BurstReceiver:
-    """Gives the same bursts, in order, at any chunking and with any number of `threads`."""
+    """`receive_bursts` for a stream that comes in chunks.
+
+    It gives the same bursts, in the order of their starts, at any chunking and with any number of
+    threads.
+
+    Args:
+        antennas: the number of samples per row.
+        training: the known symbols, shaped (length,) or (users, length), with NaN where unknown.
+        constellation: the payload's constellation, by its name or as its points.
+        burst_length: the number of symbols per burst, counting the training.
+        sps: samples per symbol. Default 1.
+        max_carrier_offset: the largest offset searched, in cycles per symbol. Default 0.01.
+        false_alarm_rate: the most false bursts to expect per symbol. Default 1e-9.
+        threads: how many threads detect bursts, from 1 to 64. Default 1.
+        **options: `window`, `delay`, `branches`, `minimum_ser`, `cancel_users` and `refine`, as
+            `receive_bursts` describes them.
+    """
 
     def __init__(
         self,
@@ -60,90 +129,42 @@ class BurstReceiver:
         threads: int = 1,
         **options: Any,
     ) -> None:
-        self._detector = BurstDetector(training, constellation, sps, **options)
+        detector = BurstDetector(training, constellation, sps, **options)
         name = "burst_length, which counts the training,"
-        length = checks.whole(name, burst_length, self._detector.training.shape[1])
-        self._length = min(length, sys.maxsize)  # no stream is longer, and this fits a float
-        self._finder = BurstFinder(
+        length = checks.whole(name, burst_length, detector.training.shape[1])
+        # No stream is longer than sys.maxsize, and that length still converts to a float.
+        self._length = length = min(length, sys.maxsize)
+        finder = BurstFinder(
             antennas,
             training,
             sps=sps,
             false_alarm_rate=false_alarm_rate,
             max_carrier_offset=max_carrier_offset,
         )
-        self.antennas, self._sps = self._finder.antennas, self._detector.front_end.sps
-        self._threads = checks.whole("threads", threads, 1, MAX_THREADS)
-        self._pool = ThreadPoolExecutor(self._threads) if self._threads > 1 else None
-        self._pending: deque[_Pending] = deque()
+        self.antennas = finder.antennas
+        self._scheduler = BurstScheduler(
+            {0: finder},
+            lambda _sender, found: FixedLength(detector, found, length),
+            lookback_rows(detector),
+            threads,
+        )
 
     def process(self, samples: ArrayLike) -> list[ReceivedBurst]:
-        """Take (n, antennas) samples, and return the bursts that are ready."""
-        buffer, received = self._finder.buffer, []
+        """Takes the next chunk, and returns the bursts that are ready.
+
+        Args:
+            samples: shaped (n, antennas). They may be overwritten after the call.
+        """
         with one_thread():
-            for found in self._finder.search(samples):  # threads detect while the search goes on
-                self._begin(found)
-                received += self._advance(buffer.stop)
-            received += self._advance(buffer.stop)
-        needed = [p.first_row_needed for p in self._pending if not (p.last_piece or p.is_done)]
-        self._finder.discard(min(needed, default=buffer.stop))
-        return received
+            return list(self._scheduler.process(samples))
 
     def flush(self) -> list[ReceivedBurst]:
-        """Return the bursts whose last symbol has arrived, at once. The stream may go on."""
-        self._begin(self._finder.flush(self._length - _MARK_SLACK))
-        stop = self._finder.buffer.stop
-        arrived = [p for p in self._pending if p.symbols_before(stop) >= self._length]
-        return self._advance(stop, len(arrived))
+        """Returns at once the bursts whose last symbol has arrived. The stream may go on."""
+        return list(self._scheduler.flush(self._length - _START_TOLERANCE_SYMBOLS))
 
     def finish(self) -> list[ReceivedBurst]:
-        """End the stream. A burst that it cuts short has fewer symbols."""
-        self._begin(self._finder.finish())
-        stop = self._finder.buffer.stop
-        for pending in self._pending:
-            if not (pending.last_piece or pending.is_done):
-                pending.end_with(stop, _MARK_SLACK)
-        return self._advance(stop, len(self._pending))
-
-    def _begin(self, found: list[Burst]) -> None:
-        self._pending += [_Pending(self._detector, mark, self._length) for mark in found]
-
-    def _advance(self, stop: int, forced: int = 0) -> list[ReceivedBurst]:
-        """Detects the segments that end before row `stop`, and all of the first `forced` bursts."""
-        for number, burst in enumerate(self._pending):
-            while not (burst.last_piece or burst.is_done) and (
-                number < forced or burst.rows_needed <= stop
-            ):
-                self._step(burst)
-        received: list[ReceivedBurst] = []
-        while self._pending:
-            burst, must_wait = self._pending[0], len(received) < forced
-            if not ((must_wait or burst.last_piece.done()) if burst.last_piece else burst.is_done):
-                break
-            received.append(self._result(self._pending.popleft()))
-        return received
-
-    def _step(self, burst: _Pending) -> None:
-        buffer = self._finder.buffer
-        first = max(burst.first_row_needed, buffer.first)
-        rows = buffer.rows[first - buffer.first : burst.rows_needed - buffer.first]
-        if self._pool and burst.segment_stop == burst.length:
-            running = [
-                p.last_piece for p in self._pending if p.last_piece and not p.last_piece.done()
-            ]
-            if len(running) >= 2 * self._threads:  # each holds a copy of its rows
-                running[0].result()
-            burst.last_piece = self._pool.submit(burst.step, rows.copy(), first)
-        else:
-            burst.pieces.append(burst.step(rows, first))
-
-    def _result(self, burst: _Pending) -> ReceivedBurst:
-        if burst.last_piece:
-            burst.pieces.append(burst.last_piece.result())
-        start = burst.mark
-        if abs(burst.first_path) > 1:  # the whole burst shows more than its training did
-            start = max(start + round(burst.first_path * self._sps), 0)
-        symbols, indices = joined(burst.pieces, self._detector)
-        return ReceivedBurst(start, symbols, indices, burst.statuses)
+        """Ends the stream, and returns the last bursts. One that is cut short has fewer symbols."""
+        return list(self._scheduler.finish())
 
 
 def receive_bursts(
@@ -153,12 +174,50 @@ def receive_bursts(
     burst_length: int,
     sps: float = 1,
     max_carrier_offset: float = 0.01,
+    *,
+    false_alarm_rate: float = 1e-9,
+    threads: int = 1,
+    window: int | None = None,
+    delay: int | None = None,
+    branches: int | None = None,
+    minimum_ser: bool = True,
+    cancel_users: bool = True,
+    refine: bool = True,
     **options: Any,
 ) -> list[ReceivedBurst]:
-    """Find and detect the bursts in `samples`, shaped (n, antennas), that begin with `training`.
+    """Find the bursts in `samples` by their training, and detect the symbols of each.
 
-    `burst_length` is in symbols, with the training. The options are those of `find_bursts` and
-    `detect_burst`, and `threads`.
+    This is `find_bursts` followed by `detect_burst`.
+
+    Args:
+        samples: complex baseband, shaped (n, antennas), or (n,) for one antenna.
+        training: the known symbols from a burst's start on, shaped (length,) or (users, length),
+            with NaN where a symbol is unknown. The search uses the first user's.
+        constellation: the payload's constellation, by its name (such as "qpsk") or as its points.
+        burst_length: the number of symbols per burst, counting the training.
+        sps: samples per symbol, from 1 to 1024, and not necessarily whole. Default 1.
+        max_carrier_offset: the largest carrier offset searched, to either side, in cycles per
+            symbol, up to 0.5. Default 0.01.
+        false_alarm_rate: the most false bursts to expect per symbol, from 1e-30 to 1e-2.
+            Default 1e-9.
+        threads: how many threads detect bursts, from 1 to 64. The results are the same with any
+            number. Default 1.
+        window: the filter's span in symbols, from 1 to 33. By default it is chosen from the data.
+        delay: the decision delay in symbols, from 0 to 32. It counts only if `window` is given,
+            and is then `window - 1` by default.
+        branches: the number of beams. By default it is chosen from the data.
+        minimum_ser: whether to end with minimum-SER adaptation where the errors are not Gaussian.
+            Default True.
+        cancel_users: whether to cancel the other trained users' symbols from each user's output.
+            Default True.
+        refine: whether to refit the filter on the whole burst's soft decisions. With False that is
+            done only if the decisions are poor, which is quicker and less accurate. Default True.
+        **options: only `algorithm="jpdf"`, so that a call of `detect` carries over. Any other
+            option is refused with a ValueError that names it.
+
+    Returns:
+        A `ReceivedBurst` for each burst, in the order of their starts. A burst that the end of
+        `samples` cuts short has fewer than `burst_length` symbols.
     """
     rows = checks.sample_rows(samples)
     receiver = BurstReceiver(
@@ -168,6 +227,14 @@ def receive_bursts(
         burst_length,
         sps=sps,
         max_carrier_offset=max_carrier_offset,
+        false_alarm_rate=false_alarm_rate,
+        threads=threads,
+        window=window,
+        delay=delay,
+        branches=branches,
+        minimum_ser=minimum_ser,
+        cancel_users=cancel_users,
+        refine=refine,
         **options,
     )
     with one_thread():
