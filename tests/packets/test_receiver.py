@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +52,7 @@ def test_a_packet_tells_where_and_how_well_it_arrived(rng):
 
 
 @pytest.mark.parametrize(("sent_sps", "step"), [(1, 1), (12, 5), (20, 1)])
-def test_any_number_of_samples_a_symbol_will_do(rng, sent_sps, step):
+def test_any_number_of_samples_per_symbol_will_do(rng, sent_sps, step):
     samples = PacketTransmitter(sps=sent_sps).samples(b"hello")[::step, None]
     (packet,), _ = receive(samples, sps=sent_sps / step)
     assert packet.data == b"hello"
@@ -119,3 +120,18 @@ def test_a_sender_that_restarts_and_repeats_itself_loses_nothing(rng):
     stream = np.tile(PacketTransmitter().samples(b"hello"), 3)
     packets, _ = receive(with_noise(rng, stream[:, None], 25))
     assert [(packet.sequence, packet.data) for packet in packets] == [(0, b"hello")] * 3
+
+
+def test_all_the_senders_share_one_copy_of_the_stream(rng):
+    samples = (rng.normal(size=(40_000, 4, 2)) @ [1, 1j]).astype(np.complex64)
+
+    def stored_bytes(senders):
+        receiver = PacketReceiver(4, sps=16, senders=senders)
+        tracemalloc.start()
+        for chunk in np.array_split(samples, 10):
+            receiver.process(chunk)
+        stored, _ = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return stored
+
+    assert samples.nbytes / 4 < stored_bytes(16) < 1.2 * stored_bytes(1)

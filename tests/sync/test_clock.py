@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Several samples a symbol: any timing phase, and a sender whose clock is not ours."""
+"""Several samples per symbol: any timing phase, and a sender whose clock is not ours."""
 
 import numpy as np
 import pytest

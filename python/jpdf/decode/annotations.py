@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Marks bursts in a SigMF recording of their own, for viewers such as Inspectrum and IQEngine.
 
-Those show one antenna, from the dataset named as the metadata is. So the first antenna is copied,
-whatever form it came in, and the input is left as it is. The copy is complex even if the input is
-real, because Inspectrum draws the marks on a real recording at the wrong frequencies.
+Those viewers show one antenna, and read it from the data file that has the metadata file's name. So
+the first antenna is copied, whatever its format, and the input is left as it is. The copy is
+complex even if the input is real, because Inspectrum draws the marks on a real recording at the
+wrong frequencies.
 """
 
 from pathlib import Path
@@ -19,11 +20,14 @@ from .tuning import Tuning
 
 DATASET = "the dataset of --annotations"
 _DESCRIPTION = "The first antenna of a recording, annotated by jpdf decode"
-_BANDWIDTH = 1.35  # symbol rates, as the usual roll-off gives
+_BANDWIDTH = 1.35  # of a mark, in symbol rates: that of the usual roll-off of 0.35
 
 
 def annotation_files(meta: Path) -> dict[str, Path]:
-    """By the name of their argument. An earlier copy may be replaced, but not a recording."""
+    """The metadata file `meta` and its data file, keyed by the names that error messages use.
+
+    An earlier copy made by this module may be replaced. Any other recording raises ValueError.
+    """
     if meta.suffix.lower() != META:
         raise ValueError(f"--annotations must end in {META}, and {meta} does not")
     data = meta.with_suffix(DATA)
@@ -33,6 +37,15 @@ def annotation_files(meta: Path) -> dict[str, Path]:
 
 
 class Annotations:
+    """Writes the annotated copy of a recording.
+
+    Args:
+        meta: the open SigMF metadata file.
+        data: the open SigMF data file.
+        recording: the input that is being decoded.
+        tuning: where the signal lies in it.
+    """
+
     def __init__(
         self, meta: IO[bytes], data: IO[bytes], recording: Recording, tuning: Tuning
     ) -> None:
@@ -44,10 +57,19 @@ class Annotations:
         self._marks: list[dict[str, object]] = []
 
     def copy(self, rows: np.ndarray) -> None:
+        """Appends the first antenna of `rows`, shaped (n, antennas), to the data file."""
         self._writer.write(self._tuning.upright(rows[:, 0]))
 
     def add(self, start: int, symbols: int, offset: float, label: str, comment: str) -> None:
-        """`offset` is in cycles a symbol."""
+        """Marks one burst.
+
+        Args:
+            start: the row in which it starts.
+            symbols: its length in symbols.
+            offset: its carrier offset, in cycles per symbol.
+            label: the short text that a viewer shows on the mark.
+            comment: the longer text of the mark.
+        """
         tuning = self._tuning
         mark: dict[str, object] = {
             "core:sample_start": int(start),
@@ -65,4 +87,5 @@ class Annotations:
         self._marks.append(mark)
 
     def finish(self) -> None:
+        """Writes the metadata, with all the marks."""
         self._writer.finish({"core:frequency": self._recording.frequency or 0}, self._marks)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The picture of a decoded recording."""
+"""The picture of `jpdf decode --plot`: a constellation diagram, and each burst's measurements."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,51 +8,59 @@ from matplotlib.ticker import MaxNLocator
 from ..dsp.constellation import Constellation
 from .decoding import Report
 
-_MOST_SYMBOLS = 20_000  # a user
+_MAX_PLOTTED_SYMBOLS = 20_000  # per user; beyond this, every second symbol is dropped
 
 
 class BurstPlot:
-    """Keeps three figures and the lock of each burst, and an even sample of the symbols."""
+    """Collects each burst's SINR, EVM, carrier offset and lock, and an even sample of its symbols.
+
+    Args:
+        points: the constellation's points.
+        users: the number of users per burst.
+        symbol_rate: in symbols per second, to show the offsets in Hz. None if it is unknown.
+    """
 
     def __init__(self, points: np.ndarray, users: int, symbol_rate: float | None) -> None:
         self._points, self._symbol_rate = points, symbol_rate
-        self._figures: list[np.ndarray] = []  # each (users, 3)
+        self._measurements: list[np.ndarray] = []  # per burst, shaped (users, 3)
         self._locks: list[list[bool]] = []
         self._symbols = [np.empty(0, np.complex64)] * users
         self._stride = 1
 
     def add(self, report: Report) -> None:
+        """Takes the `report` of the next burst."""
         meters = report.meters
         self._locks.append([meter.status.locked for meter in meters])
-        self._figures.append(
+        self._measurements.append(
             np.array([(m.status.sinr_db, 100 * m.evm, m.status.carrier_offset) for m in meters])
         )
         self._symbols = [
             np.concatenate([kept, meter.symbols[:: self._stride]])
             for kept, meter in zip(self._symbols, meters, strict=True)
         ]
-        if max(map(len, self._symbols)) > _MOST_SYMBOLS:
+        if max(map(len, self._symbols)) > _MAX_PLOTTED_SYMBOLS:
             self._symbols, self._stride = [kept[::2] for kept in self._symbols], 2 * self._stride
 
     def draw(self, title: str) -> Figure:
+        """The figure of all the bursts so far, headed by `title`."""
         figure = Figure(figsize=(11, 5.2), dpi=110, layout="constrained")
         figure.suptitle(title, fontweight="bold", parse_math=False)
         panels = figure.subplot_mosaic([["symbols", name] for name in ("sinr", "evm", "offset")])
-        cloud, *curves = panels.values()
+        diagram, *curves = panels.values()
         for user, symbols in enumerate(self._symbols):
-            cloud.scatter(symbols.real, symbols.imag, s=4, c=f"C{user}", alpha=0.3, linewidths=0)
-        cloud.plot(self._points.real, self._points.imag, "k+", markersize=5)
+            diagram.scatter(symbols.real, symbols.imag, s=4, c=f"C{user}", alpha=0.3, linewidths=0)
+        diagram.plot(self._points.real, self._points.imag, "k+", markersize=5)
         size = abs(self._points).max()
-        reach = max(1.5 * size, size + Constellation(self._points).spacing / 2)
-        cloud.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-        cloud.set(title="Payload symbols", xlabel="In phase", ylabel="Quadrature")
+        limit = max(1.5 * size, size + Constellation(self._points).spacing / 2)
+        diagram.set(xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
+        diagram.set(title="Payload symbols", xlabel="In phase", ylabel="Quadrature")
 
-        figures = np.array(self._figures) * [1, 1, self._symbol_rate or 1]
-        unit = "Hz" if self._symbol_rate else "cycles a symbol"
-        numbers = np.arange(1, len(figures) + 1)
+        measurements = np.array(self._measurements) * [1, 1, self._symbol_rate or 1]
+        unit = "Hz" if self._symbol_rate else "cycles per symbol"
+        numbers = np.arange(1, len(measurements) + 1)
         unlocked = np.nonzero(np.logical_not(self._locks))
         labels = ("SINR (dB)", "EVM (%)", f"Carrier offset\n({unit})")
-        for axes, label, values in zip(curves, labels, figures.T, strict=True):
+        for axes, label, values in zip(curves, labels, measurements.T, strict=True):
             axes.plot(numbers, values.T, "o", markersize=5 if len(numbers) < 100 else 2)
             axes.plot(numbers[unlocked[0]], values.T[unlocked], "rx", markersize=9, label="No lock")
             axes.set(ylabel=label, xlim=(0.5, len(numbers) + 0.5))

@@ -10,23 +10,34 @@ from collections import deque
 from .format import Header
 from .packet import Packet
 
-LATEST_ECHO = 4096  # symbols from a packet's end to the start of a copy that may be its echo
+MAX_ECHO_GAP_SYMBOLS = 4096  # from a packet's end to the start of a copy that may be its echo
 ECHO_LOSS_DB = 3.0  # by which a copy that starts after the packet's end must be weaker
 
 
 class EchoFilter:
-    """Remembers the packets that were delivered lately. `sps` is in samples per symbol."""
+    """Remembers the packets that were delivered lately, to compare new arrivals with them.
+
+    Args:
+        sps: samples per symbol.
+    """
 
     def __init__(self, sps: float) -> None:
         self._sps = sps
         self._recent: deque[Packet] = deque()  # in the order of their ends
 
     def remember(self, packet: Packet) -> None:
-        """Takes each delivered packet, in the order of their ends."""
+        """Notes a delivered `packet`, and forgets those whose echoes must have ended by now.
+
+        Packets must come in the order of their ends.
+        """
         self._recent.append(packet)
-        while self._end(self._recent[0]) + LATEST_ECHO * self._sps < self._end(packet) - (
-            self._recent[0].length * self._sps
-        ):
+        now, max_gap_rows = self._end_row(packet), MAX_ECHO_GAP_SYMBOLS * self._sps
+        while True:
+            oldest = self._recent[0]
+            # An echo that ends now or later cannot have started before this row.
+            earliest_start = now - oldest.length * self._sps
+            if self._end_row(oldest) + max_gap_rows >= earliest_start:
+                break
             self._recent.popleft()
 
     def is_echo(self, header: Header, start: int, packet: Packet | None) -> bool:
@@ -43,13 +54,13 @@ class EchoFilter:
                 continue
             if packet and packet.data != original.data:
                 continue
-            symbols_after_end = (start - self._end(original)) / self._sps
+            symbols_after_end = (start - self._end_row(original)) / self._sps
             if symbols_after_end < 0:  # no sender starts a packet before its last one has ended
                 return True
             is_weaker = packet is None or packet.sinr_db < original.sinr_db - ECHO_LOSS_DB
-            if is_weaker and symbols_after_end <= LATEST_ECHO:
+            if is_weaker and symbols_after_end <= MAX_ECHO_GAP_SYMBOLS:
                 return True
         return False
 
-    def _end(self, packet: Packet) -> float:
+    def _end_row(self, packet: Packet) -> float:
         return packet.start + packet.length * self._sps

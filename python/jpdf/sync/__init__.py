@@ -1,8 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finds where bursts start, from their training sequence.
+"""Synchronization: where bursts start, and how the sender's symbol clock runs.
 
-`coarse` scores every symbol cheaply, `cfar` tests its candidates and estimates their bursts, and
-`finder` runs the two over a stream.
+template   picks the part of the training that is searched for
+coarse     scores every symbol position cheaply, and proposes candidates
+cfar       tests each candidate at a constant false-alarm rate, and estimates its burst
+paths      sets the thresholds that tell a channel's paths from noise
+finder     runs the coarse detector and the test over a stream
+scheduler  buffers a stream for its finders, and hands each burst's rows to a receiver
+clock      tracks the sender's symbol clock for the streaming receiver
 """
 
 from .cfar import Burst

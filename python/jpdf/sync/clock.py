@@ -1,47 +1,69 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Follows the sender's symbol clock, where there are several samples a symbol.
+"""Symbol timing recovery for the streaming receiver, at more than one sample per symbol.
 
-The adaptive filter absorbs a small timing error by sliding along its taps. So the loop watches
-where the filter's energy lies, and resamples to keep it there. That needs no timing detector of
-its own, and so works under interference and for every algorithm.
+A fractionally spaced adaptive filter absorbs a small timing error by shifting its weights along its
+taps. So the centroid of the weights' energy serves as the timing error detector, and the resampler
+is steered to hold the centroid still. That works under interference, and for every algorithm.
+
+The loop filter is proportional plus integral. Every PERIOD symbols, with the error e in symbols:
+
+    integral += (e / TIMING_TIME_CONSTANT) * PERIOD / RATE_TIME_CONSTANT
+    symbol period = nominal period * (1 + integral + e / TIMING_TIME_CONSTANT)
 """
 
 import numpy as np
 
-PERIOD = 1024  # symbols between corrections
-TIMING_MEMORY = 3000  # symbols: quick enough to hold 200 ppm before the rate is learnt
-RATE_MEMORY = 50_000  # symbols: longer than the filter lags, or the loop would swing
-LARGEST_OFFSET = 5e-4
-TAG_SLACK = 0.3  # symbols: a tag sits on a whole sample, so it is no more exact than this
+PERIOD = 1024  # symbols between two updates of the loop
+# In symbols. Short enough to hold a clock offset of 200 ppm before the integral has learnt it.
+TIMING_TIME_CONSTANT = 3000
+# In symbols. Longer than the adaptive filter's own lag, or the loop would oscillate.
+RATE_TIME_CONSTANT = 50_000
+MAX_CLOCK_OFFSET = 5e-4  # the limit of the integral, as a fraction of the symbol period
+# A tag sits on a whole sample, so a timing error of up to this many symbols may be its own.
+TAG_TOLERANCE_SYMBOLS = 0.3
 
 
 class ClockLoop:
+    """The timing loop of one stream.
+
+    Attributes:
+        stretch: the loop's integral. It estimates the fraction by which the sender's symbol period
+            is longer than the nominal one.
+    """
+
     def __init__(self) -> None:
-        self.stretch = 0.0  # how much longer than nominal the sender's symbols are
-        self._home: float | None = None
-        self._lateness = 0.0  # when the filter was at home
+        self.stretch = 0.0
+        self._reference_centroid: float | None = None  # symbols; the first since the last training
+        self._reference_error = 0.0  # the timing error at that centroid, in symbols
 
     def mark(self, lateness: float) -> None:
-        """A training is said to start this many symbols after the nearest one of our own clock."""
-        self._home = None
-        self._lateness = lateness - min(max(lateness, -TAG_SLACK), TAG_SLACK)
+        """Notes the start of a training, and takes the next centroid as the new reference.
+
+        Args:
+            lateness: symbols by which the training starts after our own clock's nearest symbol.
+        """
+        self._reference_centroid = None
+        self._reference_error = lateness - _clipped(lateness, TAG_TOLERANCE_SYMBOLS)
 
     def correct(self, weights: np.ndarray | None) -> float:
-        """The stretch to use for the next period.
+        """The fraction by which to lengthen the symbol period for the next `PERIOD` symbols.
 
-        `weights` are (taps half a symbol apart, antennas), oldest first; None if they mean nothing.
+        Args:
+            weights: the adaptive filter, shaped (taps, antennas), with the taps half a symbol
+                apart and the oldest first. None if there is no valid filter: the loop then coasts.
         """
         energies = None if weights is None else (abs(weights.astype(complex)) ** 2).sum(axis=1)
         if energies is None or not 0 < energies.sum() < np.inf:
             return self.stretch
-        centre = float(energies @ np.arange(len(energies)) / energies.sum()) / 2
-        if self._home is None:
-            self._home = centre
-        lateness = _limited(self._lateness + centre - self._home, 1)
-        pull = lateness / TIMING_MEMORY
-        self.stretch = _limited(self.stretch + pull * PERIOD / RATE_MEMORY, LARGEST_OFFSET)
-        return self.stretch + pull
+        centroid = float(energies @ np.arange(len(energies)) / energies.sum()) / 2  # symbols
+        if self._reference_centroid is None:
+            self._reference_centroid = centroid
+        error = _clipped(self._reference_error + centroid - self._reference_centroid, 1)
+        proportional = error / TIMING_TIME_CONSTANT
+        increment = proportional * PERIOD / RATE_TIME_CONSTANT
+        self.stretch = _clipped(self.stretch + increment, MAX_CLOCK_OFFSET)
+        return self.stretch + proportional
 
 
-def _limited(value: float, limit: float) -> float:
+def _clipped(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)

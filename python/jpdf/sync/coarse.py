@@ -1,5 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The coarse detector: whitens a block of the stream, and correlates it with the template."""
+"""The first stage of the search: a cheap score at every symbol, whose peaks are the candidates.
+
+Each block of the stream is whitened across the antennas, which suppresses strong interferers, and
+correlated with the template s in one of two ways:
+
+    coherent      x[n + k] with s[k], at each of a grid of carrier offsets
+    differential  x[n + k]^H x[n + k + d] with conj(s[k]) s[k + d], for several lags d
+
+A carrier offset only rotates the differential products, so their cost does not grow with the range
+of offsets. This file chooses the cheaper method and sets its thresholds. The arithmetic is in
+lib/sync/coarse_detector.cc.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,65 +23,101 @@ from ..dsp.buffer import SampleBuffer
 from ..dsp.front_end import FrontEnd
 from .template import Template
 
-_MOST_KNOWN = 256  # what so many cannot show, the CFAR test does not accept from twice as many
-_OFFSET_STEP = 0.75  # cycles over the template; the worst offset between two then loses 2 dB
-_PIECE_TURN = 0.25  # cycles over a piece of it, at the largest offset: a loss of 0.9 dB
-_LEAST_PASS_RATE = 2e-5  # of noise, per symbol: testing so many costs less than the search
-_CROWDED = (
-    8  # known symbols an antenna, under which a template is lost among the noise's dimensions
-)
-_PEAK_REACH = 4  # symbols to each side within which a candidate is the best
+# The most known symbols that are correlated. A burst too weak to show in so many would not pass the
+# CFAR test either, which uses up to twice as many.
+_MAX_KNOWN_SYMBOLS = 256
+# The spacing of the carrier offsets, in cycles over the template. An offset midway loses 2 dB.
+_OFFSET_STEP_CYCLES = 0.75
+# The carrier phase is taken as constant over a piece of the template. This is its true rotation
+# over one piece, in cycles, at the largest offset. It loses 0.9 dB.
+_MAX_CYCLES_PER_PIECE = 0.25
+# Noise may make this many candidates per symbol, since testing them costs less than this search.
+_MIN_CANDIDATE_RATE = 2e-5
+# With fewer known symbols per antenna than this, the dimensions that hold only noise would drown
+# the template. The whitener is then diagonally loaded, which weights them down.
+_MIN_KNOWN_PER_ANTENNA = 8
+_PEAK_RADIUS_SYMBOLS = 4  # a candidate has the best score within this distance to either side
 
 
 class Candidate(NamedTuple):
+    """A peak of the coarse score."""
+
     symbol: float  # at which the template may start, counted from the stream's first row
-    score: float  # over the threshold
-    block: int
+    score: float  # divided by the threshold
+    block: int  # the number of the block in which it was found
 
 
 class CoarseDetector:
-    """Looks for templates that start in `hop` symbols at a time."""
+    """Proposes candidates for one template, one block of the stream at a time.
+
+    Args:
+        template: the known symbols that are searched for.
+        antennas: the number of samples per row.
+        sps: samples per symbol.
+        max_offset: the largest carrier offset, to either side, in cycles per symbol.
+        false_alarm_rate: that of the whole search, per symbol. This stage allows far more.
+
+    Attributes:
+        hop: symbols from the start of one block to the start of the next.
+        rows_needed: how many rows a block reads, from its start.
+    """
 
     def __init__(
-        self, template: Template, antennas: int, sps: float, max_offset: float, rate: float
+        self,
+        template: Template,
+        antennas: int,
+        sps: float,
+        max_offset: float,
+        false_alarm_rate: float,
     ) -> None:
-        places = np.flatnonzero(template.symbols)[:_MOST_KNOWN]
+        places = np.flatnonzero(template.symbols)[:_MAX_KNOWN_SYMBOLS]
         span, known = int(places[-1]) + 1, len(places)
+        # A block needs several rows per antenna, to estimate the covariance for its whitening.
         self.hop = max(896, 8 * antennas, span)
 
-        count = max(math.ceil(2 * max_offset * span / _OFFSET_STEP), 1)
-        offsets = max_offset * np.linspace(-1, 1, 2 * count + 1)[1::2]
-        piece = span if count == 1 else max(int(_PIECE_TURN / max_offset), 1)
-        # More antennas spread the products' noise, so they need more lags to see as far.
+        offset_count = max(math.ceil(2 * max_offset * span / _OFFSET_STEP_CYCLES), 1)
+        offsets = max_offset * np.linspace(-1, 1, 2 * offset_count + 1)[1::2]
+        piece = span if offset_count == 1 else max(int(_MAX_CYCLES_PER_PIECE / max_offset), 1)
+        # More antennas add noise to the products, so they need more lags for the same sensitivity.
         lags = min(2 * antennas + 6, span // 2)
-        if lags * (known + 2 * antennas) > antennas * (known + count * span / piece):
-            lags = 0
-        # Off a pulse's peak the products lose twice as much, and alternating symbols vanish.
-        phases = 2 if lags or template.redundancy > 1 else 1
-        self._front_end = FrontEnd(sps, 1 + max_offset, phases)
-        # A score sums two exponentials a dimension, over the local power, so its law is a Beta.
-        # But echoes show the same symbols at both lags, which makes fewer of them independent.
+        differential_cost = lags * (known + 2 * antennas)
+        coherent_cost = antennas * (known + offset_count * span / piece)
+        if differential_cost > coherent_cost:
+            lags = 0  # selects the coherent method
+        # One sample per symbol may miss the pulse's peak. The differential products then lose twice
+        # as much, and a training of alternating symbols can vanish, so those cases take two.
+        polyphases = 2 if lags or template.redundancy > 1 else 1
+        self._front_end = FrontEnd(sps, 1 + max_offset, polyphases)
+        # A score is the correlation's power at two adjacent symbols, over the local power. Under
+        # noise that is two exponential terms per dimension, so the score is Beta distributed. With
+        # multipath both positions see the same symbols, which leaves fewer independent terms.
+        # There is one threshold for each number of dimensions that the whitening may leave.
         dimensions = np.arange(1, max(lags, antennas) + 1)
         terms = 2.0 * dimensions if lags else self._front_end.phases * (1.0 + dimensions)
-        chance = min(max(_LEAST_PASS_RATE, 10 * rate), 0.5) / (1 if lags else count)
-        thresholds = known / 2 * (1 - special.betaincinv(terms * (known / 2 - 1), terms, chance))
-        crowding = 4 * antennas / known if known < _CROWDED * antennas else 0
-        most_peaks = 4 + 2 * self.hop // span  # a tone can pass everywhere
+        candidate_rate = min(max(_MIN_CANDIDATE_RATE, 10 * false_alarm_rate), 0.5)
+        trial_rate = candidate_rate / (1 if lags else offset_count)
+        residuals = special.betaincinv(terms * (known / 2 - 1), terms, trial_rate)
+        thresholds = known / 2 * (1 - residuals)
+        # In units of the noise power.
+        loading = 4 * antennas / known if known < _MIN_KNOWN_PER_ANTENNA * antennas else 0
+        max_peaks = 4 + 2 * self.hop // span  # per block, since a tone can pass at every symbol
         self._kernel = sync.CoarseDetector(
             template.symbols[:span],
             offsets.tolist(),
             piece,
             lags,
-            crowding,
+            loading,
             thresholds.tolist(),
-            _PEAK_REACH,
-            most_peaks,
+            _PEAK_RADIUS_SYMBOLS,
+            max_peaks,
         )
-        self.rows_needed = (self.hop + span) * sps + self._front_end.reach  # from a block's start
+        self.rows_needed = (self.hop + span) * sps + self._front_end.reach
 
     def candidates(self, buffer: SampleBuffer, first: int, stop: int) -> list[Candidate]:
-        """In the blocks from `first` to `stop`."""
+        """The candidates in the blocks numbered from `first` up to, but not including, `stop`."""
         front_end, hop = self._front_end, self.hop
+        # A peak is moved to the middle of the sampling phases that were summed, and rounded to a
+        # half symbol, or to a whole one at one sample per symbol.
         steps, middle = 1 if front_end.sps == 1 else 2, (front_end.phases - 1) / 4
         peaks = self._kernel.peaks(front_end, buffer.rows, buffer.first, hop, first, stop)
         return [

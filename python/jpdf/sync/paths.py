@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Where a channel has power."""
+"""The thresholds that tell a channel's paths from noise, and the rule for which path is first.
+
+lib/sync/paths.cc applies them: it fits the channel's taps to the template, and keeps a lag as a
+path if it explains more than noise would.
+"""
 
 from functools import lru_cache
 
@@ -9,27 +13,47 @@ from scipy import special
 from ..bindings.sync import MarkingRule
 from .template import MAX_ECHO
 
-# The chance of a false path at one lag. Far lags are many, and seldom hold a path.
-_NEAR, _FALSE_NEAR_RATE, _FALSE_FAR_RATE = 3, 3e-3, 1e-6
-# Of the strongest path's power. A weak path is marked only if it is just `_AHEAD` of a major one,
-# or it would put the others outside the streaming receiver's default window.
-_MAJOR_SHARE, _LEAST_SHARE, _AHEAD = 0.15, 0.02, 2
-_DOUBTFUL_SHARE = 0.35  # a DC offset, or a payload, can match that much of such a training
-_PULSE_LEAK = 0.12  # into the symbol before, when it is sampled off its peak
+# The probability that noise is taken for a path at one lag. It is far lower for the distant lags,
+# which are many and seldom hold a path.
+_NEAR_LAG_SYMBOLS = 3
+_FALSE_PATH_RATE_NEAR = 3e-3
+_FALSE_PATH_RATE_FAR = 1e-6
+
+# A burst starts on its first major path, or on a weak path just before that one. A weak path that
+# is any earlier would push the major paths out of the streaming receiver's default window.
+_MAX_WEAK_PATH_LEAD = 2  # symbols
+# The least powers of such paths, as fractions of the strongest path's.
+_MAJOR_PATH_POWER = 0.15
+_WEAK_PATH_POWER = 0.02
+# A DC offset or a payload can match this much of a narrowband training.
+_MAJOR_PATH_POWER_NARROWBAND = 0.35
+# A pulse that is sampled off its peak leaks this much into the symbol before.
+_WEAK_PATH_POWER_OVERSAMPLED = 0.12
 
 
 def marking_rule(sps: float, *, is_narrowband: bool = False) -> MarkingRule:
-    """Which path marks a burst. Those from a tone-like training are doubtful."""
-    major = _DOUBTFUL_SHARE if is_narrowband else _MAJOR_SHARE
-    return MarkingRule(major, _LEAST_SHARE if sps == 1 else _PULSE_LEAK, _AHEAD)
+    """The rule that picks the path on which a burst is said to start.
+
+    Args:
+        sps: samples per symbol.
+        is_narrowband: whether the training resembles a tone, so that false paths are likelier.
+            Default False.
+    """
+    major = _MAJOR_PATH_POWER_NARROWBAND if is_narrowband else _MAJOR_PATH_POWER
+    weak = _WEAK_PATH_POWER if sps == 1 else _WEAK_PATH_POWER_OVERSAMPLED
+    return MarkingRule(major, weak, _MAX_WEAK_PATH_LEAD)
 
 
 @lru_cache(512)
 def path_thresholds(streams: int) -> np.ndarray:
-    """For each lag within `MAX_ECHO`, over the mean that noise gives to it.
+    """The least power of a path, for each lag from -MAX_ECHO to MAX_ECHO, over noise's mean power.
 
-    That is a sum of one exponential a stream.
+    Under noise, a lag's power is a sum of one exponential variable per stream. The thresholds are
+    therefore quantiles of a Gamma distribution.
+
+    Args:
+        streams: the number of antennas or beams over which the power is summed.
     """
-    is_near = abs(np.arange(-MAX_ECHO, MAX_ECHO + 1)) <= _NEAR
-    rates = np.where(is_near, _FALSE_NEAR_RATE, _FALSE_FAR_RATE)
+    is_near = abs(np.arange(-MAX_ECHO, MAX_ECHO + 1)) <= _NEAR_LAG_SYMBOLS
+    rates = np.where(is_near, _FALSE_PATH_RATE_NEAR, _FALSE_PATH_RATE_FAR)
     return (special.gammainccinv(streams, rates) / streams).astype(np.float32)

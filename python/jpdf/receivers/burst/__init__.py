@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The whole-burst receiver. A packet has ended before its symbols are needed, so each may use all.
+"""The whole-burst receiver, in which each output symbol may use all the samples of its burst.
 
-`receiver` searches a stream, and `progress` cuts each burst into segments for `detector`. There
-`passes` takes each user through `acquisition`, `tracking` and `smoothing`, and `lock` judges it.
+A packet has ended before its symbols are needed, so this receiver need not be causal.
+
+`receiver` has the scheduler search a stream, and `progress` cuts each burst into segments for
+`detector`. There `passes` takes each user through `acquisition`, decision-directed tracking and
+`smoothing`, and `lock` judges the result.
 """
 
 from .progress import detect_burst
