@@ -5,7 +5,8 @@ A fractionally spaced adaptive filter absorbs a small timing error by shifting i
 taps. So the centroid of the weights' energy serves as the timing error detector, and the resampler
 is steered to hold the centroid still. That works under interference, and for every algorithm.
 
-The loop filter is proportional plus integral. Every PERIOD symbols, with the error e in symbols:
+The loop filter is proportional plus integral. With the timing error e in symbols, it updates once
+every PERIOD symbols:
 
     integral += (e / TIMING_TIME_CONSTANT) * PERIOD / RATE_TIME_CONSTANT
     symbol period = nominal period * (1 + integral + e / TIMING_TIME_CONSTANT)
@@ -27,8 +28,8 @@ class ClockLoop:
     """The timing loop of one stream.
 
     Attributes:
-        stretch: the loop's integral. It estimates the fraction by which the sender's symbol period
-            is longer than the nominal one.
+        stretch: the loop's integral. It estimates the fraction by which the sender's
+            symbol period is longer than the nominal one.
     """
 
     def __init__(self) -> None:
@@ -46,7 +47,7 @@ class ClockLoop:
         self._reference_error = lateness - _clipped(lateness, TAG_TOLERANCE_SYMBOLS)
 
     def correct(self, weights: np.ndarray | None) -> float:
-        """The fraction by which to lengthen the symbol period for the next `PERIOD` symbols.
+        """The fraction by which to lengthen the symbol period until the next update.
 
         Args:
             weights: the adaptive filter, shaped (taps, antennas), with the taps half a symbol

@@ -67,8 +67,8 @@ class BurstFinder:
         template = Template.of(training_symbols("training_sequence", training_sequence)[0])
         if template.count < LEAST_KNOWN:
             raise ValueError(
-                f"training_sequence must hold at least {LEAST_KNOWN} known symbols other than "
-                f"zero for a burst to be found, not {template.count}"
+                f"training_sequence must hold at least {LEAST_KNOWN} known symbols other "
+                f"than zero for a burst to be found, not {template.count}"
             )
         self._template = template
         self._coarse = CoarseDetector(template, self.antennas, sps, max_offset, rate)
