@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Block NLMS and LMS-Newton steps, with momentum and a step size that tunes itself.
 #include "least_squares/adaptive_filter.h"
 
 #include <algorithm>
@@ -10,15 +11,20 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr float longest_memory = 50000;          // symbols
-constexpr float momentum_gain = 6;               // what a steady gradient gains: fading is smooth
-constexpr float preconditioned_momentum = 0.5F;  // more would ring
-constexpr float tuning_rate = 0.2F;  // of the memory, a step, where the gradients all agree
+// Symbols. The bound keeps the step size from vanishing on a static channel.
+constexpr float longest_memory = 50000;
+// The momentum adds this many times a steady gradient to plain steps. Fading is smooth, so the
+// recent steps predict the next one.
+constexpr float momentum_gain = 6;
+// The same for preconditioned steps, where more would make the weights oscillate.
+constexpr float preconditioned_momentum = 0.5F;
+// The change of log(memory) in one step, when the gradient is parallel to the recent steps.
+constexpr float tuning_rate = 0.2F;
 
 }  // namespace
 
 AdaptiveFilter::AdaptiveFilter(size_t size)
-    : weights_(size), trail_(size), gradient_(size), direction_(size) {}
+    : weights_(size), recent_steps_(size), gradient_(size), direction_(size) {}
 
 void AdaptiveFilter::load(const AlignedVector& weights, AlignedVector slope) {
     if (weights.size() != weights_.size() || (!slope.empty() && slope.size() != weights.size())) {
@@ -26,20 +32,21 @@ void AdaptiveFilter::load(const AlignedVector& weights, AlignedVector slope) {
     }
     weights_ = weights;
     slope_ = std::move(slope);
-    std::fill(trail_.begin(), trail_.end(), 0);
-    trail_energy_ = 0;
+    std::fill(recent_steps_.begin(), recent_steps_.end(), 0);
+    recent_steps_energy_ = 0;
 }
 
-void AdaptiveFilter::set_steps(Steps steps) {
+void AdaptiveFilter::set_steps(StepRule steps) {
     const size_t taps = steps.prefilters.taps(weights_.size());
     if ((steps.inverse && steps.inverse->size() != taps) ||
         (steps.prefilters.are_beams() && weights_.size() % steps.prefilters.length != 0)) {
         throw std::invalid_argument("the preconditioner has the wrong size");
     }
-    if (!steps.inverse != !steps_.inverse) load(weights_, slope_);  // the trail has another scale
+    // Plain and preconditioned steps differ in scale, so a change of kind clears the momentum.
+    if (!steps.inverse != !steps_.inverse) load(weights_, slope_);
     steps_ = std::move(steps);
     if (steps_.leaks || !steps_.inverse) slope_.clear();  // no fit will come to renew it
-    halves_.resize(2 * taps);
+    tap_gradient_.resize(2 * taps);
 }
 
 void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
@@ -56,51 +63,60 @@ void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
     const float step = wanted / (1 + wanted * descent / energies.errors);
     const float leak = std::min(group_size / steps_.memory, 1.F);
     const bool tunes = steps_.shortest_memory > 0;
-    // Between fits, their slope stands in for the momentum.
+    // Preconditioned steps without a leak run between fits, whose slope replaces the momentum.
     const float gain = !steps_.inverse ? momentum_gain : steps_.leaks ? preconditioned_momentum : 0;
     const float momentum = tunes ? gain * leak : 0;
+    // weights += step * direction + momentum * recent_steps_
+    // recent_steps_ = (1 - leak) * recent_steps_ + step * direction
     const float overlap = descend(gradient_.data(), along, {step, momentum, 1 - leak},
-                                  weights_.data(), trail_.data(), size);
+                                  weights_.data(), recent_steps_.data(), size);
     if (!slope_.empty()) adaptive::accumulate(group_size, slope_.data(), weights_.data(), size);
 
-    if (tunes && trail_energy_ > 0) tune(overlap / std::sqrt(trail_energy_) / std::sqrt(descent));
-    trail_energy_ = (1 - leak) * ((1 - leak) * trail_energy_ + 2 * step * overlap);
-    trail_energy_ = std::max(trail_energy_, 0.F) + step * descent * step;
+    if (tunes && recent_steps_energy_ > 0)
+        tune_memory(overlap / std::sqrt(recent_steps_energy_) / std::sqrt(descent));
+    recent_steps_energy_ = (1 - leak) * ((1 - leak) * recent_steps_energy_ + 2 * step * overlap);
+    recent_steps_energy_ = std::max(recent_steps_energy_, 0.F) + step * descent * step;
 }
 
+// The gradient, projected onto the prefilters and preconditioned as the step rule asks.
 const Complex* AdaptiveFilter::direction() {
     const Prefilters& prefilters = steps_.prefilters;
     if (!steps_.inverse && prefilters.values.empty()) return gradient_.data();
     const size_t size = weights_.size();
-    prefilters.reduce(gradient_.data(), size, halves_.data());
+    prefilters.reduce(gradient_.data(), size, tap_gradient_.data());
     if (steps_.inverse) precondition();
     std::fill(direction_.begin(), direction_.end(), 0);
-    prefilters.add_expanded(halves_.data(), size, direction_.data());
+    prefilters.add_expanded(tap_gradient_.data(), size, direction_.data());
     if (prefilters.are_beams()) {
-        prefilters.add_matched(gradient_.data(), size, steps_.outside, direction_.data());
+        prefilters.add_matched(gradient_.data(), size, steps_.outside_beam_gain, direction_.data());
     }
     return direction_.data();
 }
 
-// Applies F, the Hermitian part of inverse(G + j loading), to the first of the halves. The leak,
-// (1 - F G) weights, keeps the directions that hold only noise from filling up.
+// Turns the gradient g, in the first half of the scratch, into
+//   F g - leak (1 - F G) weights
+// F is the Hermitian part of inverse(G + j loading): the mean of that inverse and of its adjoint,
+// each of which is applied to one half. The leak keeps the weights from drifting in the directions
+// that hold only noise.
 void AdaptiveFilter::precondition() {
-    const size_t size = halves_.size() / 2;
+    const size_t size = tap_gradient_.size() / 2;
     const std::vector<float>& loading = steps_.inverse->loading();
     const bool leaks = steps_.leaks && steps_.prefilters.values.empty();
     const Complex leak(0, group_size / (steps_.step * steps_.memory));
     for (size_t k = 0; k < size; ++k) {
         const Complex pull = leaks ? leak * loading[k] * weights_[k] : 0;
-        halves_[size + k] = halves_[k] + pull;
-        halves_[k] -= pull;
+        tap_gradient_[size + k] = tap_gradient_[k] + pull;
+        tap_gradient_[k] -= pull;
     }
-    steps_.inverse->apply(halves_.data(), false, halves_.data());
-    steps_.inverse->apply(&halves_[size], true, &halves_[size]);
-    for (size_t k = 0; k < size; ++k) halves_[k] = (halves_[k] + halves_[size + k]) / 2.F;
+    steps_.inverse->apply(tap_gradient_.data(), false, tap_gradient_.data());
+    steps_.inverse->apply(&tap_gradient_[size], true, &tap_gradient_[size]);
+    for (size_t k = 0; k < size; ++k)
+        tap_gradient_[k] = (tap_gradient_[k] + tap_gradient_[size + k]) / 2.F;
 }
 
-// A gradient that points along the recent steps asks for longer ones; against them, for shorter.
-void AdaptiveFilter::tune(float alignment) {
+// Variable step size. `alignment` is the cosine between the gradient and the recent steps. If it is
+// positive, the weights lag and need larger steps. If it is negative, they overshoot.
+void AdaptiveFilter::tune_memory(float alignment) {
     if (!std::isfinite(alignment)) return;
     const float wanted = steps_.memory * std::exp(-tuning_rate * std::clamp(alignment, -1.F, 1.F));
     const float memory = std::clamp<float>(wanted, group_size, longest_memory);

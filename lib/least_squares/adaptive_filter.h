@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The weights of one user's equalizer, and the gradient steps that adapt them between
+// least-squares fits. `UserLoop` supplies the errors, and Python chooses the `StepRule`.
 #pragma once
 
 #include "dsp/group_kernels.h"
@@ -9,53 +11,62 @@
 
 namespace gr::jpdf {
 
-// How the weights follow the error's gradient g, summed over a group:
-//   plain:           weights += step g / |window|^2, with momentum
-//   preconditioned:  weights += step F g, where F is the loaded inverse of the Gram matrix
-struct Steps {
+// How the weights follow g = sum(error * conj(window)), summed over one group of symbols:
+//   plain (block NLMS):          weights += step g / |window|^2, with momentum
+//   preconditioned (LMS-Newton): weights += step F g
+// F is the loaded inverse of the Gram matrix, as `Covariance::inverse` defines it.
+struct StepRule {
     float step = 0;
-    float memory = 1;  // symbols, that this step amounts to
-    // Above 0, the memory tunes itself, and the step with it. The tracker stops below this one.
+    float memory = 1;  // the time constant that this step size amounts to, in symbols
+    // Above 0, the filter tunes its own memory and step size, and the tracker stops for attention
+    // once the memory is shorter than this many symbols. At 0 the step size is fixed.
     float shortest_memory = 0;
     std::shared_ptr<const LoadedInverse> inverse;  // null for plain steps
-    Prefilters prefilters;  // only the taps behind them move, unless they are beams
-    float outside = 0;      // then this is F in the directions that they leave out
-    bool leaks = false;  // without prefilters: the weights settle where a fit at this loading would
+    // With prefilters, only the short filters behind them adapt. Beams are the exception: the
+    // directions that they leave out adapt too, with `outside_beam_gain` in place of F.
+    Prefilters prefilters;
+    float outside_beam_gain = 0;
+    // Leaky LMS: the weights settle where a fit at the inverse's loading would put them. It applies
+    // only to preconditioned steps without prefilters.
+    bool leaks = false;
 };
 
 class AdaptiveFilter {
 public:
+    // `size` is the number of weights. They start at zero.
     explicit AdaptiveFilter(size_t size);
 
     const AlignedVector& weights() const { return weights_; }
-    const Steps& steps() const { return steps_; }
+    const StepRule& steps() const { return steps_; }
 
-    // `slope` is the change expected a symbol, or empty.
+    // Replaces the weights and clears the momentum. `slope` is the weights' expected change per
+    // symbol, or empty.
     void load(const AlignedVector& weights, AlignedVector slope);
-    void set_steps(Steps steps);
+    void set_steps(StepRule steps);
 
     struct Energies {
-        float errors;  // sum(|error|^2)
+        float errors;  // sum(|error|^2) over the group
         float window;  // the mean of |window|^2
     };
 
-    // Takes a step along a group's gradient, sum(error * conj(window)).
+    // Takes one step along the group's gradient. `ahead` is a later group's samples, to be
+    // prefetched, or null.
     void adapt(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
                const Energies& energies);
 
 private:
     const Complex* direction();
     void precondition();
-    void tune(float alignment);
+    void tune_memory(float alignment);
 
     AlignedVector weights_;
     AlignedVector slope_;
-    AlignedVector trail_;  // the recent steps, fading with the memory
-    float trail_energy_ = 0;
-    Steps steps_;
+    AlignedVector recent_steps_;     // the sum of past steps, forgotten at the rate of the memory
+    float recent_steps_energy_ = 0;  // its squared length, in the preconditioner's metric
+    StepRule steps_;
     AlignedVector gradient_;
-    AlignedVector direction_;  // scratch
-    AlignedVector halves_;     // scratch
+    AlignedVector direction_;     // scratch
+    AlignedVector tap_gradient_;  // scratch: two copies of the gradient behind the prefilters
 };
 
 }  // namespace gr::jpdf

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Builds the exponentially weighted Gram matrix from the windows' shift structure, and caches its
+// loaded inverses.
 #include "least_squares/covariance.h"
 
 #include "dsp/levels.h"
@@ -13,12 +15,15 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr size_t most_sampled = 16;     // windows whose leverage stands for all
-constexpr float least_loading = 1e-5F;  // for each window: single precision can resolve no less
-constexpr float most_loading = 1e3F;
+// The leverage is estimated from about this many windows, since each costs a solve.
+constexpr size_t leverage_sample_size = 16;
+// The range of the loading, per window. Single precision cannot resolve less than the lower
+// bound. At the upper bound the loading already dwarfs the matrix.
+constexpr float min_loading = 1e-5F;
+constexpr float max_loading = 1e3F;
 
-// Some windows, each with a factor.
-struct Terms {
+// A set of windows, each with a real factor, whose outer products are to be summed.
+struct WeightedWindows {
     std::vector<Tap> starts;
     std::vector<float> factors;
     AlignedVector weights;  // scratch
@@ -48,17 +53,18 @@ Covariance::Covariance(const Rows& rows, const bool* used, float memory, Prefilt
       memory_(memory),
       sample_weights_(rows.length) {
     const size_t first = earlier != nullptr ? length() - fresh : 0;
-    weigh(used, first);
+    set_sample_weights(used, first);
     apply_prefilters();
     fill_upper_gram(first);
     if (earlier != nullptr) {
-        const float fading = std::exp(-static_cast<float>(fresh) / memory);
+        // G = exp(-fresh / memory) G_earlier + the fresh windows' terms
+        const float forgetting = std::exp(-static_cast<float>(fresh) / memory);
         for (size_t i = 0; i < first; ++i)
-            sample_weights_[i] = fading * earlier->sample_weights_[i];
+            sample_weights_[i] = forgetting * earlier->sample_weights_[i];
         for (size_t i = 0, at = 0; i < taps(); ++i, at += taps() + 1) {
-            adaptive::accumulate(fading, &earlier->gram_[at], &gram_[at], taps() - i);
+            adaptive::accumulate(forgetting, &earlier->gram_[at], &gram_[at], taps() - i);
         }
-        count_ += fading * earlier->count_;
+        count_ += forgetting * earlier->count_;
     }
     complete_gram();
 }
@@ -78,8 +84,8 @@ Covariance::Covariance(const Covariance& other, Prefilters prefilters)
 
 Covariance::~Covariance() = default;
 
-// Sets the sample weights from window `first` on.
-void Covariance::weigh(const bool* used, size_t first) {
+// From window `first` on. A window far above the upper quartile of the energies holds an impulse.
+void Covariance::set_sample_weights(const bool* used, size_t first) {
     std::vector<float> energies(length());
     for (size_t i = first; i < length(); ++i) {
         if (used != nullptr && !used[i]) continue;
@@ -100,7 +106,7 @@ void Covariance::weigh(const bool* used, size_t first) {
     energy_ = count > 0 ? static_cast<float>(sum / count) : 0;
 }
 
-// Where the runs divide a row, successive windows share the prefilters' outputs.
+// If a row is a whole number of runs, each row is filtered once, and the windows share the outputs.
 void Covariance::apply_prefilters() {
     if (prefilters_.values.empty()) return;
     const size_t run = prefilters_.length, branches = prefilters_.branches();
@@ -121,24 +127,26 @@ void Covariance::apply_prefilters() {
     inputs_ = {reduced_.data(), stride, prefilters_.taps(size())};
 }
 
-// From window `first` on. Only the oldest lag's rows of G need whole sums. An entry one lag further
-// down the diagonal is the same sum, faded once, but for the windows at which the weights jump.
+// Sums the upper triangle of G over the windows from `first` on. Successive windows are shifted by
+// `stride` inputs, so only the first `stride` rows of G need full sums. The others follow from
+//   G[i][j] = exp(-1 / memory) G[i - stride][j - stride] + the terms of the `jumps`
+// The jumps are the windows at which the sample weights start or stop.
 void Covariance::fill_upper_gram(size_t first) {
-    constexpr size_t tile = 48;  // windows, so that they stay in the first cache
+    constexpr size_t tile = 48;  // windows summed at once: few enough for the L1 cache
     const auto [samples, stride, size] = inputs_;
     gram_.resize(size * size);
     AlignedVector sums(size);
-    Terms terms, jumps;
-    const float fading = std::exp(-1 / memory_);
+    WeightedWindows terms, jumps;
+    const float forgetting = std::exp(-1 / memory_);
     for (size_t n = first; n <= length(); ++n) {
         const float before = n > first ? sample_weights_[n - 1] : 0,
                     weight = n < length() ? sample_weights_[n] : 0;
-        if ((before > 0) != (weight > 0)) jumps.add(n * stride, before - fading * weight);
+        if ((before > 0) != (weight > 0)) jumps.add(n * stride, before - forgetting * weight);
         if (weight > 0) terms.add(n * stride, weight);
         if (terms.starts.size() < (n < length() ? tile : 1)) continue;
         for (size_t i = 0; i < stride; ++i) {
-            const size_t count =
-                std::min(round_up(size - i, 32), size);  // whole vectors are quicker
+            // Rounded up, because whole SIMD vectors are quicker.
+            const size_t count = std::min(round_up(size - i, 32), size);
             terms.correlate(samples, i, size - count, count, sums.data());
             adaptive::accumulate(1, sums.data(), &gram_[(i + 1) * size - count], count);
         }
@@ -148,10 +156,11 @@ void Covariance::fill_upper_gram(size_t first) {
     for (size_t i = stride; i < size; ++i) {
         Complex* row = &gram_[i * (size + 1)];
         jumps.correlate(samples, i - stride, i - stride, size - i, row);
-        adaptive::accumulate(fading, row - stride * (size + 1), row, size - i);
+        adaptive::accumulate(forgetting, row - stride * (size + 1), row, size - i);
     }
 }
 
+// Mirrors the upper triangle, and reads the inputs' powers off the diagonal.
 void Covariance::complete_gram() {
     for (size_t i = 0; i < taps(); ++i) {
         for (size_t j = 0; j < i; ++j) gram_[i * taps() + j] = std::conj(gram_[j * taps() + i]);
@@ -162,7 +171,7 @@ void Covariance::complete_gram() {
 }
 
 float Covariance::on_grid(float loading) const {
-    const float usable = std::min(most_loading * count_, std::max(least_loading * count_, loading));
+    const float usable = std::min(max_loading * count_, std::max(min_loading * count_, loading));
     return std::pow(loading_step, std::round(std::log(usable) / std::log(loading_step)));
 }
 
@@ -184,24 +193,26 @@ AlignedVector Covariance::solve(float loading, const AlignedVector& correlation)
     return one;
 }
 
+// h = sum(l[n]) / sum(s[n] (1 - l[n])) over evenly spaced windows, where the in-sample leverage
+// is l[n] = s[n] x[n]^T inverse conj(x[n]).
 Complex Covariance::held_out_leverage(float loading) {
     if (const auto found = leverages_.find(loading); found != leverages_.end())
         return found->second;
-    const size_t spacing = std::max<size_t>(static_cast<size_t>(count_) / most_sampled, 1);
+    const size_t spacing = std::max<size_t>(static_cast<size_t>(count_) / leverage_sample_size, 1);
     const LoadedInverse& solver = *inverse(loading);
     AlignedVector window(taps()), solved(taps());
-    Complex seen = 0, unseen = 1e-4F;
-    for (size_t i = length(), passed = 0; i-- > 0 && passed < most_sampled * spacing;) {
+    Complex numerator = 0, denominator = 1e-4F;
+    for (size_t i = length(), passed = 0; i-- > 0 && passed < leverage_sample_size * spacing;) {
         if (sample_weights_[i] == 0 || passed++ % spacing != 0) continue;
         for (size_t k = 0; k < taps(); ++k)
             window[k] = std::conj(inputs_.samples[i * inputs_.stride + k]);
         solver.apply(window.data(), false, solved.data());
         const Complex leverage =
             sample_weights_[i] * adaptive::dot(window.data(), solved.data(), taps());
-        seen += leverage;
-        unseen += sample_weights_[i] * (1.F - leverage);
+        numerator += leverage;
+        denominator += sample_weights_[i] * (1.F - leverage);
     }
-    return leverages_[loading] = seen / unseen;
+    return leverages_[loading] = numerator / denominator;
 }
 
 AlignedVector Covariance::filter(const AlignedVector& taps) const {

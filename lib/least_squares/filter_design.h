@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Turns a least-squares `Fit` into the filter that the tracking loop runs: scaled to unit gain,
+// widely linear for a real constellation, and extrapolated in time to the next symbol.
 #pragma once
 
 #include "least_squares/regression.h"
@@ -7,21 +9,23 @@
 
 namespace gr::jpdf {
 
-// A fit as the tracking loop needs it: at unit gain, and for the next symbol.
 struct DesignedFilter {
     AlignedVector weights;
-    AlignedVector slope;      // the weights' change a symbol, or empty
-    Complex bias = 0;         // what is left of a DC offset; followed unless it is zero
-    float quadrature = 1;     // weight of the imaginary error; small for a real constellation
-    AlignedVector symbols;    // what it makes of each window, as if it had not seen it
-    float error = 0;          // their mean squared error, on the axes that the constellation uses
-    float memory = INFINITY;  // symbols, that the channel allows
-    float spread = 1;  // the windows' energy over that along the weights: how slow plain steps are
+    AlignedVector slope;  // the weights' change per symbol, or empty if the channel is static
+    Complex bias = 0;     // added to the output, to cancel what is left of a DC offset
+    float quadrature_weight = 1;  // of the squared imaginary error; small for a real constellation
+    AlignedVector symbols;        // each window's leave-one-out estimate of its symbol
+    float error = 0;              // the MSE of `symbols`, on the axes that the constellation uses
+    float memory = INFINITY;      // the longest memory that the fading allows, in symbols
+    // |window|^2 |weights|^2 / symbol energy. Like an eigenvalue spread, it is the factor by which
+    // NLMS converges more slowly than its step size suggests.
+    float energy_spread = 1;
 };
 
-// A mean squared error below `harmless`
-// is not worth a shorter memory. Nothing if the windows show no sign of the user.
+// `is_real` says that the constellation is real, as BPSK is. An MSE below `harmless_error` causes
+// almost no symbol errors, and so is not worth a shorter memory. Returns nothing if the windows
+// show no sign of the user.
 std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fit, bool is_real,
-                                            float harmless);
+                                            float harmless_error);
 
 }  // namespace gr::jpdf

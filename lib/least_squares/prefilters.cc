@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The maps between full-rank weights and the taps behind the prefilters.
 #include "least_squares/prefilters.h"
 
 #include <algorithm>
@@ -29,6 +30,7 @@ void Prefilters::add_expanded(const Complex* taps, size_t size, Complex* weights
     }
 }
 
+// weights += gain (correlation / scales^2 - its projection onto the beams)
 void Prefilters::add_matched(const Complex* correlation, size_t size, float gain,
                              Complex* weights) const {
     AlignedVector inside(taps(size));

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Solves the loaded normal equations, and estimates each fit's leave-one-out error in closed form.
 #include "least_squares/regression.h"
 
 #include "dsp/demodulator.h"
@@ -13,26 +14,30 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr float caution = 3;  // windows' error that a lower loading must save: a few flatter it
-// Nearer to interpolation, the held-out errors are mostly rounding, and a false training can fit.
-constexpr float most_leverage = 0.9F;
+// A lower loading must save the squared error of this many windows, since a few windows can favour
+// it by chance. It need never save more than the given share of the error.
+constexpr float required_saving_windows = 3;
+constexpr float max_required_saving = 0.2F;
+// Above this leverage a fit nearly interpolates its targets. The held-out errors are then mostly
+// rounding, and a false training can appear to fit.
+constexpr float max_leverage = 0.9F;
 
-// With only the part of the prior that the prefilters can make.
-Regression::Targets confined(Regression::Targets targets, const Prefilters& prefilters,
-                             size_t spent) {
+// The same targets, with the prior projected onto the span of the prefilters.
+Regression::Targets with_projected_prior(Regression::Targets targets, const Prefilters& prefilters,
+                                         size_t fitted_parameters) {
     if (const size_t size = targets.prior.size(); size > 0) {
         AlignedVector taps(prefilters.taps(size));
         prefilters.reduce(targets.prior.data(), size, taps.data());
         targets.prior.assign(size, 0);
         prefilters.add_expanded(taps.data(), size, targets.prior.data());
     }
-    targets.spent = spent;
+    targets.fitted_parameters = fitted_parameters;
     return targets;
 }
 
 }  // namespace
 
-Regression::Targets turned(const Complex* symbols, size_t count, double frequency) {
+Regression::Targets known_targets(const Complex* symbols, size_t count, double frequency) {
     Regression::Targets targets{AlignedVector(count), AlignedVector(count), {}, {}};
     const std::complex<double> step = std::polar(1.0, frequency);
     std::complex<double> derotation = 1;
@@ -43,8 +48,8 @@ Regression::Targets turned(const Complex* symbols, size_t count, double frequenc
     return targets;
 }
 
-Regression::Targets decided(const Alphabet& alphabet, const PastOutputs& outputs, float error,
-                            float noise) {
+Regression::Targets decision_targets(const Alphabet& alphabet, const PastOutputs& outputs,
+                                     float error, float noise) {
     Regression::Targets targets{AlignedVector(outputs.count),
                                 {outputs.derotations, outputs.derotations + outputs.count},
                                 std::vector<float>(outputs.count),
@@ -61,7 +66,7 @@ Regression::Targets decided(const Alphabet& alphabet, const PastOutputs& outputs
     return targets;
 }
 
-AlignedVector combined(AlignedVector a, Complex factor, const AlignedVector& b) {
+AlignedVector add_scaled(AlignedVector a, Complex factor, const AlignedVector& b) {
     adaptive::accumulate(factor, b.data(), a.data(), a.size());
     return a;
 }
@@ -78,8 +83,10 @@ Regression::Regression(Covariance& covariance, Targets targets)
     if (!targets_.prior.empty()) prior_outputs_ = covariance.filter_samples(targets_.prior);
 }
 
-Regression::Regression(Covariance& covariance, const Regression& other, size_t spent)
-    : Regression(covariance, confined(other.targets_, covariance.prefilters(), spent)) {}
+Regression::Regression(Covariance& covariance, const Regression& other, size_t fitted_parameters)
+    : Regression(covariance,
+                 with_projected_prior(other.targets_, covariance.prefilters(), fitted_parameters)) {
+}
 
 float Regression::recent_error(const Alphabet& alphabet, const Complex* symbols,
                                size_t count) const {
@@ -99,20 +106,23 @@ AlignedVector Regression::signature() const {
 }
 
 Fit Regression::best_fit(float loading) const {
-    const auto judged = [this](float tried) {
+    const auto checked_fit = [this](float tried) {
         Fit found = fit(tried);
-        if (found.leverage > most_leverage) found.gain = 0, found.error = INFINITY;
+        if (found.leverage > max_leverage) found.gain = 0, found.error = INFINITY;
         return found;
     };
-    Fit best = judged(covariance_.on_grid(loading));
+    Fit best = checked_fit(covariance_.on_grid(loading));
     const float start = best.loading;
+    // Lower loadings are tried first, and higher ones only if no lower one is better.
     for (const float step : {1 / Covariance::loading_step, Covariance::loading_step}) {
-        const float saving = step < 1 ? std::min(caution / covariance_.count(), 0.2F) : 0;
+        const float saving =
+            step < 1 ? std::min(required_saving_windows / covariance_.count(), max_required_saving)
+                     : 0;
         for (float last = start; (loading = covariance_.on_grid(last * step)) != last;) {
-            Fit trial = judged(last = loading);
+            Fit trial = checked_fit(last = loading);
             if (trial.error < (1 - saving) * best.error) {
                 best = std::move(trial);
-            } else if (best.gain > 0) {  // until the user shows at all, there is no slope to go by
+            } else if (best.gain > 0) {  // while no fit shows the user, the search goes on
                 break;
             }
         }
@@ -125,45 +135,50 @@ Fit Regression::fit(float loading) const {
     const size_t length = covariance_.length();
     const float count = covariance_.count();
     Fit fit{loading, AlignedVector(covariance_.size()), 0, {}, targets_.values, 0, 0, 0};
-    Solution found = follow(targets_.values, correlation_, loading);
+    Solution found = solve(targets_.values, correlation_, loading);
     if (!targets_.prior.empty()) {
         const Complex factor = add_regressor(prior_outputs_, loading, 0, found);
-        fit.weights = combined(std::move(fit.weights), factor, targets_.prior);
+        fit.weights = add_scaled(std::move(fit.weights), factor, targets_.prior);
     }
-    // The taps may have half hidden a DC offset, so a faint sign of one is enough for a closer
-    // look.
+    // A constant regressor gives the bias. The taps may have partly hidden a DC offset, so a
+    // quarter of the usual evidence is enough to try it.
     const AlignedVector ones(length, 1);
-    if (count * std::norm(covariance_.mean(ones, found.misses)) >
-        dc_evidence / 4 * covariance_.power(found.misses)) {
+    if (count * std::norm(covariance_.mean(ones, found.held_out_residuals)) >
+        dc_evidence / 4 * covariance_.power(found.held_out_residuals)) {
         fit.bias = add_regressor(ones, loading, dc_evidence, found);
     }
     covariance_.prefilters().add_expanded(found.taps.data(), covariance_.size(),
                                           fit.weights.data());
     fit.outputs = std::move(found.outputs);
-    const float spent =
-        static_cast<float>(targets_.spent + (targets_.prior.empty() ? 0 : 1)) / count;
+    // Parameters fitted outside the taps, the prior's factor among them, add their own leverage.
+    const float extra_leverage =
+        static_cast<float>(targets_.fitted_parameters + (targets_.prior.empty() ? 0 : 1)) / count;
     for (size_t i = 0; i < length; ++i) {
-        fit.held_out[i] -=
-            found.misses[i] / std::max(1 - spent * covariance_.sample_weights()[i], 0.05F);
+        fit.held_out[i] -= found.held_out_residuals[i] /
+                           std::max(1 - extra_leverage * covariance_.sample_weights()[i], 0.05F);
     }
     const Complex held_out = covariance_.held_out_leverage(loading);
     fit.leverage = std::max((held_out / (1.F + held_out)).real(), 0.F);
     if (covariance_.prefilters().are_beams()) add_matched_beams(fit);
-    judge(fit);
+    score(fit);
     return fit;
 }
 
-void Regression::judge(Fit& fit) const {
+void Regression::score(Fit& fit) const {
     const float gain = covariance_.mean(targets_.values, fit.held_out).real() / power_;
-    const float missed = covariance_.power(combined(fit.held_out, -gain, targets_.values));
-    const bool is_heard = gain > 1e-6F && gain < 1e6F && std::isfinite(missed);
-    fit.gain = is_heard ? gain : 0;
-    fit.error = is_heard ? (missed / (gain * gain) + variance_) / power_ : INFINITY;
+    const float residual_power =
+        covariance_.power(add_scaled(fit.held_out, -gain, targets_.values));
+    const bool shows_user = gain > 1e-6F && gain < 1e6F && std::isfinite(residual_power);
+    fit.gain = shows_user ? gain : 0;
+    fit.error = shows_user ? (residual_power / (gain * gain) + variance_) / power_ : INFINITY;
 }
 
-// Each half of F is a ridge regression, whose held-out residuals have a closed form.
-Regression::Solution Regression::follow(const AlignedVector& values,
-                                        const AlignedVector& correlation, float loading) const {
+// Fits the taps to `values`. F is the mean of two ridge regressions, with loadings +j and -j times
+// the given one. For each, the leave-one-out residual has the closed form
+//   residual[n] (1 + s[n] h)
+// `apart` is half the difference of their taps, over j, and carries the imaginary part of h.
+Regression::Solution Regression::solve(const AlignedVector& values,
+                                       const AlignedVector& correlation, float loading) const {
     AlignedVector taps(correlation.size()), apart(correlation.size());
     covariance_.inverse(loading)->apply(correlation.data(), false, taps.data());
     covariance_.inverse(loading)->apply(correlation.data(), true, apart.data());
@@ -176,27 +191,32 @@ Regression::Solution Regression::follow(const AlignedVector& values,
     const Complex leverage = covariance_.held_out_leverage(loading);
     for (size_t i = 0; i < values.size(); ++i) {
         const Complex residual = values[i] - found.outputs[i];
-        const Complex hidden = residual * leverage.real() + found.misses[i] * leverage.imag();
-        found.misses[i] = residual + covariance_.sample_weights()[i] * hidden;
+        const Complex hidden =
+            residual * leverage.real() + found.held_out_residuals[i] * leverage.imag();
+        found.held_out_residuals[i] = residual + covariance_.sample_weights()[i] * hidden;
     }
     return found;
 }
 
-// Adds a regressor without loading, if it saves `evidence` windows' error. Returns its factor.
+// Adds `values` to the solution as one more regressor, without loading, if that saves the squared
+// error of `evidence` windows. Returns the regressor's coefficient, or 0.
 Complex Regression::add_regressor(const AlignedVector& values, float loading, float evidence,
                                   Solution& found) const {
-    // What counts is the part of it that the taps would not make anyway.
-    const Solution made = follow(values, covariance_.correlate(values), loading);
-    const float unexplained = covariance_.power(made.misses);
-    const Complex factor = covariance_.mean(made.misses, found.misses) / unexplained;
+    // Only the part of the regressor that the taps cannot reproduce adds anything.
+    const Solution reproduced = solve(values, covariance_.correlate(values), loading);
+    const float unexplained = covariance_.power(reproduced.held_out_residuals);
+    const Complex factor =
+        covariance_.mean(reproduced.held_out_residuals, found.held_out_residuals) / unexplained;
     const float saved = covariance_.count() * std::norm(factor) * unexplained;
     if (!(unexplained > 1e-9F * covariance_.power(values) &&
-          saved > evidence * covariance_.power(found.misses))) {
+          saved > evidence * covariance_.power(found.held_out_residuals))) {
         return 0;
     }
-    found.taps = combined(std::move(found.taps), -factor, made.taps);
-    found.outputs = combined(std::move(found.outputs), factor, combined(values, -1, made.outputs));
-    found.misses = combined(std::move(found.misses), -factor, made.misses);
+    found.taps = add_scaled(std::move(found.taps), -factor, reproduced.taps);
+    found.outputs =
+        add_scaled(std::move(found.outputs), factor, add_scaled(values, -1, reproduced.outputs));
+    found.held_out_residuals =
+        add_scaled(std::move(found.held_out_residuals), -factor, reproduced.held_out_residuals);
     return factor;
 }
 
@@ -205,21 +225,23 @@ Complex Regression::add_regressor(const AlignedVector& values, float loading, fl
 void Regression::add_matched_beams(Fit& fit) const {
     const Prefilters& beams = covariance_.prefilters();
     const size_t size = covariance_.size();
-    const AlignedVector residuals = combined(targets_.values, -1, fit.outputs);
+    const AlignedVector residuals = add_scaled(targets_.values, -1, fit.outputs);
     AlignedVector matched(size);
     beams.add_matched(covariance_.correlate_samples(residuals).data(), size, 1, matched.data());
     const AlignedVector outputs = covariance_.filter_samples(matched);
     AlignedVector held_out = outputs;
+    // Each window's own noise is part of the correlation, so the held-out outputs go without it.
     const float own = static_cast<float>(size - covariance_.taps()) * beams.noise;
     for (size_t i = 0; i < outputs.size(); ++i) {
         held_out[i] -= own * covariance_.sample_weights()[i] * residuals[i];
     }
-    const AlignedVector misses = combined(targets_.values, -1, fit.held_out);
-    const float factor = covariance_.mean(held_out, misses).real() / covariance_.power(held_out);
+    const AlignedVector held_out_residuals = add_scaled(targets_.values, -1, fit.held_out);
+    const float factor =
+        covariance_.mean(held_out, held_out_residuals).real() / covariance_.power(held_out);
     if (!(factor > 0 && std::isfinite(factor))) return;
-    fit.weights = combined(std::move(fit.weights), factor, matched);
-    fit.outputs = combined(std::move(fit.outputs), factor, outputs);
-    fit.held_out = combined(std::move(fit.held_out), factor, held_out);
+    fit.weights = add_scaled(std::move(fit.weights), factor, matched);
+    fit.outputs = add_scaled(std::move(fit.outputs), factor, outputs);
+    fit.held_out = add_scaled(std::move(fit.held_out), factor, held_out);
 }
 
 }  // namespace gr::jpdf

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// One user's diagonally loaded least-squares fit, to known symbols or to soft decisions. Each fit
+// is scored by leave-one-out cross-validation, which is how the loading and the rank are chosen.
 #pragma once
 
 #include "least_squares/covariance.h"
@@ -8,84 +10,86 @@ namespace gr::jpdf {
 
 struct Fit {
     float loading;
-    AlignedVector weights;
-    Complex bias;
-    AlignedVector outputs;
-    AlignedVector held_out;  // what each output would be had its window been left out
+    AlignedVector weights;   // full rank, and not yet at unit gain
+    Complex bias;            // added to each output
+    AlignedVector outputs;   // one per window
+    AlignedVector held_out;  // what each output would be, had its window been left out of the fit
     float gain;              // of the held-out outputs; 0 if they show no sign of the targets
-    float error;             // their mean squared error at unit gain, over the targets' power
-    float leverage;          // of the newest window on its own output
+    float error;             // their MSE at unit gain, over the targets' power: 1 / SINR
+    float leverage;          // from 0 to 1: the share of the newest target in its own output
 };
 
-// One user's regularised least squares, judged by approximate leave-one-out errors:
-//   taps = F correlate(targets - a * prior's outputs - bias)
+//   taps = F correlate(targets - a * (the prior's outputs) - bias)
+//   weights = a * prior + (the taps, expanded through the prefilters)
 // The factor `a` is fitted too, so a good prior is kept and a stale one costs nothing.
 class Regression {
 public:
     struct Targets {
-        AlignedVector values;          // what the filter should have put out, with the carrier on
-        AlignedVector derotations;     // what turns each output into its symbol
-        std::vector<float> variances;  // of the values; empty if all are known
+        AlignedVector values;          // the desired outputs: the symbols, with the carrier on
+        AlignedVector derotations;     // exp(-j carrier phase) of each window
+        std::vector<float> variances;  // of each soft decision; empty if all symbols are known
         AlignedVector prior;           // weights that were learnt without these windows, or empty
-        size_t spent = 0;  // parameters that have already been fitted to the same targets
+        size_t fitted_parameters = 0;  // how many were already fitted to these same targets
     };
 
     Regression(Covariance& covariance, Targets targets);
-    // The targets of `other`, through prefilters that took `spent` parameters from
-    // them.
-    Regression(Covariance& covariance, const Regression& other, size_t spent);
+    // The targets of `other`, through the prefilters of `covariance`. Choosing those prefilters
+    // used up `fitted_parameters` degrees of freedom, which the held-out errors allow for.
+    Regression(Covariance& covariance, const Regression& other, size_t fitted_parameters);
 
     Covariance& covariance() const { return covariance_; }
     const Targets& targets() const { return targets_; }
-    float variance() const { return variance_; }  // the targets' mean
-    AlignedVector signature() const;              // their correlation with the windows
-    // The mean squared error of the last `count` of these estimates of the symbols.
+    float variance() const { return variance_; }  // the mean of the targets' variances
+    AlignedVector signature() const;              // the targets' correlation with the windows
+    // The MSE of the last `count` of these estimates, of which there is one per window.
     float recent_error(const Alphabet& alphabet, const Complex* symbols, size_t count) const;
 
     Fit fit(float loading) const;
-    // The fit whose held-out outputs are best, found by climbing from `loading`.
+    // The fit with the least held-out error, by a local search of the grid from `loading`.
     Fit best_fit(float loading) const;
-    // Sets the gain and the error from the held-out outputs.
-    void judge(Fit& fit) const;
+    // Sets the fit's gain and error from its held-out outputs.
+    void score(Fit& fit) const;
 
 private:
     struct Solution {
         AlignedVector taps;
         AlignedVector outputs;
-        AlignedVector misses;  // the held-out residuals
+        AlignedVector held_out_residuals;
     };
 
-    Solution follow(const AlignedVector& values, const AlignedVector& correlation,
-                    float loading) const;
+    Solution solve(const AlignedVector& values, const AlignedVector& correlation,
+                   float loading) const;
     Complex add_regressor(const AlignedVector& values, float loading, float evidence,
                           Solution& found) const;
     void add_matched_beams(Fit& fit) const;
 
     Covariance& covariance_;
     Targets targets_;
-    AlignedVector correlation_;
+    AlignedVector correlation_;  // of the targets with the taps' inputs
     AlignedVector prior_outputs_;
     float variance_ = 0;
-    float power_;
+    float power_;  // of the targets, with their variance
 };
 
-// Known symbols on a carrier of `frequency` radians a symbol, whose phase is zero at the next one.
-Regression::Targets turned(const Complex* symbols, size_t count, double frequency);
+// Targets from known symbols, on a carrier of `frequency` radians per symbol. The carrier's phase
+// is zero at the symbol that follows the last one.
+Regression::Targets known_targets(const Complex* symbols, size_t count, double frequency);
 
-// As the history keeps them.
+// One user's three series, as the history keeps them.
 struct PastOutputs {
-    const Complex* symbols;
-    const Complex* known;        // NaN where not known
-    const Complex* derotations;  // that took their carrier off
+    const Complex* symbols;      // the estimates
+    const Complex* known;        // NaN where the symbol is not known
+    const Complex* derotations;  // exp(-j carrier phase)
     size_t count;
 };
 
-// Soft decisions. Of the outputs' mean squared `error`, the part `noise` is taken to be Gaussian.
-// A known symbol counts in place of one if the output bears it out.
-Regression::Targets decided(const Alphabet& alphabet, const PastOutputs& outputs, float error,
-                            float noise);
+// Decision-directed targets: the mean of each symbol given its estimate. `error` is the estimates'
+// MSE, and `noise` is the part of it that is taken to be Gaussian. A known symbol replaces the
+// soft decision if the estimate is consistent with it.
+Regression::Targets decision_targets(const Alphabet& alphabet, const PastOutputs& outputs,
+                                     float error, float noise);
 
 // a + factor b
-AlignedVector combined(AlignedVector a, Complex factor, const AlignedVector& b);
+AlignedVector add_scaled(AlignedVector a, Complex factor, const AlignedVector& b);
 
 }  // namespace gr::jpdf

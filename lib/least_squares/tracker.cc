@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Cuts the stream into groups, guards the loops against corrupt samples and impulses, and runs
+// them.
 #include "least_squares/tracker.h"
 
 #include "dsp/levels.h"
@@ -12,8 +14,10 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr float clean_energy = 1e22F;  // a group with a sample that copy_clean drops has more
-constexpr float level_groups = 8;      // that the usual energy is a mean of
+// A window's energy. A group with a sample that `copy_clean` would zero has more, or has NaN.
+constexpr float max_clean_energy = 1e22F;
+// Groups. The time constant of the average energy, against which impulses are judged.
+constexpr float energy_averaging_groups = 8;
 
 size_t checked(size_t count) {
     if (count >= 1 && count <= 1 << 14) return count;
@@ -30,12 +34,12 @@ Tracker::Tracker(size_t antennas, size_t window, size_t users, Alphabet alphabet
     loops_.reserve(users);
     for (size_t user = 0; user < users; ++user) loops_.emplace_back(alphabet_, antennas * window);
     known_.resize(users);
-    stash_.resize((group_size + window - 1) * antennas);
-    group_.resize(stash_.size());
+    staged_rows_.resize((group_size + window - 1) * antennas);
+    group_.resize(staged_rows_.size());
 }
 
 size_t Tracker::run(const Complex* rows, size_t count, bool adapt, bool keep,
-                    const std::vector<Ports>& ports) {
+                    const std::vector<UserBuffers>& buffers) {
     if (keep) count = std::min(count, history_.make_room());
     [[maybe_unused]] const FlushDenormals flush{};
     wants_attention_ = false;
@@ -48,21 +52,22 @@ size_t Tracker::run(const Complex* rows, size_t count, bool adapt, bool keep,
                          has_ahead ? first + 2 * group_size * antennas_ : nullptr,
                          taken == group_size ? take_group(first) : NAN,
                          false};
-        // Nearly every group is whole and clean. The others go by way of the stash.
-        if (!(input.energy < clean_energy)) {
-            copy_clean(first, &stash_[filled_ * antennas_], (taken + window_ - 1) * antennas_);
-            input.energy = take_group(stash_.data());
+        // Nearly every group is whole and finite. The others are cleaned and staged first.
+        if (!(input.energy < max_clean_energy)) {
+            copy_clean(first, &staged_rows_[filled_ * antennas_],
+                       (taken + window_ - 1) * antennas_);
+            input.energy = take_group(staged_rows_.data());
         }
-        take_known(ports, done, taken, adapt);
+        take_known(buffers, done, taken, adapt);
         for (size_t user = 0; user < loops_.size(); ++user) {
             const Decisions& group = loops_[user].detect(input);
-            const Ports& to = ports[user];
+            const UserBuffers& to = buffers[user];
             emit_group(alphabet_, group, filled_, taken, to.symbols + done, to.indices + done);
             for (size_t i = 0; to.derotations != nullptr && i < taken; ++i) {
                 to.derotations[done + i] = group.derotations[filled_ + i];
             }
         }
-        if (keep) record(ports, done, taken);
+        if (keep) record(buffers, done, taken);
         done += taken;
         filled_ = (filled_ + taken) % group_size;
         if (filled_ == 0) update(input);
@@ -76,26 +81,29 @@ void Tracker::start_group(size_t gap) {
     filled_ = 0;
 }
 
-bool Tracker::recentre(int64_t position) {
-    if (!history_.recentre(position)) return false;
-    centre_.resize(group_.size());
-    for (size_t i = 0; i < centre_.size(); ++i) centre_[i] = history_.centre()[i % antennas_];
+bool Tracker::remove_dc_offset(int64_t position) {
+    if (!history_.remove_dc_offset(position)) return false;
+    dc_offset_.resize(group_.size());
+    for (size_t i = 0; i < dc_offset_.size(); ++i)
+        dc_offset_[i] = history_.dc_offset()[i % antennas_];
     return true;
 }
 
-// Returns the mean energy of a window.
+// Copies a group's rows, less the DC offset. Returns the mean energy of a window.
 float Tracker::take_group(const Complex* rows) {
     const auto share = static_cast<float>(window_) / static_cast<float>(group_size + window_ - 1);
-    const Complex* centre = centre_.empty() ? nullptr : centre_.data();
-    return share * copy_centred(rows, centre, group_.data(), group_.size());
+    const Complex* dc_offset = dc_offset_.empty() ? nullptr : dc_offset_.data();
+    return share * copy_centred(rows, dc_offset, group_.data(), group_.size());
 }
 
-void Tracker::take_known(const std::vector<Ports>& ports, size_t at, size_t count, bool adapt) {
+void Tracker::take_known(const std::vector<UserBuffers>& buffers, size_t at, size_t count,
+                         bool adapt) {
     for (size_t user = 0; user < loops_.size(); ++user) {
         KnownSymbols& group = known_[user];
-        const Complex* known = ports[user].known;
-        group.is_plain = (filled_ == 0 || group.is_plain) && adapt && known == nullptr;
-        if (group.is_plain && count == group_size) continue;
+        const Complex* known = buffers[user].known;
+        group.is_all_decisions =
+            (filled_ == 0 || group.is_all_decisions) && adapt && known == nullptr;
+        if (group.is_all_decisions && count == group_size) continue;
         for (size_t i = 0; i < count; ++i) {
             group.symbols[filled_ + i] = known != nullptr ? known[at + i] : Complex(NAN, 0);
             group.adapt[filled_ + i] = adapt;
@@ -103,33 +111,42 @@ void Tracker::take_known(const std::vector<Ports>& ports, size_t at, size_t coun
     }
 }
 
-void Tracker::record(const std::vector<Ports>& ports, size_t at, size_t count) {
+// Writes each user's series just beyond the history's end. `run` then appends the rows.
+void Tracker::record(const std::vector<UserBuffers>& buffers, size_t at, size_t count) {
     for (size_t user = 0; user < loops_.size(); ++user) {
-        const Ports& from = ports[user];
-        Complex* to = history_.outputs(user, history_.end()) + at;
+        const UserBuffers& from = buffers[user];
+        const auto tail = [&](History::Series which) {
+            return history_.series(which, user, history_.end()) + at;
+        };
+        Complex* estimates = tail(History::Series::estimates);
+        Complex* known = tail(History::Series::known);
+        Complex* derotations = tail(History::Series::derotations);
         for (size_t i = 0; i < count; ++i) {
-            to[i] = from.symbols[at + i];
-            to[History::capacity + i] = from.known != nullptr ? from.known[at + i] : NAN;
-            to[2 * History::capacity + i] = loops_[user].group().derotations[filled_ + i];
+            estimates[i] = from.symbols[at + i];
+            known[i] = from.known != nullptr ? from.known[at + i] : NAN;
+            derotations[i] = loops_[user].group().derotations[filled_ + i];
         }
     }
 }
 
+// Adapts every loop on a finished group.
 void Tracker::update(GroupInput input) {
-    // A loud group is passed over as an impulse, unless it ends loud or follows another.
-    const bool is_loud = usual_energy_ > 0 && input.energy > impulse_power * usual_energy_;
+    // A group far above the average energy is skipped as an impulse. If it is still loud at its
+    // end, or follows another loud group, the level has changed for good, and the loops see it.
+    const bool is_loud = average_energy_ > 0 && input.energy > impulse_power * average_energy_;
     const auto is_loud_row = [this](size_t age) {
         const float energy = adaptive::energy(&group_[group_.size() - age * antennas_], antennas_);
-        return energy * static_cast<float>(window_) > impulse_power * usual_energy_;
+        return energy * static_cast<float>(window_) > impulse_power * average_energy_;
     };
     const bool is_impulse =
         is_loud && !was_loud_ && !(is_loud_row(1) && is_loud_row(group_size / 4));
     input.is_loud = is_loud;
     was_loud_ = is_loud;
     if (!is_impulse && input.energy > 0) {
-        const float most = impulse_power * impulse_power * usual_energy_;
-        const float rise = std::min(input.energy, most) - usual_energy_;
-        usual_energy_ = most > 0 ? usual_energy_ + rise / level_groups : input.energy;
+        const float most = impulse_power * impulse_power * average_energy_;
+        const float rise = std::min(input.energy, most) - average_energy_;
+        average_energy_ =
+            most > 0 ? average_energy_ + rise / energy_averaging_groups : input.energy;
     }
     for (size_t user = 0; user < loops_.size(); ++user) {
         if (is_impulse) {

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Detects one user's symbols group by group, adapts on them, and backs off when the signal is lost.
 #include "least_squares/user_loop.h"
 
 #include <algorithm>
@@ -8,12 +9,15 @@ namespace gr::jpdf {
 namespace {
 
 constexpr double pi = 3.141592653589793;
-constexpr size_t snapshot_groups = 4;    // longer than the lock detector takes to notice a loss
-constexpr float inflation_rate = 0.02F;  // a group
+// Groups between snapshots: longer than the lock detector takes to notice a loss.
+constexpr size_t snapshot_groups = 4;
+// Per group. The gain correction averages over about 50 groups, so that it adds little noise.
+constexpr float gain_correction_rate = 0.02F;
 
-float limited(float value) { return std::min(1.F, std::max(-1.F, value)); }  // NaN becomes -1
+float clamp_to_unit(float value) { return std::min(1.F, std::max(-1.F, value)); }  // NaN becomes -1
 
-uint32_t fixed_point(double radians) {
+// In units of 2^-32 turns, so that the phase wraps by itself.
+uint32_t fixed_point_phase(double radians) {
     const double turns = std::abs(radians) < 1e6 ? radians / (2 * pi) : 0;
     return static_cast<uint32_t>(static_cast<int64_t>(turns * 0x1p32));
 }
@@ -22,10 +26,10 @@ uint32_t fixed_point(double radians) {
 
 UserLoop::UserLoop(const Alphabet& alphabet, size_t size) : alphabet_(alphabet), filter_(size) {}
 
-void UserLoop::load(FittedFilter fitted) {
+void UserLoop::load(FilterCoefficients fitted) {
     filter_.load(fitted.weights, std::move(fitted.slope));
     bias_ = fitted.bias;
-    quadrature_ = fitted.quadrature;
+    quadrature_weight_ = fitted.quadrature_weight;
     sync_.normalized_evm_scale = fitted.normalized_evm_scale;
 }
 
@@ -33,7 +37,7 @@ void UserLoop::start(const CarrierLoop::Estimate& carrier, float error, float no
                      bool confirmed) {
     sync_.carrier.set(carrier);
     sync_.lock = LockDetector(error, normalized_evm * sync_.normalized_evm_scale, confirmed);
-    inflation_ = std::min(error / alphabet_.energy(), 1.F);
+    gain_correction_ = std::min(error / alphabet_.energy(), 1.F);
     has_started_ = true;
     for (Snapshot& snapshot : snapshots_) save(snapshot);
 }
@@ -41,8 +45,8 @@ void UserLoop::start(const CarrierLoop::Estimate& carrier, float error, float no
 const Decisions& UserLoop::detect(const GroupInput& input) {
     filter_group(input.windows, filter_.weights().data(), input.ahead, group_.symbols);
     const CarrierLoop::Estimate& carrier = sync_.carrier.estimate();
-    decide_group(alphabet_, fixed_point(carrier.phase), fixed_point(carrier.frequency), bias_,
-                 group_);
+    decide_group(alphabet_, fixed_point_phase(carrier.phase), fixed_point_phase(carrier.frequency),
+                 bias_, group_);
     return group_;
 }
 
@@ -50,15 +54,15 @@ bool UserLoop::update(const GroupInput& input, const KnownSymbols& known) {
     const Signal before = sync_.lock.signal();
     const bool was_trusted = sync_.lock.trusted();
     const GroupErrors errors =
-        measure(known.is_plain && has_started_ ? whole_group : take_known(known));
+        measure(known.is_all_decisions && has_started_ ? whole_group : take_known(known));
     if (has_started_) {
-        // A held symbol does not adapt the filter, but it still shows how the reception is going.
+        // While holding, decisions do not adapt the filter, but the lock detector still sees them.
         GroupValues unused;
         sync_.judge(alphabet_,
-                    errors.count < group_size
-                        ? measure_group(alphabet_, group_, whole_group, quadrature_, 0, unused)
-                        : errors,
-                    known.is_plain, input.is_loud);
+                    errors.count < group_size ? measure_group(alphabet_, group_, whole_group,
+                                                              quadrature_weight_, 0, unused)
+                                              : errors,
+                    known.is_all_decisions, input.is_loud);
     }
 
     const bool is_present = sync_.lock.signal() == Signal::present;
@@ -67,21 +71,22 @@ bool UserLoop::update(const GroupInput& input, const KnownSymbols& known) {
     skip(group_size);
     if (has_started_ && is_present) keep_snapshots();
 
-    const Steps& steps = filter_.steps();
+    const StepRule& steps = filter_.steps();
     const bool is_too_fast = is_present && errors.count > 0 && steps.memory < steps.shortest_memory;
-    const bool rings = sync_.lock.error() > alarm_;
-    if (rings) alarm_ = INFINITY;
-    return rings || sync_.lock.signal() != before || sync_.lock.trusted() != was_trusted ||
+    const bool is_alarmed = sync_.lock.error() > alarm_;
+    if (is_alarmed) alarm_ = INFINITY;
+    return is_alarmed || sync_.lock.signal() != before || sync_.lock.trusted() != was_trusted ||
            is_too_fast;
 }
 
 // Puts known symbols in place of the decisions, and flags the symbols that adapt the filter.
 GroupFlags UserLoop::take_known(const KnownSymbols& known) {
     GroupFlags counts{};
-    for (size_t i = 0; i < group_size && !known.is_plain; ++i) {
+    for (size_t i = 0; i < group_size && !known.is_all_decisions; ++i) {
         bool is_usable = is_known(known.symbols[i]);
         if (is_usable && has_started_) {
-            // A false tag must not wreck a good filter, so the output has to bear it out.
+            // A falsely tagged training must not wreck a good filter, so a known symbol is used
+            // only if the output is consistent with it.
             is_usable =
                 alphabet_.bears_out(group_.symbols[i], known.symbols[i], sync_.lock.error());
             sync_.lock.observe_known(is_usable);
@@ -93,7 +98,8 @@ GroupFlags UserLoop::take_known(const KnownSymbols& known) {
 }
 
 GroupErrors UserLoop::measure(const GroupFlags& counts) {
-    return measure_group(alphabet_, group_, counts, quadrature_, inflation_, gradients_);
+    return measure_group(alphabet_, group_, counts, quadrature_weight_, gain_correction_,
+                         gradients_);
 }
 
 void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input) {
@@ -101,11 +107,13 @@ void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input) {
     filter_.adapt(input.windows, gradients_, input.ahead, {errors.gradient_energy, input.energy});
     if (!has_started_) return;
 
+    // LMS on the bias: bias += error / memory
     for (size_t i = 0; i < group_size && bias_ != Complex(0); ++i) {
         bias_ += gradients_[i] / std::max<float>(filter_.steps().memory, group_size);
     }
-    const float surplus = errors.cost - inflation_ * errors.target_energy;
-    inflation_ += inflation_rate * limited(surplus / full_energy);
+    // The correction settles at the errors' cost over the targets' energy.
+    const float surplus = errors.cost - gain_correction_ * errors.target_energy;
+    gain_correction_ += gain_correction_rate * clamp_to_unit(surplus / full_energy);
     sync_.follow_phase(alphabet_, errors);
 }
 

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// One user's decision-directed loop: the equalizer, the carrier loop and the lock detector.
+// `Tracker` calls `detect` and then `update` for each group of symbols.
 #pragma once
 
 #include "least_squares/adaptive_filter.h"
@@ -9,49 +11,53 @@ namespace gr::jpdf {
 // The samples of one group, as every user sees them.
 struct GroupInput {
     RowWindows windows;
-    const Complex* ahead;  // the samples of a later group, or null
-    float energy;          // of a window, on average
-    bool is_loud;          // far stronger than before, and not just an impulse
+    const Complex* ahead;  // the samples of a later group, to be prefetched, or null
+    float energy;          // the mean of |window|^2
+    bool is_loud;          // the samples are far stronger than before, and it is no impulse
 };
 
 // What is known about a user's symbols in one group.
 struct KnownSymbols {
-    std::array<Complex, group_size> symbols;
-    std::array<bool, group_size> adapt;  // on the decision, where the symbol is not known
-    bool is_plain = true;                // nothing is known, and every symbol adapts
+    std::array<Complex, group_size> symbols;  // NaN where not known
+    std::array<bool, group_size> adapt;       // whether to adapt on the decision instead
+    bool is_all_decisions = true;             // nothing is known, and every decision adapts
 };
 
-// A filter as a fit gives it.
-struct FittedFilter {
+// All that a fit loads into a loop.
+struct FilterCoefficients {
     AlignedVector weights;
-    AlignedVector slope;   // the weights' change a symbol, or empty
-    Complex bias = 0;      // what is left of a DC offset; followed unless it is zero
-    float quadrature = 1;  // weight of the imaginary error; small for a real constellation
-    float normalized_evm_scale = 1;  // below 1 where the outputs are spread by design
+    AlignedVector slope;  // the weights' change per symbol, or empty
+    Complex bias = 0;     // cancels what is left of a DC offset; it adapts unless it is zero
+    float quadrature_weight = 1;  // of the squared imaginary error; small for a real constellation
+    // Scales the EVM that the lock detector sees. It is below 1 for a minimum-SER filter, whose
+    // outputs are spread by design.
+    float normalized_evm_scale = 1;
 };
 
-// One user's decision-directed loop: filter, carrier and lock.
 //   symbol = exp(-j phase) (sum(weights * window) + bias)
 // Until `start` it adapts on known symbols alone. While the lock detector finds no signal, it
-// keeps to the weights and the carrier from before the loss.
+// holds the weights and the carrier from before the loss.
 class UserLoop {
 public:
     UserLoop(const Alphabet& alphabet, size_t size);
 
-    void load(FittedFilter fitted);
-    void set_steps(Steps steps) { filter_.set_steps(std::move(steps)); }
-    // Tracks from here on, and forgets the filters before.
+    void load(FilterCoefficients fitted);
+    void set_steps(StepRule steps) { filter_.set_steps(std::move(steps)); }
+    // Starts decision-directed tracking with the loaded filter, whose MSE is expected to be
+    // `error`. `confirmed` says that known symbols have shown it to be the right user's.
     void start(const CarrierLoop::Estimate& carrier, float error, float normalized_evm,
                bool confirmed);
-    // Asks for attention, once, when the mean squared error passes this.
+    // Asks for attention, once, when the MSE exceeds `error`.
     void set_alarm(float error) { alarm_ = error; }
+    // Tells the lock detector that the filter is still the right one.
     void confirm() { sync_.lock.confirm(true); }
 
     // Detects a group, and changes nothing else.
     const Decisions& detect(const GroupInput& input);
-    // Learns from the group just detected. True if the signal or the trust has changed, or the
-    // memory has become too short or the error too large.
+    // Adapts on the group just detected. Returns true to ask for attention: the lock detector's
+    // verdict has changed, the memory has become too short, or the MSE has passed the alarm.
     bool update(const GroupInput& input, const KnownSymbols& known);
+    // Advances the carrier without adapting.
     void skip(size_t symbols) { sync_.carrier.advance(static_cast<double>(symbols)); }
 
     const Decisions& group() const { return group_; }
@@ -61,6 +67,7 @@ public:
     const LockDetector& lock() const { return sync_.lock; }
 
 private:
+    // A recent state, to go back to when the signal is lost.
     struct Snapshot {
         AlignedVector weights;
         CarrierLoop carrier;
@@ -78,12 +85,14 @@ private:
     AdaptiveFilter filter_;
     Synchronizer sync_;
     Decisions group_;
-    GroupValues gradients_;
+    GroupValues gradients_;              // the errors, turned back to the filter's output
     std::array<Snapshot, 2> snapshots_;  // older, newer
     Complex bias_ = 0;
-    float quadrature_ = 1;
+    float quadrature_weight_ = 1;
     float alarm_ = INFINITY;
-    float inflation_ = 0;  // the mean cost, over the constellation's energy
+    // The MMSE filter's gain is below 1. Scaling the targets by 1 + this restores unit gain. It is
+    // the running MSE over the constellation's energy.
+    float gain_correction_ = 0;
     bool has_started_ = false;
 };
 

@@ -2,6 +2,7 @@
 """Recover a user's symbols from an antenna array, knowing only a training sequence.
 
 `detect`, `Detector`, `detect_ofdm` and `Channel` need only NumPy. The blocks need GNU Radio.
+To add a streaming algorithm, subclass `Algorithm` and call `register_algorithm`.
 """
 
 from typing import Any
@@ -10,10 +11,15 @@ from . import installation
 
 __version__ = "1.1.0"
 
-# Loaded on first use, so that the NumPy interface works where GNU Radio is not installed.
+# The module that defines each public name. It is imported on first use, so that the NumPy interface
+# works where GNU Radio is not installed.
 _HOMES = {
     "detect": "receivers.streaming.detector",
     "Detector": "receivers.streaming.detector",
+    "Algorithm": "receivers.streaming.algorithm",
+    "Layout": "receivers.streaming.algorithm",
+    "Span": "receivers.streaming.schedule",
+    "register_algorithm": "receivers.streaming.registry",
     "Detection": "receivers.results",
     "State": "receivers.results",
     "Status": "receivers.results",

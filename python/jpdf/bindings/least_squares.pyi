@@ -1,13 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+"""The kernels of the default receiver. The headers in lib/least_squares document each member."""
+
 from collections.abc import Sequence
 from enum import Enum
-from typing import overload
+from typing import TypedDict, overload
 
 import numpy as np
 
 from .dsp import Alphabet
 
 class Prefilters:
+    """The rank-reducing front of the filter. `values` is (branches, length)."""
+
     length: int
     noise: float
     branches: int
@@ -16,10 +20,12 @@ class Prefilters:
     ) -> None: ...
 
 class Covariance:
-    length: int
-    size: int
-    taps: int
-    count: float
+    """The Gram matrix of the windows in some rows, which must not change while it is in use."""
+
+    length: int  # the number of windows
+    size: int  # the number of full-rank weights
+    taps: int  # the number of inputs behind the prefilters: the order of `gram`
+    count: float  # the effective number of windows: the sum of the sample weights
     memory: float
     prefilters: Prefilters | None
     sample_weights: np.ndarray
@@ -45,9 +51,12 @@ class Covariance:
     def correlate(self, values: np.ndarray) -> np.ndarray: ...
     def find_offset(
         self, loading: float, symbols: np.ndarray, centre: float, block: int, widest: float
-    ) -> tuple[float, float, float]: ...
+    ) -> tuple[float, float, float]:
+        """The offset from `centre` in radians per symbol, its variance, and its evidence."""
 
 class Fit:
+    """A solution at one loading. `error` is its leave-one-out MSE over the targets' power."""
+
     loading: float
     gain: float
     error: float
@@ -55,7 +64,19 @@ class Fit:
     weights: np.ndarray
     held_out: np.ndarray
 
+class _DesignedFilter(TypedDict):
+    weights: np.ndarray
+    slope: np.ndarray
+    bias: complex
+    quadrature_weight: float
+    symbols: np.ndarray
+    error: float
+    memory: float
+    energy_spread: float
+
 class Regression:
+    """One user's least-squares problem: a covariance, and a target for each of its windows."""
+
     covariance: Covariance
     targets: np.ndarray
     derotations: np.ndarray
@@ -71,36 +92,61 @@ class Regression:
     def on_decisions(
         covariance: Covariance,
         alphabet: Alphabet,
-        outputs: np.ndarray,
+        estimates: np.ndarray,
+        known: np.ndarray,
+        derotations: np.ndarray,
         error: float,
         noise: float,
         prior: np.ndarray | None,
     ) -> Regression: ...
     @staticmethod
-    def on_same_targets(covariance: Covariance, other: Regression, spent: int) -> Regression: ...
-    def recent_error(self, alphabet: Alphabet, outputs: np.ndarray, count: int) -> float: ...
+    def on_same_targets(
+        covariance: Covariance, other: Regression, fitted_parameters: int
+    ) -> Regression: ...
+    def recent_error(self, alphabet: Alphabet, estimates: np.ndarray, count: int) -> float: ...
     def fit(self, loading: float) -> Fit: ...
     def best_fit(self, loading: float) -> Fit: ...
-    def design(
-        self, fit: Fit, is_real: bool, harmless: float
-    ) -> tuple[np.ndarray, np.ndarray, complex, float, np.ndarray, float, float, float] | None: ...
+    def design(self, fit: Fit, is_real: bool, harmless_error: float) -> _DesignedFilter | None: ...
 
-GROUP_SIZE: int
-CAPACITY: int
+GROUP_SIZE: int  # the symbols that are filtered with the same weights
+CAPACITY: int  # the most symbols that a History holds
 
 class History:
+    """The recent rows and symbols. Each series runs from `position` to `end`.
+
+    The arrays are read-only views, valid until the history next changes. The `revise` methods
+    replace the newest `len(values)` entries, or only those that `where` flags.
+    """
+
     start: int
     end: int
-    centre: np.ndarray
+    dc_offset: np.ndarray
     def forget_before(self, position: int) -> None: ...
     def rows(self, position: int) -> np.ndarray: ...
-    def outputs(self, user: int, position: int) -> np.ndarray: ...
+    def estimates(self, user: int, position: int) -> np.ndarray: ...
+    def known(self, user: int, position: int) -> np.ndarray: ...
+    def derotations(self, user: int, position: int) -> np.ndarray: ...
+    def revise_estimates(
+        self, user: int, values: np.ndarray, where: np.ndarray | None = None
+    ) -> None: ...
+    def revise_derotations(
+        self, user: int, values: np.ndarray, where: np.ndarray | None = None
+    ) -> None: ...
 
 class Carrier:
+    """The carrier loop's Kalman state, in radians and radians per symbol."""
+
     phase: float
     frequency: float
     frequency_variance: float
-    def __init__(self, *estimate: float) -> None: ...
+    def __init__(
+        self,
+        phase: float,
+        frequency: float,
+        phase_variance: float,
+        covariance: float,
+        frequency_variance: float,
+    ) -> None: ...
 
 class Signal(Enum):
     PRESENT = 0
@@ -108,6 +154,8 @@ class Signal(Enum):
     ABSENT = 2
 
 class LockDetector:
+    """A live view of a loop's lock detector, which lib/sync/lock_detector.h describes."""
+
     signal: Signal
     error: float
     contradicted: bool
@@ -116,6 +164,8 @@ class LockDetector:
     locked: bool
 
 class UserLoop:
+    """One user's decision-directed loop: equalizer, carrier loop and lock detector."""
+
     weights: np.ndarray
     bias: complex
     lock: LockDetector
@@ -126,7 +176,7 @@ class UserLoop:
         weights: np.ndarray,
         slope: np.ndarray | None = None,
         bias: complex = 0,
-        quadrature: float = 1,
+        quadrature_weight: float = 1,
         normalized_evm_scale: float = 1,
     ) -> None: ...
     def set_steps(
@@ -143,7 +193,7 @@ class UserLoop:
         step: float,
         memory: float,
         shortest_memory: float,
-        outside: float,
+        outside_beam_gain: float,
         leaks: bool,
     ) -> None: ...
     def start(
@@ -153,6 +203,8 @@ class UserLoop:
     def confirm(self) -> None: ...
 
 class Tracker:
+    """Runs every user's loop over the stream, and owns the loops and the history."""
+
     wants_attention: bool
     history: History
     def __init__(self, antennas: int, window: int, users: int, alphabet: Alphabet) -> None: ...
@@ -169,5 +221,5 @@ class Tracker:
         keep: bool,
     ) -> int: ...
     def start_group(self, gap: int = 0) -> None: ...
-    def recentre(self, position: int) -> bool: ...
+    def remove_dc_offset(self, position: int) -> bool: ...
     def user(self, index: int) -> UserLoop: ...

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Binds the least-squares fits: Prefilters, Covariance, Regression and Fit. Every array's shape is
+// checked here, so the kernels need not check it.
 #include "parts.h"
 #include "arrays.h"
 
@@ -50,40 +52,41 @@ Regression with_prior(Covariance& covariance, Regression::Targets targets, Prior
 Regression on_known(Covariance& covariance, const Input<Complex>& symbols, double frequency,
                     Prior prior) {
     require_shape(symbols, {covariance.length()}, "symbols");
-    return with_prior(covariance, turned(symbols.data(), covariance.length(), frequency), prior);
-}
-
-// `outputs` are as the history gives them.
-PastOutputs unpacked(const py::array_t<Complex>& outputs, size_t count) {
-    require_shape(outputs, {3, count}, "outputs");
-    require(count <= 1 || outputs.strides(1) == sizeof(Complex),
-            "outputs must have contiguous rows");
-    return {outputs.data(0), outputs.data(1), outputs.data(2), count};
+    return with_prior(covariance, known_targets(symbols.data(), covariance.length(), frequency),
+                      prior);
 }
 
 Regression on_decisions(Covariance& covariance, const Alphabet& alphabet,
-                        const py::array_t<Complex>& outputs, float error, float noise,
-                        Prior prior) {
-    const PastOutputs given = unpacked(outputs, covariance.length());
-    return with_prior(covariance, decided(alphabet, given, error, noise), prior);
+                        const Input<Complex>& estimates, const Input<Complex>& known,
+                        const Input<Complex>& derotations, float error, float noise, Prior prior) {
+    const size_t count = covariance.length();
+    require_shape(estimates, {count}, "estimates");
+    require_shape(known, {count}, "known");
+    require_shape(derotations, {count}, "derotations");
+    const PastOutputs given{estimates.data(), known.data(), derotations.data(), count};
+    return with_prior(covariance, decision_targets(alphabet, given, error, noise), prior);
 }
 
-Regression on_same_targets(Covariance& covariance, const Regression& other, size_t spent) {
+Regression on_same_targets(Covariance& covariance, const Regression& other,
+                           size_t fitted_parameters) {
     require(covariance.length() == other.covariance().length() &&
                 covariance.size() == other.covariance().size(),
             "the windows do not agree");
-    return {covariance, other, spent};
+    return {covariance, other, fitted_parameters};
 }
 
-py::object design(const Regression& it, const Fit& fit, bool is_real, float harmless) {
+// The fields of `DesignedFilter` by name, or None.
+py::object design(const Regression& it, const Fit& fit, bool is_real, float harmless_error) {
     const Covariance& covariance = it.covariance();
     require(fit.outputs.size() == covariance.length() && fit.weights.size() == covariance.size(),
             "the fit is another regression's");
-    const auto found = design_filter(it, fit, is_real, harmless);
+    const auto found = design_filter(it, fit, is_real, harmless_error);
     if (!found) return py::none();
-    return py::make_tuple(to_array(found->weights), to_array(found->slope), found->bias,
-                          found->quadrature, to_array(found->symbols), found->error, found->memory,
-                          found->spread);
+    using namespace py::literals;
+    return py::dict("weights"_a = to_array(found->weights), "slope"_a = to_array(found->slope),
+                    "bias"_a = found->bias, "quadrature_weight"_a = found->quadrature_weight,
+                    "symbols"_a = to_array(found->symbols), "error"_a = found->error,
+                    "memory"_a = found->memory, "energy_spread"_a = found->energy_spread);
 }
 
 Output<Complex> reduce(const Covariance& it, const Input<Complex>& correlation) {
@@ -144,7 +147,7 @@ void bind_covariance(py::module_& module) {
                                size_t block, double widest) {
             require(block > 0 && widest < 4, "the search is not valid");
             require_shape(symbols, {it.length()}, "symbols");
-            const AlignedVector targets = turned(symbols.data(), it.length(), centre).values;
+            const AlignedVector targets = known_targets(symbols.data(), it.length(), centre).values;
             const OffsetPeak peak = find_offset(it, loading, targets, block, widest);
             return py::make_tuple(peak.frequency, peak.variance, peak.evidence);
         });
@@ -171,10 +174,10 @@ void bind_fits(py::module_& module) {
         .def_property_readonly("signature",
                                [](const Regression& it) { return to_array(it.signature()); })
         .def("recent_error",
-             [](const Regression& it, const Alphabet& alphabet, const py::array_t<Complex>& outputs,
+             [](const Regression& it, const Alphabet& alphabet, const Input<Complex>& estimates,
                 size_t count) {
-                 return it.recent_error(alphabet,
-                                        unpacked(outputs, it.covariance().length()).symbols, count);
+                 require_shape(estimates, {it.covariance().length()}, "estimates");
+                 return it.recent_error(alphabet, estimates.data(), count);
              })
         .def("fit", &Regression::fit, py::call_guard<Unlocked>())
         .def("best_fit", &Regression::best_fit, py::call_guard<Unlocked>())

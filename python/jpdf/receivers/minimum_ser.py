@@ -3,7 +3,12 @@
 
 They differ when what is left in the output is a few interfering symbols, not Gaussian noise. The
 cost is the paper's: a Gaussian kernel around each output, integrated beyond the boundaries of the
-symbol sent. It is taken at unit gain, so that the weights cannot lower it by growing.
+symbol sent. With Q the Gaussian tail function, and rho the kernel's width:
+
+    cost = sum over rows, and over the boundaries of the row's symbol, of Q(distance / rho)
+
+The distances are taken at unit gain, so that the weights cannot lower the cost by growing. The
+streaming receiver and the burst receiver both use this module.
 """
 
 import math
@@ -17,11 +22,23 @@ from scipy.optimize import minimize
 
 from ..bindings.dsp import Alphabet
 
+# The fewest rows per weight for a refinement. Only the few rows near a boundary shape the result.
 ROWS_PER_WEIGHT = 16
-FLATNESS = 0.3  # how far the errors' kurtosis must fall below a Gaussian's
-WIDEST = 0.5  # kernel, over the errors' standard deviation
-NARROWING = 0.6
-ROWS_AT_RISK = 8  # for each weight; a narrower kernel would fit their noise
+# How far the errors' kurtosis must fall below a Gaussian's 3, beyond its own standard error. With
+# Gaussian errors, least squares already has the least SER.
+MIN_KURTOSIS_DEFICIT = 0.3
+# The first and the least kernel width, over the errors' standard deviation, and the factor between
+# successive widths. A wide kernel gives a smooth cost, and a narrow one is nearer the true SER.
+INITIAL_KERNEL_WIDTH = 0.5
+MIN_KERNEL_WIDTH = 0.1
+KERNEL_NARROWING = 0.6
+# The fewest rows per weight that must contribute to the cost. A kernel so narrow that fewer do
+# would fit their noise.
+MIN_ROWS_AT_RISK = 8
+# The fall of log(cost) that a refinement must achieve: a fixed amount, plus what fitting noise
+# would give, which grows with the weights per contributing row.
+MIN_LOG_GAIN = 0.02
+OVERFIT_LOG_GAIN = 3
 
 
 class Regressors(NamedTuple):
@@ -30,28 +47,38 @@ class Regressors(NamedTuple):
     gram: np.ndarray  # X^H X, loaded
     filter: Callable[[np.ndarray], np.ndarray]  # X w
     correlate: Callable[[np.ndarray], np.ndarray]  # X^H v
-    sample_weights: np.ndarray
-    rows: float
+    sample_weights: np.ndarray  # how much each row of X counts
+    rows: float  # the effective number of rows
 
 
 class Refinement(NamedTuple):
-    change: np.ndarray  # of the weights
-    gain: float  # by which the changed filter must be divided
-    symbols: np.ndarray
+    """The minimum-SER filter is (the old weights + change) / gain."""
+
+    change: np.ndarray
+    gain: float
+    symbols: np.ndarray  # its estimates, one per row
     kernel_width: float
 
 
-def flat_spread(misses: np.ndarray, is_real: bool) -> float | None:
-    """The errors' standard deviation on one axis, if they are clearly flatter than Gaussian."""
-    squares = (misses.real if is_real else misses.view(np.float32)) ** 2
+def flat_spread(errors: np.ndarray, is_real: bool) -> float | None:
+    """The errors' standard deviation per axis, or None unless they are clearly sub-Gaussian."""
+    squares = (errors.real if is_real else errors.view(np.float32)) ** 2
     total = float(squares.sum())
     kurtosis = float(squares @ squares) * len(squares) / max(total**2, 1e-30)
-    is_flat = kurtosis < 3 - FLATNESS - math.sqrt(24 / len(squares))
+    is_flat = kurtosis < 3 - MIN_KURTOSIS_DEFICIT - math.sqrt(24 / len(squares))
     return math.sqrt(total / len(squares)) if is_flat else None
 
 
 class KernelCost:
-    """Of changes to a filter whose `outputs`, times `derotations`, estimate the symbols `sent`."""
+    """The kernel estimate of the SER, as a function of a change to a filter's weights.
+
+    Args:
+        alphabet: The constellation.
+        regressors: The filter's windows.
+        outputs: The unchanged filter's output for each row, with the carrier on.
+        sent: The known or decided symbol of each row. Zero marks a row that does not count.
+        derotations: exp(-j carrier phase) of each row.
+    """
 
     def __init__(
         self,
@@ -63,24 +90,27 @@ class KernelCost:
     ) -> None:
         self._alphabet, self._regressors = alphabet, regressors
         self._outputs, self._sent, self._derotations = outputs, sent, derotations
-        self._factor = cholesky(regressors.gram, lower=True, check_finite=False)
-        self._sample_weights = regressors.sample_weights * (
-            sent != 0
-        )  # a silent user makes no errors
+        self._cholesky_factor = cholesky(regressors.gram, lower=True, check_finite=False)
+        # A silent user makes no errors.
+        self._sample_weights = regressors.sample_weights * (sent != 0)
+        # The outputs' weighted correlation with this is their gain.
         self._reference = sent / max(self._sample_weights @ abs(sent) ** 2, 1e-30)
 
-    def refine(self, spread: float) -> Refinement | None:
-        """`spread` is from `flat_spread`. None if nothing is gained."""
-        size, width = len(self._factor), WIDEST * spread
-        weights = np.zeros(size, np.complex64)
-        best, moved = None, weights
-        while (at_risk := self._rows_at_risk(moved, width)) > ROWS_AT_RISK * size:
-            moved = self._descend(moved, width, spread)
-            gained = self._cost(weights, width)[0] - self._cost(moved, width)[0]
-            if gained > 0.02 + 3 * size / at_risk:
+    def refine(self, deviation: float) -> Refinement | None:
+        """Minimise the cost under ever narrower kernels. None if nothing is clearly gained.
+
+        `deviation` is the errors' standard deviation, from `flat_spread`.
+        """
+        size, width = len(self._cholesky_factor), INITIAL_KERNEL_WIDTH * deviation
+        unchanged = np.zeros(size, np.complex64)
+        best, moved = None, unchanged
+        while (at_risk := self._rows_at_risk(moved, width)) > MIN_ROWS_AT_RISK * size:
+            moved = self._descend(moved, width, deviation)
+            gained = self._cost(unchanged, width)[0] - self._cost(moved, width)[0]
+            if gained > MIN_LOG_GAIN + OVERFIT_LOG_GAIN * size / at_risk:
                 best = moved, width
-            width *= NARROWING
-            if width < 0.1 * spread:
+            width *= KERNEL_NARROWING
+            if width < MIN_KERNEL_WIDTH * deviation:
                 break
         if best is None:
             return None
@@ -88,43 +118,49 @@ class KernelCost:
         symbols, gain = self._symbols(moved)
         return Refinement(moved, gain, symbols, width)
 
-    def _descend(self, start: np.ndarray, width: float, spread: float) -> np.ndarray:
-        # In whitened coordinates a unit step changes the outputs by about `spread`.
-        unit = np.float32(spread * math.sqrt(self._regressors.rows) * self._symbols(start)[1] / 2)
+    def _descend(self, start: np.ndarray, width: float, deviation: float) -> np.ndarray:
+        """A few L-BFGS steps from the change `start`, under a kernel of this `width`."""
+        # In whitened coordinates a unit step changes the outputs by about `deviation`.
+        unit = np.float32(
+            deviation * math.sqrt(self._regressors.rows) * self._symbols(start)[1] / 2
+        )
 
-        whiten = partial(solve_triangular, self._factor, lower=True, check_finite=False)
+        whiten = partial(solve_triangular, self._cholesky_factor, lower=True, check_finite=False)
 
-        def weights(white: np.ndarray) -> np.ndarray:
+        def change(white: np.ndarray) -> np.ndarray:
             return (start + unit * whiten(white.view(complex), trans="C")).astype(np.complex64)
 
         def cost(white: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self._cost(weights(white), width)
+            value, gradient = self._cost(change(white), width)
             return value, (unit * whiten(gradient)).view(float)
 
         options = {"maxfun": 15, "ftol": 1e-3, "gtol": 1e-2}
         found = minimize(
             cost, np.zeros(2 * len(start)), jac=True, method="L-BFGS-B", options=options
         )
-        return weights(found.x)
+        return change(found.x)
 
-    def _symbols(self, weights: np.ndarray) -> tuple[np.ndarray, float]:
-        outputs = (self._outputs + self._regressors.filter(weights)) * self._derotations
+    def _symbols(self, change: np.ndarray) -> tuple[np.ndarray, float]:
+        """The changed filter's symbols at unit gain, and the gain that was divided out."""
+        outputs = (self._outputs + self._regressors.filter(change)) * self._derotations
         gain = max(float(np.vdot(self._sample_weights * self._reference, outputs).real), 1e-6)
         return outputs / np.float32(gain), gain
 
-    def _cost(self, weights: np.ndarray, width: float) -> tuple[float, np.ndarray]:
+    def _cost(self, change: np.ndarray, width: float) -> tuple[float, np.ndarray]:
         """The logarithm of the cost, and its gradient."""
-        symbols, gain = self._symbols(weights)
+        symbols, gain = self._symbols(change)
         risks, descents = self._alphabet.risks(symbols, self._sent, width)
         total = float(self._sample_weights @ risks) + 1e-9
         descents *= self._sent != 0
+        # A change of gain alone does not change the cost, so that component is removed.
         descents -= np.vdot(self._sample_weights * descents, symbols).real * self._reference
         gradient = self._regressors.correlate(descents * self._derotations.conj())
         return math.log(total), gradient / np.float32(-gain * total)
 
-    def _rows_at_risk(self, weights: np.ndarray, width: float) -> float:
+    def _rows_at_risk(self, change: np.ndarray, width: float) -> float:
+        """The effective number of rows that contribute to the cost."""
         risks = (
             self._sample_weights
-            * self._alphabet.risks(self._symbols(weights)[0], self._sent, width)[0]
+            * self._alphabet.risks(self._symbols(change)[0], self._sent, width)[0]
         )
         return float(risks.sum()) ** 2 / max(float(risks @ risks), 1e-20)

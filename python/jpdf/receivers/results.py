@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a detector gives back."""
+"""What every receiver returns: the detected symbols, and a status for each user."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,34 +9,51 @@ import numpy as np
 
 
 class State(IntEnum):
-    """What the receiver does with a symbol. The first three are the stock equalizer's."""
+    """What the receiver does with a symbol. The first three match GNU Radio's equalizers."""
 
-    IDLE = 0
-    TRAINING = 1
-    TRACKING = 2  # decision-directed
+    IDLE = 0  # not receiving; the output is zero
+    TRAINING = 1  # adapting on a known symbol
+    TRACKING = 2  # adapting on its own decision
     HOLDING = 3  # filtering without adapting
 
 
 @dataclass(frozen=True)
 class Status:
-    """How one user's reception is going."""
+    """How one user's reception is going.
+
+    Args:
+        state: What the receiver did with the last symbol. Default IDLE.
+        locked: Whether the symbols can be trusted to be this user's. Default False.
+        sinr_db: The SINR at the output in dB, estimated against the decisions. The default, -30,
+            is also the floor.
+        carrier_offset: The carrier frequency offset, in cycles per symbol. Default 0.
+        choices: What the algorithm chose from the data, by name. Default empty.
+    """
 
     state: State = State.IDLE
     locked: bool = False
-    sinr_db: float = -30.0  # estimated at the output; never below this floor
-    carrier_offset: float = 0.0  # cycles a symbol
-    choices: Mapping[str, float] = field(default_factory=dict)  # what the algorithm chose
+    sinr_db: float = -30.0
+    carrier_offset: float = 0.0
+    choices: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Detection:
-    """Detected symbols. With several users, `symbols` and `indices` gain a leading user axis."""
+    """Detected symbols. With several users, `symbols` and `indices` gain a leading user axis.
 
-    symbols: np.ndarray  # soft, unbiased, on the constellation's own scale
-    indices: np.ndarray  # decisions, as indices into the constellation's points
-    states: np.ndarray  # the State of each symbol
-    statuses: tuple[Status, ...]  # one per user, after the last symbol
-    oracle: bool = False  # made with the true symbols: not what a radio could do
+    Args:
+        symbols: The soft symbols, shaped ([users,] n): unbiased, on the constellation's scale.
+        indices: The decisions in the same shape, as indices into the constellation's points.
+        states: The `State` of each symbol, shaped (n,).
+        statuses: One `Status` per user, after the last symbol.
+        oracle: Whether the true symbols were used, which no radio could do. Default False.
+    """
+
+    symbols: np.ndarray
+    indices: np.ndarray
+    states: np.ndarray
+    statuses: tuple[Status, ...]
+    oracle: bool = False
 
     @property
     def status(self) -> Status:

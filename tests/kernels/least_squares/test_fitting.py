@@ -109,17 +109,17 @@ def designed(rows, targets, is_real=False):
 def test_the_slope_and_the_bias_of_a_design(rng):
     sent, times = rng.choice(QPSK, 400), np.arange(-400, 0)
     rows = sent * np.exp(1e-3j * times) + 0.2 + noise(rng, 400) / 30
-    weights, slope, bias, _, _, _, memory, _ = designed(rows[:, None], sent)
-    assert weights[0] == pytest.approx(1, abs=0.04)
-    assert slope[0] == pytest.approx(-1e-3j, abs=3e-4)
-    assert abs(bias) == pytest.approx(0.2, abs=0.02)
-    assert memory < 100
+    found = designed(rows[:, None], sent)
+    assert found["weights"][0] == pytest.approx(1, abs=0.04)
+    assert found["slope"][0] == pytest.approx(-1e-3j, abs=3e-4)
+    assert abs(found["bias"]) == pytest.approx(0.2, abs=0.02)
+    assert found["memory"] < 100
 
 
 def test_one_antenna_separates_two_real_senders(rng):
     sent, other = rng.choice([-1.0, 1.0], (2, 500))
     rows = (sent + other * np.exp(1j) + noise(rng, 500) / 30)[:, None]
-    assert designed(rows, sent, is_real=True)[5] < 0.2 * designed(rows, sent)[5]
+    assert designed(rows, sent, is_real=True)["error"] < 0.2 * designed(rows, sent)["error"]
 
 
 @pytest.mark.parametrize("offset", [-0.1, 0.004, 0.05])

@@ -52,14 +52,14 @@ def test_filtering(vector_target, rng, antennas, window):
     weights /= np.linalg.norm(weights)
     tracker = least_squares.Tracker(antennas, window, 1, ALPHABET)
     run(tracker, rows / 10 + noise(rng, antennas), 70, adapt=False, keep=True)
-    assert tracker.recentre(0)
+    assert tracker.remove_dc_offset(0)
     tracker.start_group()
-    centre = tracker.history.centre
+    dc_offset = tracker.history.dc_offset
     tracker.user(0).load(weights, bias=0.2j)
     tracker.user(0).start(least_squares.Carrier(0.3, 0.02, 0, 0, 0), 1, 1, False)
     symbols, indices = run(tracker, rows, 70, adapt=False)
     turns = np.exp(-1j * (0.3 + 0.02 * np.arange(70)))
-    expected = (windows_of(rows - centre, window) @ weights + 0.2j) * turns
+    expected = (windows_of(rows - dc_offset, window) @ weights + 0.2j) * turns
     assert np.allclose(symbols, expected, atol=1e-4)
     assert np.array_equal(indices, abs(expected[:, None] - QPSK).argmin(1))
 
@@ -115,7 +115,44 @@ def test_the_history_keeps_clean_rows_and_what_was_made_of_them(rng):
     assert (tracker.history.start, tracker.history.end) == (40, 100)
     assert np.array_equal(tracker.history.rows(0), np.where(np.isfinite(rows), rows, 0)[40:])
     expected = [symbols[50:], known[50:], np.ones(50)]
-    assert np.allclose(tracker.history.outputs(0, 50), expected, atol=1e-4, equal_nan=True)
+    history = tracker.history
+    kept = [history.estimates(0, 50), history.known(0, 50), history.derotations(0, 50)]
+    assert np.allclose(kept, expected, atol=1e-4, equal_nan=True)
+
+
+def filled_history(rng):
+    tracker = least_squares.Tracker(2, 1, 1, ALPHABET)
+    run(tracker, noise(rng, 10, 2), 10, rng.choice(QPSK, 10), keep=True)
+    return tracker.history
+
+
+def test_the_history_cannot_be_written_through_its_arrays(rng):
+    history = filled_history(rng)
+    series = (history.estimates, history.known, history.derotations)
+    for view in (history.rows(0), *(each(0, 0) for each in series)):
+        with pytest.raises(ValueError, match="read-only"):
+            view[0] = 1
+
+
+def test_a_revision_replaces_only_the_newest_flagged_values(rng):
+    history = filled_history(rng)
+    estimates, known = history.estimates(0, 0).copy(), history.known(0, 0).copy()
+    history.revise_estimates(0, [1, 2, 3], [True, False, True])
+    history.revise_derotations(0, [1j])
+    estimates[[7, 9]] = 1, 3
+    assert np.array_equal(history.estimates(0, 0), estimates)
+    assert np.array_equal(history.known(0, 0), known)
+    assert np.allclose(history.derotations(0, 0), [1] * 9 + [1j], atol=1e-4)
+
+
+def test_a_revision_beyond_the_history_is_refused(rng):
+    history = filled_history(rng)
+    with pytest.raises(ValueError, match="fewer symbols"):
+        history.revise_estimates(0, np.ones(11))
+    with pytest.raises(ValueError, match="where"):
+        history.revise_estimates(0, np.ones(3), [True])
+    with pytest.raises(IndexError, match="no such user"):
+        history.revise_estimates(1, np.ones(3))
 
 
 @pytest.mark.parametrize("offset", [[0, 0, 0], [1000, 0, 30j]])
@@ -126,6 +163,6 @@ def test_a_dc_offset_is_found_beside_an_impulse_and_only_where_there_is_one(rng,
     )
     rows[:3] = 0
     run(tracker, rows, 200, keep=True)
-    assert tracker.recentre(0) == any(offset)
-    assert np.allclose(tracker.history.centre, offset, atol=0.3)
-    assert np.allclose(tracker.history.rows(0), rows - tracker.history.centre, atol=1e-3)
+    assert tracker.remove_dc_offset(0) == any(offset)
+    assert np.allclose(tracker.history.dc_offset, offset, atol=0.3)
+    assert np.allclose(tracker.history.rows(0), rows - tracker.history.dc_offset, atol=1e-3)

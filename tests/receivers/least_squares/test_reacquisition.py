@@ -7,7 +7,7 @@ from support.uplinks import noise
 
 from gnuradio.jpdf.bindings.least_squares import Covariance, Signal
 from gnuradio.jpdf.dsp.constellation import Constellation
-from gnuradio.jpdf.receivers.least_squares.reacquisition import Loss, Reacquirer
+from gnuradio.jpdf.receivers.least_squares.reacquisition import Reacquirer, SignalLoss
 from gnuradio.jpdf.receivers.streaming.algorithm import Layout
 
 QPSK = Constellation("qpsk")
@@ -44,7 +44,7 @@ def test_noise_gives_no_filter(rng):
 
 
 def test_a_long_loss_costs_few_attempts():
-    loss, attempts = Loss(0, Signal.NOISY), 0
+    loss, attempts = SignalLoss(0, Signal.NOISY), 0
     while loss.due < 30_000:
         loss.postpone(loss.due)
         attempts += 1

@@ -1,46 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The default algorithm. docs/algorithm.md explains it."""
+"""The default algorithm, "jpdf": a least-squares equalizer. docs/algorithm.md explains it.
 
-import numpy as np
+Each user's symbol is `exp(-j phase) (sum(weights * window) + bias)`. The loop that computes it is
+C++ (lib/least_squares). The Python here decides when to fit the weights, and how:
 
-from ..results import Status
-from ..streaming.algorithm import Algorithm, Layout
-from ..streaming.schedule import Span
-from .branches import Shapes
-from .cancellation import Canceller
-from .receiver import Receiver
-from .settings import Settings
+    equalizer.py            the algorithm, as the Detector sees it, with options.py
+    state_machine.py        acquiring, tracking and reacquiring, for each tracked_user.py
+        acquisition.py          finds the carrier offset and a first fit from known symbols
+        reacquisition.py        finds a lost user again without known symbols
+    adaptation.py           all that the state machine asks of whatever adapts the weights
+    ladder_adaptation.py    the default's way of adapting them:
+        ladder.py               chooses between fits and gradient steps, and times the fits
+        fitter.py               one user's fits, with loading.py, branches.py, fit.py and
+                                minimum_ser.py
+        steps.py                one user's gradient steps
+    cancellation.py         the optional second stage, which subtracts decided symbols
+"""
 
+from .equalizer import LeastSquaresEqualizer
 
-class Jpdf(Algorithm):
-    window_shift = 0.25
-
-    def __init__(
-        self,
-        layout: Layout,
-        *,
-        branches: int | None = None,
-        rank: int | None = None,
-        prefilter_length: int | None = None,
-        step: float | None = None,
-        loading: float | None = None,
-        memory: float | None = None,
-        minimum_ser: bool = True,
-        cancel_users: bool = False,
-    ) -> None:
-        settings = Settings.checked(step, loading, memory, minimum_ser, cancel_users)
-        first = Receiver(layout, Shapes(layout, branches, rank, prefilter_length), settings)
-        self._first = first
-        self._last = Canceller(first, layout, settings) if settings.cancel_users else first
-
-    def run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:
-        self._last.run(rows, span, symbols, indices)
-
-    def statuses(self) -> list[Status]:
-        return self._last.statuses()
-
-    def weights(self) -> np.ndarray:
-        return self._first.weights()
-
-    def heard_weights(self) -> np.ndarray | None:
-        return next((user.loop.weights for user in self._first.users if user.is_heard), None)
+__all__ = ["LeastSquaresEqualizer"]

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finds a user from known symbols alone."""
+"""Finds a user from known symbols alone: the carrier offset, the loading and a first fit.
+
+The offset is the one at which a least-squares fit best explains the known symbols. The fit's
+leave-one-out error then says how likely it is that those symbols really were sent.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,36 +16,54 @@ from ...sync.template import Template
 from .branches import find_beams
 from .fit import noise_loading
 
-PROOF = 12  # log likelihood ratio, which a false training seldom reaches
-HINT = 4
-STARTS = (0.3, 1e-3)  # loadings, for each row
-LONG_TRAINING = 512  # symbols
-TAIL_ADVANTAGE = 1.5  # in error, for the end of a training to be used alone
-POOR = 0.25  # a fit's error, 6 dB, at which QPSK has an SER of 0.05
-WIDEST = 2 * math.pi * 0.025  # radians a symbol, either way from the expected offset
-BLOCK = 8  # symbols summed before the search for an offset; twice as many in a long training
-OFFSET_EVIDENCE = 4.5  # log likelihood ratio: three standard deviations
-OFFSET_ODDS = 0.05  # beforehand, of an offset too small to show
-UNSURE = (2 * math.pi * 1e-3) ** 2  # an offset's largest variance
+# Log likelihood ratios that the known symbols were sent. A false training seldom reaches the first.
+# The second is enough to replace a filter, if the new fit's SINR is also above 0 dB.
+PROVEN_EVIDENCE = 12
+LIKELY_EVIDENCE = 4
+# Loadings per window, from which the search starts in turn. The second uncovers a user who is
+# hidden by strong interferers.
+INITIAL_LOADINGS = (0.3, 1e-3)
+# Symbols. A training this long is fitted before it ends, and the channel may move during it.
+LONG_TRAINING = 512
+# The factor by which the end of a training must have a lower MSE, for it to be used alone.
+TAIL_ADVANTAGE = 1.5
+# A fit's MSE over the symbols' power that counts as poor: at this SINR, 6 dB, QPSK's SER is 0.05.
+POOR_FIT_ERROR = 0.25
+# How far the search reaches on either side of the expected offset, in radians per symbol.
+MAX_OFFSET = 2 * math.pi * 0.025
+# Symbols that the search sums before it tries offsets, to save time. The carrier turns by a fifth
+# of a cycle over them at MAX_OFFSET. From half of LONG_TRAINING on, it sums twice as many.
+SEARCH_BLOCK = 8
+# The log likelihood ratio that another offset needs over the expected one: 3 standard deviations.
+OFFSET_EVIDENCE = 4.5
+# The prior odds that there is an offset, when none is expected and the training shows none.
+HIDDEN_OFFSET_ODDS = 0.05
+# The largest variance that the carrier loop starts with, in (radians per symbol) squared. It is
+# also the variance of an offset that could not be measured.
+MAX_OFFSET_VARIANCE = (2 * math.pi * 1e-3) ** 2
 
 
 @dataclass
 class TrainingSegment:
     """A training, or a run of pilots, that has yet to be checked against the filter."""
 
-    start: int
-    end: int  # where it lapses
-    prior: np.ndarray | None  # the weights at its start
-    frequencies: list[float]  # radians a symbol, that the carrier is expected near
-    given: float  # the rough one that came with the training, or 0
-    usual_error: float  # at its start; 0 if the filter was not to be trusted
-    seen: int = 0  # known symbols other than zero
-    checked: int = 0  # of those, at the last check
-    needed: int = 1  # for the next check
-    checked_at: int = 0  # a position
+    start: int  # a position
+    end: int  # the position at which the segment lapses
+    prior: np.ndarray | None  # the user's weights at the start
+    expected_frequencies: list[float]  # where to search, best first, in radians per symbol
+    given_frequency: float  # the rough offset that came with the training, or 0
+    usual_error: float  # the loop's MSE before the segment; 0 if the filter is not trusted
+    seen: int = 0  # the known symbols so far, not counting zeros
+    checked: int = 0  # the value of `seen` at the last check
+    needed: int = 1  # the value of `seen` from which the next check may be made
+    checked_at: int = 0  # the position of the last check
 
-    def wait(self, known: np.ndarray | None, most: int) -> int:
-        """How many of the coming symbols to run before the next check: to where the known end."""
+    def symbols_until_check(self, known: np.ndarray | None, most: int) -> int:
+        """How many of the coming symbols, up to `most`, to run before the next check.
+
+        A check falls where a run of `known` symbols ends. Within a long training, one also falls
+        each time that the symbols seen have doubled.
+        """
         if known is None or most <= 0:
             return 0 if self.seen >= self.needed else most
         if self.seen + most < LONG_TRAINING and not np.isnan(known[:most]).any():
@@ -59,19 +81,26 @@ class TrainingSegment:
 
 
 class Offset(NamedTuple):
-    frequency: float  # radians a symbol
-    variance: float = UNSURE
+    """An estimate of the carrier frequency offset."""
+
+    frequency: float  # radians per symbol
+    variance: float = MAX_OFFSET_VARIANCE
 
 
 class Acquisition(NamedTuple):
+    """A fit to known symbols, at one carrier offset."""
+
     regression: Regression
     fit: Fit
     offset: Offset
-    symbols: np.ndarray  # that were sent in the last windows; zero where not known
+    symbols: np.ndarray  # those sent in the fit's windows, up to the newest; zero where not known
 
     @property
     def evidence(self) -> float:
-        """That the symbols really were sent."""
+        """The log likelihood ratio that the symbols really were sent.
+
+        It is the fit's residual degrees of freedom, times log(1 + SINR).
+        """
         count = np.count_nonzero(self.symbols)
         # With about as many windows as weights, the residuals lie in a few directions, and may all
         # be small by chance.
@@ -80,35 +109,41 @@ class Acquisition(NamedTuple):
 
     @property
     def is_proven(self) -> bool:
-        return self.evidence > PROOF
+        return self.evidence > PROVEN_EVIDENCE
 
     @property
     def is_likely(self) -> bool:
-        return self.is_proven or (self.evidence > HINT and self.fit.error < 1)
+        return self.is_proven or (self.evidence > LIKELY_EVIDENCE and self.fit.error < 1)
 
 
 def acquire(
     rows: np.ndarray, covariance: Covariance, symbols: np.ndarray, segment: TrainingSegment
 ) -> Acquisition:
-    """`symbols` were sent in the used windows of the `rows`, and are zero in the others."""
-    found = _search(covariance, symbols, segment.prior, segment.frequencies[0])
-    for frequency in segment.frequencies[1:]:
+    """The best fit to a segment's known symbols.
+
+    `covariance` is that of the `rows`. `symbols` has one per window, and is zero in the windows
+    that the covariance does not use.
+    """
+    found = _search(covariance, symbols, segment.prior, segment.expected_frequencies[0])
+    for frequency in segment.expected_frequencies[1:]:
         if not found.fit.error < 1:
             found = min(found, _search(covariance, symbols, segment.prior, frequency), key=_error)
-    # A chirp cannot tell delay from offset, so of its aliases only the given one can be trusted.
+    # With a chirp training a delay looks like an offset, so the search stays near the given offset.
     cycle = 2 * math.pi / len(symbols)
-    is_far = segment.given and abs(found.offset.frequency - segment.given) > cycle / 2
+    given = segment.given_frequency
+    is_far = given and abs(found.offset.frequency - given) > cycle / 2
     if is_far and Template.of(symbols).aliases:
-        found = _search(covariance, symbols, segment.prior, segment.given, 0.4 * cycle)
+        found = _search(covariance, symbols, segment.prior, given, 0.4 * cycle)
 
     # A radio may still be settling as a training starts, and a channel moves on during a long one.
-    # So the end is tried alone too. An offset can spread a bad start's errors over the whole fit.
-    misses, quarter = found.fit.held_out - found.regression.targets, len(symbols) // 4
-    early, late = misses[:quarter], misses[2 * quarter :]
+    # So the end of the training is also tried alone. A bad start shows as larger early errors, or
+    # as a poor fit at an unexpected offset, which spreads those errors over the whole training.
+    residuals, quarter = found.fit.held_out - found.regression.targets, len(symbols) // 4
+    early, late = residuals[:quarter], residuals[2 * quarter :]
     starts_badly = np.vdot(early, early).real > TAIL_ADVANTAGE * np.vdot(late, late).real
-    is_turned = found.offset.frequency != segment.frequencies[0]
-    starts_badly |= is_turned and found.is_proven and found.fit.error > POOR
-    is_doubtful = quarter >= BLOCK and (starts_badly or len(symbols) >= LONG_TRAINING)
+    is_unexpected_offset = found.offset.frequency != segment.expected_frequencies[0]
+    starts_badly |= is_unexpected_offset and found.is_proven and found.fit.error > POOR_FIT_ERROR
+    is_doubtful = quarter >= SEARCH_BLOCK and (starts_badly or len(symbols) >= LONG_TRAINING)
     # The end of a chirp covers only a part of the band.
     if is_doubtful and symbols[2 * quarter :].all() and not Template.of(symbols).aliases:
         first, window = quarter * (2 if starts_badly else 3), len(rows) - len(symbols) + 1
@@ -125,22 +160,28 @@ def find_offset(
     loading: float,
     symbols: np.ndarray,
     expected: float,
-    reach: float = WIDEST,
+    reach: float = MAX_OFFSET,
 ) -> Offset:
-    """`expected`, unless the symbols make another offset far likelier."""
-    if np.count_nonzero(symbols) < 2 * BLOCK:
+    """The carrier offset: `expected`, unless the symbols make another offset far likelier.
+
+    `symbols` has one per window of the `covariance`, and is zero where not known. The search goes
+    `reach` to either side of `expected`. Both are in radians per symbol.
+    """
+    if np.count_nonzero(symbols) < 2 * SEARCH_BLOCK:
         return Offset(expected)
-    block, centre = BLOCK if len(symbols) < LONG_TRAINING / 2 else 2 * BLOCK, expected
-    for widest in (reach, reach / BLOCK):
+    block, centre = SEARCH_BLOCK if len(symbols) < LONG_TRAINING / 2 else 2 * SEARCH_BLOCK, expected
+    for widest in (reach, reach / SEARCH_BLOCK):
         shift, variance, evidence = covariance.find_offset(loading, symbols, centre, block, widest)
         if centre == expected and evidence < OFFSET_EVIDENCE:
-            # The loop may look for an offset as far as one is still credible.
-            odds = (1 if expected else OFFSET_ODDS) * math.exp(evidence)
-            return Offset(expected, min(variance, UNSURE) * odds / (1 + odds))
+            # The carrier loop starts with a variance that reflects how likely an offset still is.
+            odds = (1 if expected else HIDDEN_OFFSET_ODDS) * math.exp(evidence)
+            return Offset(expected, min(variance, MAX_OFFSET_VARIANCE) * odds / (1 + odds))
         centre += shift
-        if abs(shift) * block < WIDEST:  # or the blocks' sums lost something
+        # A large shift turns the carrier within each block, which blurs the peak. A second,
+        # narrower search around that peak is then free of the blur.
+        if abs(shift) * block < MAX_OFFSET:
             break
-    return Offset(centre, min(variance, UNSURE))
+    return Offset(centre, min(variance, MAX_OFFSET_VARIANCE))
 
 
 def _search(
@@ -148,8 +189,10 @@ def _search(
     symbols: np.ndarray,
     prior: np.ndarray | None,
     frequency: float,
-    reach: float = WIDEST,
+    reach: float = MAX_OFFSET,
 ) -> Acquisition:
+    """The best fit over the loadings, and over the offsets within `reach` of `frequency`."""
+
     def fitted(offset: Offset, loading: float, is_final: bool = False) -> Acquisition:
         regression = Regression(covariance, symbols, offset.frequency, prior)
         fit = regression.fit(loading) if is_final else regression.best_fit(loading)
@@ -157,11 +200,11 @@ def _search(
 
     # The offset and the loading each need the other. Strong interferers hide the offset until
     # the loading is low, so a fit that finds nothing tries again from there.
-    known, found = noise_loading(covariance), []
-    for start in STARTS:
-        loading = known or covariance.on_grid(start * covariance.count)
+    from_noise, found = noise_loading(covariance), []
+    for start in INITIAL_LOADINGS:
+        loading = from_noise or covariance.on_grid(start * covariance.count)
         offset = find_offset(covariance, loading, symbols, frequency, reach)
-        found.append(fitted(offset, loading, bool(known) and prior is None))
+        found.append(fitted(offset, loading, bool(from_noise) and prior is None))
         if (lower := found[-1].fit.loading) < loading / 5:
             closer = find_offset(covariance, lower, symbols, frequency, reach)
             if (closer.frequency - offset.frequency) ** 2 > closer.variance:
@@ -170,6 +213,7 @@ def _search(
             break
     if prior is not None:
         # With few symbols, the old filter and its offset may be better than any new ones.
+        # A very heavy loading leaves little but the prior.
         found.append(fitted(Offset(frequency, offset.variance), 100 * covariance.count))
     return min(found, key=_error)
 

@@ -1,101 +1,55 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Does what the `Ladder` says is due: a fit for each user, or a new preconditioner."""
+"""The boundary between the state machine and whatever adapts the weights.
 
-from collections.abc import Collection
+The state machine finds users, notices when they are lost, and keeps the history. It knows nothing
+of fits to decisions, memories or step sizes: those are behind `WeightAdaptation`.
+"""
 
-from ...bindings import least_squares
-from ...bindings.least_squares import Covariance
-from ..streaming.algorithm import Layout
-from .branches import Shapes, find_beams
-from .ladder import Ladder, Rung
-from .settings import Settings
-from .user import User
+from collections.abc import Iterable, Sequence
+from typing import Protocol
 
-REACH = 3  # memories: older windows are dropped whenever there are twice as many
+import numpy as np
+
+from .acquisition import Acquisition
+from .tracked_user import TrackedUser, TrainingFit
 
 
-class Adaptation:
-    def __init__(
-        self, tracker: least_squares.Tracker, layout: Layout, shapes: Shapes, settings: Settings
-    ) -> None:
-        self.ladder = Ladder(layout.size, settings.memory, not (shapes.is_forced or settings.step))
-        self._tracker, self._history, self._window = tracker, tracker.history, layout.window
-        self._forms_beams = shapes.forms_beams
-        self._last: Covariance | None = None
-        self._is_whole = True  # its windows are all that its matrix holds
-        self._end = 0  # the position that they reach
+class WeightAdaptation(Protocol):
+    """Keeps the tracked users' weights up to date. `now` is the position of the next symbol."""
 
-    def forget(self) -> None:
-        """The history has changed, so the covariance must start anew."""
-        self._last = None
+    @property
+    def due(self) -> float:
+        """The position at which `update` must next be called.
 
-    def take_up(self, now: int, users: Collection[User]) -> None:
-        """Go on from fits that have just been loaded."""
-        ladder = self.ladder
-        rows, allowed, tuned, spread, is_kernel, margin = zip(
-            *(user.summary() for user in users), strict=True
-        )
-        ladder.after_fit(
-            now, min(rows), min(allowed), min(tuned), max(spread), any(is_kernel), min(margin)
-        )
-        for user in users:
-            user.set_alarm()
-        if ladder.rung != Rung.LEAST_SQUARES:
-            self._set_steps(now, dict.fromkeys(users, ladder.memory))
-            return
-        for user in users:
-            count = user.covariance.count
-            memory = min(ladder.memory, count + min((ladder.due - now) / 2, count))
-            user.set_steps(ladder, user.covariance, memory)
-
-    def advance(self, now: int, users: list[User]) -> None:
-        ladder, history = self.ladder, self._history
-        if ladder.rung != Rung.GRADIENT and not history.start < history.end == now:
-            ladder.restart(now)  # after a pause there are no rows to go by
-            return
-        if ladder.rung != Rung.LEAST_SQUARES:
-            tuned = {user: user.loop.memory for user in users}
-            alarmed = [user for user in users if user.is_alarmed]
-            spread = max(user.spread for user in users)
-            ladder.after_steps(now, min(tuned.values()), spread, bool(alarmed))
-            if ladder.due > now:
-                for user in alarmed:  # a fit is on its way
-                    user.set_alarm()
-                self._set_steps(now, tuned)
-                return
-        self._tracker.start_group()
-        covariance = self._covariance(now, self._forms_beams and ladder.suits_beams)
-        if fitted := [user for user in users if user.refit(covariance)]:
-            self.take_up(now, fitted)
-        else:
-            ladder.postpone(now)
-
-    def _set_steps(self, now: int, memories: dict[User, float]) -> None:
-        is_preconditioned = self.ladder.rung == Rung.PRECONDITIONED
-        covariance = self._covariance(now, False, only_new=True) if is_preconditioned else None
-        for user, memory in memories.items():
-            user.set_steps(self.ladder, covariance, memory)
-
-    def _covariance(self, now: int, forms_beams: bool, only_new: bool = False) -> Covariance:
-        """The history at the ladder's memory. Without beams, only the new rows cost anything.
-
-        A fit needs every window that the matrix holds. A preconditioner needs none of them.
+        While it is infinite, the loops run alone, and no rows are added to the history for it.
         """
-        history, window, last = self._history, self._window, self._last
-        memory, fresh = self.ladder.memory, now - self._end
-        length = fresh if only_new or not last else last.length + fresh
-        if (
-            last
-            and not (forms_beams or last.prefilters)
-            and 0 < length <= min(now - history.start, 2 * REACH * memory)
-            and memory > last.count / 2
-            and (only_new or self._is_whole)
-        ):
-            found = Covariance(history.rows(now - length), window, None, memory, None, last, fresh)
-            self._is_whole = not only_new
-        else:
-            rows = history.rows(int(max(now - REACH * memory, 0)))
-            beams = find_beams(rows, window) if forms_beams else None
-            found, self._is_whole = Covariance(rows, window, None, memory, beams), True
-        self._last, self._end = found, now
-        return found
+
+    def fit_training(
+        self, user: TrackedUser, acquired: Acquisition, prior: np.ndarray | None
+    ) -> TrainingFit | None:
+        """Fit a filter to the training that was `acquired`, and give it to `user.load`.
+
+        `prior` is the user's weights from before the training. If the training shows no sign of
+        the user, the loop is left alone and the result is None.
+        """
+
+    def begin_after_training(self, now: int, users: Sequence[TrackedUser], adapts: bool) -> None:
+        """These users' loops have just started. `adapts` is false while the Detector holds."""
+
+    def begin_after_reacquisition(self, user: TrackedUser) -> None:
+        """The user's loop has just started with weights that were found without known symbols."""
+
+    def restart(self, now: int) -> None:
+        """A user has been found or has come back, so the channel's past speed says nothing."""
+
+    def history_changed(self, losing_rows: Iterable[TrackedUser]) -> None:
+        """Rows have been dropped or altered. These users' filters were learnt from dropped rows."""
+
+    def check(self, now: int, user: TrackedUser) -> None:
+        """Some loop has asked for attention. Bring `due` forward if this tracked user needs it."""
+
+    def update(self, now: int, users: Sequence[TrackedUser]) -> None:
+        """Do what is due for the users who are being tracked, if any, and move `due` on."""
+
+    def choices(self, user: TrackedUser) -> dict[str, float]:
+        """What has been chosen for the user, as `Status.choices` reports it."""

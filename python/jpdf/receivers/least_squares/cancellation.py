@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A second receiver for each user, which also sees the symbols that the first one has decided.
+"""Decision-feedback interference cancellation: the optional second stage of the default receiver.
 
-Its further antennas carry the first receiver's soft decisions, with their carriers put back: the
-other users' up to this symbol, and the user's own up to the one before. It learns to subtract
-them, and so spends the real antennas on what is left.
+Each user gets a second receiver, with one extra input per user beside the antennas. Those inputs
+carry the first stage's soft decisions, with their carriers put back: the other users' up to the
+current symbol, and the user's own up to the previous one. The second receiver learns to subtract
+them, and so can spend the antennas on the interference that is left.
 """
 
 from dataclasses import replace
@@ -14,25 +15,29 @@ from ...bindings.least_squares import CAPACITY
 from ..results import State, Status
 from ..streaming.algorithm import Layout
 from ..streaming.schedule import Span
-from .branches import Shapes
-from .receiver import Receiver
-from .settings import Settings
-from .user import Stage, User
+from .branches import BranchStructure
+from .ladder_adaptation import least_squares_receiver
+from .options import EqualizerOptions
+from .state_machine import StateMachine
+from .tracked_user import Stage, TrackedUser
 
 
 class Canceller:
-    def __init__(self, first: Receiver, layout: Layout, settings: Settings) -> None:
-        self._first, self._settings = first, replace(settings, step=None, loading=None)
+    """Runs the `first` stage, and replaces its symbols wherever a second receiver does better."""
+
+    def __init__(self, first: StateMachine, layout: Layout, options: EqualizerOptions) -> None:
+        self._first, self._options = first, replace(options, step=None, loading=None)
         self._alphabet = layout.constellation.alphabet
         self._layout = replace(layout, antennas=layout.antennas + layout.users, users=1, phases=1)
-        self._seconds: list[Receiver] = []
+        self._second_stages: list[StateMachine] = []  # one per user, from the first training on
         self._trained_at = first.trained_at
-        self._level = 1.0  # of the samples, over the constellation's
-        self._decided = np.zeros((layout.window, layout.users), np.complex64)  # the latest
+        self._level = 1.0  # the samples' RMS over the constellation's, which scales the decisions
+        # The newest decisions, which the next windows reach back to.
+        self._decided = np.zeros((layout.window, layout.users), np.complex64)
 
     def run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:
         overlap, derotations = self._layout.window - 1, np.empty_like(symbols)
-        for piece in self._first.pieces(rows, span, symbols, indices, derotations):
+        for piece in self._first.run_in_pieces(rows, span, symbols, indices, derotations):
             if self._trained_at != self._first.trained_at:
                 self._retrain()
             for start in range(piece.start, piece.stop, CAPACITY):  # to stay in the cache
@@ -40,7 +45,7 @@ class Canceller:
                 part = np.s_[:, start:stop]
                 known = None if span.known is None else span.known[part]
                 self._improve(
-                    rows[start : stop + overlap] - self._first.history.centre,
+                    rows[start : stop + overlap] - self._first.history.dc_offset,
                     span._replace(first=span.first + start, length=stop - start, known=known),
                     derotations[part],
                     symbols[part],
@@ -49,8 +54,8 @@ class Canceller:
 
     def statuses(self) -> list[Status]:
         statuses = self._first.statuses()
-        for user, second in zip(self._first.users, self._seconds, strict=False):
-            if _helps(second, user):
+        for user, second in zip(self._first.users, self._second_stages, strict=False):
+            if _is_better(second, user):
                 sinr_db = second.statuses()[0].sinr_db
                 statuses[user.index] = replace(statuses[user.index], sinr_db=sinr_db)
         return statuses
@@ -64,10 +69,14 @@ class Canceller:
         power = np.median(np.mean(abs(rows.astype(complex)) ** 2, axis=1))
         self._level = float(np.sqrt(power / layout.constellation.energy))
         self._decided[:] = 0
-        shapes = Shapes(layout, None, None, None, is_array=False)
-        self._seconds = [Receiver(layout, shapes, self._settings) for _ in first.users]
-        outputs = [history.outputs(user.index, history.start)[:, :length] for user in first.users]
-        symbols, known, derotations = np.stack(outputs, axis=1)
+        structure = BranchStructure(layout, None, None, None, is_array=False)
+        self._second_stages = [
+            least_squares_receiver(layout, structure, self._options) for _ in first.users
+        ]
+        symbols, known, derotations = (
+            np.array([series(user.index, history.start)[:length] for user in first.users])
+            for series in (history.estimates, history.known, history.derotations)
+        )
         training = Span(history.start, length, State.HOLDING, known)
         self._improve(rows, training, derotations, symbols, np.empty(symbols.shape, np.int32))
 
@@ -80,7 +89,7 @@ class Canceller:
         indices: np.ndarray,
     ) -> None:
         """Replace the first receiver's symbols wherever a second one does better."""
-        if not self._seconds:
+        if not self._second_stages:
             return
         decided = np.zeros((span.length + len(self._decided), len(symbols)), np.complex64)
         decided[: -span.length] = self._decided
@@ -93,18 +102,19 @@ class Canceller:
         self._decided = decided[span.length :].copy()
         inputs = np.hstack([rows, decided[1:]])
         found = np.empty((1, span.length), np.complex64), np.empty((1, span.length), np.int32)
-        for user, second in zip(self._first.users, self._seconds, strict=True):
-            k, own = user.index, inputs[:, rows.shape[1] + user.index]
+        for user, second in zip(self._first.users, self._second_stages, strict=True):
+            k, own_input = user.index, inputs[:, rows.shape[1] + user.index]
             known = None if span.known is None else span.known[k : k + 1]
             offset = user.trained_frequency / (2 * np.pi)
-            mine = span._replace(known=known, starts_training=False, carrier_offset=offset)
-            own[:] = decided[:-1, k]
-            for piece in second.pieces(inputs, mine, *found, None):
-                if _helps(second, user):
+            user_span = span._replace(known=known, starts_training=False, carrier_offset=offset)
+            own_input[:] = decided[:-1, k]  # delayed, so that a symbol never sees its own decision
+            for piece in second.run_in_pieces(inputs, user_span, *found, None):
+                if _is_better(second, user):
                     symbols[k, piece], indices[k, piece] = found[0][0, piece], found[1][0, piece]
-            own[:] = decided[1:, k]
+            own_input[:] = decided[1:, k]
 
 
-def _helps(second: Receiver, user: User) -> bool:
+def _is_better(second: StateMachine, user: TrackedUser) -> bool:
+    """Whether both stages track the user, and the second has the lower held-out error."""
     after = second.users[0]
     return after.stage == user.stage == Stage.TRACKING and after.fit_error < user.fit_error

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The last steps of a fit, around `fitting`'s arithmetic."""
+"""Small steps around the C++ `Regression`: a loading to fit with, and the filter that results."""
 
 from typing import NamedTuple
 
@@ -9,28 +9,36 @@ from ...bindings.least_squares import Covariance, Fit, Regression
 from ...dsp.constellation import Constellation
 
 
-class Filter(NamedTuple):
-    """At unit gain, for the next symbol."""
+class FilterDesign(NamedTuple):
+    """A fit as the tracking loop needs it: at unit gain, and extrapolated to the next symbol."""
 
     weights: np.ndarray
-    slope: np.ndarray  # the weights' change a symbol, or empty
-    bias: complex
-    quadrature: float  # how much the imaginary error counts
-    symbols: np.ndarray  # what it makes of each window, as if it had not seen it
-    error: float  # their mean squared error
-    memory: float  # symbols, that the channel allows
-    spread: float  # the windows' energy over that along the weights: how slow plain steps are
-    kernel_width: float = 0.0  # above 0, it minimises the SER under this kernel
+    slope: np.ndarray  # the weights' change per symbol, or empty if the channel is static
+    bias: complex  # added to the output, to cancel what is left of a DC offset
+    quadrature_weight: float  # of the squared imaginary error; small for a real constellation
+    symbols: np.ndarray  # each window's leave-one-out estimate of its symbol
+    error: float  # the MSE of those estimates
+    memory: float  # the longest memory that the fading allows, in symbols
+    # |window|^2 |weights|^2 / symbol energy. Like an eigenvalue spread, it is the factor by which
+    # NLMS converges more slowly than its step size suggests.
+    energy_spread: float
+    kernel_width: float = 0.0  # above 0, the filter minimises the SER under a kernel this wide
 
 
-def design(regression: Regression, fit: Fit, shape: Constellation) -> Filter | None:
-    """None if the windows show no sign of the user."""
-    found = regression.design(fit, shape.is_real, shape.harmless_error)
-    return Filter(*found) if found else None
+def design_filter(
+    regression: Regression, fit: Fit, constellation: Constellation
+) -> FilterDesign | None:
+    """The filter that a fit gives, or None if the windows show no sign of the user."""
+    fields = regression.design(fit, constellation.is_real, constellation.harmless_error)
+    return FilterDesign(**fields) if fields else None
 
 
 def noise_loading(covariance: Covariance) -> float | None:
-    """Beams show the noise's power, and the best loading is about its energy."""
+    """A loading that needs no search, or None if the covariance has no beams.
+
+    The directions outside the beams show the noise power, and the best loading is about the
+    noise's energy over all the windows.
+    """
     beams = covariance.prefilters
     if not (beams and beams.noise):
         return None

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""How the weights follow the channel: by the cheapest means that its speed allows.
+"""Chooses how the weights follow the channel: by the cheapest update that keeps up with it.
 
-All goes by the memory, the number of symbols over which the channel holds still. A fit measures it
-from the weights' slope, and between fits the steps tune it themselves.
+The choice rests on the memory, the number of symbols over which the channel holds still. A fit
+measures the memory from the weights' slope, and between fits the gradient steps tune it themselves.
 """
 
 import math
@@ -10,108 +10,160 @@ from enum import IntEnum
 
 from ...bindings.least_squares import GROUP_SIZE
 
-SHORTEST = 24  # symbols of memory, and half a symbol for each weight
-FAST = 400  # symbols of memory, below which only fits keep up
-RISE = 1.2  # of the memory, at most, from fit to fit: one fit's measure of it is noisy
-DOUBLING = 0.25  # the margin at which the rows double between fits
-LEAST_GROWTH = 0.3  # of the rows, between fits
-TURNOVER = 0.25  # of the memory, between fits
-ENOUGH = 1500  # rows, after which steps learn as well as fits do
-PLAIN_STEP = 0.04  # the largest normalised step that costs little: it adds half as much error
-HYSTERESIS = 3  # the memory falls by this before plain steps are given up
-LARGEST_FULL_RANK = 256  # weights: on more, a fit through the beams costs less than an inverse
+# The shortest memory in symbols. It is also at least half a symbol per weight: a fit to fewer
+# windows would be mostly noise.
+MIN_MEMORY = 24
+# The memory in symbols below which gradient steps lag, and only fits keep up.
+FAST_FADING_MEMORY = 400
+# The factor by which the memory may rise from one fit to the next. One fit's estimate is noisy.
+MAX_MEMORY_RISE = 1.2
+# The margin (harmless MSE over the fit's MSE) at which the windows double between fits.
+DOUBLING_MARGIN = 0.25
+# The least growth of the windows between fits, as a share of them. Less would change little.
+MIN_WINDOW_GROWTH = 0.3
+# The longest wait between fits, as a share of the memory, so that the weights never grow stale.
+MAX_FIT_INTERVAL = 0.25
+# The number of windows after which gradient steps learn as well as fits do.
+CONVERGED_WINDOWS = 1500
+# The largest NLMS step size whose misadjustment, about half the step size, is negligible.
+MAX_PLAIN_STEP = 0.04
+# The factor by which the memory must fall before plain steps are given up, to avoid flapping.
+HYSTERESIS = 3
+# With more weights than this, a fit through the beams costs less than a full-rank inverse.
+MAX_FULL_RANK_WEIGHTS = 256
 
 
-class Rung(IntEnum):
-    GRADIENT = 0  # plain steps; no rows are kept
-    PRECONDITIONED = 1  # steps through the inverse covariance, which is renewed
+class UpdateMode(IntEnum):
+    """The ladder's rungs, from the cheapest up. `Status.choices["rung"]` reports the number."""
+
+    GRADIENT = 0  # plain NLMS steps; no rows are kept
+    PRECONDITIONED = 1  # steps through the inverse covariance, which is renewed once per memory
     LEAST_SQUARES = 2  # fits, with preconditioned steps between them
 
 
-class Ladder:
-    """The users share it, and so one covariance."""
+class UpdateLadder:
+    """The mode, the memory and the time of the next update. All users share one ladder.
+
+    Positions and memories are in symbols.
+
+    Args:
+        size: The number of weights.
+        memory: A fixed memory, or None to follow the channel.
+        may_precondition: Whether the PRECONDITIONED mode is allowed.
+    """
 
     def __init__(self, size: int, memory: float | None, may_precondition: bool) -> None:
-        self.rung = Rung.LEAST_SQUARES
+        self.mode = UpdateMode.LEAST_SQUARES
         self.memory = memory or math.inf
         self.due = math.inf  # the position of the next fit or preconditioner
-        self._size, self._is_given = size, memory is not None
-        self._is_small = size <= LARGEST_FULL_RANK
+        self._size, self._is_memory_given = size, memory is not None
+        self._is_small = size <= MAX_FULL_RANK_WEIGHTS
         self._may_precondition = may_precondition and self._is_small
-        self._since = 0  # the position of the last restart
+        self._restarted_at = 0
 
     @property
     def suits_beams(self) -> bool:
         """In fading the beams move, and a recursive covariance costs less than finding them."""
-        return not self._is_small or (self.rung == Rung.LEAST_SQUARES and self.memory > ENOUGH)
+        return not self._is_small or (
+            self.mode == UpdateMode.LEAST_SQUARES and self.memory > CONVERGED_WINDOWS
+        )
 
-    def shortest_memory(self, memory: float, spread: float) -> float:
-        """That steps which start at `memory` may tune themselves to, before they need a look."""
-        if self._is_given:
+    def shortest_memory(self, memory: float, energy_spread: float) -> float:
+        """How far steps that start at `memory` may shorten it before the mode is reconsidered.
+
+        A result of 0 means that the steps must not tune the memory at all.
+        """
+        if self._is_memory_given:
             return 0
-        if self.rung == Rung.GRADIENT:
-            return min(memory / 2, max(FAST, spread / PLAIN_STEP) / HYSTERESIS)
+        if self.mode == UpdateMode.GRADIENT:
+            shortest_plain = max(FAST_FADING_MEMORY, energy_spread / MAX_PLAIN_STEP)
+            return min(memory / 2, shortest_plain / HYSTERESIS)
         return memory / 2
 
     def restart(self, now: int) -> None:
-        """The rows so far are of another channel, or were not kept."""
-        self.rung, self._since = Rung.LEAST_SQUARES, now
-        if not self._is_given:
+        """Go back to fits, because the rows so far are of another channel or were not kept."""
+        self.mode, self._restarted_at = UpdateMode.LEAST_SQUARES, now
+        if not self._is_memory_given:
             self.memory = math.inf
-        self._wait(now, 2 * SHORTEST)
+        self._wait(now, 2 * MIN_MEMORY)
+
+    def bring_forward(self, now: int) -> None:
+        """Make the next update due at once."""
+        self.due = min(self.due, now)
 
     def postpone(self, now: int) -> None:
-        """No user could be fitted."""
-        self._wait(now, FAST)
+        """Try again later, because no user could be fitted."""
+        self._wait(now, FAST_FADING_MEMORY)
+
+    def suspend(self) -> None:
+        """Make nothing due until the next restart, because no user is being tracked."""
+        self.due = math.inf
 
     def after_fit(
         self,
         now: int,
-        rows: float,
-        allowed: float,
-        tuned: float,
-        spread: float,
+        windows: float,
+        allowed_memory: float,
+        tuned_memory: float,
+        energy_spread: float,
         must_fit: bool,
         margin: float,
     ) -> None:
-        """The fits' slope has `allowed` one memory, and the steps before them had `tuned` another.
+        """Choose the mode and the next update, from what the users' fits found.
 
-        `spread` is the windows' energy over that along the weights: how slow plain steps are.
-        `margin` is the error that would be harmless, over the fits' own.
+        Args:
+            now: The position of the next symbol.
+            windows: How many windows were fitted.
+            allowed_memory: The memory that the fits' slope allows.
+            tuned_memory: The memory that the steps before the fits had tuned themselves to.
+            energy_spread: How slowly plain steps converge, as in `FilterDesign`.
+            must_fit: Whether some filter can only be renewed by fits, as a minimum-SER one.
+            margin: The MSE that would be harmless, over the fits' MSE.
         """
-        if not self._is_given:
-            shortest = max(SHORTEST, min(self._size, LARGEST_FULL_RANK) / 2)
-            self.memory = max(min(allowed, RISE * self.memory), shortest)
-        self.rung = Rung.LEAST_SQUARES
-        if self.memory > FAST and max(now - self._since, rows) >= ENOUGH and not must_fit:
-            # Steps know no slope, so they need a shorter memory than a fit.
-            self._descend(now, max(min(self.memory / 2, 2 * tuned), FAST), spread)
-        if self.rung == Rung.LEAST_SQUARES:
-            # The fewer errors there are, the fewer a fit can save.
-            growth = max((margin / DOUBLING) ** 3, LEAST_GROWTH)
-            self._wait(now, min(growth * rows, max(ENOUGH - rows, rows), TURNOVER * self.memory))
+        if not self._is_memory_given:
+            shortest = max(MIN_MEMORY, min(self._size, MAX_FULL_RANK_WEIGHTS) / 2)
+            self.memory = max(min(allowed_memory, MAX_MEMORY_RISE * self.memory), shortest)
+        self.mode = UpdateMode.LEAST_SQUARES
+        has_converged = max(now - self._restarted_at, windows) >= CONVERGED_WINDOWS
+        if self.memory > FAST_FADING_MEMORY and has_converged and not must_fit:
+            # Steps do not extrapolate along a slope, so they need a shorter memory than a fit.
+            memory = max(min(self.memory / 2, 2 * tuned_memory), FAST_FADING_MEMORY)
+            self._descend(now, memory, energy_spread)
+        if self.mode == UpdateMode.LEAST_SQUARES:
+            # The fewer errors there are, the fewer a fit can save, so the longer it waits.
+            growth = max((margin / DOUBLING_MARGIN) ** 3, MIN_WINDOW_GROWTH)
+            longest = max(CONVERGED_WINDOWS - windows, windows)
+            self._wait(now, min(growth * windows, longest, MAX_FIT_INTERVAL * self.memory))
 
-    def after_steps(self, now: int, tuned: float, spread: float, is_alarmed: bool) -> None:
-        """The preconditioner is due, or the steps have tuned themselves to too short a memory."""
-        was_plain, self.rung, self.due = self.rung == Rung.GRADIENT, Rung.LEAST_SQUARES, now
-        if not self._is_given:
-            self.memory = tuned
-        if was_plain:
-            self._wait(now, 2 * SHORTEST if is_alarmed else FAST / 2)  # for rows to fit
-        elif self.memory > (1 - TURNOVER) * FAST and not is_alarmed:
-            self._descend(now, self.memory, spread)
+    def after_steps(
+        self, now: int, tuned_memory: float, energy_spread: float, is_alarmed: bool
+    ) -> None:
+        """Choose again: the preconditioner is due, the memory has shortened, or the MSE has risen.
 
-    def _descend(self, now: int, memory: float, spread: float) -> None:
-        is_plain = spread / memory < PLAIN_STEP
+        If `due` is `now` afterwards, a fit must follow at once.
+        """
+        was_plain = self.mode == UpdateMode.GRADIENT
+        self.mode, self.due = UpdateMode.LEAST_SQUARES, now
+        if not self._is_memory_given:
+            self.memory = tuned_memory
+        if was_plain:  # no rows were kept, so the fit has to wait for some
+            self._wait(now, 2 * MIN_MEMORY if is_alarmed else FAST_FADING_MEMORY / 2)
+        elif self.memory > (1 - MAX_FIT_INTERVAL) * FAST_FADING_MEMORY and not is_alarmed:
+            self._descend(now, self.memory, energy_spread)
+
+    def _descend(self, now: int, memory: float, energy_spread: float) -> None:
+        """Change from fits to the cheapest steps that can keep this memory, if any can."""
+        is_plain = energy_spread / memory < MAX_PLAIN_STEP
         if not (is_plain or self._may_precondition):
             return
-        if not self._is_given:
+        if not self._is_memory_given:
             self.memory = memory
         if is_plain:
-            self.rung, self.due = Rung.GRADIENT, math.inf
+            self.mode, self.due = UpdateMode.GRADIENT, math.inf
         else:
-            self.rung = Rung.PRECONDITIONED
+            self.mode = UpdateMode.PRECONDITIONED
             self._wait(now, self.memory)
 
     def _wait(self, now: int, symbols: float) -> None:
+        """Set `due` a whole number of groups ahead."""
         self.due = now + GROUP_SIZE * max(round(symbols / GROUP_SIZE), 1)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The streaming receiver's minimum-SER stage."""
+"""Applies the shared minimum-SER refinement (../minimum_ser.py) to a least-squares filter."""
 
 import numpy as np
 
@@ -7,23 +7,27 @@ from ...bindings.least_squares import Regression
 from ...dsp import blas
 from ...dsp.constellation import Constellation
 from ..minimum_ser import ROWS_PER_WEIGHT, KernelCost, Regressors, flat_spread
-from .fit import Filter
+from .fit import FilterDesign
 
-KERNEL_MEMORY = 4  # times the usual: only rows near a boundary move such a filter
+# A minimum-SER filter's memory over a least-squares filter's. It needs more rows, because only
+# those near a decision boundary move it.
+MEMORY_FACTOR = 4
 
 
-def refine(start: Filter, regression: Regression, constellation: Constellation) -> Filter | None:
-    """The minimum-SER filter, if it makes clearly fewer errors."""
+def refine(
+    start: FilterDesign, regression: Regression, constellation: Constellation
+) -> FilterDesign | None:
+    """The minimum-SER filter, if it makes clearly fewer errors than `start`. Otherwise None."""
     covariance = regression.covariance
-    is_deep = covariance.count >= ROWS_PER_WEIGHT * covariance.taps
-    if not (is_deep and start.error > constellation.harmless_error):
+    has_enough_rows = covariance.count >= ROWS_PER_WEIGHT * covariance.taps
+    if not (has_enough_rows and start.error > constellation.harmless_error):
         return None
     derotations = regression.derotations
     sent = regression.targets * derotations
-    spread = flat_spread(
+    deviation = flat_spread(
         (start.symbols - sent)[covariance.sample_weights > 0], constellation.is_real
     )
-    if spread is None:
+    if deviation is None:
         return None
     regressors = Regressors(
         covariance.gram.astype(complex) + np.diag(1e-3 * covariance.count * covariance.powers),
@@ -36,12 +40,12 @@ def refine(start: Filter, regression: Regression, constellation: Constellation) 
     decided = constellation.decide(sent) * (sent != 0)
     with blas.one_thread(), np.errstate(all="ignore"):
         cost = KernelCost(constellation.alphabet, regressors, outputs, decided, derotations)
-        found = cost.refine(spread)
+        found = cost.refine(deviation)
     return found and start._replace(
         weights=(start.weights + covariance.expand(found.change)) / found.gain,
         slope=start.slope[:0],
         bias=start.bias / found.gain,
         symbols=found.symbols,
-        memory=KERNEL_MEMORY * start.memory,
+        memory=MEMORY_FACTOR * start.memory,
         kernel_width=found.kernel_width,
     )

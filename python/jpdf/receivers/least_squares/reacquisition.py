@@ -19,138 +19,174 @@ from ...bindings.least_squares import GROUP_SIZE, Covariance, Regression, Signal
 from ...bindings.math import principal_beams
 from ..streaming.algorithm import Layout
 
-LOADINGS = np.logspace(2.5, -4, 7).tolist()  # of the MVDR filters, over an antenna's usual energy
-MOST_NULLS = 3  # across the array alone
-ITERATIONS = 8
-LIKENESS = 0.4  # the least cosine between the old weights and the new, and ratio of their sizes
-CLEAN = (0.3, 0.7)  # the largest normalized_evm that is believed, on the fewest and on many windows
-CHANCE = 4.5  # noise has a normalized_evm of 1, give or take this over the root of the windows
-MOST_WINDOWS = 256
-LONGEST_WAIT = 1 << 15  # symbols
+# The loadings of the MVDR filters, over a typical antenna's energy. The heaviest rejects only the
+# very strongest directions, and each lighter one rejects more.
+MVDR_LOADINGS = np.logspace(2.5, -4, 7).tolist()
+# The most spatial nulls that are tried. Each takes a degree of freedom from the array.
+MAX_SPATIAL_NULLS = 3
+# The most decision-directed refits of one candidate. They also end once one lowers the normalized
+# EVM by less than 2 %.
+MAX_REFITS = 8
+MIN_REFIT_PROGRESS = 0.98
+# The least cosine between the old weights and the new, and the least ratio of their sizes. A filter
+# that is less similar has probably locked on to another sender.
+MIN_SIMILARITY = 0.4
+# Noise has a normalized EVM of 1, give or take this over the square root of the number of windows.
+NOISE_EVM_DEVIATIONS = 4.5
+# So a candidate is accepted below that range, within these limits for few and for many windows.
+STRICTEST_EVM_LIMIT = 0.3
+LOOSEST_EVM_LIMIT = 0.7
+# The most windows that one attempt uses, which bounds its time.
+MAX_WINDOWS = 256
+# The longest wait between attempts, in symbols, so that a user who returns late is still found.
+MAX_WAIT = 1 << 15
 
 
 @dataclass
-class Loss:
-    """When to try next, and on which rows. Attempts that fail grow rarer."""
+class SignalLoss:
+    """When to try to reacquire a lost user, and on which rows. The wait doubles after each try."""
 
-    start: int  # where it was noticed, a group after it surely began
-    signal: Signal
+    start: int  # the position at which the loss was noticed, at least a group after it began
+    signal: Signal  # whether the output has turned to noise or to silence
 
     def __post_init__(self) -> None:
-        self.due = self.start
+        self.due = self.start  # the position of the next attempt
 
     @property
-    def first(self) -> int:
-        return max(self.start - GROUP_SIZE, self.due - MOST_WINDOWS)
+    def rows_from(self) -> int:
+        """The position from which the next attempt needs the history."""
+        return max(self.start - GROUP_SIZE, self.due - MAX_WINDOWS)
 
     def is_old(self, now: int) -> bool:
-        return now > self.start + MOST_WINDOWS
+        return now > self.start + MAX_WINDOWS
 
     def postpone(self, now: int) -> None:
-        self.due = now + min(now - self.start + GROUP_SIZE, LONGEST_WAIT)
+        self.due = now + min(now - self.start + GROUP_SIZE, MAX_WAIT)
 
 
 class Reacquisition(NamedTuple):
+    """A candidate filter, and how well it does on the recent windows."""
+
     weights: np.ndarray
-    symbols: np.ndarray
-    normalized_evm: float
-    error: float  # mean squared, from the nearest points
-    is_sure: bool = False  # that this is the same user, and the constellation has not turned
+    symbols: np.ndarray  # one per window
+    normalized_evm: float  # 0 on the constellation's points, and 1 for noise
+    error: float  # the MSE from the nearest points
+    is_sure: bool = False  # this is the same user, and the constellation has not rotated
 
 
 @dataclass(frozen=True)
 class Reacquirer:
+    """Tries variations of the old filter on the rows since the loss."""
+
     rows: np.ndarray
-    covariance: Covariance
-    derotations: np.ndarray
-    old: np.ndarray  # the weights from before
+    covariance: Covariance  # of the rows
+    derotations: np.ndarray  # exp(-j carrier phase) of each window
+    old: np.ndarray  # the weights from before the loss
     layout: Layout
 
     def attempt(self, signature: np.ndarray | None) -> Reacquisition | None:
-        """Without the user's `signature` from before, only the gain and the phase are tried."""
+        """A filter whose outputs are clearly near the constellation's points, or None.
+
+        Without the user's `signature` from before, only a new gain and phase are tried.
+        """
         count, old = self.covariance.count, self.old
-        clean = min(max(1 - CHANCE / math.sqrt(count), CLEAN[0]), CLEAN[1])
+        below_noise = 1 - NOISE_EVM_DEVIATIONS / math.sqrt(count)
+        evm_limit = min(max(below_noise, STRICTEST_EVM_LIMIT), LOOSEST_EVM_LIMIT)
         scaled, steered = self._aligned(old, may_turn=True), None
         if scaled and signature is not None:
-            # A null across the array holds whatever the newcomer sends next, so it comes first.
+            # A spatial null works whatever the interferer sends next, so it is tried first.
             steered = self._best(self._nulled())
-            if not (steered and steered.normalized_evm < CLEAN[0]):
-                steered = self._polished(self._best([scaled, steered, *self._mvdr(signature)]))
-        # A strong interferer can look as clean as a gain step, so rejecting it is preferred.
+            if not (steered and steered.normalized_evm < STRICTEST_EVM_LIMIT):
+                steered = self._refitted(self._best([scaled, steered, *self._mvdr(signature)]))
+        # The old filter, rescaled, can receive a strong interferer as cleanly as it would the user
+        # after a gain step. So a filter that rejects the interferer is preferred.
         for found in (steered, scaled):
-            if found and found.normalized_evm < clean:
+            if found and found.normalized_evm < evm_limit:
                 along = old if signature is None else signature
                 gain = np.vdot(along, old) / np.vdot(along, found.weights)
-                if found is scaled or LIKENESS < abs(gain) < 1 / LIKENESS:
+                if found is scaled or MIN_SIMILARITY < abs(gain) < 1 / MIN_SIMILARITY:
                     symmetry = self.layout.constellation.alphabet.symmetry_angle
                     return found._replace(is_sure=abs(cmath.phase(gain)) < symmetry / 6)
         return None
 
     def _nulled(self) -> Iterator[Reacquisition]:
-        """The old filter with a null across the array on each of the strongest beams in turn."""
+        """The old filter with a spatial null added on each of the strongest eigenbeams in turn."""
         rows = self.rows.reshape(len(self.rows) * self.layout.phases, -1)
         powers, beams = principal_beams(rows.conj().T @ rows)
         weights = self.old.reshape(-1, len(powers))
-        for beam in (beams * np.sqrt(powers[:, None]))[: min(len(powers) - 1, MOST_NULLS)]:
+        for beam in (beams * np.sqrt(powers[:, None]))[: min(len(powers) - 1, MAX_SPATIAL_NULLS)]:
             weights = weights - np.outer(weights @ beam.conj(), beam).astype(np.complex64)
-            if start := self._aligned(weights.ravel()):
-                yield start
+            if candidate := self._aligned(weights.ravel()):
+                yield candidate
 
     def _mvdr(self, signature: np.ndarray) -> Iterator[Reacquisition]:
         """The old filter without the directions that are now strong, at each level of strength.
 
-        Where that would take out the user too, it is made to pass the signature as before.
+        At light loadings that would remove the user too, so there the filter is constrained to
+        pass the user's signature with the same gain as before.
         """
         covariance, old = self.covariance, self.old
-        # Some antennas may hear the newcomer far above the rest.
+        # The median limits the scales, since some antennas may be swamped by the interferer.
         scales = np.sqrt(
             covariance.count * np.minimum(covariance.powers, np.median(covariance.powers))
         )
-        strengths, vectors, _ = lapack.cheevd(covariance.gram / (scales[:, None] * scales))
+        eigenvalues, vectors, _ = lapack.cheevd(covariance.gram / (scales[:, None] * scales))
         vectors /= scales[:, None]
         leak, steering = (
             covariance.reduce(each) @ vectors.conj()
             for each in (covariance.correlate(covariance.filter(old)), signature)
         )
-        for loading in LOADINGS:
-            gains = strengths / (strengths**2 + loading**2)
+        for loading in MVDR_LOADINGS:
+            gains = eigenvalues / (eigenvalues**2 + loading**2)
             weights = old - covariance.expand(vectors @ (gains * leak))
             if loading <= 1:
                 beam = covariance.expand(vectors @ (gains * steering))
                 weights += beam * (np.vdot(signature, old - weights) / np.vdot(signature, beam))
-            if start := self._aligned(weights):
-                yield start
+            if candidate := self._aligned(weights):
+                yield candidate
 
-    def _best(self, starts: Iterable[Reacquisition | None]) -> Reacquisition | None:
-        # While the output is much stronger than the user, it is not the user.
-        least = LIKENESS * _norm(self.old)
-        likely = (s for s in starts if s and least < _norm(s.weights) < least / LIKENESS**3)
-        return min(likely, key=lambda start: start.normalized_evm, default=None)
+    def _best(self, candidates: Iterable[Reacquisition | None]) -> Reacquisition | None:
+        """The candidate with the least normalized EVM, among those of a plausible size."""
+        # Weights that had to be scaled far down are passing something much stronger than the user.
+        least = MIN_SIMILARITY * _norm(self.old)
+        likely = (
+            s for s in candidates if s and least < _norm(s.weights) < least / MIN_SIMILARITY**3
+        )
+        return min(likely, key=lambda candidate: candidate.normalized_evm, default=None)
 
-    def _polished(self, best: Reacquisition | None) -> Reacquisition | None:
-        """Refitted on its own decisions, for as long as that helps."""
+    def _refitted(self, best: Reacquisition | None) -> Reacquisition | None:
+        """The candidate, refitted on its own decisions while that helps. None if it strays."""
         if not best:
             return None
-        covariance, old, shape = self.covariance, self.old, self.layout.constellation
+        covariance, old, constellation = self.covariance, self.old, self.layout.constellation
         prior, loading = best.weights, covariance.count
-        outputs = np.stack([best.symbols, np.full_like(best.symbols, np.nan), self.derotations])
-        for _ in range(ITERATIONS):
-            outputs[0], error = best.symbols, best.error + 1e-9 * shape.energy
+        unknown = np.full_like(best.symbols, np.nan)
+        for _ in range(MAX_REFITS):
+            error = best.error + 1e-9 * constellation.energy
             fit = Regression.on_decisions(
-                covariance, shape.alphabet, outputs, error, error, prior
+                covariance,
+                constellation.alphabet,
+                best.symbols,
+                unknown,
+                self.derotations,
+                error,
+                error,
+                prior,
             ).best_fit(loading)
             if not fit.gain:
                 break
             symbols, loading, last = fit.held_out * self.derotations / fit.gain, fit.loading, best
-            best = Reacquisition(fit.weights / fit.gain, symbols, *shape.alphabet.judge(symbols))
-            if best.normalized_evm > 0.98 * last.normalized_evm:
+            best = Reacquisition(
+                fit.weights / fit.gain, symbols, *constellation.alphabet.judge(symbols)
+            )
+            if best.normalized_evm > MIN_REFIT_PROGRESS * last.normalized_evm:
                 best = min(best, last, key=lambda each: each.normalized_evm)
                 break
         lengths = _norm(old) * _norm(best.weights)
-        return best if abs(np.vdot(old, best.weights)) > LIKENESS * lengths else None
+        return best if abs(np.vdot(old, best.weights)) > MIN_SIMILARITY * lengths else None
 
     def _aligned(self, weights: np.ndarray, may_turn: bool = False) -> Reacquisition | None:
-        """The outputs at the constellation's level, turned to fit it best."""
+        """The weights times the complex factor that best puts their outputs on the points."""
         covariance, alphabet = self.covariance, self.layout.constellation.alphabet
         outputs = covariance.filter(weights) * self.derotations
         if not (factor := alphabet.align(outputs, covariance.sample_weights, may_turn)):

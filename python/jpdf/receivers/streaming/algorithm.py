@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the Detector asks of an algorithm."""
+"""The interface between the Detector and an algorithm: the extension point for new ones."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -14,9 +14,20 @@ from .schedule import Span
 
 @dataclass(frozen=True)
 class Layout:
-    """The problem as an algorithm sees it: one row of samples a symbol.
+    """The problem as an algorithm sees it: one row of samples per symbol.
 
-    With several samples a symbol, each of them counts as an antenna.
+    An oversampled stream is first resampled to two samples per symbol, and each of the two then
+    counts as an antenna of its own.
+
+    Args:
+        antennas: The samples in one row: the real antennas times `phases`.
+        window: The rows from which one symbol is estimated.
+        delay: The symbols between a symbol's first path and the newest row of its window.
+        users: How many users are to be detected.
+        constellation: The users' constellation. It has `points`, and `nearest(symbols)`, which
+            gives indices into the points.
+        phases: The samples per symbol, 1 (the default) or 2. A row holds every antenna at the
+            first sampling instant, and then every antenna at the second.
     """
 
     antennas: int
@@ -24,7 +35,7 @@ class Layout:
     delay: int
     users: int
     constellation: Constellation
-    phases: int = 1  # samples a symbol: a row holds every antenna at one, then at the next
+    phases: int = 1
 
     @property
     def size(self) -> int:
@@ -33,34 +44,50 @@ class Layout:
 
 
 class Algorithm(ABC):
-    """Turns windows of samples into symbols, the same however the stream is split.
+    """Turns windows of samples into symbols. The result must not depend on how they are chunked.
 
-    A subclass is built as `Subclass(layout, **options)`. Its keyword-only parameters are the
-    options that users may give it.
+    The Detector builds a subclass as `Subclass(layout, **options)`, with a `Layout`. The subclass's
+    keyword-only parameters are the options that `detect` and `Detector` accept for it. Make it
+    available by name with `register_algorithm`.
+
+    Attributes:
+        delays_decisions: If True, the default `delay` is `window - 1`. Otherwise it is 0.
+        window_shift: With several samples per symbol, the window is taken this many symbols later,
+            towards the echoes. Default 0.
+        uses_oracle: Whether the algorithm uses the true symbols. It becomes `Detection.oracle`.
     """
 
-    delays_decisions: ClassVar[bool] = True  # the default delay is window - 1; otherwise 0
-    # Symbols by which the window moves towards the echoes, at several samples a symbol.
+    delays_decisions: ClassVar[bool] = True
     window_shift: ClassVar[float] = 0
     uses_oracle: bool = False
 
     @abstractmethod
     def run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:
-        """Fill `symbols` and `indices`, each (users, span.length) with contiguous rows.
+        """Detect the symbols of one span, and adapt as its state says.
 
-        `rows` is contiguous complex64, (span.length + window - 1, antennas), and may hold NaN.
-        Symbol i's window is `rows[i : i + window]`, oldest first. Idle spans are not passed.
+        Idle spans are not passed, so `span.first` may jump from one call to the next.
+
+        Args:
+            rows: Contiguous complex64 samples, shaped (span.length + window - 1, antennas). They
+                may hold NaN. Symbol i's window is `rows[i : i + window]`, oldest row first.
+            span: Where these symbols lie in the stream, and which of them are known.
+            symbols: To be filled with the soft symbols: complex64, shaped (users, span.length).
+            indices: To be filled with the decisions, as indices into the constellation's points:
+                int32, in the same shape. Each user's part of both arrays is contiguous.
         """
 
     @abstractmethod
     def statuses(self) -> list[Status]:
-        """One per user. The Detector fills in the state."""
+        """One `Status` per user. The Detector fills in the state."""
 
     @abstractmethod
     def weights(self) -> np.ndarray:
         """(users, window, antennas), oldest row first: a symbol is `sum(weights * window)`."""
 
-    def heard_weights(self) -> np.ndarray | None:
-        """Those of the first user who is heard, if any is."""
-        heard = [status.sinr_db > Status.sinr_db for status in self.statuses()]
-        return self.weights()[heard.index(True)] if any(heard) else None
+    def timing_weights(self) -> np.ndarray | None:
+        """The weights of the first user who is being received, or None if nobody is.
+
+        With several samples per symbol, the symbol clock is recovered from how they drift.
+        """
+        received = [status.sinr_db > Status.sinr_db for status in self.statuses()]
+        return self.weights()[received.index(True)] if any(received) else None

@@ -5,17 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-SMALL = 1 << 15  # samples, which cost less to copy than a block of their own does
+# Copying up to this many samples costs less than passing them to the algorithm as a separate block.
+MAX_COPIED_SAMPLES = 1 << 15
 
 
 class SymbolRateFramer:
-    """For one sample a symbol. Rows before the first count as zeros."""
+    """The framer for one sample per symbol. Rows before the first count as zeros."""
 
     def __init__(self, antennas: int, window: int, delay: int) -> None:
         self.latency = delay  # rows that must follow a symbol's own before it can be detected
         self._overlap = window - 1
-        self._tail = np.zeros((self._overlap, antennas), np.complex64)
-        self._to_skip = delay
+        self._tail = np.zeros((self._overlap, antennas), np.complex64)  # the newest rows
+        self._to_skip = delay  # the first windows come before symbol 0's
         self.choices: dict[str, float] = {}
 
     def symbol_at(self, row: int) -> int:
@@ -31,11 +32,16 @@ class SymbolRateFramer:
         """There is no clock to forget."""
 
     def most_symbols(self, rows: int) -> int:
+        """An upper bound on the symbols that so many more input rows complete."""
         return rows
 
-    def frame(self, samples: np.ndarray, watch: object = None) -> Iterator[np.ndarray]:
-        """Yield blocks of rows, each holding whole windows. Of many, only the seam is copied."""
-        is_small = samples.size <= SMALL or len(samples) <= self._overlap
+    def frame(self, samples: np.ndarray, get_weights: object = None) -> Iterator[np.ndarray]:
+        """Yield blocks of rows, each holding whole windows.
+
+        Of a large chunk, only the seam is copied: the windows that reach back into the last chunk.
+        `get_weights` is unused, since there is no clock to steer.
+        """
+        is_small = samples.size <= MAX_COPIED_SAMPLES or len(samples) <= self._overlap
         seam = np.concatenate((self._tail, samples if is_small else samples[: self._overlap]))
         blocks = (seam,) if is_small else (seam, samples)
         self._tail = blocks[-1][len(blocks[-1]) - self._overlap :].copy()

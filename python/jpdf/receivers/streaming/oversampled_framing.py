@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Turns an oversampled stream into two samples a symbol, on the sender's clock."""
+"""Resamples an oversampled stream to two samples per symbol, on the sender's symbol clock.
+
+The algorithm then acts as a fractionally spaced equalizer, so it needs no matched filter and no
+exact timing phase. `ClockLoop` corrects the resampling rate from the drift of its weights.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,31 +15,38 @@ from ...bindings.dsp import SymbolSampler
 from ...sync import clock
 from .framing import SymbolRateFramer
 
-PHASES = 2  # samples a symbol: enough for any roll-off
+PHASES = 2  # output samples per symbol: enough for any roll-off
 LOOK_BEHIND = 2  # symbols added to the window, for the part of a pulse before its peak
-REACH = 3  # symbols either side, of the interpolating filter
-TIMING_STEPS = 1024  # a symbol, at least, at which that filter is tabulated
-BAND_STEPS = 16  # a symbol rate, at which its band can be centred
-ONE_ROW = 1 << 32  # times are whole numbers, so that they add up exactly however a stream is split
+INTERPOLATOR_REACH = 3  # symbols on either side of an instant; each adds a symbol of latency
+TIMING_STEPS = 1024  # the interpolator is tabulated for at least this many instants per symbol
+BAND_STEPS = 16  # its band is centred in steps of 1/16 of the symbol rate, so filters can be reused
+KAISER_BETA = 5.5  # of the interpolator's window: about 60 dB of stopband attenuation
+# Times are fixed-point, in 2^-32 input rows, so that they add up exactly however a stream is split.
+ONE_ROW = 1 << 32
 
 
-class _BandPass:
-    """Flat to 0.7 of the symbol rate from `centre`.
+class _Interpolator:
+    """A polyphase windowed-sinc interpolator, flat to 0.7 of the symbol rate from `centre`.
 
-    The carrier stays on, so a DC offset stays one. The algorithm's own loop takes the carrier off.
+    `centre` is in cycles per symbol, and `reach` in symbols. The signal is not shifted in
+    frequency, so a DC offset stays at DC. The algorithm's own loop takes the carrier off.
     """
 
     def __init__(self, sps: float, centre: float, reach: float) -> None:
-        self.half = half = math.ceil(reach * sps)
+        self.half = half = math.ceil(reach * sps)  # input rows on either side
         self._steps = steps = 1 << math.ceil(math.log2(TIMING_STEPS / sps))
         times = np.arange(1 - half, half + 1) - np.arange(steps)[:, None] / steps
-        taps = np.sinc(min(PHASES / sps, 1) * times) * np.i0(5.5 * np.sqrt(1 - (times / half) ** 2))
+        kaiser = np.i0(KAISER_BETA * np.sqrt(1 - (times / half) ** 2))
+        taps = np.sinc(min(PHASES / sps, 1) * times) * kaiser
         taps = taps / taps.sum(axis=1, keepdims=True) * np.exp(-2j * np.pi * centre / sps * times)
         self._real = SymbolSampler(taps.real, PHASES)
         self._imag = SymbolSampler(taps.imag, PHASES) if centre else None
 
     def resample(self, rows: np.ndarray, start: int, period: int, count: int) -> np.ndarray:
-        """The instants are rounded down, so that none needs a row beyond the latency."""
+        """`count` output rows, `period` apart from `start`. Both are fixed-point times in `rows`.
+
+        The instants are rounded down, so that none needs an input row beyond the latency.
+        """
         rows = rows[: (start + count * period) // ONE_ROW + self.half + 1]
         first = max(start // ONE_ROW - self.half, 0)
         given = rows[first:], start / ONE_ROW - first - 0.5 / self._steps, period / ONE_ROW, count
@@ -43,25 +54,28 @@ class _BandPass:
         return found + 1j * self._imag.resample(*given) if self._imag else found
 
 
-_band_pass = lru_cache(32)(_BandPass)
+_interpolator = lru_cache(32)(_Interpolator)
 
 
 class OversampledFramer:
-    """As `SymbolRateFramer`. A row holds each antenna on the symbol, then half a symbol on."""
+    """As `SymbolRateFramer`, for several samples per symbol.
+
+    An output row holds every antenna at the symbol's instant, and then half a symbol later.
+    """
 
     def __init__(self, antennas: int, window: int, delay: int, sps: float, shift: float) -> None:
-        """Rows are taken `shift` symbols late. The filter is that much shorter, for the latency."""
-        self._reach, self._shift = REACH - shift, round(shift * sps * ONE_ROW)
+        """Rows are taken `shift` symbols late. A shorter interpolator makes up the latency."""
+        self._reach, self._shift = INTERPOLATOR_REACH - shift, round(shift * sps * ONE_ROW)
         self.latency = (
             math.ceil((delay + shift) * sps) + math.ceil(self._reach * sps) + int(sps / 2)
         )
         self._sps = sps
         self._windows = SymbolRateFramer(PHASES * antennas, window, delay)
-        self._filter = _band_pass(sps, 0, self._reach)
-        self._behind = math.ceil((REACH + 1) * sps) + 1  # rows to keep
+        self._filter = _interpolator(sps, 0, self._reach)
+        self._behind = math.ceil((INTERPOLATOR_REACH + 1) * sps) + 1  # past input rows to keep
         self._kept = np.zeros((self._behind, antennas), np.complex64)
         self._first = -len(self._kept)  # the input row that `_kept` starts with
-        self._symbol = self._time = 0  # the next to resample, and its instant
+        self._symbol = self._time = 0  # the next symbol to resample, and its fixed-point time
         self.reset()
 
     @property
@@ -70,7 +84,7 @@ class OversampledFramer:
 
     def reset(self) -> None:
         self._clock = clock.ClockLoop()
-        self._set_stretch(0)
+        self._set_period_error(0)
 
     def symbol_at(self, row: int) -> int:
         return self._symbol + (row * ONE_ROW - self._time + self._step) // (PHASES * self._step)
@@ -79,8 +93,12 @@ class OversampledFramer:
         return (self._time + (symbol - self._symbol) * PHASES * self._step) / ONE_ROW
 
     def mark_training(self, row: int, is_idle: bool, carrier_offset: float) -> None:
-        """While idle the clock can jump to the training. Later a jump would spoil the filter."""
-        self._filter = _band_pass(
+        """Centre the band on the training's carrier, and align the clock with its first row.
+
+        While idle, the clock jumps there. Otherwise it is steered, since a jump would spoil the
+        equalizer's weights.
+        """
+        self._filter = _interpolator(
             self._sps, round(BAND_STEPS * carrier_offset) / BAND_STEPS, self._reach
         )
         late = row - self.row_at(self.symbol_at(row))
@@ -90,19 +108,20 @@ class OversampledFramer:
         self._clock.mark(0 if is_idle else late / self._sps)
 
     def most_symbols(self, rows: int) -> int:
+        # The margin is well above any correction of the clock.
         return int(1.01 * rows / self._sps) + 3
 
     def frame(
-        self, samples: np.ndarray, watch: Callable[[], np.ndarray | None]
+        self, samples: np.ndarray, get_weights: Callable[[], np.ndarray | None]
     ) -> Iterator[np.ndarray]:
-        """`watch` gives the weights for `ClockLoop.correct`, and is called between blocks."""
+        """`get_weights` gives the weights for `ClockLoop.correct`, and is called between blocks."""
         piece = 8 * clock.PERIOD * min(int(self._sps), 16)  # so that its copy stays in the cache
         for start in range(0, len(samples), piece):
             self._kept = np.concatenate([self._kept, samples[start : start + piece]])
             while (rows := self._resample()) is not None:
                 yield from self._windows.frame(rows)
                 if self._symbol % clock.PERIOD == 0:
-                    self._set_stretch(self._clock.correct(watch()))
+                    self._set_period_error(self._clock.correct(get_weights()))
             spent = max(self._time // ONE_ROW - self._behind - self._first, 0)
             self._kept, self._first = self._kept[spent:], self._first + spent
 
@@ -118,5 +137,6 @@ class OversampledFramer:
         self._time += PHASES * count * self._step
         return rows
 
-    def _set_stretch(self, stretch: float) -> None:
+    def _set_period_error(self, stretch: float) -> None:
+        """Make the output samples this fraction further apart than their nominal spacing."""
         self._step = round((1 + stretch) * self._sps / PHASES * ONE_ROW)

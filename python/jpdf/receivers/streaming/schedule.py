@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""When to train, on what, and what to do in between. Positions count symbols."""
+"""Decides for each symbol of a stream whether it is idle, known, tracked or held.
+
+Positions count symbols from the start of the stream.
+"""
 
 import bisect
 from dataclasses import dataclass, field, replace
@@ -12,18 +15,32 @@ from ..results import State
 
 
 class Span(NamedTuple):
-    """A run of symbols that are all treated alike."""
+    """A run of symbols that are all treated alike.
+
+    Args:
+        first: The position of the first symbol, counted from the start of the stream.
+        length: The number of symbols.
+        state: What to do with the symbols that are not known: adapt on the decisions (TRACKING),
+            or not (HOLDING, IDLE).
+        known: The known symbols, shaped (users, length), with NaN for the others. The default,
+            None, means that none is known.
+        starts_training: Whether a new training starts with this span. Default False.
+        carrier_offset: The rough offset that was given with the last training, in cycles per
+            symbol. Default 0.
+    """
 
     first: int
     length: int
-    state: State  # of the symbols that are not known
-    known: np.ndarray | None = None  # (users, length); None when nothing is known
+    state: State
+    known: np.ndarray | None = None
     starts_training: bool = False
-    carrier_offset: float = 0.0  # cycles a symbol: the rough one given with the last training
+    carrier_offset: float = 0.0
 
 
 @dataclass(order=True)
 class _Event:
+    """An instruction for position `at`: known symbols, or else a change of state."""
+
     at: int
     known: np.ndarray | None = field(default=None, compare=False)
     starts_training: bool = field(default=False, compare=False)
@@ -37,7 +54,7 @@ class Schedule:
     After a training the state is TRACKING, or HOLDING without `adapt_after_training`. With a
     `period` the last training repeats; with a `burst_length` the state then returns to IDLE. Both
     count from the training's first symbol. A training that starts within `guard` symbols of the
-    last is the same one marked twice, as correlators do, and is ignored.
+    previous one is ignored: a correlator has marked the same training twice.
     """
 
     def __init__(
@@ -59,17 +76,18 @@ class Schedule:
 
     def clear(self) -> None:
         """Forget every instruction, and go idle."""
-        self._events: list[_Event] = []
-        self._training: _Event | None = None
-        self._known: _Event | None = None
+        self._events: list[_Event] = []  # still to come, in order
+        self._training: _Event | None = None  # the last training that started
+        self._known: _Event | None = None  # the source of known symbols now
         self._state = State.IDLE
 
     @property
     def is_idle(self) -> bool:
-        """Now, and with no instruction waiting."""
+        """Whether the state is IDLE, with no instruction waiting."""
         return self._state == State.IDLE and not self._events
 
     def check_fits(self, training: np.ndarray) -> None:
+        """Refuse a (users, length) training that is longer than the period or the burst."""
         for name, limit in (("training_period", self.period), ("burst_length", self.burst_length)):
             if limit is not None and training.shape[1] > limit:
                 raise ValueError(
@@ -111,6 +129,7 @@ class Schedule:
         return Span(first, self.position - first, state, known, starts_training, offset)
 
     def _apply_due(self) -> bool:
+        """Carry out the instructions up to the present. True if a training has started."""
         last = self._training
         if last and self.period and self.position >= last.at + self.period:
             self._events.insert(0, replace(last, at=last.at + self.period))
@@ -122,11 +141,11 @@ class Schedule:
                 self._state, self._known = event.state, None
             elif not event.starts_training:
                 self._known = event
-            elif not self._is_echo(event):
+            elif not self._is_duplicate(event):
                 self._state, self._known, self._training = State.TRAINING, event, event
         return self._training is not last
 
-    def _is_echo(self, event: _Event) -> bool:
+    def _is_duplicate(self, event: _Event) -> bool:
         last = self._training
         if last is None or last.known is None or self._state != State.TRAINING:
             return False

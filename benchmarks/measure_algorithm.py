@@ -17,17 +17,18 @@ from gnuradio.jpdf.bindings import least_squares
 from gnuradio.jpdf.dsp.constellation import Constellation
 from gnuradio.jpdf.receivers.least_squares import (
     acquisition,
-    adaptation,
     branches,
     fit,
+    fitter,
     ladder,
+    ladder_adaptation,
     reacquisition,
-    receiver,
-    user,
+    state_machine,
+    steps,
 )
 from gnuradio.jpdf.simulation import mmse
 
-TAIL = 8
+TAIL = 8  # the last symbols are not counted, since their echoes are cut off
 SINES = np.sin(np.radians([[15], [-70], [-20], [45]]))
 STEERING = np.exp(1j * np.pi * SINES * np.arange(3))[..., None] / np.sqrt(3)
 ANGLES = [10, -50, -30, -10, 30, 50]
@@ -35,6 +36,8 @@ ANGLES = [10, -50, -30, -10, 30, 50]
 
 @dataclass(frozen=True)
 class Case:
+    """A channel, and the bursts that are sent through it."""
+
     channel: dict
     constellation: str = "qpsk"
     training: int = 300
@@ -129,39 +132,47 @@ FURTHER = {
 
 
 def complex_design(regression: object, found: object, _: object) -> object:
-    return fit.design(regression, found, Constellation("qpsk"))
+    return fit.design_filter(regression, found, Constellation("qpsk"))
 
 
 def static_design(*arguments: object) -> object:
-    found = fit.design(*arguments)
+    found = fit.design_filter(*arguments)
     return found and found._replace(slope=found.slope[:0], memory=np.inf)
 
 
-def giving(owner: object, name: str, value: object) -> object:
+def returning(owner: object, name: str, value: object) -> object:
+    """A patch that makes a function or a method always return `value`."""
     return patch.object(owner, name, lambda *_: value)
 
 
-NO_BEAMS = [giving(module, "find_beams", None) for module in (adaptation, receiver)]
-WITHOUT = {  # the case that shows it, and options or patches
+NO_BEAMS = [returning(module, "find_beams", None) for module in (ladder_adaptation, state_machine)]
+# For each part of the algorithm: a case that needs it, and the options or patches that turn it off.
+WITHOUT = {
     "Choice of loading": ("16-QAM", {"loading": 1}),
     "Beams": ("256 antennas", NO_BEAMS),
-    "Fewer branches": ("Line array", [giving(branches.Shapes, "_candidates", [])]),
-    "Matched pulse": ("Alternating training", [giving(branches.Shapes, "_candidates", [])]),
+    "Fewer branches": ("Line array", [returning(branches.BranchStructure, "_candidates", [])]),
+    "Matched pulse": (
+        "Alternating training",
+        [returning(branches.BranchStructure, "_candidates", [])],
+    ),
     "Doubt of a narrowband training": (
         "Alternating training",
-        [giving(branches, "_optimism", 1)],
+        [returning(branches, "_full_rank_penalty", 1)],
     ),
-    "Widely linear fit": ("BPSK", [patch.object(user, "design", complex_design)]),
+    "Widely linear fit": ("BPSK", [patch.object(fitter, "design_filter", complex_design)]),
     "Minimum SER": ("Crowded", {"minimum_ser": False}),
-    "Offset search": ("Offset", [giving(acquisition, "find_offset", acquisition.Offset(0))]),
-    "Slope": ("Fading", [patch.object(user, "design", static_design)]),
-    "Memory cut after a lag": ("Fast fading", [giving(user.User, "_allowed_by_lag", np.inf)]),
-    "Alarm": ("Sudden fading", [giving(user.User, "set_alarm", None)]),
-    "Later fits": ("Line array", [patch.object(ladder, "LEAST_GROWTH", 1e3)]),
-    "Preconditioned rung": ("Slow fading", [patch.object(ladder, "FAST", 2000)]),
-    "Plain rung": ("Long", [patch.object(ladder, "PLAIN_STEP", 1e-9)]),
-    "Reacquisition": ("New interferer", [giving(reacquisition.Reacquirer, "attempt", None)]),
-    "DC removal": ("DC", [giving(least_squares.Tracker, "recentre", False)]),
+    "Offset search": ("Offset", [returning(acquisition, "find_offset", acquisition.Offset(0))]),
+    "Slope": ("Fading", [patch.object(fitter, "design_filter", static_design)]),
+    "Memory cut after a lag": (
+        "Fast fading",
+        [returning(fitter.FilterFitter, "_memory_allowed_by_lag", np.inf)],
+    ),
+    "Alarm": ("Sudden fading", [returning(steps.StepControl, "set_alarm", None)]),
+    "Later fits": ("Line array", [patch.object(ladder, "MIN_WINDOW_GROWTH", 1e3)]),
+    "Preconditioned rung": ("Slow fading", [patch.object(ladder, "FAST_FADING_MEMORY", 2000)]),
+    "Plain rung": ("Long", [patch.object(ladder, "MAX_PLAIN_STEP", 1e-9)]),
+    "Reacquisition": ("New interferer", [returning(reacquisition.Reacquirer, "attempt", None)]),
+    "DC removal": ("DC", [returning(least_squares.Tracker, "remove_dc_offset", False)]),
     "End of a training alone": (
         "Settling radio",
         [patch.object(acquisition, "TAIL_ADVANTAGE", 1e9)],
@@ -180,7 +191,7 @@ def heading(*cells: object) -> None:
 
 
 def shares(case: Case, links: list) -> np.ndarray:
-    """Of the payload, with reduced rank and with minimum SER."""
+    """The shares of the payload that were detected with reduced rank, and with minimum SER."""
     active = []
     for samples, sent in links:
         detector = jpdf.Detector(samples.shape[1], case.constellation, **case.options)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The choices that a user may take away from the receiver. None leaves one automatic."""
+"""The default algorithm's options, once checked. `LeastSquaresEqualizer` documents each."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,9 @@ from ... import checks
 
 
 @dataclass(frozen=True)
-class Settings:
+class EqualizerOptions:
+    """A number that is None is chosen from the data."""
+
     step: float | None
     loading: float | None
     memory: float | None
@@ -22,7 +24,7 @@ class Settings:
         memory: object,
         minimum_ser: object,
         cancel_users: object,
-    ) -> "Settings":
+    ) -> "EqualizerOptions":
         return cls(
             None if step is None else checks.real("step", step, 1e-9, 2),
             None if loading is None else checks.real("loading", loading, 1e-9, 1e9),
