@@ -1,20 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`detect` makes no more errors than version 1.0.0 did on the same samples."""
+"""`detect` makes no more errors than are recorded here for the same samples.
+
+When a change lowers a count, record the new one, so that the gain cannot be lost unnoticed.
+"""
 
 import numpy as np
 import pytest
 from gnuradio import jpdf
 from support.uplinks import Uplink, noise
 
-SLACK = 1.15  # two receivers that are as good differ by about 5 % on so many errors
-CASES = {  # antennas, the users' amplitudes, SNR in dB, constellation, fd Ts; the errors of 1.0.0
-    "large array": ((40, [1] * 6, 5, "bpsk", 0), 232),
-    "near-far": ((24, [1, 10, 10], 9, "qpsk", 0), 280),
-    "small array": ((8, [1] * 3, 17, "16qam", 0), 590),
-    "one antenna": ((1, [1], 13, "qpsk", 0), 1840),
-    "slow fading": ((16, [1] * 3, 10, "qpsk", 1e-4), 140),
-    "fast fading": ((8, [1] * 2, 12, "qpsk", 5e-4), 84),
+CASES = {  # antennas, the users' amplitudes, SNR in dB, constellation, fd Ts; the recorded errors
+    "large array": ((40, [1] * 6, 5, "bpsk", 0), 233),
+    "near-far": ((24, [1, 10, 10], 9, "qpsk", 0), 241),
+    "small array": ((8, [1] * 3, 17, "16qam", 0), 593),
+    "one antenna": ((1, [1], 13, "qpsk", 0), 1832),
+    "slow fading": ((16, [1] * 3, 10, "qpsk", 1e-4), 135),
+    "fast fading": ((8, [1] * 2, 12, "qpsk", 5e-4), 75),
 }
+
+
+def allowed(recorded):
+    """The samples are fixed, so the margin only has to cover another machine's rounding."""
+    return 1.02 * recorded + 2
 
 
 def count_errors(antennas, amplitudes, snr_db, constellation, doppler):
@@ -35,17 +42,17 @@ def count_errors(antennas, amplitudes, snr_db, constellation, doppler):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_no_worse_than_the_first_release(name):
-    case, released = CASES[name]
-    assert count_errors(*case) <= SLACK * released
+def test_no_more_errors_than_recorded(name):
+    case, recorded = CASES[name]
+    assert count_errors(*case) <= allowed(recorded)
 
 
 @pytest.mark.parametrize(
-    ("doppler", "snr_db", "length", "seeds", "released"),
-    [(2e-4, 12, 12_000, 1, 26), (5e-4, 12, 7000, 1, 48), (2e-3, 15, 1000, 4, 115)],
+    ("doppler", "snr_db", "length", "seeds", "recorded"),
+    [(2e-4, 12, 12_000, 1, 30), (5e-4, 12, 7000, 1, 44), (2e-3, 15, 1000, 4, 63)],
 )
-def test_fast_fading_on_a_large_array_is_no_worse_either(doppler, snr_db, length, seeds, released):
-    assert count_fading_errors(doppler, snr_db, length, seeds) <= released + 2 * released**0.5
+def test_fast_fading_on_a_large_array_is_no_worse_either(doppler, snr_db, length, seeds, recorded):
+    assert count_fading_errors(doppler, snr_db, length, seeds) <= allowed(recorded)
 
 
 def count_fading_errors(doppler, snr_db, length, seeds):

@@ -1,49 +1,29 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The receiver climbs only as far as the channel demands."""
+"""The receiver uses the cheapest update that keeps up with the channel, as its status shows."""
 
-import math
-
+import numpy as np
 import pytest
 from support.uplinks import Uplink
 
-from gnuradio.jpdf.receivers.least_squares.ladder import Ladder, Rung
+GRADIENT, PRECONDITIONED, LEAST_SQUARES = range(3)  # the documented values of choices["rung"]
+CHUNK = 16  # symbols between looks at the status
 
 
-def fitted(memory, spread=30, rows=2000, size=120):
-    ladder = Ladder(size, None, may_precondition=True)
-    ladder.after_fit(0, rows, memory, min(memory, rows), spread, must_fit=False, margin=0.3)
-    return ladder
+def choice_over_time(link, name, **options):
+    """Entry i is the choice after symbol `CHUNK * (i + 1)`."""
+    detector = link.detector(**options)
+    detector.train(link.training)
+    chunks = link.samples.reshape(-1, CHUNK, link.samples.shape[1])
+    return np.array([detector.process(chunk).status.choices[name] for chunk in chunks])
 
 
-@pytest.mark.parametrize(
-    ("case", "rung"),
-    [
-        ({"memory": math.inf}, Rung.GRADIENT),
-        ({"memory": math.inf, "rows": 300}, Rung.LEAST_SQUARES),
-        ({"memory": math.inf, "spread": 3000}, Rung.PRECONDITIONED),
-        ({"memory": 600}, Rung.PRECONDITIONED),
-        ({"memory": 600, "size": 768}, Rung.LEAST_SQUARES),
-        ({"memory": 100}, Rung.LEAST_SQUARES),
-    ],
-    ids=str,
-)
-def test_the_rung_after_a_fit(case, rung):
-    ladder = fitted(**case)
-    assert ladder.rung == rung
-    assert (ladder.due == math.inf) == (rung == Rung.GRADIENT)
-
-
-def test_plain_steps_that_fall_behind_call_for_a_fit():
-    ladder = fitted(2400)
-    assert ladder.rung == Rung.GRADIENT
-    ladder.after_steps(0, 700, 30, is_alarmed=False)
-    assert ladder.rung == Rung.LEAST_SQUARES
-    assert 0 < ladder.due < 700
+def fit_positions(link):
+    """The reported loading grows with the windows fitted, so it changes at each fit."""
+    return CHUNK * (1 + np.flatnonzero(np.diff(choice_over_time(link, "loading"))))
 
 
 @pytest.mark.parametrize(
-    ("doppler", "rung"),
-    [(0, Rung.GRADIENT), (1e-4, Rung.PRECONDITIONED), (1e-3, Rung.LEAST_SQUARES)],
+    ("doppler", "rung"), [(0, GRADIENT), (1e-4, PRECONDITIONED), (1e-3, LEAST_SQUARES)]
 )
 def test_the_rung_follows_the_doppler(doppler, rung):
     link = Uplink(4000, 6, 40, snr_db=14, training=300, doppler=doppler)
@@ -52,24 +32,43 @@ def test_the_rung_follows_the_doppler(doppler, rung):
     assert link.ser(found) < 5e-3
 
 
-def test_one_long_memory_among_short_ones_does_not_end_the_fits():
-    ladder = fitted(130)
-    ladder.after_fit(32, 800, math.inf, 130, 30, must_fit=False, margin=0.3)
-    assert ladder.rung == Rung.LEAST_SQUARES
+@pytest.mark.parametrize(
+    ("antennas", "memory", "rung"),
+    [(40, 600, PRECONDITIONED), (40, 100, LEAST_SQUARES), (100, 600, LEAST_SQUARES)],
+    ids=["moderate memory", "short memory", "too many weights to precondition"],
+)
+def test_the_rung_follows_a_given_memory(antennas, memory, rung):
+    link = Uplink(2400, 6, antennas, snr_db=14, training=300)
+    assert link.detect(memory=memory).status.choices["rung"] == rung
+
+
+def test_strong_interferers_call_for_preconditioned_steps():
+    link = Uplink(4000, snr_db=16, powers_db=[0, 30, 30])
+    assert link.detect().status.choices["rung"] == PRECONDITIONED
+
+
+def test_on_a_static_channel_the_fits_end_once_the_filter_has_converged():
+    link = Uplink(4000, 6, 40, snr_db=14, training=300)
+    rungs = choice_over_time(link, "rung")
+    assert set(rungs[: 1400 // CHUNK]) == {LEAST_SQUARES}
+    assert set(rungs[2000 // CHUNK :]) == {GRADIENT}
+    assert fit_positions(link).max() < 2000
 
 
 def test_fits_are_rarer_the_fewer_errors_there_are():
-    waits = []
-    for margin in (0.1, 0.3, 1):
-        ladder = Ladder(120, None, may_precondition=True)
-        ladder.after_fit(0, 300, math.inf, 1, 30, must_fit=False, margin=margin)
-        waits.append(ladder.due)
-    assert waits[0] < 300 < waits[1] < waits[2]
+    noisy, fair, clean = (len(fit_positions(Uplink(1600, snr_db=snr))) for snr in (10, 16, 22))
+    assert noisy > fair > clean
 
 
-def test_it_climbs_when_a_still_channel_starts_to_fade():
+def test_in_fading_a_fit_that_happens_to_show_no_slope_does_not_end_the_fits():
+    link = Uplink(6400, 2, 8, snr_db=14, doppler=5e-4)
+    assert set(choice_over_time(link, "rung")) == {LEAST_SQUARES}
+
+
+def test_it_climbs_soon_after_a_static_channel_starts_to_fade():
     link = Uplink(8000, snr_db=16)
     link.samples[4000:] = link.receive(link.sent[:, 3998:], doppler=5e-4)[2:]
-    found = link.detect()
-    assert found.status.choices["rung"] > Rung.GRADIENT
-    assert link.ser(found) < 5e-3
+    rungs = choice_over_time(link, "rung")
+    assert rungs[3900 // CHUNK] == GRADIENT
+    assert rungs[4700 // CHUNK :].min() > GRADIENT
+    assert link.ser(link.detect()) < 5e-3
