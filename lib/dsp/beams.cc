@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The spatial covariance, the estimates of noise and of signal rank, and the beamformer.
+
 #include "dsp/beams.h"
 
 #include "math/cholesky.h"
@@ -8,6 +10,16 @@
 #include <numeric>
 
 namespace gr::jpdf {
+
+namespace {
+
+// Both are relative to an antenna's power. The loading keeps the covariance invertible in single
+// precision. The floor is for an antenna that another one duplicates: its noise would seem to be
+// zero, and a caller that equalises the noise would amplify it without limit.
+constexpr float relative_loading = 1e-6F;
+constexpr float min_relative_noise = 1e-3F;
+
+}  // namespace
 
 std::vector<Complex> spatial_covariance(const SymbolStreams& antennas,
                                         const std::vector<RowRange>& rows) {
@@ -22,36 +34,37 @@ std::vector<Complex> spatial_covariance(const SymbolStreams& antennas,
 std::vector<float> noise_levels(const std::vector<Complex>& covariance, size_t antennas) {
     const auto power = [&](size_t a) { return covariance[a * antennas + a].real(); };
     std::vector<float> levels(antennas);
-    for (size_t a = 0; a < antennas; ++a) levels[a] = 1e-6F * power(a);
+    for (size_t a = 0; a < antennas; ++a) levels[a] = relative_loading * power(a);
+    // `levels` holds the loading, then the diagonal of the inverse, and then the result.
     Cholesky(covariance.data(), antennas, levels.data(), antennas).inverse_diagonal(levels.data());
-    // An antenna that is dead, or that another one duplicates, must not be raised without limit.
     for (size_t a = 0; a < antennas; ++a) {
-        levels[a] = std::max(1 / std::max(levels[a], 1e-30F), 1e-3F * power(a));
+        levels[a] = std::max(1 / std::max(levels[a], 1e-30F), min_relative_noise * power(a));
     }
     return levels;
 }
 
 std::pair<size_t, double> count_above_noise(const std::vector<double>& powers, double rows) {
-    std::vector<double> tails(powers.size());
-    std::partial_sum(powers.rbegin(), powers.rend(), tails.rbegin());
+    std::vector<double> tail_sums(powers.size());
+    std::partial_sum(powers.rbegin(), powers.rend(), tail_sums.rbegin());
     for (size_t count = 0;; ++count) {
-        const auto weaker = static_cast<double>(powers.size() - count);
-        // Each stronger beam uses up a row.
-        const double left = std::max(rows - static_cast<double>(count), 1.0);
-        const double mean = tails[count] / weaker * rows / left;
-        const double edge = std::pow(std::sqrt(left) + std::sqrt(weaker), 2) / rows;
+        const auto noise_dimensions = static_cast<double>(powers.size() - count);
+        // Each stronger beam uses up one row's degree of freedom.
+        const double free_rows = std::max(rows - static_cast<double>(count), 1.0);
+        const double mean = tail_sums[count] / noise_dimensions * rows / free_rows;
+        const double edge = std::pow(std::sqrt(free_rows) + std::sqrt(noise_dimensions), 2) / rows;
         if (powers[count] <= mean * edge || count + 1 == powers.size()) return {count, mean};
     }
 }
 
 void form_beams(const Complex* weights, size_t count, const SymbolStreams& antennas,
                 Complex* beams) {
-    // Keeps the antennas' pieces in the first cache.
+    // Work on a tile of samples at a time, so that the antennas' samples stay in the L1 cache.
     const size_t length = antennas.length, tile = antennas.count > 4 ? 128 : 512;
     std::vector<Tap> taps(antennas.count);
     for (size_t a = 0; a < taps.size(); ++a) taps[a] = static_cast<Tap>(a * length);
-    for (size_t phase = 0; phase < antennas.phases; ++phase, beams += count * length) {
-        const Complex* samples = &antennas.samples[phase * antennas.count * length];
+    for (size_t sampling_phase = 0; sampling_phase < antennas.phases;
+         ++sampling_phase, beams += count * length) {
+        const Complex* samples = &antennas.samples[sampling_phase * antennas.count * length];
         for (size_t n = 0; n < length; n += tile) {
             for (size_t b = 0; b < count; ++b) {
                 filter({samples + n, taps.data(), taps.size()}, weights + b * taps.size(),

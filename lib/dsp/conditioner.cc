@@ -1,4 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The SIMD kernels of the conditioner.
+//
+// The DC offset and the impulses are estimated in alternation, because each can hide the other.
+// Every pass measures the rows' energies about the current offset, gives the impulses a weight of
+// zero, and estimates the offset again as a weighted mean.
+
 #include "dsp/conditioner.h"
 
 #include <algorithm>
@@ -14,19 +20,24 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-constexpr float largest_energy = 1e30F;  // whose sums still fit single precision
-constexpr int most_passes = 4;           // each finds impulses that larger ones had hidden
+// A sample with more energy is invalid. Sums of smaller energies still fit single precision.
+constexpr float max_sample_energy = 1e30F;
+// A bound on the passes. Each pass finds the impulses that larger ones had hidden.
+constexpr int max_passes = 4;
 
 using Mask = hn::Mask<Floats>;
 
-HWY_INLINE Mask is_valid(const Pack& sample) { return norm(sample) < splat(largest_energy); }
+HWY_INLINE Mask is_valid(const Pack& sample) { return norm(sample) < splat(max_sample_energy); }
 
+// sample - offset, or zero for an invalid sample.
 HWY_INLINE Pack centred(const Pack& sample, Complex offset) {
     const Mask valid = is_valid(sample);
     return {hn::IfThenElseZero(valid, sample.real - splat(offset.real())),
             hn::IfThenElseZero(valid, sample.imag - splat(offset.imag()))};
 }
 
+// For each antenna, over its valid samples x:
+//   offset += sum(weights[n] (x[n] - offset)) / sum(weights[n])
 void refine_offsets(const PaddedStreams& streams, const std::vector<float>& weights,
                     std::vector<Complex>& offsets) {
     for (size_t antenna = 0; antenna < streams.count; ++antenna) {
@@ -44,6 +55,8 @@ void refine_offsets(const PaddedStreams& streams, const std::vector<float>& weig
     }
 }
 
+// energies[n] = sum over the antennas of |x[n] - offset|^2, followed by zeros up to `padded`
+// entries.
 std::vector<float> row_energies(const PaddedStreams& streams, const std::vector<Complex>& offsets,
                                 size_t padded) {
     std::vector<float> energies(padded);
@@ -57,7 +70,7 @@ std::vector<float> row_energies(const PaddedStreams& streams, const std::vector<
     return energies;
 }
 
-// There are `8 * lanes` energies, or a multiple.
+// The mean energy per row in each cell. The size of `energies` must be a multiple of 8 * lanes.
 std::vector<float> cell_means(const std::vector<float>& energies, size_t length, size_t cell) {
     std::vector<float> means(energies.size() / 8);
     for (size_t n = 0; n < energies.size(); n += 8 * lanes) {
@@ -70,23 +83,27 @@ std::vector<float> cell_means(const std::vector<float>& energies, size_t length,
         means[c] = std::accumulate(&means[c * eights], means.data() + (c + 1) * eights, 0.F);
     means.resize(cells);
     for (float& mean : means) mean *= 1 / static_cast<float>(cell);
+    // The last cell may be partial.
     means.back() *= static_cast<float>(cell) / static_cast<float>(length - (cells - 1) * cell);
     return means;
 }
 
-// For each cell, the highest level that three cells in a row sustain nearby. An impulse does not
-// raise it, and the edge of a burst does.
+// The local level for each cell: the highest level that three consecutive cells sustain nearby.
+//   level[c] = max over |k - c| <= radius of min(means[k - 1], means[k], means[k + 1])
+// An impulse is too short to raise this level. A burst does raise it, so a burst's edge is not
+// mistaken for an impulse.
 std::vector<float> sustained_levels(std::vector<float> means) {
-    constexpr size_t reach = 4;
+    // In cells.
+    constexpr size_t radius = 4;
     const size_t cells = means.size();
     if (cells < 3) return means;
-    std::vector<float> sustained(cells + 2 * reach);
+    std::vector<float> sustained(cells + 2 * radius);
     for (size_t c = 1; c + 1 < cells; ++c) {
-        sustained[c + reach] = std::min(means[c - 1], std::min(means[c], means[c + 1]));
+        sustained[c + radius] = std::min(means[c - 1], std::min(means[c], means[c + 1]));
     }
     for (size_t c = 0; c < cells; ++c) {
         float level = 0;
-        for (size_t shift = 0; shift <= 2 * reach; ++shift)
+        for (size_t shift = 0; shift <= 2 * radius; ++shift)
             level = std::max(level, sustained[c + shift]);
         means[c] = level;
     }
@@ -98,15 +115,17 @@ struct RowSummary {
     float mean_energy = 0;
 };
 
-// Quiet rows weigh most in the DC offset, or a strong burst's own mean would swamp a weak one.
-// Impulses get a weight of zero.
+// Sets each row's weight in the estimate of the DC offset. The weight is inversely proportional to
+// the local level, because otherwise a strong burst's own mean would swamp a weak burst. Impulses
+// get a weight of zero. Returns their number, and the mean row energy once they are blanked.
 RowSummary weigh_rows(const std::vector<float>& energies, size_t length,
                       const Conditioning& settings, std::vector<float>& weights) {
     const std::vector<float> levels = sustained_levels(cell_means(energies, length, settings.cell));
     Tail level_at(levels.data(), levels.size());
-    Vector most = splat(0);
-    for (size_t c = 0; c < levels.size(); c += lanes) most = hn::Max(most, load(level_at.at(c)));
-    const float highest = hn::GetLane(hn::MaxOfLanes(Floats(), most));
+    Vector running_max = splat(0);
+    for (size_t c = 0; c < levels.size(); c += lanes)
+        running_max = hn::Max(running_max, load(level_at.at(c)));
+    const float highest = hn::GetLane(hn::MaxOfLanes(Floats(), running_max));
     const float floor = 1e-9F * highest + 1e-36F;
     const hn::CappedTag<float, 8> tag;
     auto kept_energy = hn::Zero(tag), impulses = hn::Zero(tag);
@@ -134,7 +153,7 @@ void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
     std::fill_n(weights.begin(), length, 1);
     refine_offsets(streams, weights, offsets);
     RowSummary summary;
-    for (int pass = 0; pass < most_passes; ++pass) {
+    for (int pass = 0; pass < max_passes; ++pass) {
         const float impulses_before = summary.impulses;
         summary =
             weigh_rows(row_energies(streams, offsets, weights.size()), length, settings, weights);
@@ -142,6 +161,7 @@ void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
         if (summary.impulses == impulses_before) break;
     }
 
+    // Apply the gain, the blanking and the mixer together, as one factor per row.
     const double power =
         static_cast<double>(summary.mean_energy) / static_cast<double>(streams.count);
     const auto scale = static_cast<float>(power > 0 ? 1 / std::sqrt(power) : 0);
@@ -160,19 +180,21 @@ void condition_streams(PaddedStreams& streams, const Conditioning& settings) {
     }
 }
 
-// Each round parts the even samples from the odd, and log2(width) rounds transpose the square.
+// Transposes a square of width() rows by width() antennas, and stores its first `count` antennas.
+// Each round separates the even samples from the odd ones, and log2(width()) rounds make a
+// transpose. A complex float is moved as one double.
 HWY_INLINE void transpose_square(const Complex* rows, size_t antennas, size_t count, Complex* out,
                                  size_t stride) {
     constexpr size_t side = lanes / 2;
     const hn::ScalableTag<double> samples;
-    hn::Vec<decltype(samples)> square[side], parted[side];
+    hn::Vec<decltype(samples)> square[side], separated[side];
     for (size_t k = 0; k < side; ++k) square[k] = hn::BitCast(samples, load(rows + k * antennas));
     for (size_t round = 1; round < side; round *= 2) {
         for (size_t k = 0; k < side / 2; ++k) {
-            parted[k] = hn::ConcatEven(samples, square[2 * k + 1], square[2 * k]);
-            parted[k + side / 2] = hn::ConcatOdd(samples, square[2 * k + 1], square[2 * k]);
+            separated[k] = hn::ConcatEven(samples, square[2 * k + 1], square[2 * k]);
+            separated[k + side / 2] = hn::ConcatOdd(samples, square[2 * k + 1], square[2 * k]);
         }
-        for (size_t k = 0; k < side; ++k) square[k] = parted[k];
+        for (size_t k = 0; k < side; ++k) square[k] = separated[k];
     }
     for (size_t k = 0; k < side; ++k) {
         if (k < count) store(hn::BitCast(Floats(), square[k]), out + k * stride);
@@ -218,6 +240,7 @@ void fill_tone(double frequency, size_t length, Complex* out) {
 
 PaddedStreams::PaddedStreams(size_t count, size_t length, size_t padding)
     : count(count), length(length), padding(padding) {
+    // Only the padding is zeroed. The caller writes the samples.
     Complex* gap = values.data();
     for (size_t stream = 0; stream < count; gap = (*this)[stream++] + length)
         std::fill(gap, (*this)[stream], 0);

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The SIMD matched filter, and the detection statistics and least-squares fits built on it.
+
 #include "dsp/correlator.h"
 
 #include "math/cholesky.h"
@@ -16,39 +18,44 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-constexpr size_t tile = 256;  // places that are scored together, in the first cache
+// Start positions that are scored together, so that their partial sums stay in the L1 cache.
+constexpr size_t tile = 256;
 
-// The matched filter of a template, without its zeros.
+// The matched filter for symbols `first` to `stop` of a template. It skips the template's zeros.
+//   out[n] = sum over k of conj(symbols[k]) samples[n + k]
 //
-// Taps that lie whole vectors apart read the same samples, and unaligned loads are what limits the
-// rate. So most taps are taken in combs.
+// Unaligned loads limit the speed. Taps that are a whole number of vectors apart read the same
+// vectors of samples, for neighbouring vectors of outputs. So most taps are grouped into "combs" of
+// three such taps, which share their loads.
 class MatchedFilter {
 public:
     MatchedFilter(const Complex* symbols, size_t first, size_t stop) {
-        combs_.reserve((stop - first) / teeth);
-        singles_.reserve(teeth * width());
-        for (; first + teeth * width() <= stop; first += teeth * width()) {
+        combs_.reserve((stop - first) / taps_per_comb);
+        single_taps_.reserve(taps_per_comb * width());
+        for (; first + taps_per_comb * width() <= stop; first += taps_per_comb * width()) {
             for (size_t n = first; n < first + width(); ++n) add(combs_, symbols, n);
         }
-        for (; first < stop; ++first) add(singles_, symbols, first);
+        for (; first < stop; ++first) add(single_taps_, symbols, first);
     }
 
     float energy() const { return energy_; }
 
     void apply(const Complex* samples, size_t count, Complex* out) const {
-        constexpr size_t together = lanes < 16 ? 4 : 8;  // as many as the registers hold
+        // Vectors of outputs per pass: as many as the registers hold.
+        constexpr size_t vectors_per_pass = lanes < 16 ? 4 : 8;
         size_t n = 0;
-        for (; n + together * width() <= count; n += together * width())
-            apply_to<together>(samples + n, out + n);
+        for (; n + vectors_per_pass * width() <= count; n += vectors_per_pass * width())
+            apply_to<vectors_per_pass>(samples + n, out + n);
         for (; n < count && count >= width(); n += width()) {
             const size_t at = std::min(n, count - width());
             apply_to<1>(samples + at, out + at);
         }
-        for (; n < count; ++n) out[n] = sum_at(combs_, samples + n) + sum_at(singles_, samples + n);
+        for (; n < count; ++n)
+            out[n] = sum_at(combs_, samples + n) + sum_at(single_taps_, samples + n);
     }
 
 private:
-    static constexpr size_t teeth = 3;
+    static constexpr size_t taps_per_comb = 3;
 
     template <size_t size>
     struct Comb {
@@ -101,13 +108,13 @@ private:
         Vector by_real[vectors], by_imag[vectors];
         for (size_t v = 0; v < vectors; ++v) by_real[v] = by_imag[v] = splat(0);
         accumulate<vectors>(combs_, samples, by_real, by_imag);
-        accumulate<vectors>(singles_, samples, by_real, by_imag);
+        accumulate<vectors>(single_taps_, samples, by_real, by_imag);
         for (size_t v = 0; v < vectors; ++v)
             store(by_real[v] + times_j(by_imag[v]), out + v * width());
     }
 
-    std::vector<Comb<teeth>> combs_;
-    std::vector<Comb<1>> singles_;
+    std::vector<Comb<taps_per_comb>> combs_;
+    std::vector<Comb<1>> single_taps_;
     float energy_ = 0;
 };
 
@@ -120,67 +127,71 @@ HWY_INLINE void add_powers(const Complex* values, size_t count, float* powers) {
     for (; n < count; ++n) powers[n] += std::norm(values[n]);
 }
 
-// Divides each pair by twice `energy`, and by the mean of `powers` under the template.
+// Divides each pair's power by what noise would give: twice the template's `energy`, times the mean
+// of the input `powers` over the span + 1 samples that the pair covers.
 void normalise(const std::vector<float>& powers, size_t span, float energy,
-               std::vector<float>& pairs) {
+               std::vector<float>& pair_scores) {
     std::vector<double> running(powers.size() + 1);
     double sum = 0;
     for (size_t n = 0; n < powers.size(); ++n) running[n + 1] = sum += powers[n];
     const double floor = 1e-9 * sum + 1e-30;
     const float scale = static_cast<float>(span + 1) / (2 * energy + 1e-30F);
-    for (size_t n = 0; n < pairs.size(); ++n) {
-        pairs[n] *= scale / static_cast<float>(running[n + span + 1] - running[n] + floor);
+    for (size_t n = 0; n < pair_scores.size(); ++n) {
+        pair_scores[n] *= scale / static_cast<float>(running[n + span + 1] - running[n] + floor);
     }
 }
 
-// Raises the scores to those of one more set of powers.
+// Takes the correlation powers at one more carrier offset, and keeps the maximum at each position.
 void keep_best(const float* powers, Scores& scores) {
-    float *singles = scores.singles.data(), *pairs = scores.pairs.data();
-    for (size_t n = 0; n < scores.singles.size(); ++n) singles[n] = std::max(singles[n], powers[n]);
-    for (size_t n = 0; n < scores.pairs.size(); ++n)
-        pairs[n] = std::max(pairs[n], powers[n] + powers[n + 1]);
+    float *best = scores.powers.data(), *pair_scores = scores.pair_scores.data();
+    for (size_t n = 0; n < scores.powers.size(); ++n) best[n] = std::max(best[n], powers[n]);
+    for (size_t n = 0; n < scores.pair_scores.size(); ++n)
+        pair_scores[n] = std::max(pair_scores[n], powers[n] + powers[n + 1]);
 }
 
 Scores coherent_scores(const Streams& streams, const Template& known,
-                       const std::vector<float>& offsets, size_t piece) {
+                       const std::vector<float>& offsets, size_t piece_length) {
     std::vector<MatchedFilter> pieces;
-    pieces.reserve(known.span / piece + 1);
+    pieces.reserve(known.span / piece_length + 1);
     std::vector<Tap> partial_taps;
     float energy = 0;
-    for (size_t first = 0; first < known.span; first += piece) {
+    for (size_t first = 0; first < known.span; first += piece_length) {
         partial_taps.push_back(static_cast<Tap>(pieces.size() * tile));
         energy +=
-            pieces.emplace_back(known.symbols, first, std::min(first + piece, known.span)).energy();
+            pieces.emplace_back(known.symbols, first, std::min(first + piece_length, known.span))
+                .energy();
     }
-    std::vector<Complex> turns;
-    turns.reserve(offsets.size() * pieces.size());
+    // For each offset and piece, the rotation that undoes the carrier phase at the piece's middle.
+    std::vector<Complex> rotations;
+    rotations.reserve(offsets.size() * pieces.size());
     for (const float offset : offsets) {
-        for (size_t first = 0; first < known.span; first += piece) {
-            const auto middle = static_cast<float>(first + std::min(first + piece, known.span)) / 2;
-            turns.push_back(std::polar(1.F, -2 * static_cast<float>(M_PI) * offset * middle));
+        for (size_t first = 0; first < known.span; first += piece_length) {
+            const auto middle =
+                static_cast<float>(first + std::min(first + piece_length, known.span)) / 2;
+            rotations.push_back(std::polar(1.F, -2 * static_cast<float>(M_PI) * offset * middle));
         }
     }
 
-    const size_t places = streams.length - known.span + 1;
+    const size_t positions = streams.length - known.span + 1;
     UnfilledVector partials(pieces.size() * tile), sums(tile);
-    std::vector<float> by_offset(offsets.size() * places), powers(streams.length);
+    std::vector<float> by_offset(offsets.size() * positions), powers(streams.length);
     for (size_t stream = 0; stream < streams.count; ++stream) {
         const Complex* samples = streams.samples + stream * streams.length;
         add_powers(samples, streams.length, powers.data());
-        for (size_t first = 0; first < places; first += tile) {
-            const size_t count = std::min(tile, places - first);
+        for (size_t first = 0; first < positions; first += tile) {
+            const size_t count = std::min(tile, positions - first);
             for (size_t p = 0; p < pieces.size(); ++p)
                 pieces[p].apply(samples + first, count, &partials[p * tile]);
             for (size_t f = 0; f < offsets.size(); ++f) {
-                fir(partials.data(), partial_taps.data(), &turns[f * pieces.size()], pieces.size(),
-                    count, sums.data());
-                add_powers(sums.data(), count, &by_offset[f * places + first]);
+                fir(partials.data(), partial_taps.data(), &rotations[f * pieces.size()],
+                    pieces.size(), count, sums.data());
+                add_powers(sums.data(), count, &by_offset[f * positions + first]);
             }
         }
     }
-    Scores scores{std::vector<float>(places), std::vector<float>(places - 1)};
-    for (size_t f = 0; f < offsets.size(); ++f) keep_best(&by_offset[f * places], scores);
-    normalise(powers, known.span, energy, scores.pairs);
+    Scores scores{std::vector<float>(positions), std::vector<float>(positions - 1)};
+    for (size_t f = 0; f < offsets.size(); ++f) keep_best(&by_offset[f * positions], scores);
+    normalise(powers, known.span, energy, scores.pair_scores);
     return scores;
 }
 
@@ -200,22 +211,22 @@ void lagged_products(const Streams& streams, size_t lag, Complex* products) {
 }
 
 Scores differential_scores(const Streams& streams, const Template& known, size_t lags) {
-    const size_t places = streams.length - known.span + 1;
-    AlignedVector products(streams.length), expected(known.span), sums(places);
-    std::vector<float> powers(streams.length), correlated(places);
+    const size_t positions = streams.length - known.span + 1;
+    AlignedVector products(streams.length), expected(known.span), sums(positions);
+    std::vector<float> powers(streams.length), correlated(positions);
     float energy = 0;
     for (size_t lag = 1; lag <= lags; ++lag) {
         lagged_products({known.symbols, 1, known.span}, lag, expected.data());
         lagged_products(streams, lag, products.data());
         const MatchedFilter filter(expected.data(), 0, known.span);
-        filter.apply(products.data(), places, sums.data());
-        add_powers(sums.data(), places, correlated.data());
+        filter.apply(products.data(), positions, sums.data());
+        add_powers(sums.data(), positions, correlated.data());
         add_powers(products.data(), streams.length, powers.data());
         energy += filter.energy() / static_cast<float>(lags);
     }
-    Scores scores{std::vector<float>(places), std::vector<float>(places - 1)};
+    Scores scores{std::vector<float>(positions), std::vector<float>(positions - 1)};
     keep_best(correlated.data(), scores);
-    normalise(powers, known.span, energy, scores.pairs);
+    normalise(powers, known.span, energy, scores.pair_scores);
     return scores;
 }
 
@@ -229,22 +240,22 @@ void correlate_at_lags(const Streams& streams, const Template& known, Complex* s
 void correlate_at_offsets(const Windows& windows, const Template& known,
                           const std::vector<double>& offsets, Complex* sums) {
     const size_t stride = round_up(known.span, lanes), count = offsets.size();
-    UnfilledVector turned(most_references * stride);
-    std::vector<Complex> columns(most_references * windows.size);
+    UnfilledVector rotated(max_references * stride);
+    std::vector<Complex> columns(max_references * windows.size);
     Tail symbol_at(known.symbols, known.span);
-    for (size_t first = 0; first < count; first += most_references) {
-        const Complex* references[most_references];
-        for (size_t r = 0; r < most_references; ++r) {
+    for (size_t first = 0; first < count; first += max_references) {
+        const Complex* references[max_references];
+        for (size_t r = 0; r < max_references; ++r) {
             Oscillator oscillator(offsets[std::min(first + r, count - 1)]);
             for (size_t n = 0; n < known.span; n += lanes)
                 store(times(load_pack(symbol_at.at(n)), oscillator.next()),
-                      &turned[r * stride + n]);
-            references[r] = &turned[r * stride];
+                      &rotated[r * stride + n]);
+            references[r] = &rotated[r * stride];
         }
         std::fill(columns.begin(), columns.end(), 0);
         add_correlations(references, windows.samples, windows.taps, windows.size, known.span,
                          columns.data());
-        for (size_t f = first; f < std::min(first + most_references, count); ++f) {
+        for (size_t f = first; f < std::min(first + max_references, count); ++f) {
             for (size_t k = 0; k < windows.size; ++k)
                 sums[k * count + f] = columns[(f - first) * windows.size + k];
         }
@@ -282,8 +293,8 @@ std::vector<Complex> spatial_gram(const Streams& streams, const std::vector<RowR
 }
 
 Scores coherent_scores(const Streams& streams, const Template& known,
-                       const std::vector<float>& offsets, size_t piece) {
-    return HWY_DYNAMIC_DISPATCH(coherent_scores)(streams, known, offsets, piece);
+                       const std::vector<float>& offsets, size_t piece_length) {
+    return HWY_DYNAMIC_DISPATCH(coherent_scores)(streams, known, offsets, piece_length);
 }
 
 Scores differential_scores(const Streams& streams, const Template& known, size_t lags) {
@@ -308,6 +319,8 @@ void template_fits(const Windows& windows, const Template& known,
     std::vector<Complex> gram(size * size), sums(size * count), white(sums.size());
     fill_gram(windows, known.rows(0), gram.data());
     correlate_at_offsets(windows, known, offsets, sums.data());
+    // After whitening, each tap adds its own |white|^2 to p^H gram^-1 p. So one factorisation and a
+    // running sum serve all the filter sizes.
     Cholesky(gram.data(), size, std::vector<float>(size, loading).data(), size)
         .whiten(sums.data(), count, white.data());
     std::vector<float> running(count);
@@ -324,8 +337,9 @@ void template_fits(const Windows& windows, const Template& known,
 FittedPeak highest_peak(const float* powers, const std::vector<double>& offsets) {
     const float* best = std::max_element(powers + 1, powers + offsets.size() - 1);
     const double before = best[-1], middle = best[0], after = best[1];
-    const double bend = 2 * middle - before - after;
-    const double shift = bend > 0 ? std::clamp((after - before) / (2 * bend), -1.0, 1.0) : 0;
+    const double curvature = 2 * middle - before - after;
+    const double shift =
+        curvature > 0 ? std::clamp((after - before) / (2 * curvature), -1.0, 1.0) : 0;
     return {middle + shift * (after - before) / 4,
             offsets[best - powers] + shift * (offsets[1] - offsets[0])};
 }

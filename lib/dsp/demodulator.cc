@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The SIMD kernels of the demodulator. A first pass makes hard decisions, whose errors give the
+// local noise power. A second pass makes soft decisions where the hard ones are in doubt.
+
 #include "dsp/demodulator.h"
 
 #include <algorithm>
@@ -16,10 +19,16 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-constexpr size_t group = 16;       // symbols that share a noise estimate
-constexpr float certain_odds = 9;  // as a logarithm
+// Symbols that share one noise estimate.
+constexpr size_t symbols_per_group = 16;
+// The natural log of the likelihood ratio between the two nearest points, above which the hard
+// decision stands in for the soft one. The second point's probability is then about 1e-4 or less.
+constexpr float certain_log_ratio = 9;
+// Relative to the squared spacing of the points. It keeps the precision finite for clean outputs.
+constexpr float noise_floor = 1e-4F;
 
-// `margins` gets how much further, squared, the second nearest point is.
+// Fills all the results but the variances, using hard decisions. With d1 and d2 the distances to
+// the nearest and the second nearest point, margins[n] = d2^2 - d1^2.
 void decide_hard(const Alphabet& alphabet, const Complex* outputs, const float* phases,
                  const Complex* known, size_t count, const Demodulated& results, float* margins) {
     const std::vector<Complex>& points = alphabet.slicer().points();
@@ -48,18 +57,23 @@ void decide_hard(const Alphabet& alphabet, const Complex* outputs, const float* 
             second = hn::Min(second, hn::Max(nearest, distance));
             nearest = hn::Min(nearest, distance);
         }
-        // An output beyond the outermost points is no surer for that: it counts as if on their
-        // circle, and as no fit at all where it is far from every point.
+        //   margin         = (d2^2 - d1^2) / spacing^2,   which is 1 on a point and 0 on a boundary
+        //   boundary_ratio = max(max(1 - margin, 0)^2, min(d1^2 / spacing^2 - 1/2, 1))
+        // An output beyond the outermost points is no more reliable for being large, so its margin
+        // is scaled back to their circle. The second term catches outputs that are far from every
+        // point.
         const Vector size = is_real ? peak_energy : hn::Max(norm(symbol), peak_energy);
         const Vector margin = (second - nearest) * hn::Sqrt(peak_energy / size) * per_spacing;
         const Vector shortfall = hn::ZeroIfNegative(splat(1) - margin);
         const Vector excess = hn::Min(hn::MulSub(nearest, per_spacing, splat(0.5F)), splat(1));
 
-        // A known symbol may lie off the constellation. Half of its error is taken as inward.
+        // A known symbol need not be a constellation point, so it has no boundaries. Half of its
+        // squared error is taken to point towards one.
         const Pack given = load_pack(known_at.at(n));
         const auto is_given = given.real == given.real;
-        const Pack miss = minus(symbol, given);
-        const Vector given_error = is_real ? miss.real * miss.real : norm(miss);
+        const Pack error_from_known = minus(symbol, given);
+        const Vector given_error =
+            is_real ? error_from_known.real * error_from_known.real : norm(error_from_known);
         const Vector given_boundary_ratio = hn::Min(splat(2) * given_error * per_spacing, splat(1));
 
         store(symbol, symbol_at.at(n));
@@ -78,23 +92,28 @@ void decide_hard(const Alphabet& alphabet, const Complex* outputs, const float* 
     boundary_ratio_at.write_back(count);
 }
 
-// What `posterior` takes, for this mean squared error on the axes that the constellation uses.
+// The `precision` that `posterior` takes, given the mean squared error on the axes that the
+// constellation uses. An error on one axis is half of the complex noise power.
 float precision_of(const Alphabet& alphabet, float noise) {
-    return (alphabet.is_real() ? 0.5F : 1) / (noise + 1e-4F * alphabet.spacing_squared());
+    return (alphabet.is_real() ? 0.5F : 1) / (noise + noise_floor * alphabet.spacing_squared());
 }
 
+// The precision for each group, from a moving average of the squared errors.
 std::vector<float> group_precisions(const Alphabet& alphabet, const float* errors, size_t count,
-                                    size_t reach) {
-    const size_t groups = (count + group - 1) / group;
+                                    size_t noise_radius) {
+    const size_t groups = (count + symbols_per_group - 1) / symbols_per_group;
     std::vector<double> running(groups + 1);
     for (size_t g = 0; g < groups; ++g) {
         running[g + 1] =
-            running[g] + std::reduce(errors + g * group, errors + std::min((g + 1) * group, count));
+            running[g] + std::reduce(errors + g * symbols_per_group,
+                                     errors + std::min((g + 1) * symbols_per_group, count));
     }
     std::vector<float> precisions(groups);
     for (size_t g = 0; g < groups; ++g) {
-        const size_t first = g - std::min(g, reach), stop = g + 1 + std::min(reach, groups - g - 1);
-        const auto symbols = static_cast<double>(std::min(stop * group, count) - first * group);
+        const size_t first = g - std::min(g, noise_radius),
+                     stop = g + 1 + std::min(noise_radius, groups - g - 1);
+        const auto symbols = static_cast<double>(std::min(stop * symbols_per_group, count) -
+                                                 first * symbols_per_group);
         precisions[g] =
             precision_of(alphabet, static_cast<float>((running[stop] - running[first]) / symbols));
     }
@@ -102,10 +121,12 @@ std::vector<float> group_precisions(const Alphabet& alphabet, const float* error
 }
 
 void demodulate(const Alphabet& alphabet, const Complex* outputs, const float* phases,
-                const Complex* known, size_t count, size_t reach, const Demodulated& results) {
-    std::vector<float> margins(round_up(count, group));
+                const Complex* known, size_t count, size_t noise_radius,
+                const Demodulated& results) {
+    std::vector<float> margins(round_up(count, symbols_per_group));
     decide_hard(alphabet, outputs, phases, known, count, results, margins.data());
-    const std::vector<float> precisions = group_precisions(alphabet, results.errors, count, reach);
+    const std::vector<float> precisions =
+        group_precisions(alphabet, results.errors, count, noise_radius);
 
     Tail<const Complex> symbol_at(results.symbols, count), known_at(known, count);
     Tail phase_at(phases, count);
@@ -113,8 +134,9 @@ void demodulate(const Alphabet& alphabet, const Complex* outputs, const float* p
     std::fill_n(results.variances, count, 0);
     Tail variance_at(results.variances, count);
     for (size_t n = 0; n < count; n += lanes) {
-        const Vector precision = splat(precisions[n / group]);
-        if (hn::AllTrue(Floats(), load(&margins[n]) * precision > splat(certain_odds))) continue;
+        const Vector precision = splat(precisions[n / symbols_per_group]);
+        if (hn::AllTrue(Floats(), load(&margins[n]) * precision > splat(certain_log_ratio)))
+            continue;
         const Posterior sent = posterior(alphabet.slicer(), load_pack(symbol_at.at(n)), precision,
                                          load_pack(known_at.at(n)));
         store(sent.variance, variance_at.at(n));
@@ -151,8 +173,10 @@ HWY_EXPORT(demodulate);
 HWY_EXPORT(soft_decisions);
 
 void demodulate(const Alphabet& alphabet, const Complex* outputs, const float* phases,
-                const Complex* known, size_t count, size_t reach, const Demodulated& results) {
-    HWY_DYNAMIC_DISPATCH(demodulate)(alphabet, outputs, phases, known, count, reach, results);
+                const Complex* known, size_t count, size_t noise_radius,
+                const Demodulated& results) {
+    HWY_DYNAMIC_DISPATCH(demodulate)
+    (alphabet, outputs, phases, known, count, noise_radius, results);
 }
 
 void soft_decisions(const Alphabet& alphabet, const Complex* symbols, size_t count, float noise,

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Chains the conditioner and the symbol sampler, over just the rows that the instants need.
+
 #include "dsp/front_end.h"
 
 #include <algorithm>
@@ -10,23 +12,24 @@ SymbolStreams::SymbolStreams(size_t phases, size_t count, size_t length)
 
 SymbolStreams::~SymbolStreams() = default;
 
-FrontEnd::FrontEnd(SymbolSampler sampler, double sps, size_t reach, size_t cell,
+FrontEnd::FrontEnd(SymbolSampler sampler, double sps, size_t filter_reach, size_t cell,
                    float impulse_ratio)
     : sampler_(std::move(sampler)),
       sps_(sps),
-      reach_(static_cast<double>(reach)),
+      filter_reach_(static_cast<double>(filter_reach)),
       cell_(cell),
       impulse_ratio_(impulse_ratio) {}
 
 SymbolStreams FrontEnd::streams(const Rows& rows, const Instants& instants) const {
+    // Converts a row number of the whole stream to the nearest position within `rows`.
     const auto within = [&](double row) {
         return std::clamp(row - static_cast<double>(rows.first), 0.0,
                           static_cast<double>(rows.count));
     };
     const double earliest = instants.start - static_cast<double>(instants.history) * sps_;
     const double end = instants.start + static_cast<double>(instants.count) * instants.period;
-    const double first = within(std::floor(earliest) - reach_);
-    const double stop = within(std::ceil(end) + reach_);
+    const double first = within(std::floor(earliest) - filter_reach_);
+    const double stop = within(std::ceil(end) + filter_reach_);
     const PaddedStreams conditioned =
         condition(rows.samples + static_cast<size_t>(first) * rows.antennas,
                   static_cast<size_t>(stop - first), rows.antennas, sampler_.padding(),

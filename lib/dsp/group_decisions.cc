@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The SIMD kernels that derotate, slice and measure one group, with one symbol per lane.
+
 #include "dsp/group_decisions.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -16,7 +18,9 @@ namespace {
 
 using Integers = hn::RebindToSigned<Floats>;
 
-constexpr float output_limit = 16;  // times the constellation's RMS
+// The limit on each axis of a soft symbol, as a multiple of the constellation's RMS amplitude. It
+// is far outside the constellation, and keeps the sums that follow finite.
+constexpr float output_limit = 16;
 
 HWY_INLINE Pack get(const GroupValues& from, size_t i) {
     return {load(&from.real[i]), load(&from.imag[i])};
@@ -27,8 +31,8 @@ HWY_INLINE void put(const Pack& z, GroupValues& to, size_t i) {
     store(z.imag, &to.imag[i]);
 }
 
-// NaN becomes the limit.
-HWY_INLINE Pack limited(const Pack& z, Vector limit) {
+// Clips the real and the imaginary part to plus or minus `limit`. NaN becomes the limit too.
+HWY_INLINE Pack clipped(const Pack& z, Vector limit) {
     const auto part = [&](Vector x) HWY_ATTR {
         return hn::IfThenElse(hn::Lt(hn::Abs(x), limit), x, hn::CopySign(limit, x));
     };
@@ -40,12 +44,12 @@ void decide_group(const Alphabet& alphabet, uint32_t phase, uint32_t frequency, 
     const Vector limit = splat(output_limit * std::sqrt(alphabet.energy()));
     const Slicer& slicer = alphabet.slicer();
     for (uint32_t i = 0; i < group_size; i += lanes) {
-        const auto turned = hn::Mul(hn::Iota(Words(), i), hn::Set(Words(), -frequency));
+        const auto phase_ramp = hn::Mul(hn::Iota(Words(), i), hn::Set(Words(), -frequency));
         Pack derotation;
-        phasor(hn::Sub(turned, hn::Set(Words(), phase)), splat(1), derotation.real,
+        phasor(hn::Sub(phase_ramp, hn::Set(Words(), phase)), splat(1), derotation.real,
                derotation.imag);
         const Pack output = plus(get(group.symbols, i), splat_pack(bias));
-        const Pack symbol = limited(times(output, derotation), limit);
+        const Pack symbol = clipped(times(output, derotation), limit);
         put(derotation, group.derotations, i);
         put(symbol, group.symbols, i);
         const Nearest nearest = slice(slicer, symbol);
@@ -72,29 +76,32 @@ GroupErrors measure_group(const Alphabet& alphabet, const Decisions& group,
                           const GroupFlags& counts, float quadrature, float inflation,
                           GroupValues& gradients) {
     const Vector limit = splat(error_limit * std::sqrt(alphabet.energy()));
-    const Vector judged = splat(alphabet.is_real() ? 0 : 1), weight = splat(quadrature);
+    const Vector uses_imag = splat(alphabet.is_real() ? 0 : 1), weight = splat(quadrature);
     GroupErrors sums{};
     for (size_t i = 0; i < group_size; i += lanes) {
         const Vector counted = load(&counts[i]);
         const Pack output = times(get(group.symbols, i), counted);
         const Pack d = times(get(group.targets, i), counted);
-        const Pack error = limited(minus(d, output), limit), y = minus(d, error);
-        const Vector squared = error.real * error.real + judged * error.imag * error.imag;
+        const Pack error = clipped(minus(d, output), limit), y = minus(d, error);
+        const Vector squared = error.real * error.real + uses_imag * error.imag * error.imag;
         const Pack inflated = plus(error, times(d, splat(inflation)));
         const Pack gradient{inflated.real, weight * inflated.imag};
         put(times(gradient, conj(get(group.derotations, i))), gradients, i);
         sums.count += total(counted);
         sums.squared += total(squared);
         sums.cost += total(error.real * error.real + weight * error.imag * error.imag);
-        sums.normalized_evm += total(hn::Min(squared, splat(alphabet.reach())));
-        sums.output_energy += total(output.real * output.real + judged * output.imag * output.imag);
+        sums.normalized_evm += total(hn::Min(squared, splat(alphabet.boundary_distance_squared())));
+        sums.output_energy +=
+            total(output.real * output.real + uses_imag * output.imag * output.imag);
         sums.target_energy += total(norm(d));
-        sums.across_real += total(inflated.real * y.imag);
-        sums.across_imag -= total(inflated.imag * y.real);
-        sums.unused += total(norm(error) - squared);
+        sums.phase_error_from_real += total(inflated.real * y.imag);
+        sums.phase_error_from_imag -= total(inflated.imag * y.real);
+        sums.unused_axis_energy += total(norm(error) - squared);
         sums.gradient_energy += total(norm(gradient));
     }
-    sums.normalized_evm *= alphabet.normalized_evm(alphabet.reach()) / alphabet.reach();
+    // The loop summed the capped squared errors. Apply the normalized EVM's scale once.
+    sums.normalized_evm *= alphabet.normalized_evm(alphabet.boundary_distance_squared()) /
+                           alphabet.boundary_distance_squared();
     return sums;
 }
 

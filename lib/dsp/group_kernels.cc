@@ -1,4 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The SIMD kernels of the block-adaptive filter. They are the default receiver's innermost loops.
+//
+// A complex product needs a shuffle of real and imaginary parts. To keep that out of the loops,
+// they sum samples * Re(coefficient) and samples * Im(coefficient) separately, as `by_real` and
+// `by_imag`, and combine the two sums once at the end.
+
 #include "dsp/group_kernels.h"
 
 #include <algorithm>
@@ -17,12 +23,13 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 
-constexpr size_t most_width = HWY_MAX_BYTES / sizeof(Complex);
+// The largest number of complex samples in a vector.
+constexpr size_t max_width = HWY_MAX_BYTES / sizeof(Complex);
 
 template <size_t count>
 using Count = std::integral_constant<size_t, count>;
 
-// The sum of one window's products, kept as sums by the weights' real and imaginary parts.
+// by_real += samples * real, and by_imag += samples * imag.
 HWY_INLINE void add_products(Vector samples, Vector real, Vector imag, Vector& by_real,
                              Vector& by_imag) {
     samples = in_register(samples);
@@ -30,9 +37,10 @@ HWY_INLINE void add_products(Vector samples, Vector real, Vector imag, Vector& b
     by_imag = hn::MulAdd(samples, imag, by_imag);
 }
 
-// Four windows at once share each load of the weights. Leaves one vector of partial sums each.
-HWY_INLINE void filter_four(const RowWindows& windows, const Complex* weights, const Complex* ahead,
-                            size_t pace, Complex* sums) {
+// Filters four windows at once, so that they share each load of the weights. Writes one vector of
+// partial sums per window. `prefetch` advances by `prefetch_step` samples per vector of weights.
+HWY_INLINE void filter_four(const RowWindows& windows, const Complex* weights,
+                            const Complex* prefetch, size_t prefetch_step, Complex* sums) {
     Vector r0 = splat(0), r1 = r0, r2 = r0, r3 = r0, i0 = r0, i1 = r0, i2 = r0, i3 = r0;
     const size_t stride = windows.stride;
     const auto add = [&](Vector real, Vector imag, const Complex* x) HWY_ATTR {
@@ -43,8 +51,8 @@ HWY_INLINE void filter_four(const RowWindows& windows, const Complex* weights, c
     };
     const size_t last = windows.size - width();
     size_t at = 0;
-    for (; at <= last; at += width(), ahead += pace) {
-        hwy::Prefetch(ahead);
+    for (; at <= last; at += width(), prefetch += prefetch_step) {
+        hwy::Prefetch(prefetch);
         add(hn::DupEven(load(weights + at)), hn::DupOdd(load(weights + at)), windows.samples + at);
     }
     if (at < windows.size) {
@@ -59,7 +67,7 @@ HWY_INLINE void filter_four(const RowWindows& windows, const Complex* weights, c
     store(hn::Add(r3, times_j(i3)), sums + 3 * width());
 }
 
-// Adds neighbours until each of the group's vectors has become one number.
+// Adds neighbouring pairs repeatedly, until each window's vector of partial sums is one number.
 HWY_INLINE void fold_sums(Complex* sums) {
     const hn::Repartition<uint64_t, Floats> pairs;
     for (size_t count = group_size * width(); count > group_size; count /= 2) {
@@ -73,7 +81,7 @@ HWY_INLINE void fold_sums(Complex* sums) {
     }
 }
 
-void filter_group(const RowWindows& windows, const Complex* weights, const Complex* ahead,
+void filter_group(const RowWindows& windows, const Complex* weights, const Complex* prefetch,
                   GroupValues& outputs) {
     if (windows.size < width()) {
         for (size_t i = 0; i < group_size; ++i) {
@@ -84,15 +92,15 @@ void filter_group(const RowWindows& windows, const Complex* weights, const Compl
         }
         return;
     }
-    HWY_ALIGN float storage[2 * group_size * most_width];
+    HWY_ALIGN float storage[2 * group_size * max_width];
     auto* sums = reinterpret_cast<Complex*>(storage);
     const size_t steps = windows.size / width();
-    const size_t pace = (2 * windows.stride + steps - 1) / steps;
-    if (ahead == nullptr) ahead = windows.samples;
+    const size_t prefetch_step = (2 * windows.stride + steps - 1) / steps;
+    if (prefetch == nullptr) prefetch = windows.samples;
     for (size_t i = 0; i < group_size; i += 4) {
         const size_t start = i * windows.stride;
         filter_four({windows.samples + start, windows.stride, windows.size}, weights,
-                    ahead + start / 2, pace, sums + i * width());
+                    prefetch + start / 2, prefetch_step, sums + i * width());
     }
     fold_sums(sums);
     for (size_t i = 0; i < group_size; i += 2 * width()) {
@@ -102,16 +110,16 @@ void filter_group(const RowWindows& windows, const Complex* weights, const Compl
     }
 }
 
-// `count` vectors of the gradient. Several at once hide the multiplier's latency, and six fill
-// AVX2's registers.
+// Computes `count` vectors of the gradient over `length` windows. Several vectors at once hide the
+// latency of the multiplier, and six fill AVX2's registers.
 template <size_t count, typename Errors>
 HWY_INLINE void correlate_vectors(const Complex* x, size_t stride, const Errors& errors,
-                                  size_t length, const Complex* ahead, size_t pace,
+                                  size_t length, const Complex* prefetch, size_t prefetch_step,
                                   Complex* gradient) {
     Vector by_real[count], by_imag[count];
     for (size_t k = 0; k < count; ++k) by_real[k] = by_imag[k] = splat(0);
-    for (size_t i = 0; i < length; ++i, x += stride, ahead += pace) {
-        hwy::Prefetch(ahead);
+    for (size_t i = 0; i < length; ++i, x += stride, prefetch += prefetch_step) {
+        hwy::Prefetch(prefetch);
         const Vector real = splat(errors[i].real()), imag = splat(errors[i].imag());
         for (size_t k = 0; k < count; ++k) {
             add_products(load(x + k * width()), real, imag, by_real[k], by_imag[k]);
@@ -122,10 +130,11 @@ HWY_INLINE void correlate_vectors(const Complex* x, size_t stride, const Errors&
     }
 }
 
-// `ahead` is fetched at `pace` samples a window.
+// gradient = sum over i < length of errors[i] * conj(window i). `prefetch` advances by
+// `prefetch_step` samples per window.
 template <typename Errors>
 HWY_INLINE void correlate(const RowWindows& windows, const Errors& errors, size_t length,
-                          const Complex* ahead, size_t pace, Complex* gradient) {
+                          const Complex* prefetch, size_t prefetch_step, Complex* gradient) {
     const size_t size = windows.size, stride = windows.stride;
     if (size < width()) {
         for (size_t k = 0; k < size; ++k) {
@@ -141,9 +150,9 @@ HWY_INLINE void correlate(const RowWindows& windows, const Errors& errors, size_
     const auto take = [&](auto count) HWY_ATTR {
         // The last pass steps back to stay in bounds, and writes some entries a second time.
         const size_t at = std::min(done, size - count * width());
-        correlate_vectors<count>(windows.samples + at, stride, errors, length, ahead, pace,
-                                 gradient + at);
-        ahead += length * pace;
+        correlate_vectors<count>(windows.samples + at, stride, errors, length, prefetch,
+                                 prefetch_step, gradient + at);
+        prefetch += length * prefetch_step;
         return at + count * width();
     };
     while (size >= 6 * width() && size - done > 3 * width()) done = take(Count<6>());
@@ -151,11 +160,11 @@ HWY_INLINE void correlate(const RowWindows& windows, const Errors& errors, size_
     while (done < size) done = take(Count<1>());
 }
 
-void correlate_group(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
+void correlate_group(const RowWindows& windows, const GroupValues& errors, const Complex* prefetch,
                      Complex* gradient) {
-    const size_t pace = windows.stride / 2 / ((windows.size - 1) / (6 * width()) + 1) + 1;
-    ahead = ahead == nullptr ? windows.samples : ahead + group_size / 2 * windows.stride;
-    correlate(windows, errors, group_size, ahead, pace, gradient);
+    const size_t prefetch_step = windows.stride / 2 / ((windows.size - 1) / (6 * width()) + 1) + 1;
+    prefetch = prefetch == nullptr ? windows.samples : prefetch + group_size / 2 * windows.stride;
+    correlate(windows, errors, group_size, prefetch, prefetch_step, gradient);
 }
 
 void correlate_all(const RowWindows& windows, size_t count, const Complex* errors,
@@ -163,7 +172,8 @@ void correlate_all(const RowWindows& windows, size_t count, const Complex* error
     correlate(windows, errors, count, windows.samples, 0, gradient);
 }
 
-// The last group steps back to stay in bounds. Fewer windows than a group are copied and padded.
+// Filters a group at a time. The last group steps back to stay in bounds. If there are fewer
+// windows than one group, they are copied and padded with zeros.
 void filter_all(const RowWindows& given, size_t count, const Complex* weights, Complex* outputs) {
     RowWindows windows = given;
     std::vector<Complex> padded;
@@ -200,22 +210,22 @@ float copy_centred(const Complex* from, const Complex* centre, Complex* to, size
     return energy;
 }
 
-float descend(const Complex* gradient, const Complex* direction, Descent by, Complex* weights,
-              Complex* trail, size_t size) {
+float descend(const Complex* gradient, const Complex* direction, Descent coefficients,
+              Complex* weights, Complex* trail, size_t size) {
     Vector overlaps = splat(0);
     size_t i = 0;
     for (; i + width() <= size; i += width()) {
-        const Vector move = splat(by.step) * load(direction + i), past = load(trail + i);
+        const Vector move = splat(coefficients.step) * load(direction + i), past = load(trail + i);
         overlaps = hn::MulAdd(past, load(gradient + i), overlaps);
-        const Vector onward = hn::MulAdd(splat(by.momentum), past, move);
+        const Vector onward = hn::MulAdd(splat(coefficients.momentum), past, move);
         store(load(weights + i) + onward, weights + i);
-        store(hn::MulAdd(splat(by.keep), past, move), trail + i);
+        store(hn::MulAdd(splat(coefficients.keep), past, move), trail + i);
     }
     float overlap = total(overlaps);
     for (; i < size; ++i) {
         overlap += (std::conj(trail[i]) * gradient[i]).real();
-        weights[i] += by.step * direction[i] + by.momentum * trail[i];
-        trail[i] = by.keep * trail[i] + by.step * direction[i];
+        weights[i] += coefficients.step * direction[i] + coefficients.momentum * trail[i];
+        trail[i] = coefficients.keep * trail[i] + coefficients.step * direction[i];
     }
     return overlap;
 }
@@ -233,14 +243,14 @@ HWY_EXPORT(correlate_all);
 HWY_EXPORT(copy_centred);
 HWY_EXPORT(descend);
 
-void filter_group(const RowWindows& windows, const Complex* weights, const Complex* ahead,
+void filter_group(const RowWindows& windows, const Complex* weights, const Complex* prefetch,
                   GroupValues& outputs) {
-    HWY_DYNAMIC_DISPATCH(filter_group)(windows, weights, ahead, outputs);
+    HWY_DYNAMIC_DISPATCH(filter_group)(windows, weights, prefetch, outputs);
 }
 
-void correlate_group(const RowWindows& windows, const GroupValues& errors, const Complex* ahead,
+void correlate_group(const RowWindows& windows, const GroupValues& errors, const Complex* prefetch,
                      Complex* gradient) {
-    HWY_DYNAMIC_DISPATCH(correlate_group)(windows, errors, ahead, gradient);
+    HWY_DYNAMIC_DISPATCH(correlate_group)(windows, errors, prefetch, gradient);
 }
 
 void filter_all(const RowWindows& windows, size_t count, const Complex* weights, Complex* outputs) {
@@ -256,9 +266,9 @@ float copy_centred(const Complex* from, const Complex* centre, Complex* to, size
     return HWY_DYNAMIC_DISPATCH(copy_centred)(from, centre, to, size);
 }
 
-float descend(const Complex* gradient, const Complex* direction, Descent by, Complex* weights,
-              Complex* trail, size_t size) {
-    return HWY_DYNAMIC_DISPATCH(descend)(gradient, direction, by, weights, trail, size);
+float descend(const Complex* gradient, const Complex* direction, Descent coefficients,
+              Complex* weights, Complex* trail, size_t size) {
+    return HWY_DYNAMIC_DISPATCH(descend)(gradient, direction, coefficients, weights, trail, size);
 }
 
 }  // namespace gr::jpdf

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Transposes separate streams, such as a GNU Radio block's input ports, into rows.
 #pragma once
 
 #include "math/types.h"

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Robust estimates of signal levels for the streaming receivers: the typical power, the DC offset,
+// and each input's power for diagonal loading.
 #pragma once
 
 #include "math/types.h"
@@ -9,10 +11,14 @@
 
 namespace gr::jpdf {
 
-constexpr float impulse_power = 8;  // times the usual
-constexpr float dc_evidence = 12;   // times the power that a mean has by chance
+// A row or window is an impulse if its power is above this multiple of the typical power.
+constexpr float impulse_power = 8;
+// A mean counts as a DC offset if its power is above this multiple of the power that the mean of
+// zero-mean samples has by chance.
+constexpr float dc_evidence = 12;
 
-// The upper quartile of the values that are positive and finite, or 0. It overwrites them.
+// The upper quartile of the values that are positive and finite, or 0 if there are none. It
+// overwrites `values`.
 template <typename Real>
 Real upper_quartile(std::vector<Real>& values) {
     const auto end = std::remove_if(values.begin(), values.end(), [](Real value) {
@@ -24,14 +30,20 @@ Real upper_quartile(std::vector<Real>& values) {
     return *quartile;
 }
 
-// Copies samples, with zero for each that is not finite or is too large to square.
+// Copies samples. A real or imaginary part that is not finite, or is too large to square and sum,
+// becomes zero.
 void copy_clean(const Complex* from, Complex* to, size_t count);
 
-// The mean of each antenna in finite rows, impulses apart. Zeros unless it is beyond doubt.
+// Each antenna's mean over finite rows shaped (count, antennas), leaving out impulses. Returns
+// zeros unless the mean is statistically significant.
 std::vector<Complex> find_dc_offset(const Complex* rows, size_t count, size_t antennas);
 
-// About the power of each input in one row, from the Gram matrix of `rows` rows. Small differences
-// between antennas are fading, and are evened out. Large ones are the front end's gain, and stay.
+// Each input's power per row, for scaling its diagonal loading. `gram` is shaped (size, size), and
+// is a sum over `rows` rows.
+//
+// Each power is moved towards the median by at most a factor of 2. Small differences between
+// antennas come from fading, and so are removed. Large differences come from the radio's gains, and
+// remain.
 void even_powers(const Complex* gram, size_t size, float rows, float* powers);
 
 }  // namespace gr::jpdf

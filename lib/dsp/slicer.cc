@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Recognises square QAM, which is sliced by rounding. Other constellations are searched in full.
+
 #include "dsp/slicer.h"
 
 #include <algorithm>
@@ -9,6 +11,7 @@
 namespace gr::jpdf {
 namespace {
 
+// The nearest level on one axis, from 0 to side - 1. NaN gives 0.
 int level_of(float coordinate, const Slicer::Grid& grid) {
     const auto side = static_cast<float>(grid.side);
     const float level = coordinate / grid.spacing + side / 2;
@@ -19,6 +22,7 @@ int cell_of(Complex symbol, const Slicer::Grid& grid) {
     return level_of(symbol.imag(), grid) * grid.side + level_of(symbol.real(), grid);
 }
 
+// Returns an empty grid unless each cell of a centred square grid has one point at its centre.
 Slicer::Grid find_grid(const std::vector<Complex>& points) {
     const size_t side = std::lround(std::sqrt(points.size()));
     float edge = 0;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Hard decisions, one symbol at a time. decisions-inl.h has the SIMD form.
 #pragma once
 
 #include "math/types.h"
@@ -18,11 +19,14 @@ public:
 
     const std::vector<Complex>& points() const { return points_; }
 
-    // A square grid centred on zero is sliced by rounding. `side` is 0 for any other shape.
+    // A square QAM constellation that is centred on zero can be sliced by rounding each axis.
     struct Grid {
+        // Levels per axis, or 0 if the constellation is not such a grid.
         int side = 0;
+        // The distance between neighbouring levels.
         float spacing = 0;
-        std::vector<int32_t> index;  // of the point in cell (imaginary level * side + real level)
+        // The index of the point in each cell, where cell = imaginary level * side + real level.
+        std::vector<int32_t> index;
     };
     const Grid& grid() const { return grid_; }
 

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The SIMD kernels of the polyphase resampler.
+
 #include "dsp/symbol_sampler.h"
 
 #include "dsp/interleave.h"
@@ -16,7 +18,7 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-// The complex sums of the lanes of `a` and of `b`, in the result's first two places.
+// Returns two complex numbers: the sum of those in `a`, and the sum of those in `b`.
 template <typename Tag>
 HWY_INLINE auto fold(Tag tag, hn::Vec<Tag> a, hn::Vec<Tag> b) {
     if constexpr (hn::MaxLanes(Tag()) == 4) {
@@ -28,7 +30,8 @@ HWY_INLINE auto fold(Tag tag, hn::Vec<Tag> a, hn::Vec<Tag> b) {
     }
 }
 
-// out[i] = sum over k of table[filters[i] + k] stream[firsts[i] + k], for an even `count`.
+// Filters with a different row of the filter bank for each output. `count` must be even.
+//   out[i] = sum over k of table[filters[i] + k] stream[firsts[i] + k]
 void interpolate(const Complex* stream, const Complex* table, size_t taps, const Tap* firsts,
                  const Tap* filters, size_t count, Complex* out) {
     for (size_t i = 0; i < count; i += 2) {
@@ -44,24 +47,25 @@ void interpolate(const Complex* stream, const Complex* table, size_t taps, const
     }
 }
 
-// The same for every row from `stream[0]` on, with one filter. It rounds `count` up to 32.
+// Filters with one real filter. `out` needs room for `count` rounded up to a multiple of 32.
+//   out[n] = sum over k of filter[k] stream[n + k]
 void filter_rows(const Complex* stream, const Complex* filter, size_t taps, size_t count,
                  Complex* out) {
-    constexpr size_t together = 4;
-    for (size_t n = 0; n < count; n += together * width()) {
-        Vector sums[together];
+    constexpr size_t vectors_per_pass = 4;
+    for (size_t n = 0; n < count; n += vectors_per_pass * width()) {
+        Vector sums[vectors_per_pass];
         for (Vector& sum : sums) sum = splat(0);
         for (size_t k = 0; k < taps; ++k) {
             const Vector tap = splat(filter[k].real());
-            for (size_t v = 0; v < together; ++v) {
+            for (size_t v = 0; v < vectors_per_pass; ++v) {
                 sums[v] = hn::MulAdd(tap, load(stream + n + v * width() + k), sums[v]);
             }
         }
-        for (size_t v = 0; v < together; ++v) store(sums[v], out + n + v * width());
+        for (size_t v = 0; v < vectors_per_pass; ++v) store(sums[v], out + n + v * width());
     }
 }
 
-// out[i] = rows[2 i], for `count` of them. It reads one row further.
+// Decimates by 2: out[i] = rows[2 i], for i < count. It may read as far as rows[2 count - 1].
 void take_even(const Complex* rows, size_t count, Complex* out) {
     const hn::ScalableTag<double> samples;
     size_t i = 0;
@@ -87,7 +91,7 @@ HWY_EXPORT(take_even);
 SymbolSampler::SymbolSampler(const float* table, size_t fractions, size_t taps, size_t phases)
     : fractions_(fractions),
       taps_(taps),
-      phases_(phases),
+      sampling_phases_(phases),
       stride_(round_up(taps, 8)),
       table_(fractions * stride_) {
     for (size_t p = 0; p < fractions; ++p) {
@@ -99,19 +103,22 @@ SymbolSampler::SymbolSampler(const float* table, size_t fractions, size_t taps, 
 
 void SymbolSampler::sample(const PaddedStreams& streams, double start, double period, size_t count,
                            Complex* out) const {
-    // Rows are counted from the start of the padding, so that truncation rounds down.
+    // `origin` is the row under the first tap, for the first instant. It is counted from the start
+    // of the padding, so that it is positive and truncation rounds it down. Adding half a step of
+    // the filter bank makes that truncation pick the nearest filter.
     const size_t middle = (taps_ - 1) / 2;
     const double origin =
         start + static_cast<double>(stride_ - middle) + 0.5 / static_cast<double>(fractions_);
     const auto latest = static_cast<double>(streams.length + stride_);
     const bool is_within = origin >= 0 && origin + static_cast<double>(count) * period <= latest;
-    if (is_within && (period == 1 || period == 2) && period >= static_cast<double>(phases_)) {
+    if (is_within && (period == 1 || period == 2) &&
+        period >= static_cast<double>(sampling_phases_)) {
         return sample_rows(streams, origin, static_cast<size_t>(period), count, out);
     }
     std::vector<Tap> firsts(round_up(count, 2)), filters(firsts.size());
     std::vector<Complex> samples(firsts.size());
-    for (size_t phase = 0; phase < phases_; ++phase) {
-        double symbol = static_cast<double>(phase) / static_cast<double>(phases_);
+    for (size_t sampling_phase = 0; sampling_phase < sampling_phases_; ++sampling_phase) {
+        double symbol = static_cast<double>(sampling_phase) / static_cast<double>(sampling_phases_);
         for (size_t i = 0; i < count; ++i, ++symbol) {
             const double row = std::clamp(origin + symbol * period, 0.0, latest);
             firsts[i] = static_cast<Tap>(row);
@@ -133,9 +140,9 @@ void SymbolSampler::resample(const Complex* rows, size_t length, size_t antennas
     const size_t size = 2 * streams.values.size();
 #pragma omp simd
     for (size_t i = 0; i < size; ++i) parts[i] = std::abs(parts[i]) <= FLT_MAX ? parts[i] : 0;
-    UnfilledVector sampled(phases_ * antennas * count);
+    UnfilledVector sampled(sampling_phases_ * antennas * count);
     sample(streams, start, period, count, sampled.data());
-    std::vector<const Complex*> columns(phases_ * antennas);
+    std::vector<const Complex*> columns(sampling_phases_ * antennas);
     for (size_t k = 0; k < columns.size(); ++k) columns[k] = sampled.data() + k * count;
     interleave(columns, count, out);
 }
@@ -153,12 +160,12 @@ void SymbolSampler::sample_rows(const PaddedStreams& streams, double origin, siz
         HWY_DYNAMIC_DISPATCH(filter_rows)
         (streams[stream] - stride_ + static_cast<size_t>(origin), &table_[filter_at(origin)], taps_,
          count * period, rows.data());
-        for (size_t phase = 0; phase < phases_; ++phase) {
-            Complex* to = out + (phase * streams.count + stream) * count;
+        for (size_t sampling_phase = 0; sampling_phase < sampling_phases_; ++sampling_phase) {
+            Complex* to = out + (sampling_phase * streams.count + stream) * count;
             if (period == 1) {
                 std::copy_n(rows.begin(), count, to);
             } else {
-                HWY_DYNAMIC_DISPATCH(take_even)(&rows[phase], count, to);
+                HWY_DYNAMIC_DISPATCH(take_even)(&rows[sampling_phase], count, to);
             }
         }
     }

@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The SIMD kernels over sliding windows. Here a "run" is a series of taps at consecutive lags of
+// one stream.
+
 #include "dsp/windows.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -12,28 +15,31 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-// The whole sums: the rows and columns of the taps that start a run. `sums` is working memory.
+// Fills the Gram matrix's row and column for each tap that starts a run, by full correlations.
+// `sums` is working memory.
 void fill_run_starts(const Windows& windows, const std::vector<char>& starts_run,
                      const std::vector<RowRange>& rows, Complex* sums, Complex* gram) {
     const auto [samples, taps, size] = windows;
-    // Those that start a run come last, so that the ones that are done can be left off the end.
+    // The taps that start a run are put last. The matrix is Hermitian, so once such a tap is done,
+    // it can be dropped from the end of the list.
     std::vector<size_t> order(size);
     std::vector<Tap> ordered(size);
     size_t others = 0, count = size;
     for (size_t k = 0; k < size; ++k) order[starts_run[k] ? --count : others++] = k;
     for (size_t k = 0; k < size; ++k) ordered[k] = taps[order[k]];
 
-    for (count = size; count > others; count -= std::min(most_references, count - others)) {
-        const size_t own = std::min(most_references, count - others);
-        std::fill_n(sums, most_references * count, 0);
+    for (count = size; count > others; count -= std::min(max_references, count - others)) {
+        const size_t reference_count = std::min(max_references, count - others);
+        std::fill_n(sums, max_references * count, 0);
         for (const auto& [start, stop] : rows) {
-            const Complex* references[most_references];
-            for (size_t r = 0; r < most_references; ++r)
-                references[r] = samples + ordered[count - 1 - std::min(r, own - 1)] + start;
+            const Complex* references[max_references];
+            for (size_t r = 0; r < max_references; ++r)
+                references[r] =
+                    samples + ordered[count - 1 - std::min(r, reference_count - 1)] + start;
             add_correlations(references, samples + start, ordered.data(), count, stop - start,
                              sums);
         }
-        for (size_t r = 0; r < own; ++r) {
+        for (size_t r = 0; r < reference_count; ++r) {
             const size_t i = order[count - 1 - r];
             for (size_t k = 0; k < count - r; ++k) {
                 gram[order[k] * size + i] = std::conj(sums[r * count + k]);
@@ -43,8 +49,11 @@ void fill_run_starts(const Windows& windows, const std::vector<char>& starts_run
     }
 }
 
-// Two taps that are each one lag after the taps before them have those taps' sum, but for the rows
-// at its ends. So only the rows and columns of the taps that start a run need whole sums.
+// If taps i and j are each one lag after the previous tap, their sum is that of the previous taps,
+// shifted by one row. For each range of rows:
+//   gram[i][j] = gram[i - 1][j - 1] + conj(x[i]) x[j] at row stop - 1
+//                                   - conj(x[i]) x[j] at row start - 1
+// So only the taps that start a run need full correlations.
 void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, Complex* gram) {
     const auto [samples, taps, size] = windows;
     std::vector<char> starts_run(size);
@@ -52,10 +61,11 @@ void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, Comple
         starts_run[k] = static_cast<char>(k == 0 || taps[k] != taps[k - 1] + 1);
     }
 
-    std::vector<Complex> sums(most_references * size);
+    std::vector<Complex> sums(max_references * size);
     fill_run_starts(windows, starts_run, rows, sums.data(), gram);
 
-    // For each range: the last row's window, which enters, then the one before it, which leaves.
+    // Two windows per range: that of row stop - 1, which is added, and that of row start - 1, which
+    // is subtracted.
     std::vector<Complex> ends(2 * rows.size() * size), factors(2 * rows.size());
     std::vector<Tap> end_taps;
     end_taps.reserve(factors.size());

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Statistics and filters over the sliding windows of an array of streams.
+// The parts of a least-squares fit over sliding windows: the Gram matrix, the cross-correlation
+// with a target, and the filter itself. The preamble search and the burst receiver use them.
 #pragma once
 
 #include "math/types.h"
@@ -9,18 +10,22 @@
 
 namespace gr::jpdf {
 
-// The window of row n is x[k] = samples[taps[k] + n]. It is never copied. NaN spreads.
+// A view of the input vectors of a space-time filter with `size` taps. The window of row n is
+//   x[k] = samples[taps[k] + n]
+// The windows are never copied. The functions below do not check for NaN, which spreads to their
+// results.
 struct Windows {
     const Complex* samples;
     const Tap* taps;
     size_t size;
 };
 
-using RowRange = std::pair<size_t, size_t>;  // start and stop
+// The rows from `first` up to, but not including, `second`.
+using RowRange = std::pair<size_t, size_t>;
 
 // gram[i][j] = sum over the rows of conj(x[i]) x[j]
 //
-// Taps at consecutive lags cost almost nothing.
+// A tap that is one lag after the previous tap in the list adds almost nothing to the cost.
 void fill_gram(const Windows& windows, const std::vector<RowRange>& rows, Complex* gram);
 
 // out[n] = sum over k of weights[k] x[k], for `length` rows from row 0.

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Vectors of complex samples that start on a cache line, for the SIMD kernels.
 #pragma once
 
 #include "math/types.h"
@@ -8,17 +9,20 @@
 
 namespace gr::jpdf {
 
-// Starts an array on a cache line. Vector loads that straddle two cost the filter a fifth more.
+// An allocator that starts each array on a cache line. SIMD loads that straddle two cache lines
+// make a filter a fifth slower.
 //
-// The C library's own aligned allocation passes by its caches, and takes several times as long.
+// It allocates one extra line and skips to the boundary, because the C library's own aligned
+// allocation bypasses malloc's caches and takes several times as long. The byte before the array
+// records how many bytes were skipped.
 template <typename T>
 struct CacheAligned {
     using value_type = T;
-    static constexpr size_t line = 64;
+    static constexpr size_t line_bytes = 64;
 
     T* allocate(size_t count) {
-        auto* block = static_cast<uint8_t*>(operator new(count * sizeof(T) + line));
-        const size_t skipped = line - reinterpret_cast<uintptr_t>(block) % line;
+        auto* block = static_cast<uint8_t*>(operator new(count * sizeof(T) + line_bytes));
+        const size_t skipped = line_bytes - reinterpret_cast<uintptr_t>(block) % line_bytes;
         block[skipped - 1] = static_cast<uint8_t>(skipped);
         return reinterpret_cast<T*>(block + skipped);
     }
@@ -30,7 +34,8 @@ struct CacheAligned {
     bool operator!=(CacheAligned /*other*/) const { return false; }
 };
 
-// Also leaves new entries as they are, for an array that is written before it is read.
+// A cache-aligned allocator that does not initialise new entries. It is for arrays that are written
+// before they are read.
 template <typename T>
 struct Unfilled : CacheAligned<T> {
     void construct(T* /*entry*/) {}

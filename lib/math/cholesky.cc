@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The SIMD kernels of the Cholesky factorisation and of its triangular solves.
+
 #include "math/cholesky.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -11,28 +13,32 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-constexpr float rounding = 3e-7F;  // of a column's energy, in single precision
+// Relative to an input's energy. A smaller pivot is only single-precision rounding error.
+constexpr float min_relative_pivot = 3e-7F;
 
+// The offset of each row of a matrix, so that `fir` can form linear combinations of the rows.
 std::vector<Tap> row_taps(size_t count, size_t stride) {
     std::vector<Tap> taps(count);
     for (size_t k = 0; k < count; ++k) taps[k] = static_cast<Tap>(k * stride);
     return taps;
 }
 
-// In place: row i of U is row i of the matrix, less the rows of U above it, over its pivot.
+// Replaces the upper triangle of A by U, one row at a time:
+//   pivot[i] = A[i][i] - sum over k < i of |U[k][i]|^2
+//   U[i][j]  = (A[i][j] - sum over k < i of conj(U[k][i]) U[k][j]) / sqrt(pivot[i])
 void factorise(Complex* upper, size_t stride, size_t size, float* pivots) {
     const std::vector<Tap> rows = row_taps(size, stride);
-    AlignedVector factors(size), explained(stride);
+    AlignedVector factors(size), predicted(stride);
     for (size_t i = 0; i < size; ++i) {
         Complex* row = upper + i * stride;
         const size_t first = i / width() * width();
         for (size_t k = 0; k < i; ++k) factors[k] = std::conj(upper[k * stride + i]);
-        fir(upper + first, rows.data(), factors.data(), i, stride - first, &explained[first]);
-        const float pivot = row[i].real() - explained[i].real();
-        const bool is_kept = pivot > rounding * row[i].real() && pivot > 1e-30F;
+        fir(upper + first, rows.data(), factors.data(), i, stride - first, &predicted[first]);
+        const float pivot = row[i].real() - predicted[i].real();
+        const bool is_kept = pivot > min_relative_pivot * row[i].real() && pivot > 1e-30F;
         const float inverse = is_kept ? 1 / std::sqrt(pivot) : 0;
         for (size_t j = first; j < stride; j += width()) {
-            const Vector rest = (load(row + j) - load(&explained[j])) * splat(inverse);
+            const Vector rest = (load(row + j) - load(&predicted[j])) * splat(inverse);
             store(is_kept ? rest : splat(0), row + j);
         }
         pivots[i] = is_kept ? pivot : 0;
@@ -40,8 +46,10 @@ void factorise(Complex* upper, size_t stride, size_t size, float* pivots) {
     }
 }
 
+// Solves U^T conj(U) x = values in place, which is the conjugate of the normal equations. In that
+// form the forward and the back substitution both run along the rows of U.
 void substitute(const Complex* upper, size_t stride, size_t size, Complex* values) {
-    for (size_t i = 0; i < size; ++i) {  // forward, on the conjugates
+    for (size_t i = 0; i < size; ++i) {
         const Complex* row = upper + i * stride;
         values[i] *= row[i].real();
         add_scaled(-values[i], row + i + 1, values + i + 1, size - i - 1);
@@ -52,10 +60,13 @@ void substitute(const Complex* upper, size_t stride, size_t size, Complex* value
     }
 }
 
-// In place, on `size` streams that lie `length` apart. With `is_triangular`, stream i ends at i.
+// Forward substitution, in place, on `size` streams that are `length` samples apart:
+//   stream[i] = (stream[i] - sum over k < i of U[k][i] stream[k]) / U[i][i]
+// `is_triangular` says that stream i is zero after sample i, which saves half of the work.
 void whiten_in_place(const Complex* upper, size_t stride, size_t size, size_t length,
                      bool is_triangular, Complex* streams) {
-    constexpr size_t tile = 128;  // keeps the streams' pieces in the first cache
+    // Samples per stream that are processed together, so that they stay in the L1 cache.
+    constexpr size_t tile = 128;
     const std::vector<Tap> rows = row_taps(size, length);
     std::vector<Complex> factors(size);
     Complex piece[tile];
@@ -90,7 +101,7 @@ Cholesky::Cholesky(const Complex* gram, size_t stride, const float* loading, siz
     }
     HWY_DYNAMIC_DISPATCH(factorise)(upper_.data(), stride_, size, pivots_.data());
     for (size_t i = 0; i < size; ++i) {
-        if (pivots_[i] > loading[i]) freedom_ += 1 - loading[i] / pivots_[i];
+        if (pivots_[i] > loading[i]) degrees_of_freedom_ += 1 - loading[i] / pivots_[i];
     }
 }
 
@@ -109,6 +120,7 @@ void Cholesky::whiten(const Complex* streams, size_t length, Complex* white) con
 }
 
 void Cholesky::inverse_diagonal(float* variances) const {
+    // Whitening the identity gives U^-T. The squared norms of its columns are the diagonal sought.
     AlignedVector inverse(size_ * stride_);
     for (size_t i = 0; i < size_; ++i) inverse[i * stride_ + i] = 1;
     HWY_DYNAMIC_DISPATCH(whiten_in_place)

@@ -1,5 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Vector arithmetic on interleaved complex floats. Compiled once per Highway target.
+// SIMD arithmetic on interleaved complex floats: re, im, re, im, and so on.
+//
+// The kernels use the Highway SIMD library, which compiles a source file once per instruction set,
+// or "target", and picks the best at run time. A header named *-inl.h is included once per target,
+// which is why its include guard toggles. In this folder and in the kernels, `Vector` is one SIMD
+// register, and a "lane" is one float in it.
 
 #if defined(JPDF_COMPLEX_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef JPDF_COMPLEX_INL_H
@@ -19,7 +24,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 using Floats = hn::ScalableTag<float>;
 using Vector = hn::Vec<Floats>;
 
-// Complex numbers in a vector.
+// The number of interleaved complex numbers in one vector.
 HWY_INLINE size_t width() { return hn::Lanes(Floats()) / 2; }
 
 HWY_INLINE Vector load(const Complex* from) {
@@ -30,7 +35,7 @@ HWY_INLINE void store(Vector value, Complex* to) {
     hn::StoreU(value, Floats(), reinterpret_cast<float*>(to));
 }
 
-// Stops GCC from loading a vector again for each use.
+// Keeps a loaded vector in a register. Otherwise GCC loads it from memory again for each use.
 HWY_INLINE Vector in_register(Vector value) {
 #if HWY_ARCH_X86 && HWY_TARGET != HWY_EMU128
     asm("" : "+v"(value.raw));
@@ -38,6 +43,8 @@ HWY_INLINE Vector in_register(Vector value) {
     return value;
 }
 
+// `splat` copies a value to every lane, `swap_parts` exchanges the real and imaginary parts, and
+// `total` is the sum of all lanes.
 HWY_INLINE Vector splat(float value) { return hn::Set(Floats(), value); }
 HWY_INLINE Vector swap_parts(Vector z) { return hn::Reverse2(Floats(), z); }
 HWY_INLINE Vector conjugate(Vector z) { return hn::OddEven(hn::Neg(z), z); }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The eigendecomposition of a spatial covariance matrix, which gives an array's eigenbeams.
 #pragma once
 
 #include "math/types.h"
@@ -7,24 +8,31 @@
 
 namespace gr::jpdf {
 
+// A beam is a weighted sum of the antennas. Eigenbeams have uncorrelated outputs.
 struct Beams {
-    std::vector<double> powers;    // falling
-    std::vector<Complex> weights;  // (beams, antennas), each scaled to give unit power
+    // The eigenvalues, in descending order.
+    std::vector<double> powers;
+    // Shaped (beams, antennas). Each row is an eigenvector, scaled to give unit output power.
+    std::vector<Complex> weights;
 };
 
-// Finds the beams of a spatial covariance, the mean of conj(x[i]) x[j]: its eigenvectors.
+// Finds the eigenbeams of a spatial covariance, which is the mean of conj(x[i]) x[j].
 //
-// On a few antennas, Jacobi's rotations are faster than LAPACK: `jpdf bench kernels`.
+// Small arrays use Jacobi rotations, which `jpdf bench kernels` shows to be faster there than
+// LAPACK. Larger arrays use LAPACK's zheevd. The caller supplies that function, so that this
+// library does not need to link to LAPACK.
 class Eigensolver {
 public:
-    using Exact = std::complex<double>;
-    using Zheevd = void (*)(const char* job, const char* triangle, int* size, Exact* matrix,
-                            int* stride, double* values, Exact* work, int* work_size, double* reals,
-                            int* reals_size, int* integers, int* integers_size, int* info);
+    using ComplexDouble = std::complex<double>;
+    using Zheevd = void (*)(const char* job, const char* triangle, int* size, ComplexDouble* matrix,
+                            int* stride, double* values, ComplexDouble* work, int* work_size,
+                            double* reals, int* reals_size, int* integers, int* integers_size,
+                            int* info);
 
     explicit Eigensolver(Zheevd zheevd) : zheevd_(zheevd) {}
 
-    // An entry that is not finite counts as zero. No power is below what single precision resolves.
+    // `covariance` is shaped (size, size). An entry that is not finite counts as zero. Eigenvalues
+    // are raised to the smallest value that single precision can resolve.
     Beams beams(const Complex* covariance, size_t size) const;
 
 private:

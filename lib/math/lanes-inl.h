@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Complex numbers, one to a lane, with the parts in separate vectors. Compiled once per target.
+// SIMD arithmetic on complex numbers in split form: one number per lane, with the real and the
+// imaginary parts in separate vectors. Compiled once per Highway target (see complex-inl.h).
+//
+// This form suits kernels that do the same work on many symbols or subcarriers.
 
 #if defined(JPDF_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef JPDF_LANES_INL_H
@@ -17,8 +20,10 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 
+// The number of floats in one vector.
 constexpr size_t lanes = hn::MaxLanes(Floats());
 
+// `lanes` complex numbers.
 struct Pack {
     Vector real;
     Vector imag;
@@ -65,7 +70,9 @@ HWY_INLINE Pack select(hn::Mask<Floats> condition, const Pack& yes, const Pack& 
             hn::IfThenElse(condition, yes.imag, no.imag)};
 }
 
-// Stores the sum of each `run` lanes in a row, in whole vectors.
+// Treats `vectors` as one array of floats, and stores the sum of each `run` consecutive values.
+// `run` is a power of two. Whole vectors are written, so `sums` needs room up to a multiple of
+// `lanes`.
 template <size_t run, size_t count>
 HWY_INLINE void store_sums(const Vector (&vectors)[count], float* sums) {
     if constexpr (run == 1) {
@@ -81,7 +88,7 @@ HWY_INLINE void store_sums(const Vector (&vectors)[count], float* sums) {
     }
 }
 
-// Of `count` values, a multiple of eight.
+// The sum of `count` values, where `count` is a multiple of eight.
 HWY_INLINE float sum_of_eights(const float* values, size_t count) {
     const hn::CappedTag<float, 8> tag;
     auto sum = hn::Zero(tag);
@@ -89,7 +96,9 @@ HWY_INLINE float sum_of_eights(const float* values, size_t count) {
     return hn::GetLane(hn::SumOfLanes(tag, sum));
 }
 
-// Gives whole vectors of an array whose last one may be partial, by a copy of that one.
+// Lets a SIMD loop run over an array whose length is not a multiple of `lanes`. `at(n)` points into
+// the array itself, except for the last, partial vector, where it points to a zero-padded copy.
+// After writing through `at`, call `write_back`.
 template <typename Value>
 class Tail {
 public:
@@ -105,7 +114,7 @@ private:
     std::remove_const_t<Value> copy_[lanes] = {};
 };
 
-// Working memory.
+// An aligned, uninitialised array of packs, for a kernel's intermediate results.
 class Packs {
 public:
     explicit Packs(size_t count) : parts_(hwy::AllocateAligned<float>(2 * lanes * (count + 1))) {
@@ -121,7 +130,7 @@ public:
         store(z.imag, &parts_[2 * lanes * i + lanes]);
     }
 
-    // Takes `count` packs that lie `stride` apart.
+    // Loads `count` packs, whose first samples are `stride` apart.
     HWY_INLINE void fill(const Complex* from, size_t count, size_t stride) {
         for (size_t i = 0; i < count; ++i) set(i, load_pack(from + i * stride));
     }

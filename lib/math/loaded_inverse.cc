@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A blocked L D U factorisation without pivoting, and its triangular solves. The matrix is
+// factorised from left to right, in panels of `lanes` columns.
+
 #include "math/loaded_inverse.h"
 
 #include <algorithm>
@@ -19,7 +22,10 @@ namespace gr::jpdf::HWY_NAMESPACE {
 
 using Factors = LoadedInverse::Factors;
 
-// x[i] = (x[i] - sum of LD[i][k] * x[k] over k < min(i, columns)) / pivot i, where there is one yet
+// Updates a panel x with the first `columns` columns, which are already factorised:
+//   x[i] = x[i] - sum over k < min(i, columns) of (L D)[i][k] x[k]
+// Rows i < columns belong to U, and are also divided by their pivots. Four rows are updated
+// together.
 void substitute(const Factors& f, size_t columns, Packs& x) {
     for (size_t i = 0; i < f.rows; i += 4) {
         const Complex* row = &f.values[i * f.stride];
@@ -46,11 +52,12 @@ void substitute(const Factors& f, size_t columns, Packs& x) {
     }
 }
 
-// Plain elimination within the `lanes` columns from `first`.
+// Gaussian elimination within the panel that starts at column `first`.
 void factor_panel(Factors& f, size_t first) {
     for (size_t k = first; k < std::min(first + lanes, f.rows); ++k) {
         Complex* pivot_row = &f.values[k * f.stride];
-        const std::complex<double> pivot = pivot_row[k];  // its square may not fit a float
+        // In double precision, because the pivot's square may overflow a float.
+        const std::complex<double> pivot = pivot_row[k];
         f.inverse_pivots[k] = static_cast<Complex>(std::conj(pivot) / std::norm(pivot));
         std::array<Complex, lanes> rest{};
         for (size_t j = k + 1; j < first + lanes; ++j) {
@@ -75,6 +82,7 @@ void factor(Factors& f) {
         for (size_t i = 0; i < f.rows; ++i) store(panel[i], &f.values[i * f.stride + first]);
         factor_panel(f, first);
     }
+    // The lower triangle holds L D so far. Divide it by the pivots, and store the transpose.
     for (size_t i = 0; i < f.rows; ++i) {
         Complex* row = &f.values[i * f.stride];
         for (size_t k = 0; k < i; ++k) row[k] *= f.inverse_pivots[k];
@@ -82,12 +90,14 @@ void factor(Factors& f) {
     }
 }
 
-// Takes x[k] times row k from the entries after it, or before it, for each k in turn. Only within
-// a vector must one entry wait for another.
+// Solves a triangular system with a unit diagonal, in place. For each k in turn:
+//   x[i] -= x[k] rows[k][i],   for i > k if `forwards`, and otherwise for i < k
+// The entries within one vector depend on each other, and are solved first, in a register. All the
+// other entries are then updated a whole vector at a time.
 template <bool forwards>
-HWY_INLINE void sweep(const Factors& f, const Complex* rows, Complex* x) {
+HWY_INLINE void solve_triangular(const Factors& f, const Complex* rows, Complex* x) {
     constexpr size_t block = lanes / 2;
-    const hn::RebindToSigned<Floats> places;
+    const hn::RebindToSigned<Floats> lane_indices;
     for (size_t done = 0; done < f.rows; done += block) {
         const size_t first = forwards ? done : f.rows - block - done;
         const Complex* corner = rows + first * f.stride;
@@ -98,7 +108,7 @@ HWY_INLINE void sweep(const Factors& f, const Complex* rows, Complex* x) {
             const auto part = [&](size_t at) HWY_ATTR {
                 return hn::TableLookupLanes(
                     solved,
-                    hn::IndicesFromVec(Floats(), hn::Set(places, static_cast<int32_t>(at))));
+                    hn::IndicesFromVec(Floats(), hn::Set(lane_indices, static_cast<int32_t>(at))));
             };
             real[k] = part(2 * k), imag[k] = part(2 * k + 1);
             const Vector whole = load(corner + k * f.stride + first);
@@ -121,7 +131,7 @@ HWY_INLINE void sweep(const Factors& f, const Complex* rows, Complex* x) {
     }
 }
 
-// The adjoint is the transpose between two conjugations.
+// result = U^-1 D^-1 L^-1 vector. For the adjoint, A^-H v = conj(A^-T conj(v)).
 void solve(const Factors& f, size_t size, const Complex* vector, bool adjoint, Complex* result) {
     thread_local AlignedVector scratch;
     scratch.assign(f.stride, 0);
@@ -129,10 +139,10 @@ void solve(const Factors& f, size_t size, const Complex* vector, bool adjoint, C
     const float sign = adjoint ? -1 : 1;
     const Complex* rows = adjoint ? f.values.data() : f.transposed.data();
     for (size_t i = 0; i < size; ++i) x[i] = {vector[i].real(), sign * vector[i].imag()};
-    sweep<true>(f, rows, x);
+    solve_triangular<true>(f, rows, x);
     for (size_t i = 0; i < size; i += lanes)
         store(times(load_pack(x + i), load_pack(&f.inverse_pivots[i])), x + i);
-    sweep<false>(f, rows, x);
+    solve_triangular<false>(f, rows, x);
     for (size_t i = 0; i < size; ++i) result[i] = {x[i].real(), sign * x[i].imag()};
 }
 
@@ -150,7 +160,7 @@ HWY_EXPORT(solve);
 LoadedInverse::LoadedInverse(const Complex* gram, const float* loading, size_t size)
     : loading_(loading, loading + size) {
     if (size == 0) throw std::invalid_argument("the matrix is empty");
-    // The odd half keeps a column's entries out of each other's cache sets.
+    // The stride is an odd multiple of 8, so that a column's entries fall in different cache sets.
     const size_t rows = round_up(size, 8), stride = round_up(size, 16) + 8;
     factors_ = {rows, stride, AlignedVector(rows * stride), UnfilledVector(rows * stride),
                 AlignedVector(stride)};

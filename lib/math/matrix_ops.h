@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The vector arithmetic of the adaptive filters, on the best instruction set that the machine has.
+// Level-1 and level-2 linear algebra for the adaptive filters. Each function runs on the best
+// instruction set that the processor has, and can be called from ordinary, non-SIMD code.
 #pragma once
 
 #include "math/types.h"
@@ -10,7 +11,8 @@ namespace gr::jpdf::adaptive {
 
 using Vector = std::vector<Complex>;
 
-// Rows of one length, anywhere in an array. They may overlap.
+// A view of `count` matrix rows of equal length. Row k begins at base + starts[k]. The rows may
+// overlap, as the rows of a Hankel matrix of samples do.
 struct Rows {
     const Complex* base;
     const size_t* starts;
@@ -41,6 +43,7 @@ inline void conjugate(Vector& x) {
     for (Complex& value : x) value = std::conj(value);
 }
 
+// A dense matrix of `count` rows and `length` columns, initially zero.
 class Matrix {
 public:
     Matrix(size_t count, size_t length) : values_(count * length), length_(length) {
@@ -52,6 +55,7 @@ public:
     Rows rows() const { return {values_.data(), starts_.data(), starts_.size(), length_}; }
     void scale(Complex factor) { multiply(factor, values_.data(), values_.size()); }
 
+    // Sets the matrix to `value` times the identity.
     void set_diagonal(float value) {
         clear(values_);
         for (size_t k = 0; k < starts_.size() && k < length_; ++k) (*this)[k][k] = value;

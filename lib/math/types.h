@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The sample type and a few helpers that every kernel shares.
 #pragma once
 
 #include <cmath>
@@ -11,7 +12,9 @@ namespace gr::jpdf {
 using Complex = std::complex<float>;
 using std::size_t;
 
-// Where a filter reads, as an offset into an array of streams: stream * length + lag.
+// The position of a filter tap, as an offset into streams that are stored end to end:
+//   tap = stream * length + lag
+// A list of taps can therefore describe any space-time filter.
 using Tap = int64_t;
 
 inline size_t round_up(size_t count, size_t multiple) {

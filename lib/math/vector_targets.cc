@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Queries and overrides Highway's run-time choice of instruction set.
+
 #include "math/vector_targets.h"
 
 #include <hwy/highway.h>

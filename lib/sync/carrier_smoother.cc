@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The SIMD kernels of the burst receiver's PLL and of its Kalman smoother.
+
 #include "sync/carrier_smoother.h"
 
 #include "math/aligned.h"
@@ -18,22 +20,30 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::jpdf::HWY_NAMESPACE {
 namespace {
 
-constexpr size_t group = 8;     // symbols for each update of a loop, and each step of the smoother
-constexpr size_t stretch = 32;  // symbols over which a slip shows in the errors
+// Symbols per update of the PLL, and per step of the smoother.
+constexpr size_t symbols_per_group = 8;
+// Symbols per block of `LoopErrors::worst`: short enough for a cycle slip to stand out.
+constexpr size_t slip_block_length = 32;
 constexpr float two_pi = 6.2831853F;
 
-// The arrays have room for a vector past their end.
+// Runs a second-order decision-directed PLL. For each group, with y the derotated outputs and d the
+// decisions or known symbols:
+//   error      = mean(Im(y conj(d))) / (2 pi energy)
+//   frequency += 0.4 gain^2 error / symbols_per_group
+//   phase     += gain error + frequency symbols_per_group
+// Each array needs room for one vector past its end.
 CarrierSmoother::LoopErrors run_loop(const Slicer& slicer, float energy, const Complex* outputs,
                                      const Complex* known, size_t count, Carrier start,
-                                     float settled, float bandwidth, float* phases) {
-    constexpr float size = group;
-    const float steady_gain = 8.F / 3 * bandwidth * size;  // for a damping of 0.707
+                                     float prior_symbols, float bandwidth, float* phases) {
+    constexpr float size = symbols_per_group;
+    // The proportional gain for this noise bandwidth, at a damping factor of 0.707.
+    const float steady_gain = 8.F / 3 * bandwidth * size;
     double phase = start.phase;
     float frequency = start.frequency;
     Vector cost = splat(0);
     float sum = 0, worst = 0;
-    for (size_t first = 0; first < count; first += group) {
-        const size_t stop = std::min(first + group, count);
+    for (size_t first = 0; first < count; first += symbols_per_group) {
+        const size_t stop = std::min(first + symbols_per_group, count);
         Vector error = splat(0);
         for (size_t n = first; n < stop; n += lanes) {
             const Vector cycles = hn::MulAdd(hn::Iota(Floats(), static_cast<float>(n - first)),
@@ -43,70 +53,85 @@ CarrierSmoother::LoopErrors run_loop(const Slicer& slicer, float energy, const C
             const Pack given = load_pack(known + n);
             const Pack point = select(given.real == given.real, given, slice(slicer, symbol).point);
             const Vector distance = norm(minus(symbol, point));
-            const auto is_own = hn::FirstN(Floats(), stop - n);
-            cost = cost + hn::IfThenElseZero(is_own, hn::Min(distance, splat(2 * energy)));
-            // An output far from every point is interference, and would throw the loop.
-            const auto is_used = hn::And(is_own, distance < splat(4 * energy));
+            const auto is_in_group = hn::FirstN(Floats(), stop - n);
+            cost = cost + hn::IfThenElseZero(is_in_group, hn::Min(distance, splat(2 * energy)));
+            // An output far from every point is interference, and would disturb the loop.
+            const auto is_used = hn::And(is_in_group, distance < splat(4 * energy));
             error = error + hn::IfThenElseZero(is_used,
                                                symbol.imag * point.real - symbol.real * point.imag);
         }
-        // At first, the gains are those of a straight line fitted to all that has been seen.
-        const float gain =
-            std::max(steady_gain, 4 * size / (settled + static_cast<float>(first) + 4 * size));
+        // The gain starts high and falls, as that of a least-squares line through all the symbols
+        // so far would, until it reaches the steady gain.
+        const float gain = std::max(
+            steady_gain, 4 * size / (prior_symbols + static_cast<float>(first) + 4 * size));
         const float correction = total(error) * (gain / (two_pi * energy * size));
         frequency += correction * (0.4F * gain / size);
         phase += correction + frequency * size;
-        if (stop % stretch != 0 && stop < count) continue;
+        if (stop % slip_block_length != 0 && stop < count) continue;
         const float recent = total(std::exchange(cost, splat(0)));
         sum += recent;
         worst = std::max(worst, recent);
     }
-    return {sum / static_cast<float>(count), worst / stretch};
+    return {sum / static_cast<float>(count), worst / slip_block_length};
 }
 
+// The carrier phase at the middle of one group, and the variance of that measurement.
 struct Measurement {
     double phase;
     double variance;
 };
 
+// Measures each group's phase from its outputs y and remodulated decisions d:
+//   phase    = mean(phases) + sum(Im(y conj(d))) / sum(|d|^2) / (2 pi)
+//   variance = noise power / (2 sum(|d|^2)) / (2 pi)^2
+// `count` must be more than one group.
 std::vector<Measurement> measure(const Complex* outputs, const Complex* remodulated, size_t count,
                                  const float* phases) {
-    const size_t padded = round_up(count, 2 * group);
+    const size_t padded = round_up(count, 2 * symbols_per_group);
     std::vector<float> terms(4 * padded);
-    float *turns = terms.data(), *energies = turns + padded, *errors = energies + padded,
-          *angles = errors + padded;
+    float *cross_products = terms.data(), *energies = cross_products + padded,
+          *errors = energies + padded, *angles = errors + padded;
     Tail output_at(outputs, count), decision_at(remodulated, count);
     for (size_t n = 0; n < count; n += lanes) {
         const Pack output = load_pack(output_at.at(n)), decision = load_pack(decision_at.at(n));
-        store(output.imag * decision.real - output.real * decision.imag, turns + n);
+        store(output.imag * decision.real - output.real * decision.imag, cross_products + n);
         store(norm(decision), energies + n);
         store(norm(minus(output, decision)), errors + n);
     }
+    // Extrapolate the phases to fill the last group.
     std::copy_n(phases, count, angles);
-    const float slope = (phases[count - 1] - phases[count - 1 - group]) / group;
+    const float slope =
+        (phases[count - 1] - phases[count - 1 - symbols_per_group]) / symbols_per_group;
     for (size_t n = count; n < padded; ++n) angles[n] = angles[n - 1] + slope;
 
-    std::vector<Measurement> groups((count + group - 1) / group);
-    std::vector<float> scatters(groups.size());
+    std::vector<Measurement> groups((count + symbols_per_group - 1) / symbols_per_group);
+    std::vector<float> group_errors(groups.size());
     for (size_t g = 0; g < groups.size(); ++g)
-        scatters[g] = sum_of_eights(errors + g * group, group) / group;
-    // The median is the usual noise. A group far above it holds interference.
-    std::vector<float> sorted = scatters;
+        group_errors[g] =
+            sum_of_eights(errors + g * symbols_per_group, symbols_per_group) / symbols_per_group;
+    // The median group gives the typical noise power. A group whose error is far above that holds
+    // interference, and is given a larger variance.
+    std::vector<float> sorted = group_errors;
     const auto middle = sorted.begin() + static_cast<std::ptrdiff_t>(sorted.size() / 2);
     std::nth_element(sorted.begin(), middle, sorted.end());
-    const float usual = 1.1F * *middle;
+    const float typical_noise = 1.1F * *middle;
     for (size_t g = 0; g < groups.size(); ++g) {
-        const float per_energy = 1 / (sum_of_eights(energies + g * group, group) + 1e-12F);
-        const float turn =
-            std::clamp(sum_of_eights(turns + g * group, group) * per_energy, -1.F, 1.F);
+        const float per_energy =
+            1 / (sum_of_eights(energies + g * symbols_per_group, symbols_per_group) + 1e-12F);
+        const float phase_error = std::clamp(
+            sum_of_eights(cross_products + g * symbols_per_group, symbols_per_group) * per_energy,
+            -1.F, 1.F);
         groups[g] = {
-            sum_of_eights(angles + g * group, group) / group + turn * (1 / two_pi),
-            std::max(usual, scatters[g] / 2) * per_energy * (0.5F / two_pi / two_pi) + 1e-12};
+            sum_of_eights(angles + g * symbols_per_group, symbols_per_group) / symbols_per_group +
+                phase_error * (1 / two_pi),
+            std::max(typical_noise, group_errors[g] / 2) * per_energy * (0.5F / two_pi / two_pi) +
+                1e-12};
     }
     return groups;
 }
 
-// A Kalman filter on the phase and its advance in a group. `Real` is a double, or a vector of them.
+// A Kalman filter on the phase and on its advance per group. `Real` is a double, or a SIMD vector
+// of doubles.
 template <typename Real>
 struct PhaseFilter {
     Real phase, advance;
@@ -136,12 +161,17 @@ struct PhaseFilter {
     }
 };
 
-PhaseNoise for_a_group(const PhaseNoise& model) {
-    return {model[0] * group, model[1] * group * group * group};
+// Converts a model from steps of one symbol to steps of one group.
+PhaseNoise per_group(const PhaseNoise& model) {
+    return {model[0] * symbols_per_group,
+            model[1] * symbols_per_group * symbols_per_group * symbols_per_group};
 }
 
-// One model to a lane.
-size_t likeliest(const std::vector<Measurement>& groups, const std::vector<PhaseNoise>& models) {
+// Returns the index of the maximum-likelihood model. It runs one Kalman filter per model, each in
+// its own lane. With e the innovations and S their variances, it minimises
+//   cost = sum over the groups of e^2 / S + log(S / measurement variance)
+size_t most_likely_model(const std::vector<Measurement>& groups,
+                         const std::vector<PhaseNoise>& models) {
     const hn::ScalableTag<double> tag;
     constexpr size_t together = hn::MaxLanes(tag);
     const auto zero = hn::Zero(tag), one = hn::Set(tag, 1);
@@ -149,7 +179,7 @@ size_t likeliest(const std::vector<Measurement>& groups, const std::vector<Phase
     for (size_t first = 0; first < models.size(); first += together) {
         double phase_noises[together], advance_noises[together], values[together];
         for (size_t lane = 0; lane < together; ++lane) {
-            const PhaseNoise model = for_a_group(models[std::min(first + lane, models.size() - 1)]);
+            const PhaseNoise model = per_group(models[std::min(first + lane, models.size() - 1)]);
             phase_noises[lane] = model[0];
             advance_noises[lane] = model[1];
         }
@@ -162,7 +192,8 @@ size_t likeliest(const std::vector<Measurement>& groups, const std::vector<Phase
             filter.predict(hn::LoadU(tag, phase_noises), hn::LoadU(tag, advance_noises));
             squares = hn::MulAdd(step.error * step.error, step.precision, squares);
             product = product * step.precision * variance;
-            if (g % 32 < 31 && g + 1 < groups.size()) continue;  // one logarithm serves many groups
+            // Logarithms are slow, so one is taken of the product over 32 groups.
+            if (g % 32 < 31 && g + 1 < groups.size()) continue;
             hn::StoreU(std::exchange(product, one), tag, values);
             for (size_t lane = 0; lane < together; ++lane)
                 costs[first + lane] -= std::log(values[lane]);
@@ -172,7 +203,8 @@ size_t likeliest(const std::vector<Measurement>& groups, const std::vector<Phase
     return std::min_element(costs.data(), costs.data() + models.size()) - costs.data();
 }
 
-// The Bryson-Frazier form of the smoother, which inverts no matrix.
+// The fixed-interval Kalman smoother in its Bryson-Frazier form, which inverts no matrix. Returns
+// the smoothed phase at the middle of each group.
 std::vector<double> smoothed(const std::vector<Measurement>& groups, const PhaseNoise& noise) {
     using Filter = PhaseFilter<double>;
     std::vector<Filter> predictions(groups.size());
@@ -200,13 +232,16 @@ void smooth_phases(const Complex* outputs, const Complex* remodulated, size_t co
                    const std::vector<PhaseNoise>& models, float* phases) {
     const std::vector<Measurement> groups = measure(outputs, remodulated, count, phases);
     const std::vector<double> centres =
-        smoothed(groups, for_a_group(models[likeliest(groups, models)]));
+        smoothed(groups, per_group(models[most_likely_model(groups, models)]));
+    // Interpolate linearly between the groups' middles, and extrapolate at both ends.
     for (size_t g = 0, n = 0; g + 1 < centres.size(); ++g) {
-        const auto slope = static_cast<float>(centres[g + 1] - centres[g]) / group;
+        const auto slope = static_cast<float>(centres[g + 1] - centres[g]) / symbols_per_group;
         const auto centre = static_cast<float>(centres[g]);
-        const size_t stop = g + 2 == centres.size() ? count : (g + 1) * group + group / 2;
-        float place = static_cast<float>(n) - static_cast<float>(g * group) - (group - 1) / 2.F;
-        for (; n < stop; ++n, ++place) phases[n] = centre + slope * place;
+        const size_t stop =
+            g + 2 == centres.size() ? count : (g + 1) * symbols_per_group + symbols_per_group / 2;
+        float from_centre = static_cast<float>(n) - static_cast<float>(g * symbols_per_group) -
+                            (symbols_per_group - 1) / 2.F;
+        for (; n < stop; ++n, ++from_centre) phases[n] = centre + slope * from_centre;
     }
 }
 
@@ -231,21 +266,22 @@ CarrierSmoother::CarrierSmoother(std::vector<Complex> points, std::vector<float>
 }
 
 void CarrierSmoother::track(const Complex* outputs, const Complex* known, size_t count,
-                            Carrier start, float settled, float* phases) const {
+                            Carrier start, float prior_symbols, float* phases) const {
     const size_t padded = count + 16;
     UnfilledVector inputs(2 * padded);
     std::fill_n(std::copy_n(outputs, count, inputs.data()), padded - count, 0);
     std::fill_n(std::copy_n(known, count, &inputs[padded]), padded - count, 0);
     std::vector<float> tried(padded);
     std::fill_n(phases, count, start.phase);
-    float least = std::numeric_limits<float>::infinity();
+    float lowest_error = std::numeric_limits<float>::infinity();
     for (const float bandwidth : bandwidths_) {
         const LoopErrors errors =
             HWY_DYNAMIC_DISPATCH(run_loop)(slicer_, energy_, inputs.data(), &inputs[padded], count,
-                                           start, settled, bandwidth, tried.data());
-        if (!(errors.mean < least)) continue;
-        least = errors.mean;
+                                           start, prior_symbols, bandwidth, tried.data());
+        if (!(errors.mean < lowest_error)) continue;
+        lowest_error = errors.mean;
         std::copy_n(tried.data(), count, phases);
+        // Stop once a loop is good, and has no block that is bad enough to suggest a cycle slip.
         if (errors.mean < good_error_ && errors.worst < 2 * errors.mean + good_error_ / 10) break;
     }
 }
@@ -256,8 +292,9 @@ void CarrierSmoother::smooth(const Complex* outputs, const Complex* remodulated,
     HWY_DYNAMIC_DISPATCH(smooth_phases)(outputs, remodulated, count, models_, phases);
 }
 
-// Of three advances in a row, a step lifts only the middle one, and a change of frequency leaves
-// that between the others.
+// Compares the phase advances over three consecutive intervals of `scale` symbols. A phase step
+// makes the middle advance stand out from both of the others. After a change of frequency, the
+// middle advance lies between the others.
 float largest_jump(const float* phases, size_t count, size_t scale) {
     float largest = 0;
     for (size_t n = 0; n + 3 * scale < count; n += scale / 3 + 1) {

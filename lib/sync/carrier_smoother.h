@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The carrier's phase through a whole burst. Phases are in cycles.
+// Carrier recovery for the burst receiver, in two stages. A decision-directed PLL gives a first
+// phase for each symbol. A Kalman smoother then refines those phases, using the symbols on both
+// sides of each. All phases here are in cycles.
 #pragma once
 
 #include "dsp/slicer.h"
@@ -10,33 +12,40 @@ namespace gr::jpdf {
 
 struct Carrier {
     float phase;
-    float frequency;  // cycles a symbol
+    // In cycles per symbol.
+    float frequency;
 };
 
-// How much the carrier's phase and frequency wander: the variances of their steps in a symbol.
+// A model of an oscillator, in which the phase and the frequency are random walks. It holds the
+// variance of the phase's step per symbol, and then that of the frequency's step per symbol.
 using PhaseNoise = std::array<double, 2>;
 
 class CarrierSmoother {
 public:
-    // `bandwidths` are the noise bandwidths of loops to try, in cycles a symbol. The first whose
-    // mean squared error is under `good_error`, and even throughout, ends the trying.
+    // `points` is the constellation. `bandwidths` are the PLL noise bandwidths that `track` tries
+    // in turn, in cycles per symbol. It stops at the first loop whose mean squared error is below
+    // `good_error` and is about even along the burst. `smooth` chooses among the `models`.
     CarrierSmoother(std::vector<Complex> points, std::vector<float> bandwidths, float good_error,
                     std::vector<PhaseNoise> models);
 
-    // First phases, from the second-order decision-directed loop whose decisions are closest.
-    // `start` holds at the first output, and is as good as an estimate from `settled` symbols. NaN
-    // in `known` marks the payload.
+    // Writes the `phases` of the second-order PLL whose outputs are closest to their decisions.
+    //
+    // `start` is the carrier at the first output. It is trusted as much as an estimate from
+    // `prior_symbols` symbols. NaN in `known` marks a payload symbol.
     void track(const Complex* outputs, const Complex* known, size_t count, Carrier start,
-               float settled, float* phases) const;
+               float prior_symbols, float* phases) const;
 
-    // Refines `phases`, with which `remodulated` was turned, by a Kalman smoother on the outputs'
-    // phase errors. Of the `models`, it takes the likeliest.
+    // Refines `phases` in place. `remodulated` holds the decisions, rotated by those phases. The
+    // smoother uses the model of phase noise under which the measured phases are most likely.
     void smooth(const Complex* outputs, const Complex* remodulated, size_t count,
                 float* phases) const;
 
+    // The mean squared errors of one PLL run. Public only so that the SIMD kernel can name it.
     struct LoopErrors {
+        // Over all the symbols.
         float mean;
-        float worst;  // over a short stretch
+        // Over the worst block of 32 symbols, which is where a cycle slip shows.
+        float worst;
     };
 
 private:
@@ -47,7 +56,8 @@ private:
     std::vector<PhaseNoise> models_;
 };
 
-// The largest step in phase within `scale` symbols. A frequency that steps or sweeps makes none.
+// The largest phase step, in cycles, that happens within `scale` symbols. A step or a sweep of the
+// frequency does not count as one.
 float largest_jump(const float* phases, size_t count, size_t scale);
 
 }  // namespace gr::jpdf

@@ -1,48 +1,62 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The first stage of the preamble search: a cheap correlator that runs over the whole stream and
+// proposes candidates. template_matcher.h then tests each candidate. python/jpdf/sync chooses the
+// settings.
 #pragma once
 
 #include "dsp/correlator.h"
 
 namespace gr::jpdf {
 
-// Whitens a block of streams, and finds the places at which a template may start.
+// Whitens a block of streams across the antennas, and finds the positions at which a template may
+// start.
 //
-// A place's score is the correlation's power there and one symbol on, over the local power. So it
-// loses little between two symbols, or to an echo.
+// A position's score is the correlation's power there and one symbol later, divided by the local
+// input power. So the score loses little when the timing falls between two symbols, or when the
+// channel has an echo.
 class CoarseDetector {
 public:
-    struct Settings {
-        // Coherent: the best of these carrier offsets, each taken as constant over a piece.
+    struct CoarseSettings {
+        // For coherent correlation: the carrier offsets to try, in cycles per symbol.
         std::vector<float> offsets;
-        size_t piece;
-        // Differential, if not zero: x[n]^H x[n + d] against the template's own products, for so
-        // many d. A carrier offset only turns these, so the cost does not depend on its range.
+        // For coherent correlation: the symbols over which the carrier phase is taken as constant.
+        size_t piece_length;
+        // If not zero, differential correlation with this many lags is used instead. Its cost does
+        // not depend on the range of carrier offsets. dsp/correlator.h defines both kinds.
         size_t lags;
-        // The loading of the whitener, in noise powers. It weighs down the dimensions of noise.
-        float crowding;
-        // The score to pass, by the number of dimensions that are summed, from 1 on.
+        // The whitener's diagonal loading, as a multiple of the noise power. It attenuates the
+        // dimensions that hold only noise, among which a short template would be lost.
+        float noise_loading;
+        // thresholds[k] is the score to exceed when k + 1 independent dimensions, or lags, are
+        // summed.
         std::vector<float> thresholds;
-        size_t peak_reach;  // places to each side within which a peak is the best
-        size_t most_peaks;
+        // In symbols. A peak suppresses the weaker ones within this distance.
+        size_t peak_radius;
+        // The most peaks per block. The strongest are kept.
+        size_t max_peaks;
     };
 
     struct Peak {
-        float place;  // between the two symbols, by their shares of the power
-        float score;  // over the threshold
+        // In symbols from the block's start. It is interpolated between the two symbols of the
+        // pair, by their shares of the power.
+        float position;
+        // The score divided by the threshold, so it is above 1.
+        float score;
     };
 
-    CoarseDetector(const Template& known, Settings settings);
+    CoarseDetector(const Template& known, CoarseSettings settings);
 
     size_t span() const { return symbols_.size(); }
 
-    // `phases` arrays like `streams` lie end to end. They have `length - span` places.
-    std::vector<Peak> peaks(const Streams& streams, size_t phases) const;
+    // Returns the peaks in order of position, among the first length - span positions. `streams`
+    // describes the first sampling phase, and the other sampling phases follow it in memory.
+    std::vector<Peak> peaks(const Streams& streams, size_t sampling_phases) const;
 
 private:
-    float whiten(const Streams& streams, size_t phases, Complex* white) const;
+    float whiten(const Streams& streams, size_t sampling_phases, Complex* white) const;
 
     std::vector<Complex> symbols_;
-    Settings settings_;
+    CoarseSettings settings_;
 };
 
 }  // namespace gr::jpdf

@@ -1,4 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The lock detector's state machine:
+//   present -> absent    the output's power vanishes
+//   present -> noisy     the EVM rises suddenly
+//   absent  -> noisy     the power returns
+//   noisy   -> present   the EVM falls back to about its earlier value
+
 #include "sync/lock_detector.h"
 
 #include <algorithm>
@@ -6,20 +12,37 @@
 namespace gr::jpdf {
 namespace {
 
-constexpr float locked_normalized_evm = 0.75F;  // an SER of 5 to 10 %
-constexpr float noise_normalized_evm = 0.92F;   // decisions can no longer hold the phase
-constexpr float broken_normalized_evm =
-    0.8F;                            // half of it suffices where the level has changed too
-constexpr float wrong_power = 1.6F;  // either way: QAM can crowd onto its inner points
+// The normalized EVM below which the receiver is locked. It corresponds to an SER of 5 to 10 %.
+constexpr float locked_normalized_evm = 0.75F;
+// The normalized EVM above which decisions can no longer hold the carrier phase, so that the
+// confirmation is withdrawn.
+constexpr float noise_normalized_evm = 0.92F;
+// The recent normalized EVM above which the signal is lost. Half of it suffices if the power has
+// changed too.
+constexpr float lost_normalized_evm = 0.8F;
+// The power has changed if the output's power is off by this factor, in either direction. The EVM
+// alone can miss that, because weak QAM outputs crowd onto the inner points.
+constexpr float power_change_ratio = 1.6F;
+// Output power over decision power. Below it the signal may be absent, and above 1 minus it the
+// power has returned.
 constexpr float absent_level = 0.4F;
-constexpr float sudden_rise = 1.6F;  // of the normalized_evm, beyond the margin
-constexpr float margin = 0.2F;       // of the normalized_evm, for chance
-constexpr float fast = 0.4F;         // of an average, a group: quick to see a loss
-constexpr float slow = 0.15F;        // and slower to believe in a return
+// A loss also needs the recent EVM to exceed this multiple of the long average, plus the margin.
+constexpr float sudden_rise_ratio = 1.6F;
+// An allowance for random fluctuation, in the normalized EVM and in the level.
+constexpr float chance_margin = 0.2F;
+// The weights of the newest value in the short averages. The detector is quick to see a loss, and
+// slower to believe in a return.
+constexpr float fast_smoothing = 0.4F;
+constexpr float slow_smoothing = 0.15F;
+// The memory of the long averages, in groups.
 constexpr float averaged_groups = 24;
-constexpr int lingering = 2;           // groups
-constexpr int confirming = 8;          // known symbols: chance agrees so often once in 256 or less
-constexpr float contradicting = 0.4F;  // the share of known symbols that disagree
+// Groups for which the lock outlasts the signal.
+constexpr int lock_hold_groups = 2;
+// Consecutive known symbols that must agree. Even for BPSK, chance does that only once in 256
+// tries.
+constexpr int agreements_to_confirm = 8;
+// The share of recent known symbols that must disagree to contradict the output.
+constexpr float max_disagreement = 0.4F;
 
 }  // namespace
 
@@ -28,54 +51,55 @@ LockDetector::LockDetector(float error, float normalized_evm, bool confirmed)
     confirm(confirmed);
 }
 
-float LockDetector::visible_share() const {
+float LockDetector::phase_detector_gain() const {
     return std::clamp((1.05F - normalized_evm_) / 0.65F, 0.15F, 1.F);
 }
 
-bool LockDetector::contradicted() const { return disagreement_ > contradicting; }
+bool LockDetector::contradicted() const { return disagreement_ > max_disagreement; }
 
-bool LockDetector::confirmed() const { return agreements_ >= confirming; }
+bool LockDetector::confirmed() const { return agreements_ >= agreements_to_confirm; }
 
 bool LockDetector::trusted() const {
     return signal_ == Signal::present && confirmed() && !contradicted();
 }
 
 bool LockDetector::locked() const {
-    return lost_groups_ <= lingering && confirmed() && !contradicted() &&
+    return lost_groups_ <= lock_hold_groups && confirmed() && !contradicted() &&
            normalized_evm_ < locked_normalized_evm;
 }
 
 void LockDetector::confirm(bool confirmed) {
-    agreements_ = confirmed ? confirming : 0;
+    agreements_ = confirmed ? agreements_to_confirm : 0;
     disagreement_ = 0;
 }
 
 void LockDetector::observe_known(bool agrees) {
-    disagreement_ += slow * (static_cast<float>(!agrees) - disagreement_);
+    disagreement_ += slow_smoothing * (static_cast<float>(!agrees) - disagreement_);
     if (confirmed()) return;
     agreements_ = agrees && normalized_evm_ < locked_normalized_evm ? agreements_ + 1 : 0;
 }
 
 void LockDetector::observe(const Group& group) {
-    power_ += fast / 2 * (std::min(group.power, 2 * wrong_power) - power_);
-    level_ += fast * (std::min(group.level, 2.F) - level_);
+    power_ += fast_smoothing / 2 * (std::min(group.power, 2 * power_change_ratio) - power_);
+    level_ += fast_smoothing * (std::min(group.level, 2.F) - level_);
     if (signal_ == Signal::present) {
         observe_present(group);
     } else {
         observe_lost(group);
     }
-    lost_groups_ = signal_ == Signal::present ? 0 : std::min(lost_groups_, lingering) + 1;
+    lost_groups_ = signal_ == Signal::present ? 0 : std::min(lost_groups_, lock_hold_groups) + 1;
 }
 
 void LockDetector::observe_present(const Group& group) {
     recent_normalized_evm_ +=
-        (group.is_loud ? 1 : fast) * (group.normalized_evm - recent_normalized_evm_);
-    const bool level_changed = group.is_loud || power_ < 1 / wrong_power || power_ > wrong_power;
-    const float limit = level_changed ? broken_normalized_evm / 2 : broken_normalized_evm;
-    const bool vanished =
-        group.level < absent_level && level_ < 1 - margin && group.normalized_evm > 1 + margin / 2;
-    if (vanished ||
-        recent_normalized_evm_ > std::max(limit, sudden_rise * normalized_evm_ + margin)) {
+        (group.is_loud ? 1 : fast_smoothing) * (group.normalized_evm - recent_normalized_evm_);
+    const bool level_changed =
+        group.is_loud || power_ < 1 / power_change_ratio || power_ > power_change_ratio;
+    const float limit = level_changed ? lost_normalized_evm / 2 : lost_normalized_evm;
+    const bool vanished = group.level < absent_level && level_ < 1 - chance_margin &&
+                          group.normalized_evm > 1 + chance_margin / 2;
+    if (vanished || recent_normalized_evm_ >
+                        std::max(limit, sudden_rise_ratio * normalized_evm_ + chance_margin)) {
         signal_ = vanished ? Signal::absent : Signal::noisy;
         level_ = group.level;
         recent_normalized_evm_ = 1;
@@ -88,10 +112,11 @@ void LockDetector::observe_present(const Group& group) {
 }
 
 void LockDetector::observe_lost(const Group& group) {
-    recent_normalized_evm_ += slow * (group.normalized_evm - recent_normalized_evm_);
+    recent_normalized_evm_ += slow_smoothing * (group.normalized_evm - recent_normalized_evm_);
     if (level_ > 1 - absent_level) signal_ = Signal::noisy;
-    const float usual = std::clamp(normalized_evm_ + margin, locked_normalized_evm - margin, 1.F);
-    if (signal_ == Signal::noisy && recent_normalized_evm_ < usual) {
+    const float recovery_threshold =
+        std::clamp(normalized_evm_ + chance_margin, locked_normalized_evm - chance_margin, 1.F);
+    if (signal_ == Signal::noisy && recent_normalized_evm_ < recovery_threshold) {
         signal_ = Signal::present;
         recent_normalized_evm_ = normalized_evm_;
     }

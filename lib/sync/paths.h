@@ -1,29 +1,39 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Finds the multipath components ("paths") of a channel from a template of known symbols, and picks
+// the path that defines where a burst starts.
 #pragma once
 
 #include "dsp/correlator.h"
 
 namespace gr::jpdf {
 
-using Path = std::pair<int, float>;  // a lag, and its power
+// A path's lag in symbols, and its power summed over the whitened streams.
+using Path = std::pair<int, float>;
 
-// The channel's paths, by rising lag, around a template that starts in row `start` of streams of
-// about unit power. There is an odd number of `thresholds`: one for each lag, with 0 in the middle.
+// Returns the channel's paths in order of lag, around a template that starts in row `start`. The
+// streams should have about unit power. `carrier_offset` is in cycles per symbol. `thresholds` has
+// one entry per lag to search. Its length is odd, and lag 0 is in the middle.
 //
-// A training that repeats, or a chirp, has sidelobes that look like paths. So the lags are fitted
-// jointly: each step adds the one that explains most of what the others leave, while that is over
-// its threshold, in units of what noise explains. Lags that later ones make needless go again.
+// A chirp, or a training that repeats, has correlation sidelobes that look like paths. So the lags
+// are fitted jointly, by orthogonal least squares. Each step adds the lag that explains the most of
+// the residual, as long as that energy exceeds the lag's threshold, in units of what noise would
+// explain. Lags that later choices make unnecessary are then removed.
 std::vector<Path> find_paths(const Streams& streams, size_t start, const Template& known,
                              double carrier_offset, const std::vector<float>& thresholds);
 
-// Shares are of the strongest path's power. detection/paths.py gives the values.
+// How `first_path` chooses. python/jpdf/sync gives the values.
 struct MarkingRule {
-    float major_share;  // of a path together with the next lag, since one may be split over two
-    float least_share;  // of a weaker one, which is marked if it is at most so far `ahead`
-    int ahead;
+    // A path is major if its power plus that of the next lag is at least this share of the
+    // strongest such pair. Pairs are used because one physical path may be split over two lags.
+    float major_share;
+    // A weaker path can be chosen if it has more than this share of the strongest path's power,
+    float min_share;
+    // and if it comes at most this many symbols before the first major path.
+    int max_lead;
 };
 
-// The lag at which a burst is marked: 0 if there are no paths.
+// The lag at which the burst is said to start: that of the first major path, or of a weaker path
+// just before it. Returns 0 if there are no paths.
 int first_path(const std::vector<Path>& paths, const MarkingRule& rule);
 
 }  // namespace gr::jpdf

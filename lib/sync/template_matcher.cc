@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The template matcher: front end, eigenbeams, least-squares fits, and then the first path.
+
 #include "sync/template_matcher.h"
 
 #include "dsp/beams.h"
@@ -7,24 +9,25 @@
 
 namespace gr::jpdf {
 
-TemplateMatcher::TemplateMatcher(const Template& known, Eigensolver eigensolver, Settings settings)
+TemplateMatcher::TemplateMatcher(const Template& known, Eigensolver eigensolver,
+                                 MatcherSettings settings)
     : symbols_(known.symbols, known.symbols + known.span),
       eigensolver_(eigensolver),
       settings_(std::move(settings)),
-      known_rows_(known.rows(reach())) {}
+      known_rows_(known.rows(max_lag())) {}
 
-bool TemplateMatcher::can_read(size_t antennas, size_t phases) const {
+bool TemplateMatcher::can_read(size_t antennas, size_t sampling_phases) const {
     const auto [first, last] = std::minmax_element(settings_.taps.begin(), settings_.taps.end());
-    const size_t size = phases * beams() * (symbols_.size() + 2 * reach());
-    return beams() <= antennas && *first >= -static_cast<Tap>(reach()) &&
-           *last <= static_cast<Tap>(size - symbols_.size() - reach());
+    const size_t size = sampling_phases * beams() * (symbols_.size() + 2 * max_lag());
+    return beams() <= antennas && *first >= -static_cast<Tap>(max_lag()) &&
+           *last <= static_cast<Tap>(size - symbols_.size() - max_lag());
 }
 
 SymbolStreams TemplateMatcher::beams_at(const FrontEnd& front_end, const Rows& rows, double row,
-                                        double mixed_by) const {
-    const double sps = front_end.sps(), start = row - static_cast<double>(reach()) * sps;
+                                        double mixer_offset) const {
+    const double sps = front_end.sps(), start = row - static_cast<double>(max_lag()) * sps;
     const SymbolStreams antennas = front_end.streams(
-        rows, {start, sps, symbols_.size() + 2 * reach(), mixed_by, settings_.history});
+        rows, {start, sps, symbols_.size() + 2 * max_lag(), mixer_offset, settings_.history});
     const Beams found =
         eigensolver_.beams(spatial_covariance(antennas, known_rows_).data(), antennas.count);
     SymbolStreams beams(antennas.phases, settings_.beams, antennas.length);
@@ -33,30 +36,32 @@ SymbolStreams TemplateMatcher::beams_at(const FrontEnd& front_end, const Rows& r
 }
 
 TemplateMatcher::Match TemplateMatcher::match(const FrontEnd& front_end, const Rows& rows,
-                                              double row, double mixed_by,
+                                              double row, double mixer_offset,
                                               const std::vector<double>& offsets,
-                                              bool longest) const {
-    Match match{0, {}, {}, 0, beams_at(front_end, rows, row, mixed_by)};
+                                              bool use_longest_filter) const {
+    Match match{0, {}, {}, 0, beams_at(front_end, rows, row, mixer_offset)};
     const Complex* beams = match.beams.samples.data();
     const size_t count = offsets.size(), filters = settings_.sizes.size();
     std::vector<float> shares(filters * count);
-    template_fits({beams + reach(), settings_.taps.data(), settings_.taps.size()}, known(), offsets,
-                  settings_.sizes, settings_.loading, shares.data());
+    template_fits({beams + max_lag(), settings_.taps.data(), settings_.taps.size()}, known(),
+                  offsets, settings_.sizes, settings_.loading, shares.data());
     match.fits.reserve(filters);
     size_t best = 0;
     for (size_t k = 0; k < filters; ++k) {
+        // The first and last offsets serve only as neighbours for the peak's interpolation.
         const float fit = *std::max_element(&shares[k * count + 1], &shares[(k + 1) * count - 1]);
-        const double strength = std::log(std::max(1.0 - fit, 1e-9)) / settings_.log_misses[k];
+        const double strength =
+            std::log(std::max(1.0 - fit, 1e-9)) / settings_.log_residual_thresholds[k];
         match.fits.push_back(fit);
         if (strength > match.strength) best = k;
         match.strength = std::max(strength, match.strength);
     }
-    match.peak = highest_peak(&shares[(longest ? filters - 1 : best) * count], offsets);
+    match.peak = highest_peak(&shares[(use_longest_filter ? filters - 1 : best) * count], offsets);
     if (match.strength > 1) {
         const std::vector<Path> paths =
-            find_paths({beams, settings_.path_beams, match.beams.length}, reach(), known(),
+            find_paths({beams, settings_.path_beams, match.beams.length}, max_lag(), known(),
                        match.peak.offset, settings_.path_thresholds);
-        match.first_path = first_path(paths, settings_.marking);
+        match.first_path = first_path(paths, settings_.first_path_rule);
     }
     return match;
 }
@@ -67,7 +72,7 @@ double TemplateMatcher::rough_offset(const FrontEnd& front_end, const Rows& rows
     std::vector<Tap> taps(settings_.path_beams);
     for (size_t b = 0; b < taps.size(); ++b) taps[b] = static_cast<Tap>(b * beams.length);
     std::vector<Complex> sums(taps.size() * offsets.size());
-    correlate_at_offsets({&beams.samples[reach()], taps.data(), taps.size()}, known(), offsets,
+    correlate_at_offsets({&beams.samples[max_lag()], taps.data(), taps.size()}, known(), offsets,
                          sums.data());
     std::vector<float> powers(offsets.size());
     for (size_t k = 0; k < sums.size(); ++k) powers[k % powers.size()] += std::norm(sums[k]);

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The second stage of the preamble search: the test statistic for one candidate of the coarse
+// detector. python/jpdf/sync sets the thresholds for a constant false-alarm rate (CFAR).
 #pragma once
 
 #include "dsp/front_end.h"
@@ -7,56 +9,75 @@
 
 namespace gr::jpdf {
 
-// Measures the share of a template that a filter on the antennas reproduces, at one place.
+// Fits least-squares filters from the array's eigenbeams to a template, at one position. A filter's
+// "fit" is the share of the template's energy that it reproduces, from 0 to 1.
 //
-// It tries filters of several sizes, since a few strong dimensions are more telling than all.
+// It tries nested filters of several sizes. A large filter fits noise well too, and needs a high
+// threshold, so a few strong beams often give the more sensitive test.
 class TemplateMatcher {
 public:
-    struct Settings {
-        size_t history;  // as `FrontEnd::Instants` has it
+    struct MatcherSettings {
+        // Symbols before the candidate that the front end also reads, to measure the DC offset.
+        size_t history;
+        // The number of eigenbeams to form.
         size_t beams;
-        std::vector<Tap> taps;           // into `Match::beams`, in the order of their worth
-        std::vector<size_t> sizes;       // of the filters, rising
-        std::vector<double> log_misses;  // for each: log(1 - the share that counts as a match)
+        // Offsets into `Match::beams`, with the most useful taps first.
+        std::vector<Tap> taps;
+        // The filters' sizes, in ascending order. Filter k uses the first sizes[k] taps.
+        std::vector<size_t> sizes;
+        // For each filter, log(1 - the fit at its detection threshold).
+        std::vector<double> log_residual_thresholds;
+        // The diagonal loading of the filters' Gram matrix.
         float loading;
-        size_t path_beams;                   // in which the paths are sought
-        std::vector<float> path_thresholds;  // as `find_paths` takes them
-        MarkingRule marking;
+        // How many of the strongest beams `find_paths` and `rough_offset` use.
+        size_t path_beams;
+        // One threshold per lag, as `find_paths` takes them.
+        std::vector<float> path_thresholds;
+        MarkingRule first_path_rule;
     };
 
     struct Match {
-        double strength;  // 1 at the threshold, and about in proportion to -log(its chance)
+        // The largest log(1 - fit) / log_residual_thresholds[k] among the filters. It is 1 at the
+        // threshold, and roughly proportional to -log(the probability that noise fits as well).
+        double strength;
+        // The interpolated fit and carrier offset. The offset is relative to `mixer_offset`.
         FittedPeak peak;
-        std::vector<float> fits;  // the best share of each filter
-        int first_path;           // if the strength is over 1
-        SymbolStreams beams;      // with room for the paths on each side of the template
+        // Each filter's best fit over the carrier offsets.
+        std::vector<float> fits;
+        // The lag of the first path, in symbols. It is sought only if the strength is above 1.
+        int first_path;
+        // The beams over the template, and over the lags that are searched on each side of it.
+        SymbolStreams beams;
     };
 
-    TemplateMatcher(const Template& known, Eigensolver eigensolver, Settings settings);
+    TemplateMatcher(const Template& known, Eigensolver eigensolver, MatcherSettings settings);
 
     size_t beams() const { return settings_.beams; }
 
-    // Whether the taps lie within the beams of such a front end.
-    bool can_read(size_t antennas, size_t phases) const;
+    // Whether there are enough antennas for the beams, and all the taps lie within the beams.
+    bool can_read(size_t antennas, size_t sampling_phases) const;
 
-    // For a template that starts in `row`, at these `offsets` from `mixed_by`. The peak is that of
-    // the strongest filter, or of the `longest`.
-    Match match(const FrontEnd& front_end, const Rows& rows, double row, double mixed_by,
-                const std::vector<double>& offsets, bool longest) const;
+    // Tests a template that starts in `row`. The front end mixes down by `mixer_offset`, and the
+    // `offsets` are tried relative to that. All are in cycles per symbol. The peak is that of the
+    // filter with the highest strength, unless `use_longest_filter` is set.
+    Match match(const FrontEnd& front_end, const Rows& rows, double row, double mixer_offset,
+                const std::vector<double>& offsets, bool use_longest_filter) const;
 
-    // The offset at which the plain correlations of the strongest beams have most power.
+    // A cheap first estimate of the carrier offset, for a wide range of `offsets`: where the plain
+    // correlations of the strongest beams with the template have the most power.
     double rough_offset(const FrontEnd& front_end, const Rows& rows, double row,
                         const std::vector<double>& offsets) const;
 
 private:
+    // Runs the front end around the template, and forms the eigenbeams of its known rows.
     SymbolStreams beams_at(const FrontEnd& front_end, const Rows& rows, double row,
-                           double mixed_by) const;
+                           double mixer_offset) const;
     Template known() const { return {symbols_.data(), symbols_.size()}; }
-    size_t reach() const { return settings_.path_thresholds.size() / 2; }
+    size_t max_lag() const { return settings_.path_thresholds.size() / 2; }
 
     std::vector<Complex> symbols_;
     Eigensolver eigensolver_;
-    Settings settings_;
+    MatcherSettings settings_;
     std::vector<RowRange> known_rows_;
 };
 

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Binds lib/coding: the soft demapper and the Viterbi decoder. coding.pyi documents the arguments.
+
 #include "arrays.h"
 
 #include "coding/soft_bits.h"
@@ -10,7 +12,7 @@ using namespace gr::jpdf;
 
 namespace {
 
-std::pair<Output<float>, double> weigh(const Input<Complex>& symbols,
+std::pair<Output<float>, double> demap(const Input<Complex>& symbols,
                                        const std::vector<Complex>& points, float noise_power) {
     require_shape(symbols, {any_size}, "symbols");
     size_t bits = 1;
@@ -45,6 +47,6 @@ Output<uint8_t> viterbi(const Input<float>& ratios) {
 }  // namespace
 
 PYBIND11_MODULE(coding, module) {
-    module.def("weigh", &weigh);
+    module.def("demap", &demap);
     module.def("viterbi", &viterbi);
 }

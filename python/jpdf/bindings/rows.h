@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// What the bindings of the search and of the whole-burst receiver share.
+// Checked views of NumPy arrays as antenna rows, templates and carrier offsets. The bindings of the
+// front end, the preamble search and the burst receiver share them.
 #pragma once
 
 #include "arrays.h"
@@ -10,6 +11,7 @@
 
 namespace gr::jpdf {
 
+// Views an array shaped (count, antennas). `first` is its first row's number in the whole stream.
 inline Rows rows_of(const Input<Complex>& rows, int64_t first) {
     require_shape(rows, {any_size, any_size}, "rows");
     require(rows.shape(1) > 0, "the rows are empty");
@@ -17,23 +19,26 @@ inline Rows rows_of(const Input<Complex>& rows, int64_t first) {
             first};
 }
 
+// Checks the sampling instants start + n * period, which are in rows.
 inline void require_instants(double start, double period) {
     require(period > 0 && std::isfinite(start + period), "the instants must be finite, and rise");
 }
 
+// Views a one-dimensional array of known symbols, in which zero marks an unknown symbol.
 inline Template template_of(const Input<Complex>& symbols) {
     require_shape(symbols, {any_size}, "template");
     require(symbols.size() > 0, "the template is empty");
     return {symbols.data(), static_cast<size_t>(symbols.size())};
 }
 
-// To find a peak among.
+// Copies a grid of carrier offsets. `highest_peak` needs at least three, to fit its parabola.
 inline std::vector<double> offsets_of(const Input<double>& offsets) {
     require(offsets.size() >= 3, "the offsets are too few");
     return vector_of(offsets);
 }
 
-// With the LAPACK that SciPy offers to compiled code, so that the build needs none.
+// An eigensolver that calls the LAPACK which SciPy exports to compiled code. The build then needs
+// no LAPACK of its own.
 inline Eigensolver eigensolver() {
     const py::capsule zheevd =
         py::module_::import("scipy.linalg.cython_lapack").attr("__pyx_capi__")["zheevd"];

@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Binds the preamble search of lib/sync: the coarse detector, the template matcher and the search
+// for multipath components. The headers in lib/sync document the arguments.
+
 #include "parts.h"
 #include "rows.h"
 
@@ -14,15 +17,17 @@ namespace {
 using Match = TemplateMatcher::Match;
 
 CoarseDetector make_detector(const Input<Complex>& symbols, std::vector<float> offsets,
-                             size_t piece, size_t lags, float crowding,
-                             std::vector<float> thresholds, size_t peak_reach, size_t most_peaks) {
-    require(piece > 0 && !thresholds.empty(), "the piece or the thresholds are empty");
-    return {
-        template_of(symbols),
-        {std::move(offsets), piece, lags, crowding, std::move(thresholds), peak_reach, most_peaks}};
+                             size_t piece_length, size_t lags, float noise_loading,
+                             std::vector<float> thresholds, size_t peak_radius, size_t max_peaks) {
+    require(piece_length > 0 && !thresholds.empty(), "the piece or the thresholds are empty");
+    return {template_of(symbols),
+            {std::move(offsets), piece_length, lags, noise_loading, std::move(thresholds),
+             peak_radius, max_peaks}};
 }
 
-// Each peak's block, place and score. Block b has the places from symbol b * hop on.
+// Runs the front end and the coarse detector on each block from `first_block` up to `stop_block`.
+// Block b covers the `hop` start positions from symbol b * hop on. Returns (block, position within
+// the block, score) for each peak.
 auto peaks(const CoarseDetector& detector, const FrontEnd& front_end, const Input<Complex>& samples,
            int64_t first_row, size_t hop, size_t first_block, size_t stop_block) {
     const Rows rows = rows_of(samples, first_row);
@@ -34,7 +39,7 @@ auto peaks(const CoarseDetector& detector, const FrontEnd& front_end, const Inpu
         const SymbolStreams streams = front_end.streams(rows, {start, sps, hop + detector.span()});
         for (const auto& peak : detector.peaks(
                  {streams.samples.data(), streams.count, streams.length}, streams.phases)) {
-            found.emplace_back(block, peak.place, peak.score);
+            found.emplace_back(block, peak.position, peak.score);
         }
     }
     return found;
@@ -42,29 +47,31 @@ auto peaks(const CoarseDetector& detector, const FrontEnd& front_end, const Inpu
 
 TemplateMatcher make_matcher(const Input<Complex>& symbols, size_t history, size_t beams,
                              std::vector<Tap> taps, std::vector<size_t> sizes,
-                             std::vector<double> log_misses, float loading, size_t path_beams,
-                             const Input<float>& path_thresholds, const MarkingRule& marking) {
-    require(!taps.empty() && !sizes.empty() && sizes.size() == log_misses.size(),
+                             std::vector<double> log_residual_thresholds, float loading,
+                             size_t path_beams, const Input<float>& path_thresholds,
+                             const MarkingRule& first_path_rule) {
+    require(!taps.empty() && !sizes.empty() && sizes.size() == log_residual_thresholds.size(),
             "each filter needs taps, a size and a threshold");
     require(path_beams > 0 && path_beams <= beams && path_thresholds.size() % 2 == 1,
             "the paths need beams, and a threshold for each lag");
     return {template_of(symbols),
             eigensolver(),
-            {history, beams, std::move(taps), std::move(sizes), std::move(log_misses), loading,
-             path_beams, vector_of(path_thresholds), marking}};
+            {history, beams, std::move(taps), std::move(sizes), std::move(log_residual_thresholds),
+             loading, path_beams, vector_of(path_thresholds), first_path_rule}};
 }
 
 Match match(const TemplateMatcher& matcher, const FrontEnd& front_end,
-            const Input<Complex>& samples, int64_t first_row, double row, double mixed_by,
-            const Input<double>& offsets, bool longest) {
+            const Input<Complex>& samples, int64_t first_row, double row, double mixer_offset,
+            const Input<double>& offsets, bool use_longest_filter) {
     const Rows rows = rows_of(samples, first_row);
     require_instants(row, 1);
     require(matcher.can_read(rows.antennas, front_end.phases()), "the taps reach beyond the beams");
     const std::vector<double> tried = offsets_of(offsets);
     const py::gil_scoped_release unlocked;
-    return matcher.match(front_end, rows, row, mixed_by, tried, longest);
+    return matcher.match(front_end, rows, row, mixer_offset, tried, use_longest_filter);
 }
 
+// A match's scalar results in one call: (strength, fit, carrier offset, lag of the first path).
 py::tuple summary(const Match& match) {
     return py::make_tuple(match.strength, match.peak.height, match.peak.offset, match.first_path);
 }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A checked view of NumPy arrays as the sliding windows of dsp/windows.h.
 #pragma once
 
 #include "arrays.h"
@@ -9,7 +10,8 @@
 
 namespace gr::jpdf {
 
-// The windows from row `start` on, after a check that those before `stop` lie within the streams.
+// The windows of the rows from `start` on. It checks that every tap stays within `streams` for all
+// rows before `stop`.
 inline Windows windows_of(const Input<Complex>& streams, const Input<Tap>& taps, size_t start,
                           size_t stop) {
     require_shape(taps, {any_size}, "taps");
