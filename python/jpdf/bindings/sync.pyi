@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The kernels of lib/sync that the preamble search calls.
+"""The preamble search and the burst carrier recovery of lib/sync, whose headers document them.
 
-A template is the known symbols that are searched for. Carrier offsets are in cycles per symbol. A
-path is a pair: its lag in symbols, and its power.
+Carrier offsets are in cycles per symbol, and carrier phases in cycles. `rows` is shaped
+(count, antennas), and `first_row` is the number of its first row in the whole stream.
 """
 
 from collections.abc import Sequence
@@ -11,29 +11,41 @@ import numpy as np
 
 from .dsp import FrontEnd
 
-class CoarseDetector:
-    """The first stage of the search: whitens the antennas, and correlates with the template.
+class CarrierSmoother:
+    """A decision-directed PLL (`track`), and a Kalman smoother of its phases (`smooth`)."""
 
-    Args:
-        template: The known symbols, shaped (span,), with zeros where a symbol is not known.
-        offsets: The carrier offsets that the coherent correlator tries.
-        piece: The symbols over which the carrier's phase is taken to be constant.
-        lags: The number of lags of the differential correlator, or 0 for the coherent one.
-        crowding: The diagonal loading of the whitener, in units of the noise power.
-        thresholds: The score to pass, by the number of dimensions that are summed, from 1 on.
-        peak_reach: A peak must be the best within this many symbols to each side.
-        most_peaks: The limit on the number of peaks per block.
-    """
+    def __init__(
+        self,
+        points: np.ndarray,
+        bandwidths: Sequence[float],
+        good_error: float,
+        models: Sequence[tuple[float, float]],
+    ) -> None: ...
+    def track(
+        self,
+        outputs: np.ndarray,
+        known: np.ndarray,
+        phase: float,
+        frequency: float,
+        prior_symbols: float,
+    ) -> np.ndarray: ...
+    def smooth(self, outputs: np.ndarray, remodulated: np.ndarray, phases: np.ndarray) -> None: ...
+
+def largest_jump(phases: np.ndarray, scales: Sequence[int]) -> float: ...
+
+class CoarseDetector:
+    """Proposes positions at which a template may start, as (block, position, score)."""
+
     def __init__(
         self,
         template: np.ndarray,
         offsets: Sequence[float],
-        piece: int,
+        piece_length: int,
         lags: int,
-        crowding: float,
+        noise_loading: float,
         thresholds: Sequence[float],
-        peak_reach: int,
-        most_peaks: int,
+        peak_radius: int,
+        max_peaks: int,
     ) -> None: ...
     def peaks(
         self,
@@ -56,44 +68,20 @@ class CoarseDetector:
         """
 
 class MarkingRule:
-    """Chooses the path whose arrival counts as the start of a burst.
+    """How `first_path` chooses the path at which a burst is said to start."""
 
-    Args:
-        major_share: The power, relative to the strongest path's, from which a path is major.
-        least_share: The relative power from which a weaker path can still be chosen.
-        ahead: The most symbols by which such a weaker path may come before a major one.
-    """
-    def __init__(self, major_share: float, least_share: float, ahead: int) -> None: ...
+    def __init__(self, major_share: float, min_share: float, max_lead: int) -> None: ...
 
 class Match:
-    """What `TemplateMatcher.match` measured at one candidate start.
+    """What `TemplateMatcher.match` found at one position."""
 
-    Attributes:
-        summary: The detection statistic, which is 1 at the threshold; the fraction of the template
-            that the filter reproduces; the carrier offset; and the first path's lag.
-        fits: For each size of filter, the best fraction of the template that it reproduces.
-        beams: The eigenbeams' streams around the template, flattened.
-    """
-
-    summary: tuple[float, float, float, int]
-    fits: list[float]
-    beams: np.ndarray
+    summary: tuple[float, float, float, int]  # strength, fit, carrier offset, first path's lag
+    fits: list[float]  # for each filter size, the share of the template that it reproduces
+    beams: np.ndarray  # (sampling_phases, beams, symbols), flattened
 
 class TemplateMatcher:
-    """The second stage of the search: a CFAR test of a candidate, by least-squares filters.
+    """Tests a candidate position, by least-squares fits from the eigenbeams to the template."""
 
-    Args:
-        template: The known symbols, shaped (span,), with zeros where a symbol is not known.
-        history: The earlier symbols over which the DC offset is measured too.
-        beams: The number of eigenbeams that the filters read.
-        taps: Indices into `Match.beams`, the most useful first.
-        sizes: The number of taps of each filter, in rising order.
-        log_misses: For each filter, log(1 - the fraction that counts as a detection).
-        loading: The diagonal loading of the filters.
-        path_beams: The number of eigenbeams in which the paths are searched for.
-        path_thresholds: The `thresholds` of `find_paths`.
-        marking: Chooses the first path.
-    """
     def __init__(
         self,
         template: np.ndarray,
@@ -101,11 +89,11 @@ class TemplateMatcher:
         beams: int,
         taps: Sequence[int],
         sizes: Sequence[int],
-        log_misses: Sequence[float],
+        log_residual_thresholds: Sequence[float],
         loading: float,
         path_beams: int,
         path_thresholds: np.ndarray,
-        marking: MarkingRule,
+        first_path_rule: MarkingRule,
     ) -> None: ...
     def match(
         self,
@@ -113,21 +101,10 @@ class TemplateMatcher:
         rows: np.ndarray,
         first_row: int,
         row: float,
-        mixed_by: float,
+        mixer_offset: float,
         offsets: np.ndarray,
-        longest: bool,
-    ) -> Match:
-        """Tests one candidate start.
-
-        Args:
-            front_end: Turns the samples into streams at the symbol rate.
-            rows: Samples, shaped (n, antennas).
-            first_row: The number of `rows[0]` in the whole stream.
-            row: Where the template may start, counted in the whole stream.
-            mixed_by: The carrier offset that is removed before the filtering.
-            offsets: The remaining carrier offsets to try: at least three.
-            longest: Whether to report the longest filter, in place of the most significant.
-        """
+        use_longest_filter: bool,
+    ) -> Match: ...
     def rough_offset(
         self, front_end: FrontEnd, rows: np.ndarray, first_row: int, row: float, offsets: np.ndarray
     ) -> float:

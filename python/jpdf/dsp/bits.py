@@ -1,20 +1,39 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From soft symbols to log-likelihood ratios."""
+"""The soft demapper: from soft symbols to the log-likelihood ratio (LLR) of each bit.
+
+The LLRs themselves are computed in lib/coding/soft_bits.cc. This module scales the symbols, screens
+out those that carry no information, and estimates the noise power.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..bindings.coding import weigh
+from ..bindings.coding import demap
 from .constellation import Constellation
 
-_MOST_ESTIMATED = 4096  # symbols, which give the noise power to about 0.1 dB
-_LEAST_NOISE = 1e-9  # of the constellation's energy
-_FURTHEST = 1e6  # times the constellation's size: a symbol beyond is a fault, not noise
+# The noise power is estimated from at most this many symbols, which give it to about 0.1 dB.
+_MAX_ESTIMATION_SYMBOLS = 4096
+# Relative to the constellation's energy. It keeps the likelihoods finite for noiseless symbols.
+_MIN_NOISE_POWER = 1e-9
+# Relative to the constellation's RMS amplitude. A larger symbol is a fault, not noise.
+_MAX_AMPLITUDE = 1e6
+# The EM estimate rises to its limit. EM stops when it grows by less than this factor (0.02 dB).
+_EM_CONVERGED_RATIO = 1.005
+_MAX_EM_ITERATIONS = 50
 
 
 class Demapper:
-    """Works at unit energy, so that the constellation may have any scale."""
+    """Computes LLRs, and estimates the noise power, for one constellation.
+
+    It scales everything to unit energy internally, so the constellation may have any scale.
+
+    Args:
+        constellation: As `constellation_points` takes it, with a power of two of points.
+
+    Attributes:
+        bits: The number of bits per symbol.
+    """
 
     def __init__(self, constellation: object) -> None:
         self._constellation = Constellation(constellation)
@@ -27,39 +46,56 @@ class Demapper:
         self._has_zero = not self._points.all()
 
     def ratios(self, symbols: np.ndarray, noise_power: float) -> np.ndarray:
-        """(n, bits) for (n,) symbols."""
+        """Returns log(P(1) / P(0)) for each bit, shaped (n, bits).
+
+        Args:
+            symbols: Soft symbols, shaped (n,).
+            noise_power: The power of the complex noise, on the symbols' scale.
+        """
         scaled, is_valid = self._scaled(symbols)
-        noise = min(max(noise_power / self._constellation.energy, _LEAST_NOISE), _FURTHEST**2)
-        ratios, _ = weigh(scaled, self._points, noise)
+        noise = min(
+            max(noise_power / self._constellation.energy, _MIN_NOISE_POWER), _MAX_AMPLITUDE**2
+        )
+        ratios, _ = demap(scaled, self._points, noise)
         ratios[~is_valid] = 0
         return ratios
 
     def noise_power(self, symbols: np.ndarray) -> float:
-        """The most likely one, by expectation-maximisation.
+        """Returns the maximum-likelihood noise power, found by expectation-maximisation (EM).
 
-        The distance to the nearest point is only the start: it is too small wherever there are
-        errors, which is where the ratios matter.
+        Each iteration sets noise = mean(E[|y - c|^2]), where the expectation is over the point c
+        that was sent, given the symbol y and the previous estimate. The first iteration gives the
+        distance to the nearest point. That alone would be too small whenever there are decision
+        errors, which is just when the LLRs matter.
+
+        Args:
+            symbols: Soft symbols, shaped (n,). If none is valid, the result is the
+                constellation's energy.
         """
-        picked = symbols[:: -(-len(symbols) // _MOST_ESTIMATED) or 1]
+        picked = symbols[:: -(-len(symbols) // _MAX_ESTIMATION_SYMBOLS) or 1]
         scaled, is_valid = self._scaled(picked)
         if not is_valid.any():
             return self._constellation.energy
         scaled = scaled[is_valid]
-        # A real constellation sees half of the noise.
-        share = len(scaled) * (0.5 if self._constellation.is_real else 1.0)
-        noise = _LEAST_NOISE
-        for _ in range(50):
-            _, error = weigh(scaled, self._points, noise)
-            last, noise = noise, max(error / share, _LEAST_NOISE)
-            if noise < 1.005 * last:
+        # A real constellation sees only the real part, which is half of the complex noise power.
+        effective_count = len(scaled) * (0.5 if self._constellation.is_real else 1.0)
+        noise = _MIN_NOISE_POWER
+        for _ in range(_MAX_EM_ITERATIONS):
+            _, error = demap(scaled, self._points, noise)
+            last, noise = noise, max(error / effective_count, _MIN_NOISE_POWER)
+            if noise < _EM_CONVERGED_RATIO * last:
                 break
         return noise * self._constellation.energy
 
     def _scaled(self, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The symbols at unit energy, and which of them say anything: an idle receiver's do not."""
+        """Returns the symbols at unit energy, and a mask of those that carry information.
+
+        NaN and huge values carry none. Nor do the zeros that an idle receiver outputs, unless zero
+        is a point of the constellation.
+        """
         with np.errstate(all="ignore"):
             scaled = symbols * self._scale
-            is_valid = (abs(scaled) < _FURTHEST) & ((symbols != 0) | self._has_zero)
+            is_valid = (abs(scaled) < _MAX_AMPLITUDE) & ((symbols != 0) | self._has_zero)
         scaled[~is_valid] = 0
         if self._constellation.is_real:
             scaled.imag = 0
@@ -69,11 +105,21 @@ class Demapper:
 def soft_bits(
     symbols: ArrayLike, constellation: object, noise_power: float | None = None
 ) -> np.ndarray:
-    """log(P(1) / P(0)) for each bit of each symbol's index, the most significant bit first.
+    """Computes the log-likelihood ratio (LLR) of each bit of each soft symbol.
 
-    Symbols shaped ([users,] n) give ([users,] n * bits) floats, which level off near 60. Zeros,
-    as an idle receiver gives, and NaN give 0. `noise_power` is that of complex noise on the
-    symbols; if it is not given, it is estimated for each user.
+    A point's bits are those of its index in the constellation, most significant bit first.
+
+    Args:
+        symbols: Soft symbols on the constellation's scale, shaped (n,) or (users, n).
+        constellation: A name ("bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam"), an array of
+            2 to 256 points, or a GNU Radio constellation object. The number of points must be a
+            power of two.
+        noise_power: The power of the complex noise on the symbols, on a linear scale. The default,
+            None, estimates it from the symbols, separately for each user.
+
+    Returns:
+        log(P(1) / P(0)) as float32, shaped (n * bits,) or (users, n * bits). The magnitudes
+        saturate near 60. NaN symbols, and the zeros that an idle receiver outputs, give 0.
     """
     demapper = Demapper(constellation)
     given = None if noise_power is None else checks.positive("noise_power", noise_power)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Constellations, given by name, as points, or as GNU Radio objects."""
+"""Constellations, given by name, as points, or as GNU Radio objects, and their geometry."""
 
 from functools import cache, lru_cache
 
@@ -8,15 +8,22 @@ import numpy as np
 from .. import checks
 from ..bindings.dsp import Alphabet
 
-MAX_POINTS = 256  # a decision fits a byte
-HARMLESS_MARGIN = 5.5  # standard deviations to a boundary: an SER near 1e-7
+MAX_POINTS = 256  # so that a decision's index fits in one byte
+# The distance to a decision boundary, in standard deviations of the noise, for an SER near 1e-7.
+NEGLIGIBLE_ERROR_MARGIN = 5.5
 NAMES = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam")
 
 
 def constellation_points(constellation: object) -> np.ndarray:
-    """The points of a constellation, in the order that decisions index them.
+    """Returns the points of a constellation, in the order in which decisions index them.
 
-    A name gives unit energy and Gray mapping. An array or a GNU Radio object keeps its scale.
+    Args:
+        constellation: A name ("bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam"), an array of
+            2 to 256 points, or a GNU Radio constellation object. A name gives unit mean energy and
+            Gray mapping. An array or an object keeps its own scale and order.
+
+    Returns:
+        A new complex64 array, shaped (points,).
     """
     if isinstance(constellation, str):
         return _named(checks.one_of("constellation", constellation.lower(), NAMES)).copy()
@@ -35,35 +42,55 @@ def constellation_points(constellation: object) -> np.ndarray:
 
 
 class Constellation:
-    """Points, and the facts about them that the algorithms use."""
+    """A constellation's points, and the properties of them that the receivers use.
+
+    Args:
+        constellation: As `constellation_points` takes it.
+
+    Attributes:
+        points: The points, as complex64.
+        energy: Their mean energy.
+        spacing: The minimum distance between two points.
+        is_real: Whether all the points lie on the real axis, as BPSK's do.
+        is_centred: Whether the points' mean is zero.
+        axes: 1 for a real constellation, and otherwise 2.
+        negligible_mse: A mean squared error, on those axes, that causes almost no wrong decisions.
+        alphabet: The same constellation as the C++ kernels take it.
+    """
 
     def __init__(self, constellation: object) -> None:
         self.points = constellation_points(constellation)
         exact = self.points.astype(complex)
         self.energy = float(np.mean(abs(exact) ** 2))
         gaps = abs(exact[:, None] - exact)
-        self.spacing = float(gaps[gaps > 0].min())  # between the nearest two points
+        self.spacing = float(gaps[gaps > 0].min())
         self.is_real = bool(abs(exact.imag).max() < 1e-5 * self.spacing)
         self.is_centred = bool(abs(exact.mean()) < 1e-3 * self.spacing)
         self.axes = 1 if self.is_real else 2
-        # A mean squared error that makes next to no wrong decisions.
-        self.harmless_error = self.axes * (self.spacing / 2 / HARMLESS_MARGIN) ** 2
+        self.harmless_error = self.axes * (self.spacing / 2 / NEGLIGIBLE_ERROR_MARGIN) ** 2
         self.alphabet = Alphabet(self.points)
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
-        """The index of the point nearest to each symbol."""
+        """Returns the index of the point that is nearest to each symbol."""
         return self.alphabet.nearest(symbols)
 
     def decide(self, symbols: np.ndarray) -> np.ndarray:
+        """Returns the hard decisions: the point that is nearest to each symbol."""
         return self.points[self.nearest(symbols)]
 
     def squared(self, errors: np.ndarray) -> np.ndarray:
-        """The errors' energy, on the axes that the constellation uses."""
+        """Returns each squared error. A real constellation ignores the imaginary part."""
         return errors.real**2 if self.is_real else errors.real**2 + errors.imag**2
 
 
 def shared_constellation(given: object) -> Constellation:
-    """One that others may hold too: making it takes as long as detecting a short burst."""
+    """Returns a cached `Constellation`, which the caller must not modify.
+
+    Building a `Constellation` takes as long as detecting a short burst.
+
+    Args:
+        given: A constellation, as `constellation_points` takes it.
+    """
     if isinstance(given, np.ndarray) and given.ndim == 1 and len(given) <= MAX_POINTS:
         return _from_bytes(checks.complex_array("constellation", given).tobytes())
     return _from_bytes(constellation_points(given).tobytes())
@@ -76,6 +103,7 @@ def _from_bytes(points: bytes) -> Constellation:
 
 @cache
 def _named(name: str) -> np.ndarray:
+    """Builds a named constellation. In QAM, an index's low bits select the real level."""
     if name == "bpsk":
         points = np.array([-1.0, 1.0])
     elif name == "8psk":
@@ -88,5 +116,6 @@ def _named(name: str) -> np.ndarray:
 
 
 def _gray_order(neighbours: np.ndarray) -> np.ndarray:
+    """Reorders a sequence of adjacent points so that neighbours' indices differ in one bit."""
     place = np.arange(len(neighbours))
     return neighbours[np.argsort(place ^ (place >> 1))]

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Checks the known symbols that a user gives: a training sequence, and any pilots."""
+"""Validates the known symbols that a caller gives: a training sequence, and any pilots."""
 
 import numpy as np
 
@@ -7,7 +7,12 @@ from .. import checks
 
 
 def known_symbols(name: str, value: object) -> np.ndarray:
-    """`value` as a (users, length) array in which NaN marks a symbol that is not known."""
+    """Returns a checked copy of known symbols, shaped (users, length).
+
+    Args:
+        name: The argument's name, for error messages.
+        value: Symbols shaped (length,) or (users, length). NaN marks a symbol that is not known.
+    """
     known = checks.complex_array(name, value)
     if known.ndim not in (1, 2) or not known.size:
         raise ValueError(f"{name} must be shaped (length,) or (users, length), not {known.shape}")
@@ -19,9 +24,14 @@ def known_symbols(name: str, value: object) -> np.ndarray:
 
 
 def training_symbols(name: str, value: object) -> np.ndarray:
-    """As `known_symbols`, for a whole training: every user must send something."""
+    """Like `known_symbols`, but each user must also have a known symbol that is not zero.
+
+    Args:
+        name: The argument's name, for error messages.
+        value: A whole training sequence, shaped (length,) or (users, length).
+    """
     known = known_symbols(name, value)
     checks.whole(f"the number of users in {name}", len(known), 1, checks.MAX_USERS)
-    if not all(np.count_nonzero(abs(its) > 0) for its in known):
+    if not all(np.count_nonzero(abs(symbols) > 0) for symbols in known):
         raise ValueError(f"{name} must hold a known symbol other than zero for each user")
     return known
