@@ -33,7 +33,7 @@ void Synchronizer::judge(const Alphabet& alphabet, const GroupErrors& errors, bo
 
 // For a complex constellation, with y the soft symbols and d their targets:
 //   phase_error = sum(Im(y conj(d))) / (detector_gain sum(|d|^2))
-//   variance    = noise power per axis / (detector_gain sum(|d|^2))
+//   variance    = noise power per axis / (detector_gain^2 sum(|d|^2))
 void Synchronizer::follow_phase(const Alphabet& alphabet, const GroupErrors& errors) {
     if (!(errors.target_energy > 0)) return;
     const float noise =
