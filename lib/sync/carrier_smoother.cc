@@ -4,6 +4,7 @@
 #include "sync/carrier_smoother.h"
 
 #include "math/aligned.h"
+#include "sync/phase_trend.h"
 
 #include <algorithm>
 #include <limits>
@@ -130,41 +131,21 @@ std::vector<Measurement> measure(const Complex* outputs, const Complex* remodula
     return groups;
 }
 
-// A Kalman filter on the phase and on its advance per group. `Real` is a double, or a SIMD vector
-// of doubles.
-template <typename Real>
-struct PhaseFilter {
-    Real phase, advance;
-    Real phase_variance, covariance, advance_variance;
-
-    struct Innovation {
-        Real error, precision, phase_gain, advance_gain;
-    };
-
-    HWY_INLINE Innovation correct(Real measured, Real variance, Real one) {
-        const Real precision = one / (phase_variance + variance);
-        const Innovation step{measured - phase, precision, phase_variance * precision,
-                              covariance * precision};
-        phase = phase + step.phase_gain * step.error;
-        advance = advance + step.advance_gain * step.error;
-        advance_variance = advance_variance - step.advance_gain * covariance;
-        covariance = step.advance_gain * variance;
-        phase_variance = step.phase_gain * variance;
-        return step;
-    }
-
-    HWY_INLINE void predict(Real phase_noise, Real advance_noise) {
-        phase = phase + advance;
-        phase_variance = phase_variance + covariance + covariance + advance_variance + phase_noise;
-        covariance = covariance + advance_variance;
-        advance_variance = advance_variance + advance_noise;
-    }
-};
-
 // Converts a model from steps of one symbol to steps of one group.
 PhaseNoise per_group(const PhaseNoise& model) {
     return {model[0] * symbols_per_group,
             model[1] * symbols_per_group * symbols_per_group * symbols_per_group};
+}
+
+// The filter's state before the first group. Variances of 1, in cycles and cycles per group, say
+// that almost nothing is known yet.
+template <typename Real>
+HWY_INLINE BasicPhaseTrend<Real> initial_trend(const Measurement& first) {
+    BasicPhaseTrend<Real> trend;
+    trend.phase += first.phase;
+    trend.phase_variance += 1;
+    trend.frequency_variance += 1;
+    return trend;
 }
 
 // Returns the index of the maximum-likelihood model. It runs one Kalman filter per model, each in
@@ -172,59 +153,55 @@ PhaseNoise per_group(const PhaseNoise& model) {
 //   cost = sum over the groups of e^2 / S + log(S / measurement variance)
 size_t most_likely_model(const std::vector<Measurement>& groups,
                          const std::vector<PhaseNoise>& models) {
-    const hn::ScalableTag<double> tag;
-    constexpr size_t together = hn::MaxLanes(tag);
-    const auto zero = hn::Zero(tag), one = hn::Set(tag, 1);
+    constexpr size_t together = hn::MaxLanes(hn::ScalableTag<double>());
+    using Doubles [[gnu::vector_size(together * sizeof(double))]] = double;
     std::vector<double> costs(round_up(models.size(), together));
     for (size_t first = 0; first < models.size(); first += together) {
-        double phase_noises[together], advance_noises[together], values[together];
+        Doubles phase_noises{}, frequency_noises{};
         for (size_t lane = 0; lane < together; ++lane) {
             const PhaseNoise model = per_group(models[std::min(first + lane, models.size() - 1)]);
             phase_noises[lane] = model[0];
-            advance_noises[lane] = model[1];
+            frequency_noises[lane] = model[1];
         }
-        PhaseFilter<hn::Vec<decltype(tag)>> filter{hn::Set(tag, groups[0].phase), zero, one, zero,
-                                                   one};
-        auto squares = zero, product = one;
+        auto trend = initial_trend<Doubles>(groups[0]);
+        const Doubles ones = Doubles{} + 1;
+        Doubles squares{}, product = ones;
         for (size_t g = 0; g < groups.size(); ++g) {
-            const auto variance = hn::Set(tag, groups[g].variance);
-            const auto step = filter.correct(hn::Set(tag, groups[g].phase), variance, one);
-            filter.predict(hn::LoadU(tag, phase_noises), hn::LoadU(tag, advance_noises));
-            squares = hn::MulAdd(step.error * step.error, step.precision, squares);
-            product = product * step.precision * variance;
+            const double information = 1 / groups[g].variance;
+            const Doubles error = groups[g].phase - trend.phase, weight = trend.weight(information);
+            squares += error * error * weight;
+            product *= weight * groups[g].variance;
+            trend.correct(error, information);
+            trend.advance(1);
+            trend.phase_variance += phase_noises;
+            trend.frequency_variance += frequency_noises;
             // Logarithms are slow, so one is taken of the product over 32 groups.
             if (g % 32 < 31 && g + 1 < groups.size()) continue;
-            hn::StoreU(std::exchange(product, one), tag, values);
             for (size_t lane = 0; lane < together; ++lane)
-                costs[first + lane] -= std::log(values[lane]);
+                costs[first + lane] -= std::log(product[lane]);
+            product = ones;
         }
-        hn::StoreU(hn::LoadU(tag, &costs[first]) + squares, tag, &costs[first]);
+        for (size_t lane = 0; lane < together; ++lane) costs[first + lane] += squares[lane];
     }
     return std::min_element(costs.data(), costs.data() + models.size()) - costs.data();
 }
 
-// The fixed-interval Kalman smoother in its Bryson-Frazier form, which inverts no matrix. Returns
-// the smoothed phase at the middle of each group.
+// Runs the Kalman filter forwards and the smoother backwards. Returns the smoothed phase at the
+// middle of each group.
 std::vector<double> smoothed(const std::vector<Measurement>& groups, const PhaseNoise& noise) {
-    using Filter = PhaseFilter<double>;
-    std::vector<Filter> predictions(groups.size());
-    std::vector<Filter::Innovation> steps(groups.size());
-    Filter filter{groups[0].phase, 0, 1, 0, 1};
+    std::vector<PhaseTrend> predictions(groups.size());
+    PhaseTrend trend = initial_trend<double>(groups[0]);
     for (size_t g = 0; g < groups.size(); ++g) {
-        predictions[g] = filter;
-        steps[g] = filter.correct(groups[g].phase, groups[g].variance, 1);
-        filter.predict(noise[0], noise[1]);
+        predictions[g] = trend;
+        trend.correct(groups[g].phase - trend.phase, 1 / groups[g].variance);
+        trend.advance(1);
+        trend.phase_variance += noise[0];
+        trend.frequency_variance += noise[1];
     }
     std::vector<double> phases(groups.size());
-    double by_phase = 0, by_advance = 0;
-    for (size_t g = groups.size(); g-- > 0;) {
-        const auto& step = steps[g];
-        by_advance += by_phase;
-        by_phase += step.error * step.precision - step.phase_gain * by_phase -
-                    step.advance_gain * by_advance;
-        phases[g] = predictions[g].phase + predictions[g].phase_variance * by_phase +
-                    predictions[g].covariance * by_advance;
-    }
+    PhaseTrendSmoother smoother;
+    for (size_t g = groups.size(); g-- > 0;)
+        phases[g] = smoother.step_back(predictions[g], groups[g].phase, 1 / groups[g].variance);
     return phases;
 }
 
