@@ -25,7 +25,7 @@ void OutputMonitor::add(Complex symbol, Complex known, bool adapts) {
     const bool has_signal = symbol != Complex(0) && target != Complex(0);
     is_past_training_ = is_past_training_ || (!is_known(known) && training_memory_ > 0);
     if (is_known(known) && has_signal && is_past_training_) {
-        sync_.lock.observe_known(alphabet_.bears_out(symbol, known, sync_.lock.error()));
+        sync_.lock.observe_known(alphabet_.agrees_with_known(symbol, known, sync_.lock.error()));
     } else if (is_known(known) && has_signal) {
         restart_lock_detector(std::min(error_limit * error_limit * alphabet_.energy(),
                                        alphabet_.squared(symbol - known)));
@@ -53,9 +53,9 @@ void OutputMonitor::end_group() {
     const auto errors = [&](const GroupFlags& counts) {
         return measure_group(alphabet_, group_, counts, 1, 0, unused);
     };
-    if (is_past_training_) sync_.judge(alphabet_, errors(whole_group), true, false);
+    if (is_past_training_) sync_.update_lock(alphabet_, errors(whole_group), true, false);
     if (corrects_carrier_ && sync_.lock.signal() == Signal::present)
-        sync_.follow_phase(alphabet_, errors(adapts_));
+        sync_.update_carrier(alphabet_, errors(adapts_));
     filled_ = 0;
     sync_.carrier.advance(group_size);
     restart_phasor();

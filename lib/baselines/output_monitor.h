@@ -45,7 +45,7 @@ private:
     float training_memory_ = 0;      // of the next two means, in symbols
     float training_mse_ = 0;
     float training_normalized_evm_ = 0;
-    Decisions group_;
+    GroupDecisions group_;
     GroupFlags adapts_{};
     size_t filled_ = 0;  // symbols in `group_` so far
     Complex derotation_ = 1;

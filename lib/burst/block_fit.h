@@ -17,7 +17,7 @@ struct BlockFit {
              size_t blocks, float noise, float decision_variance);
     ~BlockFit();  // not inline: the bindings' -O1 would visit every entry
 
-    // As `LeastSquares::drift`, for a fit of one block.
+    // As `RegularizedFit::drift`, for a fit of one block.
     float drift(size_t sections) const;
 
     // The same taps, with the prior that the equalizers' weights suggest on average.

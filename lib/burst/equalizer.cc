@@ -5,8 +5,8 @@
 namespace gr::jpdf::burst {
 namespace {
 
-LeastSquares solve(const FilterStructure& structure, const Equalizer::Statistics& statistics,
-                   const Modulation& modulation) {
+RegularizedFit solve(const FilterStructure& structure, const Equalizer::Statistics& statistics,
+                     const Modulation& modulation) {
     return {{statistics.gram.data(), structure.taps.size() - 1,
              static_cast<float>(statistics.symbols), statistics.decision_variance},
             structure.prior_variances.data(),

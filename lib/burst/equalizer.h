@@ -2,12 +2,12 @@
 // One user's time-invariant space-time equalizer, fitted to known symbols or to decisions.
 #pragma once
 
-#include "burst/branch_filter.h"
+#include "burst/regularized_fit.h"
 #include "burst/filter_structure.h"
 
 namespace gr::jpdf::burst {
 
-// Joins a `FilterStructure`, which says what is read, to a `LeastSquares`, which has the weights
+// Joins a `FilterStructure`, which says what is read, to a `RegularizedFit`, which has the weights
 // and the equations.
 class Equalizer {
 public:
@@ -23,7 +23,7 @@ public:
     ~Equalizer();  // not inline: the bindings' -O1 would visit every entry
 
     const FilterStructure& structure() const { return structure_; }
-    const LeastSquares& solution() const { return solution_; }
+    const RegularizedFit& solution() const { return solution_; }
 
     // Solves the same statistics again, without the feedforward weights after `last_lag`.
     Equalizer truncated(int last_lag, const Modulation& modulation) const;
@@ -32,7 +32,7 @@ public:
     // whether those symbols were in the fit.
     void apply(SymbolRange part, bool were_fitted, Complex* outputs) const;
 
-    // As `LeastSquares::drift`, where `part` is what was fitted.
+    // As `RegularizedFit::drift`, where `part` is what was fitted.
     float drift(SymbolRange part, size_t sections) const;
 
 private:
@@ -40,7 +40,7 @@ private:
 
     FilterStructure structure_;
     Statistics statistics_;
-    LeastSquares solution_;
+    RegularizedFit solution_;
 };
 
 // The Gram matrix of the structure's taps, summed over these ranges of symbols.

@@ -15,7 +15,7 @@ namespace {
 // signals'. The weights that are returned include the scaling.
 Beams beams_at_equal_noise(std::vector<Complex> covariance, size_t count,
                            const Eigensolver& eigensolver) {
-    std::vector<float> gains = noise_levels(covariance, count);
+    std::vector<float> gains = antenna_noise_powers(covariance, count);
     for (float& gain : gains) gain = 1 / std::sqrt(gain + 1e-30F);
     for (size_t i = 0; i < count; ++i) {
         for (size_t j = 0; j < count; ++j)
@@ -109,8 +109,8 @@ std::shared_ptr<Segment> Segment::widely_linear(const float* carrier_phases) con
             std::polar(1.F, -2 * static_cast<float>(M_PI) * (cycles - std::round(cycles)));
     }
     // Within each sampling phase, all the real parts come first, and then all the imaginary parts.
-    SymbolStreams parts(antennas_.phases, 2 * count, stream_length);
-    for (size_t stream = 0; stream < antennas_.phases * count; ++stream) {
+    SymbolStreams parts(antennas_.sampling_phases, 2 * count, stream_length);
+    for (size_t stream = 0; stream < antennas_.sampling_phases * count; ++stream) {
         Complex* real = &parts.samples[(stream / count * count + stream) * stream_length];
         for (size_t n = 0; n < stream_length; ++n) {
             const Complex derotated =

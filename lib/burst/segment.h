@@ -47,7 +47,9 @@ public:
 
     const SegmentConfig& config() const { return *config_; }
     size_t length() const { return antennas_.length - 2 * config_->margin; }  // in symbols
-    size_t sampling_phases() const { return antennas_.phases; }  // samples per symbol: 1 or 2
+    size_t sampling_phases() const {
+        return antennas_.sampling_phases;
+    }  // samples per symbol: 1 or 2
     size_t branches() const { return branch_priors_.size(); }
     size_t beam_streams() const { return sampling_phases() * branches(); }
 

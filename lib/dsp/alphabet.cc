@@ -131,7 +131,7 @@ Complex Alphabet::align(const Complex* outputs, const float* sample_weights, siz
                                                               : factor;
 }
 
-bool Alphabet::bears_out(Complex symbol, Complex known, float error) const {
+bool Alphabet::agrees_with_known(Complex symbol, Complex known, float error) const {
     return squared(known - symbol) <
            agreement_mse_ratio * error + agreement_boundary_share * boundary_distance_squared_;
 }

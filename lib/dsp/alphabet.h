@@ -63,7 +63,7 @@ public:
                   bool search_phase) const;
 
     // Whether an output agrees with a known symbol, given the receiver's mean squared `error`.
-    bool bears_out(Complex symbol, Complex known, float error) const;
+    bool agrees_with_known(Complex symbol, Complex known, float error) const;
 
     struct Risk {
         // The smoothed probability of a symbol error.

@@ -31,7 +31,7 @@ std::vector<Complex> spatial_covariance(const SymbolStreams& antennas,
     return means;
 }
 
-std::vector<float> noise_levels(const std::vector<Complex>& covariance, size_t antennas) {
+std::vector<float> antenna_noise_powers(const std::vector<Complex>& covariance, size_t antennas) {
     const auto power = [&](size_t a) { return covariance[a * antennas + a].real(); };
     std::vector<float> levels(antennas);
     for (size_t a = 0; a < antennas; ++a) levels[a] = relative_loading * power(a);
@@ -62,7 +62,7 @@ void form_beams(const Complex* weights, size_t count, const SymbolStreams& anten
     const size_t length = antennas.length, tile = antennas.count > 4 ? 128 : 512;
     std::vector<Tap> taps(antennas.count);
     for (size_t a = 0; a < taps.size(); ++a) taps[a] = static_cast<Tap>(a * length);
-    for (size_t sampling_phase = 0; sampling_phase < antennas.phases;
+    for (size_t sampling_phase = 0; sampling_phase < antennas.sampling_phases;
          ++sampling_phase, beams += count * length) {
         const Complex* samples = &antennas.samples[sampling_phase * antennas.count * length];
         for (size_t n = 0; n < length; n += tile) {

@@ -26,7 +26,7 @@ std::vector<Complex> spatial_covariance(const SymbolStreams& antennas,
 
 // The power on each antenna that the other antennas cannot predict, which is 1 /
 // (covariance^-1)[a][a]. With more antennas than signals, that is the antenna's noise power.
-std::vector<float> noise_levels(const std::vector<Complex>& covariance, size_t antennas);
+std::vector<float> antenna_noise_powers(const std::vector<Complex>& covariance, size_t antennas);
 
 // Estimates the dimension of the signal subspace. `powers` are the eigenvalues, in descending
 // order, of a covariance that was estimated from `rows` rows. Returns how many of them hold more

@@ -7,8 +7,11 @@
 
 namespace gr::jpdf {
 
-SymbolStreams::SymbolStreams(size_t phases, size_t count, size_t length)
-    : phases(phases), count(count), length(length), samples(phases * count * length) {}
+SymbolStreams::SymbolStreams(size_t sampling_phases, size_t count, size_t length)
+    : sampling_phases(sampling_phases),
+      count(count),
+      length(length),
+      samples(sampling_phases * count * length) {}
 
 SymbolStreams::~SymbolStreams() = default;
 
@@ -20,7 +23,7 @@ FrontEnd::FrontEnd(SymbolSampler sampler, double sps, size_t filter_reach, size_
       cell_(cell),
       impulse_ratio_(impulse_ratio) {}
 
-SymbolStreams FrontEnd::streams(const Rows& rows, const Instants& instants) const {
+SymbolStreams FrontEnd::streams(const AntennaRows& rows, const Instants& instants) const {
     // Converts a row number of the whole stream to the nearest position within `rows`.
     const auto within = [&](double row) {
         return std::clamp(row - static_cast<double>(rows.first), 0.0,
@@ -34,7 +37,7 @@ SymbolStreams FrontEnd::streams(const Rows& rows, const Instants& instants) cons
         condition(rows.samples + static_cast<size_t>(first) * rows.antennas,
                   static_cast<size_t>(stop - first), rows.antennas, sampler_.padding(),
                   {cell_, impulse_ratio_, instants.carrier_offset / sps_});
-    SymbolStreams streams(sampler_.phases(), rows.antennas, instants.count);
+    SymbolStreams streams(sampler_.sampling_phases(), rows.antennas, instants.count);
     sampler_.sample(conditioned, instants.start - (static_cast<double>(rows.first) + first),
                     instants.period, instants.count, streams.samples.data());
     return streams;

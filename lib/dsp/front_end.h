@@ -11,7 +11,7 @@ namespace gr::jpdf {
 
 // A view of part of a radio's stream, shaped (count, antennas). `first` is the number of its first
 // row in the whole stream. Rows outside the view count as zeros.
-struct Rows {
+struct AntennaRows {
     const Complex* samples;
     size_t count;
     size_t antennas;
@@ -24,12 +24,12 @@ struct Rows {
 // is sampled. Two of them make the input of a T/2 fractionally spaced equalizer. Each has `count`
 // streams, one per antenna or beam.
 struct SymbolStreams {
-    SymbolStreams(size_t phases, size_t count, size_t length);
+    SymbolStreams(size_t sampling_phases, size_t count, size_t length);
     SymbolStreams(SymbolStreams&&) = default;
     // Not inline: the bindings are compiled with -O1, where it would loop over every entry.
     ~SymbolStreams();
 
-    size_t phases;
+    size_t sampling_phases;
     size_t count;
     size_t length;
     UnfilledVector samples;
@@ -58,8 +58,8 @@ public:
     };
 
     double sps() const { return sps_; }
-    size_t phases() const { return sampler_.phases(); }
-    SymbolStreams streams(const Rows& rows, const Instants& instants) const;
+    size_t sampling_phases() const { return sampler_.sampling_phases(); }
+    SymbolStreams streams(const AntennaRows& rows, const Instants& instants) const;
 
 private:
     SymbolSampler sampler_;

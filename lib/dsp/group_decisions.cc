@@ -40,7 +40,7 @@ HWY_INLINE Pack clipped(const Pack& z, Vector limit) {
 }
 
 void decide_group(const Alphabet& alphabet, uint32_t phase, uint32_t frequency, Complex bias,
-                  Decisions& group) {
+                  GroupDecisions& group) {
     const Vector limit = splat(output_limit * std::sqrt(alphabet.energy()));
     const Slicer& slicer = alphabet.slicer();
     for (uint32_t i = 0; i < group_size; i += lanes) {
@@ -61,7 +61,7 @@ void decide_group(const Alphabet& alphabet, uint32_t phase, uint32_t frequency, 
     }
 }
 
-void emit_group(const Alphabet& alphabet, const Decisions& group, size_t first, size_t count,
+void emit_group(const Alphabet& alphabet, const GroupDecisions& group, size_t first, size_t count,
                 Complex* symbols, int32_t* indices) {
     std::array<Complex, group_size> all;
     for (size_t i = 0; i < group_size; i += lanes) {
@@ -72,7 +72,7 @@ void emit_group(const Alphabet& alphabet, const Decisions& group, size_t first, 
     std::copy_n(&group.indices[first], count, indices);
 }
 
-GroupErrors measure_group(const Alphabet& alphabet, const Decisions& group,
+GroupErrors measure_group(const Alphabet& alphabet, const GroupDecisions& group,
                           const GroupFlags& counts, float quadrature, float inflation,
                           GroupValues& gradients) {
     const Vector limit = splat(error_limit * std::sqrt(alphabet.energy()));
@@ -117,16 +117,16 @@ HWY_EXPORT(emit_group);
 HWY_EXPORT(measure_group);
 
 void decide_group(const Alphabet& alphabet, uint32_t phase, uint32_t frequency, Complex bias,
-                  Decisions& group) {
+                  GroupDecisions& group) {
     HWY_DYNAMIC_DISPATCH(decide_group)(alphabet, phase, frequency, bias, group);
 }
 
-void emit_group(const Alphabet& alphabet, const Decisions& group, size_t first, size_t count,
+void emit_group(const Alphabet& alphabet, const GroupDecisions& group, size_t first, size_t count,
                 Complex* symbols, int32_t* indices) {
     HWY_DYNAMIC_DISPATCH(emit_group)(alphabet, group, first, count, symbols, indices);
 }
 
-GroupErrors measure_group(const Alphabet& alphabet, const Decisions& group,
+GroupErrors measure_group(const Alphabet& alphabet, const GroupDecisions& group,
                           const GroupFlags& counts, float quadrature, float inflation,
                           GroupValues& gradients) {
     return HWY_DYNAMIC_DISPATCH(measure_group)(alphabet, group, counts, quadrature, inflation,

@@ -13,7 +13,7 @@ using GroupFlags = std::array<float, group_size>;
 constexpr GroupFlags whole_group{1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
 
 // One user's symbols in a group.
-struct Decisions {
+struct GroupDecisions {
     // The filter's outputs, which `decide_group` replaces by the soft symbols.
     GroupValues symbols;
     // exp(-j carrier phase)
@@ -29,11 +29,11 @@ struct Decisions {
 // So `phase` is in units of 2^-32 cycles, and `frequency` in those units per symbol. NaN and huge
 // outputs become finite symbols far outside the constellation.
 void decide_group(const Alphabet& alphabet, uint32_t phase, uint32_t frequency, Complex bias,
-                  Decisions& group);
+                  GroupDecisions& group);
 
 // Copies out `count` soft symbols and indices, from position `first` of the group on. For a real
 // constellation, the symbols' imaginary parts are set to zero.
-void emit_group(const Alphabet& alphabet, const Decisions& group, size_t first, size_t count,
+void emit_group(const Alphabet& alphabet, const GroupDecisions& group, size_t first, size_t count,
                 Complex* symbols, int32_t* indices);
 
 // The limit on each axis of one symbol's error, as a multiple of the constellation's RMS amplitude.
@@ -72,7 +72,7 @@ struct GroupErrors {
 // An MMSE filter is biased: its gain is below 1. Scaling the targets by 1 + `inflation` moves the
 // minimum to unit gain. `quadrature` weights the imaginary error, and is small for a real
 // constellation.
-GroupErrors measure_group(const Alphabet& alphabet, const Decisions& group,
+GroupErrors measure_group(const Alphabet& alphabet, const GroupDecisions& group,
                           const GroupFlags& counts, float quadrature, float inflation,
                           GroupValues& gradients);
 

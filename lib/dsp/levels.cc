@@ -33,7 +33,7 @@ std::vector<Complex> find_dc_offset(const Complex* rows, size_t count, size_t an
         for (size_t i = 0; i < count; ++i)
             powers[i] = adaptive::energy(&centred[i * antennas], antennas);
         std::vector<float> ranked = powers;
-        const float impulse_threshold = impulse_power * upper_quartile(ranked);
+        const float impulse_threshold = impulse_power_ratio * upper_quartile(ranked);
         std::vector<Complex> mean(antennas);
         float used = 0, energy = 0;
         for (size_t i = 0; i < count; ++i) {
@@ -45,7 +45,7 @@ std::vector<Complex> find_dc_offset(const Complex* rows, size_t count, size_t an
         adaptive::multiply(1 / used, mean.data(), antennas);
         const float dc_power = adaptive::energy(mean.data(), antennas);
         // By chance alone, |mean|^2 is about variance / used.
-        if (!(used * dc_power > dc_evidence * (energy / used - dc_power))) break;
+        if (!(used * dc_power > dc_significance_ratio * (energy / used - dc_power))) break;
         adaptive::accumulate(1, mean.data(), offset.data(), antennas);
         for (size_t at = 0; at < centred.size(); at += antennas) {
             adaptive::accumulate(-1, mean.data(), &centred[at], antennas);
@@ -54,7 +54,7 @@ std::vector<Complex> find_dc_offset(const Complex* rows, size_t count, size_t an
     return offset;
 }
 
-void even_powers(const Complex* gram, size_t size, float rows, float* powers) {
+void powers_for_loading(const Complex* gram, size_t size, float rows, float* powers) {
     if (size == 0) return;
     // NaN cannot be sorted, so it becomes 0.
     for (size_t i = 0; i < size; ++i) powers[i] = std::max(0.F, gram[i * (size + 1)].real() / rows);

@@ -12,10 +12,10 @@
 namespace gr::jpdf {
 
 // A row or window is an impulse if its power is above this multiple of the typical power.
-constexpr float impulse_power = 8;
+constexpr float impulse_power_ratio = 8;
 // A mean counts as a DC offset if its power is above this multiple of the power that the mean of
 // zero-mean samples has by chance.
-constexpr float dc_evidence = 12;
+constexpr float dc_significance_ratio = 12;
 
 // The upper quartile of the values that are positive and finite, or 0 if there are none. It
 // overwrites `values`.
@@ -44,6 +44,6 @@ std::vector<Complex> find_dc_offset(const Complex* rows, size_t count, size_t an
 // Each power is moved towards the median by at most a factor of 2. Small differences between
 // antennas come from fading, and so are removed. Large differences come from the radio's gains, and
 // remain.
-void even_powers(const Complex* gram, size_t size, float rows, float* powers);
+void powers_for_loading(const Complex* gram, size_t size, float rows, float* powers);
 
 }  // namespace gr::jpdf

@@ -88,10 +88,11 @@ HWY_EXPORT(interpolate);
 HWY_EXPORT(filter_rows);
 HWY_EXPORT(take_even);
 
-SymbolSampler::SymbolSampler(const float* table, size_t fractions, size_t taps, size_t phases)
+SymbolSampler::SymbolSampler(const float* table, size_t fractions, size_t taps,
+                             size_t sampling_phases)
     : fractions_(fractions),
       taps_(taps),
-      sampling_phases_(phases),
+      sampling_phases_(sampling_phases),
       stride_(round_up(taps, 8)),
       table_(fractions * stride_) {
     for (size_t p = 0; p < fractions; ++p) {

@@ -13,9 +13,9 @@ public:
     // `table` is the polyphase filter bank, shaped (fractions, taps). Its row p is the filter for
     // an instant that is p / fractions of a sample period after the sample under tap (taps - 1) /
     // 2. `sampling_phases` is the number of outputs per symbol.
-    SymbolSampler(const float* table, size_t fractions, size_t taps, size_t phases);
+    SymbolSampler(const float* table, size_t fractions, size_t taps, size_t sampling_phases);
 
-    size_t phases() const { return sampling_phases_; }
+    size_t sampling_phases() const { return sampling_phases_; }
 
     // The number of zeros that the streams need on each side.
     size_t padding() const { return stride_; }

@@ -92,7 +92,7 @@ void Covariance::set_sample_weights(const bool* used, size_t first) {
         energies[i] = adaptive::energy(rows_.samples + i * rows_.stride, size());
     }
     std::vector<float> ranked = energies;
-    const float most = impulse_power * upper_quartile(ranked);
+    const float most = impulse_power_ratio * upper_quartile(ranked);
     const double growth = std::exp(1.0 / memory_);
     double weight = std::exp(-static_cast<double>(length() - first) / memory_), count = 0, sum = 0;
     for (size_t i = first; i < length(); ++i) {
@@ -167,7 +167,7 @@ void Covariance::complete_gram() {
     }
     count_ = std::max(count_, 1.F);
     powers_.assign(taps(), 1);
-    if (!prefilters_.are_beams()) even_powers(gram_.data(), taps(), count_, powers_.data());
+    if (!prefilters_.are_beams()) powers_for_loading(gram_.data(), taps(), count_, powers_.data());
 }
 
 float Covariance::on_grid(float loading) const {

@@ -44,7 +44,8 @@ public:
     const std::vector<float>& sample_weights() const { return sample_weights_; }
     const Prefilters& prefilters() const { return prefilters_; }
     const AlignedVector& gram() const { return gram_; }
-    // Each tap's input power as `even_powers` gives it, or 1 behind beams. It scales the loading.
+    // Each tap's input power as `powers_for_loading` gives it, or 1 behind beams. It scales the
+    // loading.
     const std::vector<float>& powers() const { return powers_; }
     float energy() const { return energy_; }  // the mean of |window|^2
 

@@ -115,7 +115,7 @@ Drift find_drift(const Regression& regression, const Fit& fit, float severity) {
 }  // namespace
 
 std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fit, bool is_real,
-                                            float harmless_error) {
+                                            float negligible_mse) {
     const AlignedVector& derotations = regression.targets().derotations;
     Covariance& covariance = regression.covariance();
     const AlignedVector& targets = regression.targets().values;
@@ -136,7 +136,7 @@ std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fi
 
     DesignedFilter found;
     const float severity =
-        std::min(fit.error * power / (is_real ? 2 * harmless_error : harmless_error), 1.F);
+        std::min(fit.error * power / (is_real ? 2 * negligible_mse : negligible_mse), 1.F);
     const Drift drift = find_drift(regression, fit, severity);
     if (is_real && fit.gain > 0) {
         // While windows are few, the imaginary error keeps its weight: it doubles the equations.

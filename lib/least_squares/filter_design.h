@@ -22,10 +22,10 @@ struct DesignedFilter {
     float energy_spread = 1;
 };
 
-// `is_real` says that the constellation is real, as BPSK is. An MSE below `harmless_error` causes
+// `is_real` says that the constellation is real, as BPSK is. An MSE below `negligible_mse` causes
 // almost no symbol errors, and so is not worth a shorter memory. Returns nothing if the windows
 // show no sign of the user.
 std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fit, bool is_real,
-                                            float harmless_error);
+                                            float negligible_mse);
 
 }  // namespace gr::jpdf

@@ -57,7 +57,7 @@ Regression::Targets decision_targets(const Alphabet& alphabet, const PastOutputs
     soft_decisions(alphabet, outputs.symbols, outputs.count, noise, targets.values.data(),
                    targets.variances.data());
     for (size_t i = 0; i < outputs.count; ++i) {
-        if (alphabet.bears_out(outputs.symbols[i], outputs.known[i], error)) {
+        if (alphabet.agrees_with_known(outputs.symbols[i], outputs.known[i], error)) {
             targets.values[i] = outputs.known[i];
             targets.variances[i] = 0;
         }
@@ -144,8 +144,8 @@ Fit Regression::fit(float loading) const {
     // quarter of the usual evidence is enough to try it.
     const AlignedVector ones(length, 1);
     if (count * std::norm(covariance_.mean(ones, found.held_out_residuals)) >
-        dc_evidence / 4 * covariance_.power(found.held_out_residuals)) {
-        fit.bias = add_regressor(ones, loading, dc_evidence, found);
+        dc_significance_ratio / 4 * covariance_.power(found.held_out_residuals)) {
+        fit.bias = add_regressor(ones, loading, dc_significance_ratio, found);
     }
     covariance_.prefilters().add_expanded(found.taps.data(), covariance_.size(),
                                           fit.weights.data());

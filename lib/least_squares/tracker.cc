@@ -60,7 +60,7 @@ size_t Tracker::run(const Complex* rows, size_t count, bool adapt, bool keep,
         }
         take_known(buffers, done, taken, adapt);
         for (size_t user = 0; user < loops_.size(); ++user) {
-            const Decisions& group = loops_[user].detect(input);
+            const GroupDecisions& group = loops_[user].detect(input);
             const UserBuffers& to = buffers[user];
             emit_group(alphabet_, group, filled_, taken, to.symbols + done, to.indices + done);
             for (size_t i = 0; to.derotations != nullptr && i < taken; ++i) {
@@ -133,17 +133,18 @@ void Tracker::record(const std::vector<UserBuffers>& buffers, size_t at, size_t 
 void Tracker::update(GroupInput input) {
     // A group far above the average energy is skipped as an impulse. If it is still loud at its
     // end, or follows another loud group, the level has changed for good, and the loops see it.
-    const bool is_loud = average_energy_ > 0 && input.energy > impulse_power * average_energy_;
+    const bool is_loud =
+        average_energy_ > 0 && input.energy > impulse_power_ratio * average_energy_;
     const auto is_loud_row = [this](size_t age) {
         const float energy = adaptive::energy(&group_[group_.size() - age * antennas_], antennas_);
-        return energy * static_cast<float>(window_) > impulse_power * average_energy_;
+        return energy * static_cast<float>(window_) > impulse_power_ratio * average_energy_;
     };
     const bool is_impulse =
         is_loud && !was_loud_ && !(is_loud_row(1) && is_loud_row(group_size / 4));
     input.is_loud = is_loud;
     was_loud_ = is_loud;
     if (!is_impulse && input.energy > 0) {
-        const float most = impulse_power * impulse_power * average_energy_;
+        const float most = impulse_power_ratio * impulse_power_ratio * average_energy_;
         const float rise = std::min(input.energy, most) - average_energy_;
         average_energy_ =
             most > 0 ? average_energy_ + rise / energy_averaging_groups : input.energy;

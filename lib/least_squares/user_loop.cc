@@ -42,7 +42,7 @@ void UserLoop::start(const CarrierLoop::Estimate& carrier, float error, float no
     for (Snapshot& snapshot : snapshots_) save(snapshot);
 }
 
-const Decisions& UserLoop::detect(const GroupInput& input) {
+const GroupDecisions& UserLoop::detect(const GroupInput& input) {
     filter_group(input.windows, filter_.weights().data(), input.ahead, group_.symbols);
     const CarrierLoop::Estimate& carrier = sync_.carrier.estimate();
     decide_group(alphabet_, fixed_point_phase(carrier.phase), fixed_point_phase(carrier.frequency),
@@ -58,11 +58,11 @@ bool UserLoop::update(const GroupInput& input, const KnownSymbols& known) {
     if (has_started_) {
         // While holding, decisions do not adapt the filter, but the lock detector still sees them.
         GroupValues unused;
-        sync_.judge(alphabet_,
-                    errors.count < group_size ? measure_group(alphabet_, group_, whole_group,
-                                                              quadrature_weight_, 0, unused)
-                                              : errors,
-                    known.is_all_decisions, input.is_loud);
+        sync_.update_lock(alphabet_,
+                          errors.count < group_size ? measure_group(alphabet_, group_, whole_group,
+                                                                    quadrature_weight_, 0, unused)
+                                                    : errors,
+                          known.is_all_decisions, input.is_loud);
     }
 
     const bool is_present = sync_.lock.signal() == Signal::present;
@@ -87,8 +87,8 @@ GroupFlags UserLoop::take_known(const KnownSymbols& known) {
         if (is_usable && has_started_) {
             // A falsely tagged training must not wreck a good filter, so a known symbol is used
             // only if the output is consistent with it.
-            is_usable =
-                alphabet_.bears_out(group_.symbols[i], known.symbols[i], sync_.lock.error());
+            is_usable = alphabet_.agrees_with_known(group_.symbols[i], known.symbols[i],
+                                                    sync_.lock.error());
             sync_.lock.observe_known(is_usable);
         }
         if (is_usable) group_.targets.set(i, known.symbols[i]);
@@ -114,7 +114,7 @@ void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input) {
     // The correction settles at the errors' cost over the targets' energy.
     const float surplus = errors.cost - gain_correction_ * errors.target_energy;
     gain_correction_ += gain_correction_rate * clamp_to_unit(surplus / full_energy);
-    sync_.follow_phase(alphabet_, errors);
+    sync_.update_carrier(alphabet_, errors);
 }
 
 void UserLoop::keep_snapshots() {
@@ -135,7 +135,7 @@ void UserLoop::fall_back() {
     const Snapshot& good = snapshots_[0];
     filter_.load(good.weights, {});
     sync_.carrier = good.carrier;
-    sync_.carrier.settle();
+    sync_.carrier.drop_uncertain_frequency();
     skip(good.age * group_size);
     for (Snapshot& snapshot : snapshots_) save(snapshot);
 }

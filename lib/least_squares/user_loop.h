@@ -53,14 +53,14 @@ public:
     void confirm() { sync_.lock.confirm(true); }
 
     // Detects a group, and changes nothing else.
-    const Decisions& detect(const GroupInput& input);
+    const GroupDecisions& detect(const GroupInput& input);
     // Adapts on the group just detected. Returns true to ask for attention: the lock detector's
     // verdict has changed, the memory has become too short, or the MSE has passed the alarm.
     bool update(const GroupInput& input, const KnownSymbols& known);
     // Advances the carrier without adapting.
     void skip(size_t symbols) { sync_.carrier.advance(static_cast<double>(symbols)); }
 
-    const Decisions& group() const { return group_; }
+    const GroupDecisions& group() const { return group_; }
     const AdaptiveFilter& filter() const { return filter_; }
     Complex bias() const { return bias_; }
     const CarrierLoop& carrier() const { return sync_.carrier; }
@@ -84,7 +84,7 @@ private:
     const Alphabet& alphabet_;
     AdaptiveFilter filter_;
     Synchronizer sync_;
-    Decisions group_;
+    GroupDecisions group_;
     GroupValues gradients_;              // the errors, turned back to the filter's output
     std::array<Snapshot, 2> snapshots_;  // older, newer
     Complex bias_ = 0;

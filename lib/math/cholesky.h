@@ -43,7 +43,7 @@ public:
     // The effective number of weights that the data determine, rather than the loading:
     //   sum over i of (1 - loading[i] / pivot[i])
     // It approximates the trace of the hat matrix.
-    float freedom() const { return degrees_of_freedom_; }
+    float degrees_of_freedom() const { return degrees_of_freedom_; }
 
 private:
     size_t size_;

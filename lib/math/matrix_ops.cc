@@ -29,7 +29,7 @@ void multiply_kernel(Complex scale, Complex* y, size_t size) {
     for (; i < size; ++i) y[i] *= scale;
 }
 
-void project_kernel(const Complex* x, const adaptive::Rows& rows, Complex* out) {
+void project_kernel(const Complex* x, const adaptive::MatrixRows& rows, Complex* out) {
     for (size_t k = 0; k < rows.count; ++k) {
         out[k] = inner(x, rows.base + rows.starts[k], rows.length);
     }
@@ -38,7 +38,7 @@ void project_kernel(const Complex* x, const adaptive::Rows& rows, Complex* out) 
 // Works on two vectors of columns at a time, so that their sums stay in registers. With the weight
 // w = a + j b, it sums a * row and b * row separately, and combines them as conj(w) * row at the
 // end.
-void combine_kernel(const Complex* weights, const adaptive::Rows& rows, Complex* out) {
+void combine_kernel(const Complex* weights, const adaptive::MatrixRows& rows, Complex* out) {
     size_t i = 0;
     while (i + width() <= rows.length) {
         const size_t next = i + 2 * width() <= rows.length ? i + width() : i;
@@ -91,11 +91,11 @@ void adaptive::multiply(Complex scale, Complex* y, size_t size) {
     HWY_DYNAMIC_DISPATCH(multiply_kernel)(scale, y, size);
 }
 
-void adaptive::project(const Complex* x, const Rows& rows, Complex* out) {
+void adaptive::project(const Complex* x, const MatrixRows& rows, Complex* out) {
     HWY_DYNAMIC_DISPATCH(project_kernel)(x, rows, out);
 }
 
-void adaptive::combine(const Complex* weights, const Rows& rows, Complex* out) {
+void adaptive::combine(const Complex* weights, const MatrixRows& rows, Complex* out) {
     HWY_DYNAMIC_DISPATCH(combine_kernel)(weights, rows, out);
 }
 

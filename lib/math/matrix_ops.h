@@ -13,7 +13,7 @@ using Vector = std::vector<Complex>;
 
 // A view of `count` matrix rows of equal length. Row k begins at base + starts[k]. The rows may
 // overlap, as the rows of a Hankel matrix of samples do.
-struct Rows {
+struct MatrixRows {
     const Complex* base;
     const size_t* starts;
     size_t count;
@@ -30,10 +30,10 @@ void accumulate(Complex scale, const Complex* x, Complex* y, size_t size);
 void multiply(Complex scale, Complex* y, size_t size);
 
 // out[k] = sum(conj(x) * row k)
-void project(const Complex* x, const Rows& rows, Complex* out);
+void project(const Complex* x, const MatrixRows& rows, Complex* out);
 
 // out += sum over k of conj(weights[k]) * row k
-void combine(const Complex* weights, const Rows& rows, Complex* out);
+void combine(const Complex* weights, const MatrixRows& rows, Complex* out);
 
 inline float energy(const Complex* x, size_t size) { return dot(x, x, size).real(); }
 
@@ -52,7 +52,7 @@ public:
 
     Complex* operator[](size_t row) { return &values_[starts_[row]]; }
     const Complex* operator[](size_t row) const { return &values_[starts_[row]]; }
-    Rows rows() const { return {values_.data(), starts_.data(), starts_.size(), length_}; }
+    MatrixRows rows() const { return {values_.data(), starts_.data(), starts_.size(), length_}; }
     void scale(Complex factor) { multiply(factor, values_.data(), values_.size()); }
 
     // Sets the matrix to `value` times the identity.

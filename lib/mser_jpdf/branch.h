@@ -73,7 +73,7 @@ public:
 
 private:
     // `count` rows of T R, from row `first`. They are views of `vector`, not copies.
-    Rows hankel(const Complex* vector, size_t first, size_t count) const {
+    MatrixRows hankel(const Complex* vector, size_t first, size_t count) const {
         return {vector, &pattern_[first], count, padded_prefilter_length()};
     }
 

@@ -83,17 +83,10 @@ SmoothedPhases smooth_phases(const std::vector<PhaseMeasurement>& measured, doub
         correct(trend, measured[i]);
         advance(trend, 1, noise);
     }
-    double phase_adjoint = 0;
-    double rate_adjoint = 0;
+    PhaseTrendSmoother smoother;
     for (size_t i = measured.size(); i-- > 0;) {
-        const PhaseTrend& at = predicted[i];
-        const auto smoothed_phase = [&] {
-            return at.phase + at.phase_variance * phase_adjoint + at.covariance * rate_adjoint;
-        };
-        rate_adjoint += phase_adjoint;
-        phase_adjoint +=
-            at.weight(measured[i].information) * (measured[i].value - smoothed_phase());
-        result.phases[i] = smoothed_phase();
+        result.phases[i] =
+            smoother.step_back(predicted[i], measured[i].value, measured[i].information);
     }
     return result;
 }

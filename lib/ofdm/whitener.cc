@@ -132,7 +132,7 @@ AlignedVector SpatialWhitener::mix(const AlignedVector& matrix, const AlignedVec
     for (size_t a = 0; a < antennas_; ++a) starts[a] = a * columns_;
     AlignedVector mixed(values.size());
     for (size_t first = 0; first < values.size(); first += antennas_ * columns_) {
-        const adaptive::Rows rows{&values[first], starts.data(), antennas_, columns_};
+        const adaptive::MatrixRows rows{&values[first], starts.data(), antennas_, columns_};
         for (size_t a = 0; a < antennas_; ++a) {
             adaptive::combine(&matrix[a * antennas_], rows, &mixed[first + starts[a]]);
         }

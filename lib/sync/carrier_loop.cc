@@ -64,7 +64,7 @@ void CarrierLoop::advance(double symbols) {
     if (std::abs(e.phase) > pi) e.phase = std::remainder(e.phase, 2 * pi);
 }
 
-void CarrierLoop::settle() {
+void CarrierLoop::drop_uncertain_frequency() {
     Estimate& e = estimate_;
     if (e.frequency * e.frequency > 16 * e.frequency_variance) return;
     e.frequency = e.covariance = e.frequency_variance = 0;

@@ -28,7 +28,7 @@ public:
 
     // Sets the frequency to zero if it is within four standard deviations of zero. Call it before a
     // gap in the signal, over which such an uncertain frequency would only add drift.
-    void settle();
+    void drop_uncertain_frequency();
 
 private:
     Estimate estimate_;

@@ -61,7 +61,7 @@ float CoarseDetector::whiten(const Streams& streams, size_t sampling_phases, Com
         const float share = 1 - loading[a] / std::max(factor.pivots()[a], loading[a]);
         squares += share * share;
     }
-    return factor.freedom() * factor.freedom() / squares;
+    return factor.degrees_of_freedom() * factor.degrees_of_freedom() / squares;
 }
 
 std::vector<CoarseDetector::Peak> CoarseDetector::peaks(const Streams& streams,

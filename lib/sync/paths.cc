@@ -254,7 +254,7 @@ std::vector<Path> find_paths(const Streams& streams, size_t start, const Templat
     return paths;
 }
 
-int first_path(const std::vector<Path>& paths, const MarkingRule& rule) {
+int first_path(const std::vector<Path>& paths, const FirstPathRule& rule) {
     if (paths.empty()) return 0;
     const auto next_power = [&](size_t k) {
         const bool has_next = k + 1 < paths.size() && paths[k + 1].first == paths[k].first + 1;

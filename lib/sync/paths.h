@@ -22,7 +22,7 @@ std::vector<Path> find_paths(const Streams& streams, size_t start, const Templat
                              double carrier_offset, const std::vector<float>& thresholds);
 
 // How `first_path` chooses. python/jpdf/sync gives the values.
-struct MarkingRule {
+struct FirstPathRule {
     // A path is major if its power plus that of the next lag is at least this share of the
     // strongest such pair. Pairs are used because one physical path may be split over two lags.
     float major_share;
@@ -34,6 +34,6 @@ struct MarkingRule {
 
 // The lag at which the burst is said to start: that of the first major path, or of a weaker path
 // just before it. Returns 0 if there are no paths.
-int first_path(const std::vector<Path>& paths, const MarkingRule& rule);
+int first_path(const std::vector<Path>& paths, const FirstPathRule& rule);
 
 }  // namespace gr::jpdf

@@ -14,8 +14,8 @@ constexpr float slip_risk_share = 1.F / 6;
 
 }  // namespace
 
-void Synchronizer::judge(const Alphabet& alphabet, const GroupErrors& errors, bool is_payload,
-                         bool is_loud) {
+void Synchronizer::update_lock(const Alphabet& alphabet, const GroupErrors& errors, bool is_payload,
+                               bool is_loud) {
     const float level = errors.target_energy > 0 ? errors.output_energy / errors.target_energy : 1;
     // Known symbols may have any power, even zero, so they are compared with their own power.
     const float power = is_payload ? errors.output_energy / group_size / alphabet.energy() : level;
@@ -34,7 +34,7 @@ void Synchronizer::judge(const Alphabet& alphabet, const GroupErrors& errors, bo
 // For a complex constellation, with y the soft symbols and d their targets:
 //   phase_error = sum(Im(y conj(d))) / (detector_gain sum(|d|^2))
 //   variance    = noise power per axis / (detector_gain^2 sum(|d|^2))
-void Synchronizer::follow_phase(const Alphabet& alphabet, const GroupErrors& errors) {
+void Synchronizer::update_carrier(const Alphabet& alphabet, const GroupErrors& errors) {
     if (!(errors.target_energy > 0)) return;
     const float noise =
         std::max(lock.error(), errors.squared / errors.count / 2) + 1e-6F * alphabet.energy();

@@ -12,10 +12,11 @@ namespace gr::jpdf {
 struct Synchronizer {
     // Updates the lock detector with the errors of a whole group. `is_payload` says that none of
     // the group's symbols was known. `is_loud` says that its samples were far stronger than before.
-    void judge(const Alphabet& alphabet, const GroupErrors& errors, bool is_payload, bool is_loud);
+    void update_lock(const Alphabet& alphabet, const GroupErrors& errors, bool is_payload,
+                     bool is_loud);
     // Updates the carrier loop with the errors of those symbols of a group that the filter adapts
     // on. A phase jump that may have caused a cycle slip withdraws the lock's confirmation.
-    void follow_phase(const Alphabet& alphabet, const GroupErrors& errors);
+    void update_carrier(const Alphabet& alphabet, const GroupErrors& errors);
 
     CarrierLoop carrier;
     LockDetector lock;

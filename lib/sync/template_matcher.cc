@@ -23,19 +23,19 @@ bool TemplateMatcher::can_read(size_t antennas, size_t sampling_phases) const {
            *last <= static_cast<Tap>(size - symbols_.size() - max_lag());
 }
 
-SymbolStreams TemplateMatcher::beams_at(const FrontEnd& front_end, const Rows& rows, double row,
-                                        double mixer_offset) const {
+SymbolStreams TemplateMatcher::beams_at(const FrontEnd& front_end, const AntennaRows& rows,
+                                        double row, double mixer_offset) const {
     const double sps = front_end.sps(), start = row - static_cast<double>(max_lag()) * sps;
     const SymbolStreams antennas = front_end.streams(
         rows, {start, sps, symbols_.size() + 2 * max_lag(), mixer_offset, settings_.history});
     const Beams found =
         eigensolver_.beams(spatial_covariance(antennas, known_rows_).data(), antennas.count);
-    SymbolStreams beams(antennas.phases, settings_.beams, antennas.length);
+    SymbolStreams beams(antennas.sampling_phases, settings_.beams, antennas.length);
     form_beams(found.weights.data(), beams.count, antennas, beams.samples.data());
     return beams;
 }
 
-TemplateMatcher::Match TemplateMatcher::match(const FrontEnd& front_end, const Rows& rows,
+TemplateMatcher::Match TemplateMatcher::match(const FrontEnd& front_end, const AntennaRows& rows,
                                               double row, double mixer_offset,
                                               const std::vector<double>& offsets,
                                               bool use_longest_filter) const {
@@ -66,7 +66,7 @@ TemplateMatcher::Match TemplateMatcher::match(const FrontEnd& front_end, const R
     return match;
 }
 
-double TemplateMatcher::rough_offset(const FrontEnd& front_end, const Rows& rows, double row,
+double TemplateMatcher::rough_offset(const FrontEnd& front_end, const AntennaRows& rows, double row,
                                      const std::vector<double>& offsets) const {
     const SymbolStreams beams = beams_at(front_end, rows, row, 0);
     std::vector<Tap> taps(settings_.path_beams);

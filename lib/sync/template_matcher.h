@@ -33,7 +33,7 @@ public:
         size_t path_beams;
         // One threshold per lag, as `find_paths` takes them.
         std::vector<float> path_thresholds;
-        MarkingRule first_path_rule;
+        FirstPathRule first_path_rule;
     };
 
     struct Match {
@@ -60,17 +60,17 @@ public:
     // Tests a template that starts in `row`. The front end mixes down by `mixer_offset`, and the
     // `offsets` are tried relative to that. All are in cycles per symbol. The peak is that of the
     // filter with the highest strength, unless `use_longest_filter` is set.
-    Match match(const FrontEnd& front_end, const Rows& rows, double row, double mixer_offset,
+    Match match(const FrontEnd& front_end, const AntennaRows& rows, double row, double mixer_offset,
                 const std::vector<double>& offsets, bool use_longest_filter) const;
 
     // A cheap first estimate of the carrier offset, for a wide range of `offsets`: where the plain
     // correlations of the strongest beams with the template have the most power.
-    double rough_offset(const FrontEnd& front_end, const Rows& rows, double row,
+    double rough_offset(const FrontEnd& front_end, const AntennaRows& rows, double row,
                         const std::vector<double>& offsets) const;
 
 private:
     // Runs the front end around the template, and forms the eigenbeams of its known rows.
-    SymbolStreams beams_at(const FrontEnd& front_end, const Rows& rows, double row,
+    SymbolStreams beams_at(const FrontEnd& front_end, const AntennaRows& rows, double row,
                            double mixer_offset) const;
     Template known() const { return {symbols_.data(), symbols_.size()}; }
     size_t max_lag() const { return settings_.path_thresholds.size() / 2; }

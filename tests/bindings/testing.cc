@@ -7,7 +7,7 @@
 #include "arrays.h"
 #include "windows.h"
 
-#include "burst/branch_filter.h"
+#include "burst/regularized_fit.h"
 #include "dsp/demodulator.h"
 #include "math/cholesky.h"
 #include "sync/carrier_smoother.h"
@@ -85,31 +85,32 @@ float jump_over_scales(const Input<float>& phases, const std::vector<size_t>& sc
 // lib/burst: the regularised least-squares filter. In the Gram matrix and in the taps, the last
 // entry stands for the target symbols.
 
-std::unique_ptr<LeastSquares> fit_filter(const Input<Complex>& gram, const Input<float>& powers,
-                                         float rows, float decision_variance, float noise,
-                                         const std::array<float, 3>& limits) {
+std::unique_ptr<RegularizedFit> fit_filter(const Input<Complex>& gram, const Input<float>& powers,
+                                           float rows, float decision_variance, float noise,
+                                           const std::array<float, 3>& limits) {
     const auto size = static_cast<size_t>(powers.size());
     require_shape(gram, {size, size}, "gram");
     require(size > 0, "the target is missing");
-    return std::make_unique<LeastSquares>(
-        LeastSquares::Statistics{gram.data(), size - 1, rows, decision_variance}, powers.data(),
-        noise, LeastSquares::Limits{limits[0], limits[1], limits[2]});
+    return std::make_unique<RegularizedFit>(
+        RegularizedFit::Statistics{gram.data(), size - 1, rows, decision_variance}, powers.data(),
+        noise, RegularizedFit::Limits{limits[0], limits[1], limits[2]});
 }
 
-void apply_filter(const LeastSquares& filter, const Input<Complex>& streams, const Input<Tap>& taps,
-                  size_t start, bool were_fitted, Output<Complex>& outputs) {
+void apply_filter(const RegularizedFit& filter, const Input<Complex>& streams,
+                  const Input<Tap>& taps, size_t start, bool were_fitted,
+                  Output<Complex>& outputs) {
     require_shape(taps, {filter.size() + 1}, "taps");
     const Windows windows = windows_of(streams, taps, start, start + outputs.size());
     filter.apply(windows, outputs.size(), were_fitted, outputs.mutable_data());
 }
 
-float filter_drift(const LeastSquares& filter, const Input<Complex>& streams,
+float filter_drift(const RegularizedFit& filter, const Input<Complex>& streams,
                    const Input<Tap>& taps, size_t start, size_t stop, size_t parts) {
     require_shape(taps, {filter.size() + 1}, "taps");
     return filter.drift(windows_of(streams, taps, start, stop), stop - start, parts);
 }
 
-Output<float> weight_powers(const LeastSquares& filter) {
+Output<float> weight_powers(const RegularizedFit& filter) {
     Output<float> powers(static_cast<py::ssize_t>(filter.size()));
     filter.evidence(powers.mutable_data());
     return powers;
@@ -134,9 +135,9 @@ PYBIND11_MODULE(testing, module) {
         .def("smooth", &smooth_in_place, input, input, written);
     module.def("largest_jump", &jump_over_scales);
 
-    py::class_<LeastSquares>(module, "LeastSquares")
+    py::class_<RegularizedFit>(module, "RegularizedFit")
         .def(py::init(&fit_filter))
-        .def_property_readonly("leverage", &LeastSquares::leverage)
+        .def_property_readonly("leverage", &RegularizedFit::leverage)
         .def("apply", &apply_filter, input, input, input, input, written)
         .def("evidence", &weight_powers)
         .def("drift", &filter_drift);

@@ -7,7 +7,7 @@ from support.flowgraphs import run, source
 from support.links import symbols
 
 from gnuradio.jpdf.receivers.burst.options import Options as BurstOptions
-from gnuradio.jpdf.receivers.ofdm.options import Options as OfdmOptions
+from gnuradio.jpdf.receivers.ofdm.options import OfdmOptions
 
 BLOCKS = {
     "receiver": lambda training, key: jpdf.receiver(1, "qpsk", training, key),

@@ -76,7 +76,11 @@ def test_a_sync_word_may_be_in_another_modulation():
         (lambda: burst(0).conj(), "", "I and Q are swapped"),
         (lambda: burst(9000).conj(), "--center-frequency 9k", "I and Q are swapped"),
         (lambda: burst(-9000).real, "--center-frequency 9k", "the spectrum is mirrored"),
-        (lambda: burst(400), "", r"the carrier is \+0.06\d cycles a symbol \(\+(39|40)\d Hz\) off"),
+        (
+            lambda: burst(400),
+            "",
+            r"the carrier is \+0.06\d cycles per symbol \(\+(39|40)\d Hz\) off",
+        ),
         (lambda: burst(-13000), "", r"the signal lies at -1(30|29)\d\d Hz"),
         (lambda: burst(15000).real, "--center-frequency 6k", r"the signal lies at 1(50|49)\d\d Hz"),
         (lambda: burst(0, baud=9600), "", "the rate is 9600 Bd"),

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import pytest
 
-from gnuradio.jpdf.packets.files import Copy, pieces
+from gnuradio.jpdf.packets.files import FileCopy, pieces
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def cut(tmp_path):
 
 @pytest.mark.parametrize("size", [0, 1, 30, 35])
 def test_pieces_in_any_order_replace_an_older_file(rng, cut, tmp_path, size):
-    content, copy = rng.bytes(size), Copy(tmp_path / "copy")
+    content, copy = rng.bytes(size), FileCopy(tmp_path / "copy")
     (tmp_path / "copy").write_bytes(bytes(99))
     for piece in 2 * cut(content)[::-1]:
         copy.add(piece)
@@ -23,7 +23,7 @@ def test_pieces_in_any_order_replace_an_older_file(rng, cut, tmp_path, size):
 
 
 def test_lost_pieces_are_named_and_shift_nothing(cut, tmp_path):
-    copy = Copy(tmp_path / "copy")
+    copy = FileCopy(tmp_path / "copy")
     assert "No packet arrived" in copy.fault()
     for piece in cut(b"x" * 45)[:4:3]:
         copy.add(piece)
@@ -32,7 +32,7 @@ def test_lost_pieces_are_named_and_shift_nothing(cut, tmp_path):
 
 
 def test_a_piece_of_version_1_is_read_and_strangers_are_refused(cut, tmp_path):
-    copy = Copy(tmp_path / "copy")
+    copy = FileCopy(tmp_path / "copy")
     copy.add(bytes.fromhex("4a4601 00000003 352441c2 00000000") + b"abc")
     for stranger, cause in [(b"hello", "not a piece"), (cut(b"abd")[0], "another file")]:
         with pytest.raises(ValueError, match=cause):

@@ -9,7 +9,7 @@ from support.packets import on_the_air
 
 from gnuradio.jpdf.packets import format as packet_format
 from gnuradio.jpdf.packets.format import CONSTELLATIONS
-from gnuradio.jpdf.packets.receiver import Counts, PacketReceiver
+from gnuradio.jpdf.packets.receiver import PacketCounts, PacketReceiver
 from gnuradio.jpdf.packets.transmitter import LEAD, PacketTransmitter
 
 STORED = Path(__file__).with_name("version-1.ci8")
@@ -37,7 +37,7 @@ def test_neither_chunks_nor_threads_change_the_packets(rng):
     samples = on_the_air(rng, sent)
     whole, counts = receive(samples)
     assert [[p.data for p in whole if p.sender == sender] for sender in (0, 1)] == sent
-    assert counts == Counts(delivered=6)
+    assert counts == PacketCounts(delivered=6)
     assert receive(samples, 37)[0] == receive(samples, 5000, threads=2)[0] == whole
 
 
@@ -74,14 +74,14 @@ def test_spoilt_packets_are_counted_and_never_delivered(rng):
         burst[part] = rng.permutation(burst[part])
     packets, counts = receive(np.concatenate(bursts)[:-500, None])
     assert [(packet.sequence, packet.data) for packet in packets] == [(2, b"\2" * 100)]
-    assert counts == Counts(delivered=1, bad_headers=1, bad_payloads=1, cut_short=1)
+    assert counts == PacketCounts(delivered=1, bad_headers=1, bad_payloads=1, cut_short=1)
 
 
 def test_a_packet_of_a_later_version_is_reported(monkeypatch, caplog):
     with monkeypatch.context() as patch:
         patch.setattr(packet_format, "VERSION", 2)
         samples = PacketTransmitter().samples(b"x")[:, None]
-    assert receive(samples) == ([], Counts(bad_headers=1))
+    assert receive(samples) == ([], PacketCounts(bad_headers=1))
     assert "version 2 of the format" in caplog.text
 
 
@@ -113,7 +113,7 @@ def test_a_late_echo_delivers_no_second_copy(rng, size, delay):
     for chunk in (999, 10**9):
         packets, counts = receive(with_noise(rng, samples, 25), chunk, senders=1)
         assert [packet.data for packet in packets] == sent
-        assert counts == Counts(delivered=3)
+        assert counts == PacketCounts(delivered=3)
 
 
 def test_a_sender_that_restarts_and_repeats_itself_loses_nothing(rng):

@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from gnuradio.jpdf.simulation.link import Link, Trial
 from gnuradio.jpdf.simulation.mmse import mmse_symbols
-from gnuradio.jpdf.simulation.receivers import Receiver
+from gnuradio.jpdf.simulation.receivers import ConfiguredReceiver
 
 
 def trial(number=0, **settings):
@@ -56,7 +56,8 @@ def test_mmse_follows_a_fast_channel():
 
 
 @pytest.mark.parametrize(
-    "receiver", [Receiver("mmse", {}), Receiver("matched", {"known_channel": True})]
+    "receiver",
+    [ConfiguredReceiver("mmse", {}), ConfiguredReceiver("matched", {"known_channel": True})],
 )
 def test_one_user_on_a_flat_channel_errs_as_theory_says(receiver):
     flat = trial(users=1, profile="flat", snr_db=0, doppler=0, symbols=20000)
@@ -69,4 +70,4 @@ def test_a_decision_delay_costs_no_errors_at_the_end(algorithm):
     trials = [
         trial(n, antennas=12, constellation="16qam", snr_db=45, training_length=150) for n in (0, 1)
     ]
-    assert not any(Receiver(algorithm, {}).mistakes(each)[150:].any() for each in trials)
+    assert not any(ConfiguredReceiver(algorithm, {}).mistakes(each)[150:].any() for each in trials)

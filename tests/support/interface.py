@@ -18,10 +18,10 @@ from gnuradio.jpdf.blocks.base import Block
 from gnuradio.jpdf.channel.profiles import PROFILES
 from gnuradio.jpdf.cli.main import COMMANDS, make_parser
 from gnuradio.jpdf.dsp.constellation import NAMES
-from gnuradio.jpdf.packets.receiver import Counts
+from gnuradio.jpdf.packets.receiver import PacketCounts
 from gnuradio.jpdf.receivers.burst.options import Options as BurstOptions
 from gnuradio.jpdf.receivers.burst.receiver import ReceivedBurst
-from gnuradio.jpdf.receivers.ofdm.options import Options as OfdmOptions
+from gnuradio.jpdf.receivers.ofdm.options import OfdmOptions
 from gnuradio.jpdf.receivers.streaming.registry import ALGORITHMS, options_of
 from gnuradio.jpdf.sync import Burst
 
@@ -41,7 +41,7 @@ def facts():
     yield from (f"a burst has {field.name}" for field in fields(Burst))
     yield from (f"jpdf.detect_burst takes {field.name}" for field in fields(BurstOptions))
     yield from (f"a received burst has {field.name}" for field in fields(ReceivedBurst))
-    yield from (f"a packet receiver counts {field.name}" for field in fields(Counts))
+    yield from (f"a packet receiver counts {field.name}" for field in fields(PacketCounts))
     yield from (f"tag {key}" for key in (tags.SWITCH, tags.GAP))
     yield from (f"constellation {name}" for name in NAMES)
     yield from (f"profile {name}" for name in PROFILES)

@@ -139,7 +139,7 @@ std::shared_ptr<SegmentConfig> make_config(size_t margin, size_t users, size_t b
 std::shared_ptr<Segment> make_segment(const std::shared_ptr<SegmentConfig>& config,
                                       const FrontEnd& front_end, const Input<Complex>& samples,
                                       double row, double period, size_t length, double offset) {
-    const Rows rows = rows_of(samples, 0);
+    const AntennaRows rows = rows_of(samples, 0);
     require_instants(row, period);
     require(config && length > 0, "the segment is empty");
     const size_t margin = config->margin;
@@ -180,7 +180,6 @@ double best_offset(const Segment& segment, const std::vector<int>& lags, size_t 
 void bind_segment(py::module_& module) {
     py::class_<SegmentConfig, std::shared_ptr<SegmentConfig>>(module, "SegmentConfig")
         .def(py::init(&make_config));
-    module.attr("Layout") = module.attr("SegmentConfig");
     py::class_<Segment, std::shared_ptr<Segment>>(module, "Segment")
         .def(py::init(&make_segment))
         .def_property_readonly("length", &Segment::length)
@@ -408,5 +407,4 @@ PYBIND11_MODULE(burst, module) {
     bind_segment(module);
     bind_user(module);
     bind_equalizer(module);
-    bind_burst_least_squares(module);
 }

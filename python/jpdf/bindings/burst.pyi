@@ -30,8 +30,6 @@ class SegmentConfig:
         self, margin: int, users: int, branches: int, fixed_lags: Sequence[int]
     ) -> None: ...
 
-Layout = SegmentConfig
-
 class Segment:
     """The beams of `length` symbols, sampled every `period` rows from `row` on."""
 
@@ -180,27 +178,3 @@ def track(
     cancelled: Sequence[UserEstimates],
 ) -> TrackingResult:
     """Makes the first decisions. `schedule` is a `RefitSchedule`, of receivers/burst/tuning.py."""
-
-class LeastSquares:
-    leverage: float
-    def __init__(
-        self,
-        gram: np.ndarray,
-        powers: np.ndarray,
-        rows: float,
-        doubt: float,
-        noise: float,
-        limits: Sequence[float],
-    ) -> None: ...
-    def apply(
-        self,
-        streams: np.ndarray,
-        taps: np.ndarray,
-        start: int,
-        were_fitted: bool,
-        outputs: np.ndarray,
-    ) -> None: ...
-    def evidence(self) -> np.ndarray: ...
-    def drift(
-        self, streams: np.ndarray, taps: np.ndarray, start: int, stop: int, parts: int
-    ) -> float: ...

@@ -40,8 +40,8 @@ SymbolSampler make_sampler(const Input<float>& table, size_t phases) {
 Output<Complex> resampled(const SymbolSampler& sampler, const Input<Complex>& samples, double start,
                           double period, size_t count) {
     require_instants(start, period);
-    const Rows rows = rows_of(samples, 0);
-    Output<Complex> out({count, sampler.phases() * rows.antennas});
+    const AntennaRows rows = rows_of(samples, 0);
+    Output<Complex> out({count, sampler.sampling_phases() * rows.antennas});
     Complex* destination = out.mutable_data();
     {
         const py::gil_scoped_release unlocked;
@@ -63,7 +63,7 @@ Output<Complex> streams_of(const FrontEnd& front_end, const Input<Complex>& rows
     require_instants(start, 1);
     const SymbolStreams streams =
         front_end.streams(rows_of(rows, 0), {start, front_end.sps(), count, carrier_offset});
-    return Output<Complex>({streams.phases, streams.count, count}, streams.samples.data());
+    return Output<Complex>({streams.sampling_phases, streams.count, count}, streams.samples.data());
 }
 
 Output<Complex> gram_of(const Input<Complex>& streams, const Input<Tap>& taps,

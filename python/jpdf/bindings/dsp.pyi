@@ -55,7 +55,7 @@ class Alphabet:
                 errors are measured from the nearest points.
         """
 
-    def judge(self, symbols: np.ndarray) -> tuple[float, float]:
+    def evm_and_mse(self, symbols: np.ndarray) -> tuple[float, float]:
         """The normalized EVM and the mean squared error of soft symbols, shaped (n,).
 
         The normalized EVM is that of the last quarter of the symbols, if that quarter is worse.

@@ -88,7 +88,7 @@ void bind_decisions(py::module_& module) {
         .def("nearest", &nearest)
         .def("soft_decisions", &posterior_moments)
         .def("align", &align)
-        .def("judge", &evm_and_mse)
+        .def("evm_and_mse", &evm_and_mse)
         .def("risks", &risks)
         .def("normalized_evm", &mean_normalized_evm, py::arg("symbols"),
              py::arg("sent") = py::none());

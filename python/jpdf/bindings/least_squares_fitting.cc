@@ -76,11 +76,11 @@ Regression on_same_targets(Covariance& covariance, const Regression& other,
 }
 
 // The fields of `DesignedFilter` by name, or None.
-py::object design(const Regression& it, const Fit& fit, bool is_real, float harmless_error) {
+py::object design(const Regression& it, const Fit& fit, bool is_real, float negligible_mse) {
     const Covariance& covariance = it.covariance();
     require(fit.outputs.size() == covariance.length() && fit.weights.size() == covariance.size(),
             "the fit is another regression's");
-    const auto found = design_filter(it, fit, is_real, harmless_error);
+    const auto found = design_filter(it, fit, is_real, negligible_mse);
     if (!found) return py::none();
     using namespace py::literals;
     return py::dict("weights"_a = to_array(found->weights), "slope"_a = to_array(found->slope),

@@ -12,7 +12,7 @@
 namespace gr::jpdf {
 
 // Views an array shaped (count, antennas). `first` is its first row's number in the whole stream.
-inline Rows rows_of(const Input<Complex>& rows, int64_t first) {
+inline AntennaRows rows_of(const Input<Complex>& rows, int64_t first) {
     require_shape(rows, {any_size, any_size}, "rows");
     require(rows.shape(1) > 0, "the rows are empty");
     return {rows.data(), static_cast<size_t>(rows.shape(0)), static_cast<size_t>(rows.shape(1)),

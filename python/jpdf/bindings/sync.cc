@@ -30,15 +30,16 @@ CoarseDetector make_detector(const Input<Complex>& symbols, std::vector<float> o
 // the block, score) for each peak.
 auto peaks(const CoarseDetector& detector, const FrontEnd& front_end, const Input<Complex>& samples,
            int64_t first_row, size_t hop, size_t first_block, size_t stop_block) {
-    const Rows rows = rows_of(samples, first_row);
+    const AntennaRows rows = rows_of(samples, first_row);
     require(hop > 0, "a block has no places");
     const py::gil_scoped_release unlocked;
     std::vector<std::tuple<size_t, float, float>> found;
     for (size_t block = first_block; block < stop_block; ++block) {
         const double sps = front_end.sps(), start = static_cast<double>(block * hop) * sps;
         const SymbolStreams streams = front_end.streams(rows, {start, sps, hop + detector.span()});
-        for (const auto& peak : detector.peaks(
-                 {streams.samples.data(), streams.count, streams.length}, streams.phases)) {
+        for (const auto& peak :
+             detector.peaks({streams.samples.data(), streams.count, streams.length},
+                            streams.sampling_phases)) {
             found.emplace_back(block, peak.position, peak.score);
         }
     }
@@ -49,7 +50,7 @@ TemplateMatcher make_matcher(const Input<Complex>& symbols, size_t history, size
                              std::vector<Tap> taps, std::vector<size_t> sizes,
                              std::vector<double> log_residual_thresholds, float loading,
                              size_t path_beams, const Input<float>& path_thresholds,
-                             const MarkingRule& first_path_rule) {
+                             const FirstPathRule& first_path_rule) {
     require(!taps.empty() && !sizes.empty() && sizes.size() == log_residual_thresholds.size(),
             "each filter needs taps, a size and a threshold");
     require(path_beams > 0 && path_beams <= beams && path_thresholds.size() % 2 == 1,
@@ -63,9 +64,10 @@ TemplateMatcher make_matcher(const Input<Complex>& symbols, size_t history, size
 Match match(const TemplateMatcher& matcher, const FrontEnd& front_end,
             const Input<Complex>& samples, int64_t first_row, double row, double mixer_offset,
             const Input<double>& offsets, bool use_longest_filter) {
-    const Rows rows = rows_of(samples, first_row);
+    const AntennaRows rows = rows_of(samples, first_row);
     require_instants(row, 1);
-    require(matcher.can_read(rows.antennas, front_end.phases()), "the taps reach beyond the beams");
+    require(matcher.can_read(rows.antennas, front_end.sampling_phases()),
+            "the taps reach beyond the beams");
     const std::vector<double> tried = offsets_of(offsets);
     const py::gil_scoped_release unlocked;
     return matcher.match(front_end, rows, row, mixer_offset, tried, use_longest_filter);
@@ -79,7 +81,7 @@ py::tuple summary(const Match& match) {
 double rough_offset(const TemplateMatcher& matcher, const FrontEnd& front_end,
                     const Input<Complex>& samples, int64_t first_row, double row,
                     const Input<double>& offsets) {
-    const Rows rows = rows_of(samples, first_row);
+    const AntennaRows rows = rows_of(samples, first_row);
     require_instants(row, 1);
     require(matcher.beams() <= rows.antennas, "there are more beams than antennas");
     const std::vector<double> tried = offsets_of(offsets);
@@ -118,7 +120,6 @@ PYBIND11_MODULE(sync, module) {
         .def("match", &match)
         .def("rough_offset", &rough_offset);
     module.def("find_paths", &paths);
-    py::class_<MarkingRule>(module, "MarkingRule").def(py::init<float, float, int>());
+    py::class_<FirstPathRule>(module, "FirstPathRule").def(py::init<float, float, int>());
     module.def("first_path", &first_path);
-    bind_carrier_smoother(module);
 }

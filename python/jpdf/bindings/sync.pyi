@@ -11,28 +11,6 @@ import numpy as np
 
 from .dsp import FrontEnd
 
-class CarrierSmoother:
-    """A decision-directed PLL (`track`), and a Kalman smoother of its phases (`smooth`)."""
-
-    def __init__(
-        self,
-        points: np.ndarray,
-        bandwidths: Sequence[float],
-        good_error: float,
-        models: Sequence[tuple[float, float]],
-    ) -> None: ...
-    def track(
-        self,
-        outputs: np.ndarray,
-        known: np.ndarray,
-        phase: float,
-        frequency: float,
-        prior_symbols: float,
-    ) -> np.ndarray: ...
-    def smooth(self, outputs: np.ndarray, remodulated: np.ndarray, phases: np.ndarray) -> None: ...
-
-def largest_jump(phases: np.ndarray, scales: Sequence[int]) -> float: ...
-
 class CoarseDetector:
     """Proposes positions at which a template may start, as (block, position, score)."""
 
@@ -67,7 +45,7 @@ class CoarseDetector:
             stop_block: The block after the last one to search.
         """
 
-class MarkingRule:
+class FirstPathRule:
     """How `first_path` chooses the path at which a burst is said to start."""
 
     def __init__(self, major_share: float, min_share: float, max_lead: int) -> None: ...
@@ -93,7 +71,7 @@ class TemplateMatcher:
         loading: float,
         path_beams: int,
         path_thresholds: np.ndarray,
-        first_path_rule: MarkingRule,
+        first_path_rule: FirstPathRule,
     ) -> None: ...
     def match(
         self,
@@ -128,5 +106,5 @@ def find_paths(
             number is odd, with lag 0 in the middle.
     """
 
-def first_path(paths: Sequence[tuple[int, float]], rule: MarkingRule) -> int:
+def first_path(paths: Sequence[tuple[int, float]], rule: FirstPathRule) -> int:
     """The lag of the path that `rule` chooses among `paths`, or 0 if there are none."""

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..packets.files import Copy
+from ..packets.files import FileCopy
 from .base import Block
 from .pdus import read_pdu
 
@@ -24,7 +24,7 @@ class packet_file_sink(Block):
 
     def __init__(self, path: str | PathLike, *, protect: str | PathLike = "") -> None:
         self._path, self._protected = Path(path), Path(protect)
-        self._copy = Copy(self._path)
+        self._copy = FileCopy(self._path)
         super().__init__("jpdf.packet_file_sink", [], [])
         self.listen("in", self._write)
 

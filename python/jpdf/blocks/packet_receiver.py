@@ -6,7 +6,7 @@ from dataclasses import asdict
 from functools import partial
 
 from ..packets.packet import Packet
-from ..packets.receiver import Counts, PacketReceiver
+from ..packets.receiver import PacketCounts, PacketReceiver
 from .pdu_receiver import PduContents, PduReceiver
 
 
@@ -39,7 +39,7 @@ class packet_receiver(PduReceiver[Packet]):
         max_carrier_offset: float = 0.01,
         threads: int = 1,
     ) -> None:
-        self._counts = Counts()
+        self._counts = PacketCounts()
         new_engine = partial(
             PacketReceiver,
             antennas,

@@ -15,7 +15,7 @@ from typing import Any
 from rich.progress import Progress
 
 from .. import checks
-from ..decode.decoding import Decoder, Report
+from ..decode.decoding import DecodedBurst, Decoder
 from ..decode.tuning import Tuning
 from ..dsp.blas import one_thread
 from .decode_arguments import add_arguments
@@ -105,7 +105,7 @@ def _decoder(
     )
 
 
-def _rows(report: Report, tuning: Tuning) -> Iterator[dict[str, Any]]:
+def _rows(report: DecodedBurst, tuning: Tuning) -> Iterator[dict[str, Any]]:
     """One burst's rows for `--table`, one per user. The keys are a stored format."""
     for user, meter in enumerate(report.meters, 1):
         yield {

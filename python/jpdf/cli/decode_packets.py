@@ -12,7 +12,7 @@ from ..decode.tuning import Tuning
 from ..io.source import log
 from ..packets.format import SEQUENCES, TRAINING_LENGTH, training
 from ..packets.packet import Packet
-from ..packets.receiver import Counts, PacketReceiver
+from ..packets.receiver import PacketCounts, PacketReceiver
 from .decode_inputs import find_tuning, open_recording
 from .decode_outputs import open_outputs, shown
 from .decode_session import DecodeSession
@@ -112,7 +112,7 @@ def _show_row(number: int, row: Mapping[str, Any]) -> None:
     show("  ".join([f"{number:6}", *cells]))
 
 
-def _losses(counts: Counts, missing: int) -> str:
+def _losses(counts: PacketCounts, missing: int) -> str:
     """Describes the lost packets by cause. The text is empty if none was lost."""
     kinds = {
         "with a bad header": counts.bad_headers,

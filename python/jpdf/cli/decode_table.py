@@ -3,7 +3,7 @@
 
 from collections import Counter
 
-from ..decode.decoding import Report
+from ..decode.decoding import DecodedBurst
 from ..io.source import log
 from ..receivers.burst.lock import Fault
 from .terminal import show
@@ -33,7 +33,7 @@ class BurstTable:
         self._short = self._ended_early = self._longest_signal = 0
         self._unlocked: Counter[Fault | None] = Counter()
 
-    def add(self, report: Report) -> None:
+    def add(self, report: DecodedBurst) -> None:
         self.bursts += 1
         for user, meter in enumerate(report.meters):
             status = meter.status

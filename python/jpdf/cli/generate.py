@@ -18,8 +18,8 @@ from ..io import sigmf_files
 from ..io.array_writers import ArrayWriter, writer_for
 from ..io.symbols import load_symbols
 from ..io.writing import SigmfWriter, check_outputs, whole_files
-from ..simulation.recorded_uplink import Bursts
-from ..sync.finder import LEAST_KNOWN
+from ..simulation.recorded_uplink import BurstRecording
+from ..sync.finder import MIN_KNOWN_SYMBOLS
 from .terminal import terminal, tracked
 
 _SYMBOL_RATE = 1e6  # baud, and only nominal: SigMF viewers need a sample rate
@@ -66,7 +66,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    length = checks.whole("--training-length", arguments.training_length, LEAST_KNOWN, MAX_LENGTH)
+    length = checks.whole(
+        "--training-length", arguments.training_length, MIN_KNOWN_SYMBOLS, MAX_LENGTH
+    )
     training = training_sequence(length, arguments.constellation)
     paths = _paths(arguments)
     check_outputs(paths)
@@ -129,8 +131,8 @@ def _check_disk_space(path: Path, size: int) -> None:
         raise ValueError(f"{path} needs {size / 1e9:.1f} GB, and only {free / 1e9:.1f} GB are free")
 
 
-def _bursts(arguments: argparse.Namespace, training: np.ndarray) -> Bursts:
-    return Bursts(
+def _bursts(arguments: argparse.Namespace, training: np.ndarray) -> BurstRecording:
+    return BurstRecording(
         training,
         constellation_points(arguments.constellation),
         checks.whole("--bursts", arguments.bursts, 0, _MAX_SYMBOLS),

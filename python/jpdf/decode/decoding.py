@@ -28,7 +28,7 @@ SymbolSink = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
 
 
 @dataclass(frozen=True)
-class Report:
+class DecodedBurst:
     """The measurements of one decoded burst."""
 
     start: int  # row
@@ -90,7 +90,7 @@ class Decoder:
             )
             self._lookback_rows, self._threads = lead_rows(sps), 1
 
-    def decode(self, chunks: Iterator[np.ndarray], sink: SymbolSink) -> Iterator[Report]:
+    def decode(self, chunks: Iterator[np.ndarray], sink: SymbolSink) -> Iterator[DecodedBurst]:
         """Yields a report for each burst, in order, once `sink` has had all its symbols.
 
         Args:
@@ -110,7 +110,7 @@ class Decoder:
                     meter.status = part.statuses[user]
             length += len(places)
             if part.is_last:
-                yield Report(part.start, length, meters, part.fault)
+                yield DecodedBurst(part.start, length, meters, part.fault)
                 meters, length = [], 0
 
     def _parts(self, chunks: Iterator[np.ndarray]) -> Iterator[BurstPart]:

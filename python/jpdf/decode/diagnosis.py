@@ -183,7 +183,7 @@ def _carrier_remedy(given: Tuning, found: Tuning) -> Iterator[_Remedy]:
     if given.max_offset < abs(offset) <= _WIDEST_OFFSET / _OFFSET_MARGIN:
         in_hertz = f" ({offset / found.sps * rate:+.0f} Hz)" if rate else ""
         flag = f"--max-carrier-offset {math.ceil(100 * _OFFSET_MARGIN * abs(offset)) / 100:g}"
-        yield _Remedy(f"the carrier is {offset:+.3f} cycles a symbol{in_hertz} off", flag)
+        yield _Remedy(f"the carrier is {offset:+.3f} cycles per symbol{in_hertz} off", flag)
     elif given.max_offset < abs(offset):
         place = _rounded(center * (rate or 1), given.max_offset / 5 / found.sps * (rate or 1))
         flag = f"{'' if rate else '--sample-rate 1 '}--center-frequency {place}"

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..dsp.constellation import Constellation
-from .decoding import Report
+from .decoding import DecodedBurst
 
 _MAX_PLOTTED_SYMBOLS = 20_000  # per user; beyond this, every second symbol is dropped
 
@@ -27,7 +27,7 @@ class BurstPlot:
         self._symbols = [np.empty(0, np.complex64)] * users
         self._stride = 1
 
-    def add(self, report: Report) -> None:
+    def add(self, report: DecodedBurst) -> None:
         """Takes the `report` of the next burst."""
         meters = report.meters
         self._locks.append([meter.status.locked for meter in meters])

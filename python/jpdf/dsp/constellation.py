@@ -67,7 +67,7 @@ class Constellation:
         self.is_real = bool(abs(exact.imag).max() < 1e-5 * self.spacing)
         self.is_centred = bool(abs(exact.mean()) < 1e-3 * self.spacing)
         self.axes = 1 if self.is_real else 2
-        self.harmless_error = self.axes * (self.spacing / 2 / NEGLIGIBLE_ERROR_MARGIN) ** 2
+        self.negligible_mse = self.axes * (self.spacing / 2 / NEGLIGIBLE_ERROR_MARGIN) ** 2
         self.alphabet = Alphabet(self.points)
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:

@@ -44,12 +44,12 @@ class FrontEnd(dsp.FrontEnd):
         reach: The rows by which the filter extends to each side of a sampling instant.
     """
 
-    def __init__(self, sps: float, widening: float = 1.0, phases: int = 2) -> None:
+    def __init__(self, sps: float, widening: float = 1.0, sampling_phases: int = 2) -> None:
         self.sps = sps
-        self.phases = 1 if sps == 1 else phases
+        self.sampling_phases = 1 if sps == 1 else sampling_phases
         table, self.reach = _filter_bank(sps, min(widening, max(sps / (1 + ROLLOFF), 1)))
         cell = 8 * math.ceil(_MIN_CELL_SYMBOLS * sps / 8)  # rows; the kernel needs a multiple of 8
-        super().__init__(table, self.phases, sps, self.reach, cell, _IMPULSE_RATIO)
+        super().__init__(table, self.sampling_phases, sps, self.reach, cell, _IMPULSE_RATIO)
 
 
 @lru_cache(16)

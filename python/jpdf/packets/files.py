@@ -42,7 +42,7 @@ def pieces(path: Path, size: int, passes: int = 1) -> Iterator[bytes]:
             yield prefix + content[offset : offset + size]
 
 
-class Copy:
+class FileCopy:
     """Reassembles the file to which the first piece belongs. Bytes that are lost read as zeros.
 
     Args:

@@ -36,7 +36,7 @@ _QUICK_OPTIONS: dict[str, Any] = {"refine": False, "window": 3}
 
 
 @dataclass
-class Counts:
+class PacketCounts:
     """How many of the packets found so far met each fate."""
 
     delivered: int = 0
@@ -166,7 +166,7 @@ class PacketReceiver:
         senders: int | Sequence[int] = 4,
         max_carrier_offset: float = 0.01,
         threads: int = 1,
-        counts: Counts | None = None,
+        counts: PacketCounts | None = None,
     ) -> None:
         finders = {
             sender: BurstFinder(
@@ -177,7 +177,7 @@ class PacketReceiver:
         self._scheduler = BurstScheduler(
             finders, partial(LengthFromHeader, sps=sps), _margin_rows(sps), threads
         )
-        self.counts = counts or Counts()
+        self.counts = counts or PacketCounts()
         self._echoes = EchoFilter(sps)
 
     def process(self, samples: ArrayLike) -> list[Packet]:

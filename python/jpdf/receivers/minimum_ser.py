@@ -60,7 +60,7 @@ class Refinement(NamedTuple):
     kernel_width: float
 
 
-def flat_spread(errors: np.ndarray, is_real: bool) -> float | None:
+def sub_gaussian_deviation(errors: np.ndarray, is_real: bool) -> float | None:
     """The errors' standard deviation per axis, or None unless they are clearly sub-Gaussian."""
     squares = (errors.real if is_real else errors.view(np.float32)) ** 2
     total = float(squares.sum())
@@ -99,7 +99,7 @@ class KernelCost:
     def refine(self, deviation: float) -> Refinement | None:
         """Minimise the cost under ever narrower kernels. None if nothing is clearly gained.
 
-        `deviation` is the errors' standard deviation, from `flat_spread`.
+        `deviation` is the errors' standard deviation, from `sub_gaussian_deviation`.
         """
         size, width = len(self._cholesky_factor), INITIAL_KERNEL_WIDTH * deviation
         unchanged = np.zeros(size, np.complex64)

@@ -11,7 +11,7 @@ import numpy as np
 from .. import __version__
 from ..dsp.blas import one_thread
 from .link import Link, Trial
-from .receivers import Receiver
+from .receivers import ConfiguredReceiver
 
 # By measurement key and then by trial number: the symbol errors in each of the measurement's bins.
 ErrorCounts = dict[str, dict[int, list[int]]]
@@ -27,7 +27,7 @@ class Measurement:
     """
 
     link: Link
-    receiver: Receiver
+    receiver: ConfiguredReceiver
     edges: tuple[int, ...]
 
     @cached_property

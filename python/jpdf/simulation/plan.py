@@ -21,7 +21,7 @@ from . import link as links
 from . import receivers
 from .batches import Measurement
 from .link import Link
-from .receivers import Receiver
+from .receivers import ConfiguredReceiver
 from .statistics import StoppingRule
 
 SYMBOL = "symbol"  # the name to vary for a learning curve: the SER against time
@@ -163,7 +163,7 @@ def _bin_edges(link: Link, ends: list[Any] | None) -> tuple[int, ...]:
 
 def _receivers(
     entry: Mapping[str, Any], points: list[dict[str, Any]], point_links: list[Link]
-) -> list[Receiver]:
+) -> list[ConfiguredReceiver]:
     """One algorithm's receiver at each point.
 
     An option in the algorithm's own `entry` overrides a shared setting. An option that is a list
@@ -179,7 +179,7 @@ def _receivers(
                     f"{key} must be one value, or one for each point ({len(points)}), not {value}"
                 )
         each = {key: v[index] if isinstance(v, list) else v for key, v in options.items()}
-        found.append(Receiver(algorithm, each))
+        found.append(ConfiguredReceiver(algorithm, each))
         try:
             found[-1].check(link)
         except ValueError as error:
@@ -187,7 +187,7 @@ def _receivers(
     return found
 
 
-def _label(entry: Mapping[str, Any], point_receivers: list[Receiver]) -> str:
+def _label(entry: Mapping[str, Any], point_receivers: list[ConfiguredReceiver]) -> str:
     """The curve's name. It says so if the receiver was given what a real radio cannot know."""
     unnamed = ("algorithm", "label", "oracle", "known_channel")
     options = [f"{key}={value}" for key, value in entry.items() if key not in unnamed]

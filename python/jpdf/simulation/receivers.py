@@ -37,7 +37,7 @@ def options_of(algorithm: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Receiver:
+class ConfiguredReceiver:
     """The name of an algorithm, and the options that it runs with."""
 
     algorithm: str

@@ -13,7 +13,7 @@ _SAMPLES_PER_CHUNK = 1 << 18
 
 
 @dataclass(frozen=True)
-class Bursts:
+class BurstRecording:
     """What a recording holds: user 0's bursts, each after a gap. Other users send all the time."""
 
     training: np.ndarray  # the symbols that begin each burst

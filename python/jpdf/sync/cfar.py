@@ -112,7 +112,7 @@ class CfarTest:
         self.max_lag = MAX_ECHO + 1 + max((lag for lag, _ in self._aliases), default=0)
         self.filter_rows = self._front_end.reach + 1
 
-        polyphases, known = self._front_end.phases, template.count
+        polyphases, known = self._front_end.sampling_phases, template.count
         beams, path_beams = min(antennas, 3 * known // 4), min(antennas, known // 4)
         self._taps, sizes = _nested_filters(polyphases, beams, template.span + 2 * MAX_ECHO, known)
         # The false-alarm rate is divided among all the trials per symbol: sampling phases, carrier

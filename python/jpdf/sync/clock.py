@@ -6,15 +6,15 @@ taps. So the centroid of the weights' energy serves as the timing error detector
 is steered to hold the centroid still. That works under interference, and for every algorithm.
 
 The loop filter is proportional plus integral. With the timing error e in symbols, it updates once
-every PERIOD symbols:
+every UPDATE_SYMBOLS symbols:
 
-    integral += (e / TIMING_TIME_CONSTANT) * PERIOD / RATE_TIME_CONSTANT
+    integral += (e / TIMING_TIME_CONSTANT) * UPDATE_SYMBOLS / RATE_TIME_CONSTANT
     symbol period = nominal period * (1 + integral + e / TIMING_TIME_CONSTANT)
 """
 
 import numpy as np
 
-PERIOD = 1024  # symbols between two updates of the loop
+UPDATE_SYMBOLS = 1024  # symbols between two updates of the loop
 # In symbols. Short enough to hold a clock offset of 200 ppm before the integral has learnt it.
 TIMING_TIME_CONSTANT = 3000
 # In symbols. Longer than the adaptive filter's own lag, or the loop would oscillate.
@@ -28,12 +28,12 @@ class ClockLoop:
     """The timing loop of one stream.
 
     Attributes:
-        stretch: the loop's integral. It estimates the fraction by which the sender's
+        period_offset: the loop's integral. It estimates the fraction by which the sender's
             symbol period is longer than the nominal one.
     """
 
     def __init__(self) -> None:
-        self.stretch = 0.0
+        self.period_offset = 0.0
         self._reference_centroid: float | None = None  # symbols; the first since the last training
         self._reference_error = 0.0  # the timing error at that centroid, in symbols
 
@@ -55,15 +55,15 @@ class ClockLoop:
         """
         energies = None if weights is None else (abs(weights.astype(complex)) ** 2).sum(axis=1)
         if energies is None or not 0 < energies.sum() < np.inf:
-            return self.stretch
+            return self.period_offset
         centroid = float(energies @ np.arange(len(energies)) / energies.sum()) / 2  # symbols
         if self._reference_centroid is None:
             self._reference_centroid = centroid
         error = _clipped(self._reference_error + centroid - self._reference_centroid, 1)
         proportional = error / TIMING_TIME_CONSTANT
-        increment = proportional * PERIOD / RATE_TIME_CONSTANT
-        self.stretch = _clipped(self.stretch + increment, MAX_CLOCK_OFFSET)
-        return self.stretch + proportional
+        increment = proportional * UPDATE_SYMBOLS / RATE_TIME_CONSTANT
+        self.period_offset = _clipped(self.period_offset + increment, MAX_CLOCK_OFFSET)
+        return self.period_offset + proportional
 
 
 def _clipped(value: float, limit: float) -> float:

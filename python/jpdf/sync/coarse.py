@@ -93,7 +93,7 @@ class CoarseDetector:
         # multipath both positions see the same symbols, which leaves fewer independent terms.
         # There is one threshold for each number of dimensions that the whitening may leave.
         dimensions = np.arange(1, max(lags, antennas) + 1)
-        terms = 2.0 * dimensions if lags else self._front_end.phases * (1.0 + dimensions)
+        terms = 2.0 * dimensions if lags else self._front_end.sampling_phases * (1.0 + dimensions)
         candidate_rate = min(max(_MIN_CANDIDATE_RATE, 10 * false_alarm_rate), 0.5)
         trial_rate = candidate_rate / (1 if lags else offset_count)
         residuals = special.betaincinv(terms * (known / 2 - 1), terms, trial_rate)
@@ -118,7 +118,7 @@ class CoarseDetector:
         front_end, hop = self._front_end, self.hop
         # A peak is moved to the middle of the sampling phases that were summed, and rounded to a
         # half symbol, or to a whole one at one sample per symbol.
-        steps, middle = 1 if front_end.sps == 1 else 2, (front_end.phases - 1) / 4
+        steps, middle = 1 if front_end.sps == 1 else 2, (front_end.sampling_phases - 1) / 4
         peaks = self._kernel.peaks(front_end, buffer.rows, buffer.first, hop, first, stop)
         return [
             Candidate(block * hop + round((place + middle) * steps) / steps, score, block)

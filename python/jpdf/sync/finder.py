@@ -23,7 +23,7 @@ from .cfar import DC_HISTORY_SYMBOLS, AcceptedCandidate, Burst, CfarTest
 from .coarse import Candidate, CoarseDetector
 from .template import Template
 
-LEAST_KNOWN = 8  # the fewest nonzero known symbols by which a burst can be found
+MIN_KNOWN_SYMBOLS = 8  # the fewest nonzero known symbols by which a burst can be found
 # The ratio of two rivals' coarse scores above which the weaker loses without a CFAR test.
 _DECISIVE_SCORE_RATIO = 1.5
 # The ratio of two rivals' fits above which the weaker is taken for a sidelobe of the stronger.
@@ -65,9 +65,9 @@ class BurstFinder:
         rate = checks.real("false_alarm_rate", false_alarm_rate, 1e-30, 1e-2)
         max_offset = checks.real("max_carrier_offset", max_carrier_offset, 0, 0.5)
         template = Template.of(training_symbols("training_sequence", training_sequence)[0])
-        if template.count < LEAST_KNOWN:
+        if template.count < MIN_KNOWN_SYMBOLS:
             raise ValueError(
-                f"training_sequence must hold at least {LEAST_KNOWN} known symbols other "
+                f"training_sequence must hold at least {MIN_KNOWN_SYMBOLS} known symbols other "
                 f"than zero for a burst to be found, not {template.count}"
             )
         self._template = template

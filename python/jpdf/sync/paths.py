@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ..bindings.sync import MarkingRule
+from ..bindings.sync import FirstPathRule
 from .template import MAX_ECHO
 
 # The probability that noise is taken for a path at one lag. It is far lower for the distant lags,
@@ -31,7 +31,7 @@ _MAJOR_PATH_POWER_NARROWBAND = 0.35
 _WEAK_PATH_POWER_OVERSAMPLED = 0.12
 
 
-def marking_rule(sps: float, *, is_narrowband: bool = False) -> MarkingRule:
+def marking_rule(sps: float, *, is_narrowband: bool = False) -> FirstPathRule:
     """The rule that picks the path on which a burst is said to start.
 
     Args:
@@ -41,7 +41,7 @@ def marking_rule(sps: float, *, is_narrowband: bool = False) -> MarkingRule:
     """
     major = _MAJOR_PATH_POWER_NARROWBAND if is_narrowband else _MAJOR_PATH_POWER
     weak = _WEAK_PATH_POWER if sps == 1 else _WEAK_PATH_POWER_OVERSAMPLED
-    return MarkingRule(major, weak, _MAX_WEAK_PATH_LEAD)
+    return FirstPathRule(major, weak, _MAX_WEAK_PATH_LEAD)
 
 
 @lru_cache(512)

@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
+from support.testing_bindings import testing
 from support.uplinks import noise
 
-from gnuradio.jpdf.bindings import burst, dsp
+from gnuradio.jpdf.bindings import dsp
 
 ROWS, SIZE = 2000, 100
 TAPS = np.arange(SIZE + 1) * ROWS
@@ -14,7 +15,7 @@ def fitted(rng, gains):
     streams = noise(rng, SIZE + 1, ROWS)
     streams[0] += gains * streams[-1]
     gram = dsp.gram(streams, TAPS, [(0, ROWS)])
-    return streams, burst.LeastSquares(gram, np.full(SIZE + 1, 1e6), ROWS, 0, 1, (0, 1, 0))
+    return streams, testing.RegularizedFit(gram, np.full(SIZE + 1, 1e6), ROWS, 0, 1, (0, 1, 0))
 
 
 def test_the_outputs_are_those_of_fits_that_leave_each_row_out(rng):

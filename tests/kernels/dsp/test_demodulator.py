@@ -2,6 +2,7 @@
 import numpy as np
 import pytest
 from gnuradio import jpdf
+from support.testing_bindings import testing
 from support.uplinks import noise
 
 from gnuradio.jpdf.bindings import dsp
@@ -13,7 +14,7 @@ def test_soft_decisions_are_the_posterior_means(rng, name, vector_target):
     symbols, carrier = rng.choice(points, 203) + 0.3 * noise(rng, 203), np.exp(2j * np.pi * phases)
     known = np.where(np.arange(203) < 5, points[0], np.nan)
     results = [np.empty(203, kind) for kind in ("c8", "i4", "c8", "f4", "f4", "f4")]
-    dsp.demodulate(dsp.Alphabet(points), symbols * carrier, phases, known, 99, *results)
+    testing.demodulate(dsp.Alphabet(points), symbols * carrier, phases, known, 99, *results)
     found, indices, remodulated, variances, errors, _ = results
 
     distances = abs((symbols.real if name == "bpsk" else symbols)[:, None] - points) ** 2

@@ -2,13 +2,12 @@
 import numpy as np
 import pytest
 from gnuradio import jpdf
+from support.testing_bindings import testing
 from support.uplinks import noise
-
-from gnuradio.jpdf.bindings import sync
 
 POINTS = jpdf.constellation_points("qpsk")
 PLACE = np.arange(803)
-SMOOTHER = sync.CarrierSmoother(POINTS, [0.002, 0.03], 0.1, [(0, 0), (0, 1e-7)])
+SMOOTHER = testing.CarrierSmoother(POINTS, [0.002, 0.03], 0.1, [(0, 0), (0, 1e-7)])
 
 
 def test_on_a_steady_carrier_it_is_the_least_squares_line(rng, vector_target):
@@ -31,7 +30,7 @@ def test_a_step_in_frequency_is_tracked_by_the_wide_loop_then_smoothed(rng, vect
 
 def test_only_a_step_in_phase_counts_as_a_jump():
     bend = 0.01 * np.maximum(PLACE - 300, 0) + 1e-5 * PLACE**2
-    assert sync.largest_jump(bend, [15, 48]) < 1e-5
-    assert sync.largest_jump(0.01 * PLACE - 0.2 * (PLACE > 400), [15]) == pytest.approx(
+    assert testing.largest_jump(bend, [15, 48]) < 1e-5
+    assert testing.largest_jump(0.01 * PLACE - 0.2 * (PLACE > 400), [15]) == pytest.approx(
         0.2, abs=1e-4
     )

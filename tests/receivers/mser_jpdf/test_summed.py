@@ -8,7 +8,7 @@ from support import links
 from support.literal import Kernel, Record, Summed, finite_differences, prestored
 
 from gnuradio.jpdf.simulation.link import Link, Trial
-from gnuradio.jpdf.simulation.receivers import Receiver
+from gnuradio.jpdf.simulation.receivers import ConfiguredReceiver
 
 both_tables = pytest.mark.parametrize("name", ["bpsk", "16qam"])
 STEP, PREFILTER_STEP = 0.004, 0.002
@@ -90,7 +90,7 @@ def test_on_the_papers_cases_it_beats_the_oracle(settings, most):
     trials = [Trial(link, number) for number in range(20)]
 
     def ser(algorithm, **options):
-        receiver = Receiver(algorithm, {"known_channel": True, "delay": 0, **options})
+        receiver = ConfiguredReceiver(algorithm, {"known_channel": True, "delay": 0, **options})
         return np.mean([receiver.mistakes(trial)[300:] for trial in trials])
 
     assert ser("mser-jpdf") < most < ser("jpdf-paper", oracle=True, unit_gain_distance=True)

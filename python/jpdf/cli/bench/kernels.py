@@ -16,7 +16,8 @@ from ...bindings import burst, dsp, sync
 from ...bindings import math as math_kernels
 from ...dsp.blas import one_thread
 from ...dsp.front_end import FrontEnd
-from ...receivers.burst.user import TUNING, Modulation, User
+from ...receivers.burst.tuning import MARGIN
+from ...receivers.burst.user import Modulation, SegmentUser
 from ...sync.paths import path_thresholds
 from .measure import QPSK, SectionResult, Workload, random_symbols, three_digits
 
@@ -108,9 +109,11 @@ def _cases() -> Iterator[tuple[str, Work, str, Work | None]]:
         None,
     )
 
-    segment = burst.Segment(burst.Layout(TUNING, 1, 0, []), FrontEnd(2), rows, 0, 2, _LENGTH, 0)
-    user = User(segment, 0, template[:1], Modulation.of(QPSK.points))
-    user.outputs[:] = random_symbols((_LENGTH,)) + streams[0, :_LENGTH] / 10
+    segment = burst.Segment(
+        burst.SegmentConfig(MARGIN, 1, 0, []), FrontEnd(2), rows, 0, 2, _LENGTH, 0
+    )
+    user = SegmentUser(segment, 0, template[:1], Modulation.of(QPSK.points))
+    user.set_outputs(user.whole, random_symbols((_LENGTH,)) + streams[0, :_LENGTH] / 10)
     yield "Soft decisions", partial(user.demodulate, user.whole), "", None
-    yield "Carrier loop", partial(user.follow_carrier, slice(1, _LENGTH), 0, 128), "", None
+    yield "Carrier loop", partial(user.track_carrier, slice(1, _LENGTH), 0, 128), "", None
     yield "Carrier smoother", partial(user.smooth_carrier, user.whole), "", None

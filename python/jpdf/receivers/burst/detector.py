@@ -66,7 +66,7 @@ class BurstDetector:
         self.options = Options.checked(options)
         # The shortest burst, in symbols, that holds every user's template.
         self.training_stop = max(template.lead + template.span for template in self.templates)
-        lags = self.options.lags(self.front_end.phases)
+        lags = self.options.lags(self.front_end.sampling_phases)
         self._config = SegmentConfig(
             tuning.MARGIN, len(self.training), self.options.branches or 0, lags
         )
@@ -81,7 +81,7 @@ class BurstDetector:
         results = self._detect_at(source, position)
         first = results[0]
         wants_better = self.options.refine or first.fault or not first.user.is_active_throughout
-        if self.front_end.phases == 1 or first.is_static_and_clean or not wants_better:
+        if self.front_end.sampling_phases == 1 or first.is_static_and_clean or not wants_better:
             return results, position.period
         drift = clock_drift(first.user)
         if tuning.MIN_TIMING_DRIFT / source.length < abs(drift) < tuning.MAX_CLOCK_OFFSET:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...bindings import dsp
 from ...bindings.burst import FilterStructure
-from ..minimum_ser import ROWS_PER_WEIGHT, KernelCost, Regressors, flat_spread
+from ..minimum_ser import ROWS_PER_WEIGHT, KernelCost, Regressors, sub_gaussian_deviation
 from .user import SegmentUser
 
 # A weight is adjusted only if its prior variance is above this fraction of the largest.
@@ -33,7 +33,9 @@ def minimise_ser(user: SegmentUser, structure: FilterStructure, trusts_decisions
     # payload is NaN, which passes the first test and fails the second. Known zeros fail both.
     known = user.known[active]
     is_counted = (known != 0) if trusts_decisions else (abs(known) > 0)
-    spread = flat_spread((user.symbols[active] - sent)[is_counted], user.modulation.is_real)
+    spread = sub_gaussian_deviation(
+        (user.symbols[active] - sent)[is_counted], user.modulation.is_real
+    )
     if spread is None or np.count_nonzero(is_counted) < ROWS_PER_WEIGHT * len(taps):
         return 0.0
 

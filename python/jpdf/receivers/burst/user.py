@@ -12,7 +12,6 @@ import numpy as np
 
 from ...bindings import burst
 from ...dsp.constellation import Constellation, constellation_points
-from . import tuning
 
 
 class Quality(NamedTuple):
@@ -91,6 +90,3 @@ class SegmentUser(burst.UserEstimates):
         """The known symbols, with hard decisions in place of the payload and of known zeros."""
         known = self.known[part]
         return np.where(abs(known) > 0, known, self.modulation.points[self.indices[part]])
-
-
-TUNING, User = tuning.MARGIN, SegmentUser  # the names that `jpdf bench kernels` imports

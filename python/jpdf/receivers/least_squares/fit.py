@@ -29,7 +29,7 @@ def design_filter(
     regression: Regression, fit: Fit, constellation: Constellation
 ) -> FilterDesign | None:
     """The filter that a fit gives, or None if the windows show no sign of the user."""
-    fields = regression.design(fit, constellation.is_real, constellation.harmless_error)
+    fields = regression.design(fit, constellation.is_real, constellation.negligible_mse)
     return FilterDesign(**fields) if fields else None
 
 

@@ -111,7 +111,7 @@ class FilterFitter:
 
     @property
     def _is_accurate(self) -> bool:
-        return self._user.fit_error < ACCURATE_MSE_RATIO * self._constellation.harmless_error
+        return self._user.fit_error < ACCURATE_MSE_RATIO * self._constellation.negligible_mse
 
     def _memory_allowed_by_lag(self, regression: Regression, estimates: np.ndarray) -> float:
         """A shorter memory if the MSE since the last fit exceeds what that fit predicted.
@@ -123,7 +123,7 @@ class FilterFitter:
         if self.last_fit.kernel_width or count < GROUP_SIZE:
             return math.inf
         error = regression.recent_error(self._constellation.alphabet, estimates, count)
-        ratio = error / max(self._user.fit_error, self._constellation.harmless_error)
+        ratio = error / max(self._user.fit_error, self._constellation.negligible_mse)
         if ratio > MAX_MSE_RATIO + MSE_DEVIATIONS / math.sqrt(count):
             return regression.covariance.count * (MAX_MSE_RATIO / ratio) ** 2
         return math.inf
@@ -159,7 +159,7 @@ class FilterFitter:
         windows_per_weight = covariance.count / covariance.size
         may_gain = (
             windows_per_weight < 1
-            or fit.error * constellation.energy > ACCURATE_MSE_RATIO * constellation.harmless_error
+            or fit.error * constellation.energy > ACCURATE_MSE_RATIO * constellation.negligible_mse
         )
         if self._structure.is_forced or (
             self._tries_fewer_branches and may_gain and not covariance.prefilters

@@ -46,7 +46,7 @@ class LadderAdaptation:
     ) -> None:
         self._tracker, self._history = tracker, tracker.history
         self._allows_beams = structure.allows_beams
-        self._harmless_error = harmless = layout.constellation.harmless_error
+        self._harmless_error = harmless = layout.constellation.negligible_mse
         may_precondition = not (structure.is_forced or options.step)
         self._ladder = UpdateLadder(layout.size, options.memory, may_precondition)
         self._covariance = RunningCovariance(self._history, layout.window)

@@ -6,7 +6,7 @@ import numpy as np
 from ...bindings.least_squares import Regression
 from ...dsp import blas
 from ...dsp.constellation import Constellation
-from ..minimum_ser import ROWS_PER_WEIGHT, KernelCost, Regressors, flat_spread
+from ..minimum_ser import ROWS_PER_WEIGHT, KernelCost, Regressors, sub_gaussian_deviation
 from .fit import FilterDesign
 
 # A minimum-SER filter's memory over a least-squares filter's. It needs more rows, because only
@@ -20,11 +20,11 @@ def refine(
     """The minimum-SER filter, if it makes clearly fewer errors than `start`. Otherwise None."""
     covariance = regression.covariance
     has_enough_rows = covariance.count >= ROWS_PER_WEIGHT * covariance.taps
-    if not (has_enough_rows and start.error > constellation.harmless_error):
+    if not (has_enough_rows and start.error > constellation.negligible_mse):
         return None
     derotations = regression.derotations
     sent = regression.targets * derotations
-    deviation = flat_spread(
+    deviation = sub_gaussian_deviation(
         (start.symbols - sent)[covariance.sample_weights > 0], constellation.is_real
     )
     if deviation is None:

@@ -177,7 +177,7 @@ class Reacquirer:
                 break
             symbols, loading, last = fit.held_out * self.derotations / fit.gain, fit.loading, best
             best = Reacquisition(
-                fit.weights / fit.gain, symbols, *constellation.alphabet.judge(symbols)
+                fit.weights / fit.gain, symbols, *constellation.alphabet.evm_and_mse(symbols)
             )
             if best.normalized_evm > MIN_REFIT_PROGRESS * last.normalized_evm:
                 best = min(best, last, key=lambda each: each.normalized_evm)
@@ -191,7 +191,9 @@ class Reacquirer:
         outputs = covariance.filter(weights) * self.derotations
         if not (factor := alphabet.align(outputs, covariance.sample_weights, may_turn)):
             return None
-        return Reacquisition(factor * weights, factor * outputs, *alphabet.judge(factor * outputs))
+        return Reacquisition(
+            factor * weights, factor * outputs, *alphabet.evm_and_mse(factor * outputs)
+        )
 
 
 def _norm(weights: np.ndarray) -> float:

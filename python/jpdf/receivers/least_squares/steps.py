@@ -30,10 +30,10 @@ class StepControl:
         ladder: UpdateLadder,
         structure: BranchStructure,
         options: EqualizerOptions,
-        harmless_error: float,
+        negligible_mse: float,
     ) -> None:
         self._user, self._fitter, self._ladder = user, fitter, ladder
-        self._structure, self._options, self._harmless_error = structure, options, harmless_error
+        self._structure, self._options, self._harmless_error = structure, options, negligible_mse
         self._prefilters: Prefilters | None = None  # of the weights; None at full rank
         self._alarm_error = math.inf
         self._shortest_memory = 0.0  # symbols

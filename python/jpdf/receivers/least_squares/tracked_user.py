@@ -78,7 +78,7 @@ class TrackedUser:
         since = max(segment.start, segment.checked_at)
         known = self._history.known(self.index, since)
         errors = (self._history.estimates(self.index, since) - known)[~np.isnan(known)]
-        usual = max(segment.usual_error, self._constellation.harmless_error / 4)
+        usual = max(segment.usual_error, self._constellation.negligible_mse / 4)
         total, count = float(self._constellation.squared(errors).sum()), len(errors)
         return total <= usual * (MAX_MSE_RATIO * count + MSE_DEVIATIONS * math.sqrt(count))
 

@@ -21,7 +21,7 @@ from ...dsp.constellation import Constellation
 from ...dsp.known_symbols import training_symbols
 from ..results import Detection, State, Status
 from .frame import MAX_BEAMS, OfdmFrame
-from .options import Options
+from .options import OfdmOptions
 from .receiver import FrameReceiver
 
 MAX_SUBCARRIERS = 8192
@@ -85,7 +85,7 @@ def detect_ofdm(
     Raises:
         ValueError: If an argument is out of range or has the wrong shape.
     """
-    options = Options.checked(
+    options = OfdmOptions.checked(
         {
             "cancel_users": cancel_users,
             "cancel_distortion": cancel_distortion,

@@ -11,7 +11,7 @@ from ...bindings import ofdm
 from ...bindings.dsp import Alphabet
 from .decision_statistics import DecisionStatistics
 from .frame import OfdmFrame
-from .options import Options
+from .options import OfdmOptions
 from .phase_tracker import InitialCarrier, OfdmPhaseTracker
 
 # Limits per pass on the rounds of calibration and of distortion cancellation, which bound the time.
@@ -57,7 +57,7 @@ class UserDemodulator:
         frame: OfdmFrame,
         user: int,
         carrier: InitialCarrier,
-        options: Options,
+        options: OfdmOptions,
     ) -> None:
         self._alphabet, self._spacing, self._options = alphabet, spacing, options
         self.tracker = OfdmPhaseTracker(

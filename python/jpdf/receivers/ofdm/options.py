@@ -19,7 +19,7 @@ _CHECKS: dict[str, Callable[[str, object], Any]] = {
 
 
 @dataclass(frozen=True)
-class Options:
+class OfdmOptions:
     """`detect_ofdm` documents each field. A field that is None is chosen from the data."""
 
     cancel_users: bool = True
@@ -30,7 +30,7 @@ class Options:
     passes: int | None = None
 
     @classmethod
-    def checked(cls, given: Mapping[str, object]) -> "Options":
+    def checked(cls, given: Mapping[str, object]) -> "OfdmOptions":
         """Refuses unknown names and bad values. A value of None takes the default."""
         for name in given:
             checks.one_of("an option of detect_ofdm", name, _CHECKS)

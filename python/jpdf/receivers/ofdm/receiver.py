@@ -16,7 +16,7 @@ from ..results import Status
 from .acquisition import Acquisition
 from .demodulator import UserDemodulator
 from .frame import OfdmFrame
-from .options import Options
+from .options import OfdmOptions
 from .quality import FrameQuality
 from .segment import Segment
 
@@ -37,7 +37,9 @@ class FrameReceiver:
     acquired from its own pilots, and the better result is kept.
     """
 
-    def __init__(self, frame: OfdmFrame, constellation: Constellation, options: Options) -> None:
+    def __init__(
+        self, frame: OfdmFrame, constellation: Constellation, options: OfdmOptions
+    ) -> None:
         self._frame, self._options = frame, options
         rms = constellation.energy**0.5
         self._alphabet = Alphabet(constellation.points / rms)

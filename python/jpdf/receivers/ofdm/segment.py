@@ -15,7 +15,7 @@ from .covariance import MIN_ERROR_RATIO, CovarianceChoice, ResidualSums, choose_
 from .demodulator import UserDemodulator
 from .fading import Fading, fit_fading
 from .frame import OfdmFrame
-from .options import Options
+from .options import OfdmOptions
 
 # Segments overlap by at least this many rows. It is also the step in which a segment is cut short,
 # since the EVM of fewer rows is too noisy to judge.
@@ -55,7 +55,7 @@ class Segment:
         users: list[UserDemodulator],
         initial: InitialEstimates,
         min_rows: int,
-        options: Options,
+        options: OfdmOptions,
     ) -> None:
         self.frame, self.users = frame, users
         self.edges = [0, len(frame)]  # the first row of each block, and then the number of rows

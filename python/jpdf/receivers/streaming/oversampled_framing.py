@@ -80,7 +80,7 @@ class OversampledFramer:
 
     @property
     def choices(self) -> dict[str, float]:
-        return {"clock_offset_ppm": -1e6 * self._clock.stretch}
+        return {"clock_offset_ppm": -1e6 * self._clock.period_offset}
 
     def reset(self) -> None:
         self._clock = clock.ClockLoop()
@@ -115,12 +115,14 @@ class OversampledFramer:
         self, samples: np.ndarray, get_weights: Callable[[], np.ndarray | None]
     ) -> Iterator[np.ndarray]:
         """`get_weights` gives the weights for `ClockLoop.correct`, and is called between blocks."""
-        piece = 8 * clock.PERIOD * min(int(self._sps), 16)  # so that its copy stays in the cache
+        piece = (
+            8 * clock.UPDATE_SYMBOLS * min(int(self._sps), 16)
+        )  # so that its copy stays in the cache
         for start in range(0, len(samples), piece):
             self._kept = np.concatenate([self._kept, samples[start : start + piece]])
             while (rows := self._resample()) is not None:
                 yield from self._windows.frame(rows)
-                if self._symbol % clock.PERIOD == 0:
+                if self._symbol % clock.UPDATE_SYMBOLS == 0:
                     self._set_period_error(self._clock.correct(get_weights()))
             spent = max(self._time // ONE_ROW - self._behind - self._first, 0)
             self._kept, self._first = self._kept[spent:], self._first + spent
@@ -129,7 +131,10 @@ class OversampledFramer:
         """The next rows, up to the next correction of the clock."""
         start = self._time + self._shift - self._first * ONE_ROW
         room = (len(self._kept) - self._filter.half) * ONE_ROW - start
-        count = min(-(-room // self._step) // PHASES, clock.PERIOD - self._symbol % clock.PERIOD)
+        count = min(
+            -(-room // self._step) // PHASES,
+            clock.UPDATE_SYMBOLS - self._symbol % clock.UPDATE_SYMBOLS,
+        )
         if count <= 0:
             return None
         rows = self._filter.resample(self._kept, start, PHASES * self._step, count)

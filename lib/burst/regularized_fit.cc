@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Solves the regularized normal equations by Cholesky factorization. The header has the model.
-#include "burst/branch_filter.h"
+#include "burst/regularized_fit.h"
 
 #include <algorithm>
 
@@ -16,8 +16,8 @@ std::vector<float> loading_for(const float* prior_variances, size_t size, float 
 
 }  // namespace
 
-LeastSquares::LeastSquares(const Statistics& statistics, const float* prior_variances, float noise,
-                           const Limits& limits)
+RegularizedFit::RegularizedFit(const Statistics& statistics, const float* prior_variances,
+                               float noise, const Limits& limits)
     : loading_(loading_for(prior_variances, statistics.size, noise,
                            limits.min_loading * statistics.symbols)),
       factor_(statistics.gram, statistics.size + 1, loading_.data(), statistics.size),
@@ -38,14 +38,14 @@ LeastSquares::LeastSquares(const Statistics& statistics, const float* prior_vari
     const float energy = target[size].real() + 1e-30F;
     const float sent =
         energy + std::min(statistics.decision_variance, limits.max_decision_variance * energy);
-    leverage_ =
-        std::min(factor_.freedom() / statistics.symbols, limits.max_leverage * explained / energy);
+    leverage_ = std::min(factor_.degrees_of_freedom() / statistics.symbols,
+                         limits.max_leverage * explained / energy);
     gain_ = (explained - leverage_ * energy) / sent + 1e-6F;
     noise_ = std::max(sent - explained, 1e-6F * sent) / statistics.symbols / (1 - leverage_);
 }
 
-void LeastSquares::apply(const Windows& windows, size_t length, bool were_fitted,
-                         Complex* outputs) const {
+void RegularizedFit::apply(const Windows& windows, size_t length, bool were_fitted,
+                           Complex* outputs) const {
     // The term -h d is one more weight, on the target's tap.
     const float scale = (were_fitted ? 1 : 1 - leverage_) / gain_;
     std::vector<Complex> weights(size() + 1, -leverage_ * scale);
@@ -54,7 +54,7 @@ void LeastSquares::apply(const Windows& windows, size_t length, bool were_fitted
            outputs);
 }
 
-void LeastSquares::evidence(float* powers) const {
+void RegularizedFit::evidence(float* powers) const {
     // With v the diagonal of (G + diag(loading))^-1, loading shrinks a weight by s = 1 - loading v:
     //
     //   power = (|w|^2 / s - noise v) / s
@@ -65,7 +65,7 @@ void LeastSquares::evidence(float* powers) const {
     }
 }
 
-float LeastSquares::drift(const Windows& windows, size_t length, size_t sections) const {
+float RegularizedFit::drift(const Windows& windows, size_t length, size_t sections) const {
     std::vector<Complex> weights = weights_, errors(length), gradient(size()), step(size());
     weights.emplace_back(-1);  // on the target, so that the filter gives e = X w - d
     filter(windows, weights.data(), length, errors.data());
@@ -82,7 +82,7 @@ float LeastSquares::drift(const Windows& windows, size_t length, size_t sections
         for (size_t k = 0; k < size(); ++k) reduction += (std::conj(gradient[k]) * step[k]).real();
     }
     const auto count = static_cast<float>(sections);
-    return reduction * count / ((count - 1) * factor_.freedom() * noise_ + 1e-30F);
+    return reduction * count / ((count - 1) * factor_.degrees_of_freedom() * noise_ + 1e-30F);
 }
 
 }  // namespace gr::jpdf

@@ -23,7 +23,7 @@
 
 namespace gr::jpdf {
 
-class LeastSquares {
+class RegularizedFit {
 public:
     struct Statistics {
         const Complex* gram;      // of the inputs and then the target: G, with p in one more column
@@ -39,8 +39,8 @@ public:
     };
 
     // `prior_variances` has one entry per weight. `noise` is the variance expected of the errors.
-    LeastSquares(const Statistics& statistics, const float* prior_variances, float noise,
-                 const Limits& limits);
+    RegularizedFit(const Statistics& statistics, const float* prior_variances, float noise,
+                   const Limits& limits);
 
     size_t size() const { return weights_.size(); }
     float leverage() const { return leverage_; }
