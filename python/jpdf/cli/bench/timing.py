@@ -164,9 +164,9 @@ class _timed_receiver(receiver):
         return super().start()
 
     def handle_general_work(self, *arguments: Any) -> int:
-        before, start = self._taken, time.perf_counter()
+        before, start = self._input_position, time.perf_counter()
         result = super().handle_general_work(*arguments)
-        self.calls.append(WorkCall(time.perf_counter() - start, self._taken - before))
+        self.calls.append(WorkCall(time.perf_counter() - start, self._input_position - before))
         return result
 
 
