@@ -78,7 +78,6 @@ public:
     //   cost = sum over the boundaries of Q(distance from the output to the boundary / width)
     Risk risk(Complex symbol, int32_t sent, float width) const;
 
-private:
     // The decision boundary between a point and one of its neighbours.
     struct Boundary {
         // The unit normal, pointing towards the point.
@@ -91,6 +90,10 @@ private:
         float margin(Complex error) const { return distance + (std::conj(inward) * error).real(); }
     };
 
+    // For each point, the boundaries to its nearest neighbours.
+    const std::vector<std::vector<Boundary>>& boundaries() const { return boundaries_; }
+
+private:
     Slicer slicer_;
     std::vector<std::vector<Boundary>> boundaries_;
     float energy_ = 0;

@@ -24,7 +24,7 @@ constexpr float tuning_rate = 0.2F;
 }  // namespace
 
 AdaptiveFilter::AdaptiveFilter(size_t size)
-    : weights_(size), recent_steps_(size), gradient_(size), direction_(size) {}
+    : weights_(size), recent_steps_(size), gradient_(size) {}
 
 void AdaptiveFilter::load(const AlignedVector& weights, AlignedVector slope) {
     if (weights.size() != weights_.size() || (!slope.empty() && slope.size() != weights.size())) {
@@ -37,34 +37,32 @@ void AdaptiveFilter::load(const AlignedVector& weights, AlignedVector slope) {
 }
 
 void AdaptiveFilter::set_steps(StepRule steps) {
-    const size_t taps = steps.prefilters.taps(weights_.size());
-    if ((steps.inverse && steps.inverse->size() != taps) ||
-        (steps.prefilters.are_beams() && weights_.size() % steps.prefilters.length != 0)) {
-        throw std::invalid_argument("the preconditioner has the wrong size");
-    }
+    steps.preconditioner.check_size(weights_.size());
+    const bool is_plain = !steps.preconditioner.has_inverse();
     // Plain and preconditioned steps differ in scale, so a change of kind clears the momentum.
-    if (!steps.inverse != !steps_.inverse) load(weights_, slope_);
+    if (is_plain == steps_.preconditioner.has_inverse()) load(weights_, slope_);
     steps_ = std::move(steps);
-    if (steps_.leaks || !steps_.inverse) slope_.clear();  // no fit will come to renew it
-    tap_gradient_.resize(2 * taps);
+    if (steps_.leaks || is_plain) slope_.clear();  // no fit will come to renew it
 }
 
 void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
                            const Complex* ahead, const Energies& energies) {
     const size_t size = weights_.size();
     correlate_group(windows, errors, ahead, gradient_.data());
-    const Complex* along = direction();
+    const bool is_plain = !steps_.preconditioner.has_inverse();
+    const Complex* along = steps_.preconditioner.direction(
+        gradient_, weights_, steps_.leaks ? group_size / (steps_.step * steps_.memory) : 0);
     const float descent = adaptive::dot(gradient_.data(), along, size).real();
     if (!(descent > 0 && std::isfinite(descent) && energies.window > 0)) return;
 
     // No step goes beyond cancelling these errors. That keeps the update stable when an interferer
     // that the preconditioner has not seen makes all the windows alike.
-    const float wanted = steps_.inverse ? steps_.step : steps_.step / energies.window;
+    const float wanted = is_plain ? steps_.step / energies.window : steps_.step;
     const float step = wanted / (1 + wanted * descent / energies.errors);
     const float leak = std::min(group_size / steps_.memory, 1.F);
     const bool tunes = steps_.shortest_memory > 0;
     // Preconditioned steps without a leak run between fits, whose slope replaces the momentum.
-    const float gain = !steps_.inverse ? momentum_gain : steps_.leaks ? preconditioned_momentum : 0;
+    const float gain = is_plain ? momentum_gain : steps_.leaks ? preconditioned_momentum : 0;
     const float momentum = tunes ? gain * leak : 0;
     // weights += step * direction + momentum * recent_steps_
     // recent_steps_ = (1 - leak) * recent_steps_ + step * direction
@@ -76,42 +74,6 @@ void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
         tune_memory(overlap / std::sqrt(recent_steps_energy_) / std::sqrt(descent));
     recent_steps_energy_ = (1 - leak) * ((1 - leak) * recent_steps_energy_ + 2 * step * overlap);
     recent_steps_energy_ = std::max(recent_steps_energy_, 0.F) + step * descent * step;
-}
-
-// The gradient, projected onto the prefilters and preconditioned as the step rule asks.
-const Complex* AdaptiveFilter::direction() {
-    const Prefilters& prefilters = steps_.prefilters;
-    if (!steps_.inverse && prefilters.values.empty()) return gradient_.data();
-    const size_t size = weights_.size();
-    prefilters.reduce(gradient_.data(), size, tap_gradient_.data());
-    if (steps_.inverse) precondition();
-    std::fill(direction_.begin(), direction_.end(), 0);
-    prefilters.add_expanded(tap_gradient_.data(), size, direction_.data());
-    if (prefilters.are_beams()) {
-        prefilters.add_matched(gradient_.data(), size, steps_.outside_beam_gain, direction_.data());
-    }
-    return direction_.data();
-}
-
-// Turns the gradient g, in the first half of the scratch, into
-//   F g - leak (1 - F G) weights
-// F is the Hermitian part of inverse(G + j loading): the mean of that inverse and of its adjoint,
-// each of which is applied to one half. The leak keeps the weights from drifting in the directions
-// that hold only noise.
-void AdaptiveFilter::precondition() {
-    const size_t size = tap_gradient_.size() / 2;
-    const std::vector<float>& loading = steps_.inverse->loading();
-    const bool leaks = steps_.leaks && steps_.prefilters.values.empty();
-    const Complex leak(0, group_size / (steps_.step * steps_.memory));
-    for (size_t k = 0; k < size; ++k) {
-        const Complex pull = leaks ? leak * loading[k] * weights_[k] : 0;
-        tap_gradient_[size + k] = tap_gradient_[k] + pull;
-        tap_gradient_[k] -= pull;
-    }
-    steps_.inverse->apply(tap_gradient_.data(), false, tap_gradient_.data());
-    steps_.inverse->apply(&tap_gradient_[size], true, &tap_gradient_[size]);
-    for (size_t k = 0; k < size; ++k)
-        tap_gradient_[k] = (tap_gradient_[k] + tap_gradient_[size + k]) / 2.F;
 }
 
 // Variable step size. `alignment` is the cosine between the gradient and the recent steps. If it is

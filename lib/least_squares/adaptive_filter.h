@@ -4,10 +4,7 @@
 #pragma once
 
 #include "dsp/group_kernels.h"
-#include "least_squares/prefilters.h"
-#include "math/loaded_inverse.h"
-
-#include <memory>
+#include "least_squares/preconditioner.h"
 
 namespace gr::jpdf {
 
@@ -21,11 +18,7 @@ struct StepRule {
     // Above 0, the filter tunes its own memory and step size, and the tracker stops for attention
     // once the memory is shorter than this many symbols. At 0 the step size is fixed.
     float shortest_memory = 0;
-    std::shared_ptr<const LoadedInverse> inverse;  // null for plain steps
-    // With prefilters, only the short filters behind them adapt. Beams are the exception: the
-    // directions that they leave out adapt too, with `outside_beam_gain` in place of F.
-    Prefilters prefilters;
-    float outside_beam_gain = 0;
+    Preconditioner preconditioner;  // without an inverse for plain steps
     // Leaky LMS: the weights settle where a fit at the inverse's loading would put them. It applies
     // only to preconditioned steps without prefilters.
     bool leaks = false;
@@ -55,8 +48,6 @@ public:
                const Energies& energies);
 
 private:
-    const Complex* direction();
-    void precondition();
     void tune_memory(float alignment);
 
     AlignedVector weights_;
@@ -65,8 +56,6 @@ private:
     float recent_steps_energy_ = 0;  // its squared length, in the preconditioner's metric
     StepRule steps_;
     AlignedVector gradient_;
-    AlignedVector direction_;     // scratch
-    AlignedVector tap_gradient_;  // scratch: two copies of the gradient behind the prefilters
 };
 
 }  // namespace gr::jpdf

@@ -3,6 +3,7 @@
 #include "least_squares/user_loop.h"
 
 #include <algorithm>
+#include <stdexcept>
 #include <utility>
 
 namespace gr::jpdf {
@@ -28,9 +29,18 @@ UserLoop::UserLoop(const Alphabet& alphabet, size_t size) : alphabet_(alphabet),
 
 void UserLoop::load(FilterCoefficients fitted) {
     filter_.load(fitted.weights, std::move(fitted.slope));
+    other_.reset();
     bias_ = fitted.bias;
     quadrature_weight_ = fitted.quadrature_weight;
     sync_.normalized_evm_scale = fitted.normalized_evm_scale;
+}
+
+void UserLoop::hand_weights_to(std::shared_ptr<TrackingFilter> filter) {
+    if (!filter || filter->weights().size() != weights().size()) {
+        throw std::invalid_argument("the filter has the wrong size");
+    }
+    other_ = std::move(filter);
+    for (Snapshot& snapshot : snapshots_) save(snapshot);
 }
 
 void UserLoop::start(const CarrierLoop::Estimate& carrier, float error, float normalized_evm,
@@ -43,7 +53,7 @@ void UserLoop::start(const CarrierLoop::Estimate& carrier, float error, float no
 }
 
 const GroupDecisions& UserLoop::detect(const GroupInput& input) {
-    filter_group(input.windows, filter_.weights().data(), input.ahead, group_.symbols);
+    filter_group(input.windows, weights().data(), input.ahead, group_.symbols);
     const CarrierLoop::Estimate& carrier = sync_.carrier.estimate();
     decide_group(alphabet_, fixed_point_phase(carrier.phase), fixed_point_phase(carrier.frequency),
                  bias_, group_);
@@ -53,8 +63,9 @@ const GroupDecisions& UserLoop::detect(const GroupInput& input) {
 bool UserLoop::update(const GroupInput& input, const KnownSymbols& known) {
     const Signal before = sync_.lock.signal();
     const bool was_trusted = sync_.lock.trusted();
-    const GroupErrors errors =
-        measure(known.is_all_decisions && has_started_ ? whole_group : take_known(known));
+    const GroupFlags counts =
+        known.is_all_decisions && has_started_ ? whole_group : take_known(known);
+    const GroupErrors errors = measure(counts);
     if (has_started_) {
         // While holding, decisions do not adapt the filter, but the lock detector still sees them.
         GroupValues unused;
@@ -66,13 +77,15 @@ bool UserLoop::update(const GroupInput& input, const KnownSymbols& known) {
     }
 
     const bool is_present = sync_.lock.signal() == Signal::present;
-    if (errors.count > 0 && is_present) adapt(errors, input);
+    if (errors.count > 0 && is_present) adapt(errors, input, counts);
     if (errors.count > 0 && !is_present && before == Signal::present) fall_back();
     skip(group_size);
     if (has_started_ && is_present) keep_snapshots();
 
     const StepRule& steps = filter_.steps();
-    const bool is_too_fast = is_present && errors.count > 0 && steps.memory < steps.shortest_memory;
+    const bool is_too_fast =
+        is_present && errors.count > 0 &&
+        (other_ ? other_->wants_attention() : steps.memory < steps.shortest_memory);
     const bool is_alarmed = sync_.lock.error() > alarm_;
     if (is_alarmed) alarm_ = INFINITY;
     return is_alarmed || sync_.lock.signal() != before || sync_.lock.trusted() != was_trusted ||
@@ -102,14 +115,19 @@ GroupErrors UserLoop::measure(const GroupFlags& counts) {
                          gradients_);
 }
 
-void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input) {
+void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input, const GroupFlags& counts) {
     const float full_energy = group_size * alphabet_.energy();
-    filter_.adapt(input.windows, gradients_, input.ahead, {errors.gradient_energy, input.energy});
+    if (other_) {
+        other_->adapt(input, group_, counts);
+    } else {
+        filter_.adapt(input.windows, gradients_, input.ahead,
+                      {errors.gradient_energy, input.energy});
+    }
     if (!has_started_) return;
 
     // LMS on the bias: bias += error / memory
     for (size_t i = 0; i < group_size && bias_ != Complex(0); ++i) {
-        bias_ += gradients_[i] / std::max<float>(filter_.steps().memory, group_size);
+        bias_ += gradients_[i] / std::max<float>(memory(), group_size);
     }
     // The correction settles at the errors' cost over the targets' energy.
     const float surplus = errors.cost - gain_correction_ * errors.target_energy;
@@ -125,7 +143,7 @@ void UserLoop::keep_snapshots() {
 }
 
 void UserLoop::save(Snapshot& snapshot) const {
-    snapshot.weights = filter_.weights();
+    snapshot.weights = weights();
     snapshot.carrier = sync_.carrier;
     snapshot.age = 0;
 }
@@ -133,7 +151,11 @@ void UserLoop::save(Snapshot& snapshot) const {
 // Undoes what was learnt from wrong decisions before the lock detector noticed.
 void UserLoop::fall_back() {
     const Snapshot& good = snapshots_[0];
-    filter_.load(good.weights, {});
+    if (other_) {
+        other_->load(good.weights);
+    } else {
+        filter_.load(good.weights, {});
+    }
     sync_.carrier = good.carrier;
     sync_.carrier.drop_uncertain_frequency();
     skip(good.age * group_size);

@@ -4,17 +4,12 @@
 #pragma once
 
 #include "least_squares/adaptive_filter.h"
+#include "least_squares/tracking_filter.h"
 #include "sync/synchronizer.h"
 
-namespace gr::jpdf {
+#include <memory>
 
-// The samples of one group, as every user sees them.
-struct GroupInput {
-    RowWindows windows;
-    const Complex* ahead;  // the samples of a later group, to be prefetched, or null
-    float energy;          // the mean of |window|^2
-    bool is_loud;          // the samples are far stronger than before, and it is no impulse
-};
+namespace gr::jpdf {
 
 // What is known about a user's symbols in one group.
 struct KnownSymbols {
@@ -43,6 +38,8 @@ public:
 
     void load(FilterCoefficients fitted);
     void set_steps(StepRule steps) { filter_.set_steps(std::move(steps)); }
+    // Lets another algorithm's filter give the outputs and adapt, until the next `load`.
+    void hand_weights_to(std::shared_ptr<TrackingFilter> filter);
     // Starts decision-directed tracking with the loaded filter, whose MSE is expected to be
     // `error`. `confirmed` says that known symbols have shown it to be the right user's.
     void start(const CarrierLoop::Estimate& carrier, float error, float normalized_evm,
@@ -61,7 +58,8 @@ public:
     void skip(size_t symbols) { sync_.carrier.advance(static_cast<double>(symbols)); }
 
     const GroupDecisions& group() const { return group_; }
-    const AdaptiveFilter& filter() const { return filter_; }
+    const AlignedVector& weights() const { return other_ ? other_->weights() : filter_.weights(); }
+    float memory() const { return other_ ? other_->memory() : filter_.steps().memory; }  // symbols
     Complex bias() const { return bias_; }
     const CarrierLoop& carrier() const { return sync_.carrier; }
     const LockDetector& lock() const { return sync_.lock; }
@@ -76,13 +74,14 @@ private:
 
     GroupFlags take_known(const KnownSymbols& known);
     GroupErrors measure(const GroupFlags& counts);
-    void adapt(const GroupErrors& errors, const GroupInput& input);
+    void adapt(const GroupErrors& errors, const GroupInput& input, const GroupFlags& counts);
     void keep_snapshots();
     void save(Snapshot& snapshot) const;
     void fall_back();
 
     const Alphabet& alphabet_;
     AdaptiveFilter filter_;
+    std::shared_ptr<TrackingFilter> other_;  // if not null, it takes the place of `filter_`
     Synchronizer sync_;
     GroupDecisions group_;
     GroupValues gradients_;              // the errors, turned back to the filter's output

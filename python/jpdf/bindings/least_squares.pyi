@@ -26,6 +26,7 @@ class Covariance:
     size: int  # the number of full-rank weights
     taps: int  # the number of inputs behind the prefilters: the order of `gram`
     count: float  # the effective number of windows: the sum of the sample weights
+    energy: float  # the mean of |window|^2
     memory: float
     prefilters: Prefilters | None
     sample_weights: np.ndarray

@@ -125,6 +125,7 @@ void bind_covariance(py::module_& module) {
         .def_property_readonly("length", &Covariance::length)
         .def_property_readonly("size", &Covariance::size)
         .def_property_readonly("count", &Covariance::count)
+        .def_property_readonly("energy", &Covariance::energy)
         .def_property_readonly("sample_weights",
                                [](const Covariance& it) { return to_array(it.sample_weights()); })
         .def_property_readonly("powers", [](const Covariance& it) { return to_array(it.powers()); })

@@ -100,14 +100,17 @@ void load(UserLoop& loop, const Input<Complex>& weights, const std::optional<Inp
 void set_steps(UserLoop& loop, float step, float memory, float shortest_memory,
                const Prefilters* prefilters) {
     loop.set_steps(
-        {step, memory, shortest_memory, nullptr, prefilters ? *prefilters : Prefilters()});
+        {step, memory, shortest_memory, {nullptr, prefilters ? *prefilters : Prefilters(), 0}});
 }
 
 void precondition(UserLoop& loop, Covariance& covariance, float loading, float step, float memory,
                   float shortest_memory, float outside_beam_gain, bool leaks) {
     const py::gil_scoped_release unlocked;
-    loop.set_steps({step, memory, shortest_memory, covariance.inverse(loading),
-                    covariance.prefilters(), outside_beam_gain, leaks});
+    loop.set_steps({step,
+                    memory,
+                    shortest_memory,
+                    {covariance.inverse(loading), covariance.prefilters(), outside_beam_gain},
+                    leaks});
 }
 
 void bind_loop(py::module_& module) {
@@ -142,14 +145,12 @@ void bind_loop(py::module_& module) {
         .def("start", &UserLoop::start)
         .def("set_alarm", &UserLoop::set_alarm)
         .def("confirm", &UserLoop::confirm)
-        .def_property_readonly("weights",
-                               [](const UserLoop& it) { return to_array(it.filter().weights()); })
+        .def_property_readonly("weights", [](const UserLoop& it) { return to_array(it.weights()); })
         .def_property_readonly("bias", &UserLoop::bias)
         .def_property_readonly("lock", &UserLoop::lock)
         .def_property_readonly("carrier",
                                [](const UserLoop& it) { return it.carrier().estimate(); })
-        .def_property_readonly("memory",
-                               [](const UserLoop& it) { return it.filter().steps().memory; });
+        .def_property_readonly("memory", &UserLoop::memory);
 }
 
 }  // namespace

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The Python module for lib/mser_jpdf: the SER cost, and the two forms of the paper's filter.
-// mser_jpdf.pyi documents it. A filter is run by the FilterRunner of the `baselines` module.
+// The Python module for lib/mser_jpdf: the SER cost, and the forms of the paper's filter.
+// mser_jpdf.pyi documents it. A SymbolFilter is run by the FilterRunner of the `baselines` module.
 #include "arrays.h"
+#include "parts.h"
 
 #include "mser_jpdf/jpdf_filters.h"
 
@@ -23,4 +24,5 @@ PYBIND11_MODULE(mser_jpdf, module) {
         .def("size", &SymbolFilter::size);
     module.def("summed_jpdf", &make_summed_jpdf);
     module.def("paper_jpdf", &make_paper_jpdf);
+    bind_tracking_jpdf(module);
 }

@@ -108,7 +108,10 @@ class BranchStructure:
     Attributes:
         allows_beams: Nothing was given, so a large array may be reduced to its eigenbeams.
         is_forced: `branches` was given and is below full rank, so every fit must be reduced.
+        reduces_beams: Fewer branches are tried even on a fit that was made through eigenbeams.
     """
+
+    reduces_beams = False
 
     def __init__(
         self,
@@ -178,7 +181,7 @@ class BranchStructure:
         for length in (n for n in self._prefilter_lengths if 1 < n < len(weights)):
             matrix = np.append(weights, np.zeros(-len(weights) % length, "F")).reshape(-1, length)
             _, values, vectors, _ = lapack.cgesdd(matrix, full_matrices=0)
-            count = self._given_branches or _significant_branches(
+            count = self._given_branches or significant_branches(
                 (values**2).tolist(), max(matrix.shape), fit.leverage
             )
             if count < len(values):
@@ -224,7 +227,7 @@ def _pulses(taps: int, sps: int) -> np.ndarray:
     return pulses / np.linalg.norm(pulses, axis=1, keepdims=True)
 
 
-def _significant_branches(energies: list[float], columns: int, leverage: float) -> int:
+def significant_branches(energies: list[float], columns: int, leverage: float) -> int:
     """How many singular values stand out from the rest, or are too strong to be estimation noise.
 
     `energies` are their squares, falling. `edge` is the Marchenko-Pastur bound on the largest one

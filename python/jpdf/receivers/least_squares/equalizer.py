@@ -63,5 +63,4 @@ class LeastSquaresEqualizer(Algorithm):
         return self._linear_stage.weights()
 
     def timing_weights(self) -> np.ndarray | None:
-        users = self._linear_stage.users
-        return next((user.loop.weights for user in users if user.is_received), None)
+        return self._linear_stage.timing_weights()

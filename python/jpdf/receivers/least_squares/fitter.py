@@ -161,9 +161,8 @@ class FilterFitter:
             windows_per_weight < 1
             or fit.error * constellation.energy > ACCURATE_MSE_RATIO * constellation.negligible_mse
         )
-        if self._structure.is_forced or (
-            self._tries_fewer_branches and may_gain and not covariance.prefilters
-        ):
+        may_reduce = self._structure.reduces_beams or not covariance.prefilters
+        if self._structure.is_forced or (self._tries_fewer_branches and may_gain and may_reduce):
             chosen, fit = self._structure.reduce_rank(regression, fit, self._user.trained_frequency)
         is_fading = covariance.length > covariance.memory
         self._tries_fewer_branches = not is_fading and (

@@ -112,6 +112,10 @@ class StateMachine:
         derotated = [u.loop.weights * np.exp(-1j * u.loop.carrier.phase) for u in self.users]
         return np.reshape(derotated, (-1, self._layout.window, self._layout.antennas))
 
+    def timing_weights(self) -> np.ndarray | None:
+        """As `Algorithm.timing_weights`."""
+        return next((user.loop.weights for user in self.users if user.is_received), None)
+
     # Running the loops
 
     def _begin(self, span: Span) -> None:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""MSER-JPDF as a radio can run it: the paper's receiver with its branches summed.
+"""The paper's contender: its receiver with the branches summed, and with its start and its steps.
 
+`algorithm="mser-jpdf"` runs this form if it is given a step size or knowledge of the channel.
 This file checks the options and chooses the defaults. lib/mser_jpdf/summed_jpdf.cc has the filter.
 """
 
@@ -16,7 +17,7 @@ from .branches import PAPER_PREFILTER_LENGTH, decimation_patterns
 MAX_DEFAULT_RANK = 12  # taps: the largest rank in the paper
 
 
-class MserJpdf(MinimumSerAlgorithm):
+class SummedJpdf(MinimumSerAlgorithm):
     """Branches of prefilter, decimator and short filter, adapted on the SER of their sum.
 
     The filter always works on the paper's scale (a signature of unit energy, and points 2 apart),

@@ -2,8 +2,9 @@
 """The interface between the Detector and an algorithm: the extension point for new ones."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -60,6 +61,15 @@ class Algorithm(ABC):
     delays_decisions: ClassVar[bool] = True
     window_shift: ClassVar[float] = 0
     uses_oracle: bool = False
+
+    @classmethod
+    def form_for(cls, options: Mapping[str, Any]) -> type["Algorithm"]:
+        """The class to build. It is this one, unless the algorithm has several forms.
+
+        Args:
+            options: The algorithm's own options, as the caller gave them.
+        """
+        return cls
 
     @abstractmethod
     def run(self, rows: np.ndarray, span: Span, symbols: np.ndarray, indices: np.ndarray) -> None:

@@ -89,7 +89,7 @@ class Detector:
         self.window = checks.whole("window", window, 1, MAX_WINDOW)
         sps = checks.real("sps", sps, 1, checks.MAX_SPS)
         self.sps = int(sps) if sps.is_integer() else sps
-        algorithm_class = algorithms.find(algorithm)
+        algorithm_class = algorithms.find(algorithm).form_for(options)
         if delay is None:
             delay = self.window - 1 if algorithm_class.delays_decisions else 0
         self.delay = checks.whole("delay", delay, 0, 2 * MAX_WINDOW)

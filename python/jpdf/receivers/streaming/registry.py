@@ -10,12 +10,12 @@ from ... import checks
 from ..baselines import classic, mser
 from ..least_squares import LeastSquaresEqualizer
 from ..mser_jpdf import as_printed as paper
-from ..mser_jpdf import summed
+from ..mser_jpdf.receiver import MserJpdf
 from .algorithm import Algorithm, Layout
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     "jpdf": LeastSquaresEqualizer,
-    "mser-jpdf": summed.MserJpdf,
+    "mser-jpdf": MserJpdf,
     "jpdf-paper": paper.JpdfPaper,
     "jpdf-paper-auto": paper.JpdfPaperAuto,
     "matched": classic.Matched,
@@ -106,7 +106,7 @@ def _keyword_options(cls: type[Algorithm]) -> tuple[str, ...]:
 def build(name: str, layout: Layout, options: Mapping[str, Any]) -> Algorithm:
     """A new instance of the algorithm. An option that is None counts as not given."""
     given = {key: value for key, value in options.items() if value is not None}
-    algorithm = find(name)
+    algorithm = find(name).form_for(given)
     allowed = _keyword_options(algorithm)
     for key in given:
         if key not in allowed:

@@ -1,0 +1,150 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""MSER-JPDF's `WeightAdaptation`: when each user's preconditioner is renewed, and from which rows.
+
+The default receiver's state machine calls it. It makes one fit per training, and never another.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from ...bindings.least_squares import CAPACITY, GROUP_SIZE, Covariance, Tracker
+from ...dsp import blas
+from ..least_squares.acquisition import Acquisition
+from ..least_squares.ladder import MAX_FULL_RANK_WEIGHTS
+from ..least_squares.options import EqualizerOptions
+from ..least_squares.running_covariance import RunningCovariance
+from ..least_squares.tracked_user import TrackedUser, TrainingFit
+from ..streaming.algorithm import Layout
+from .structure import AutomaticStructure, GivenStructure
+from .user_branches import E, UserBranches
+
+# The covariance's memory over the filter's. The covariance needs more windows, and may lag more.
+COVARIANCE_MEMORY_FACTOR = E("CM", 2)
+# Its limits, in windows per weight. With fewer, its inverse amplifies unseen directions. More
+# would cost time and gain nothing.
+MIN_WINDOWS_PER_WEIGHT, MAX_WINDOWS_PER_WEIGHT = 2, 8
+MIN_COVARIANCE_MEMORY = 64  # windows, on a small array
+# The preconditioner is renewed once the windows have grown by (windows per tap) / this, but by at
+# least an eighth and at most twofold. An inverse from few windows goes out of date soonest.
+WINDOWS_PER_TAP_TO_DOUBLE = E("DB", 5)
+MIN_GROWTH = 1 / 8
+# In fading it is renewed after this share of the memory at the latest.
+RENEWAL_SHARE_IN_FADING = E("RF", 0.5)
+# Symbols: the wait for rows after a pause, and the longest wait of all.
+WAIT_FOR_ROWS = 48
+LONGEST_WAIT = 4 * CAPACITY
+
+
+class SerAdaptation:
+    """`WeightAdaptation` describes the public methods. All users share one covariance."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        make_structure: Callable[[], AutomaticStructure | GivenStructure],
+        options: EqualizerOptions,
+        tracker: Tracker,
+        users: Sequence[TrackedUser],
+    ) -> None:
+        self.due = math.inf
+        self._layout, self._history = layout, tracker.history
+        self._covariance = RunningCovariance(tracker.history, layout.window)
+        self._branches = {
+            user: UserBranches(user, tracker.history, layout, make_structure(), options)
+            for user in users
+        }
+        self._window_energy = math.inf  # the mean of |window|^2 in the last covariance
+        self._has_reacquired = False
+
+    def fit_training(
+        self, user: TrackedUser, acquired: Acquisition, prior: np.ndarray | None
+    ) -> TrainingFit | None:
+        return self._branches[user].start_from_training(acquired, prior)
+
+    def begin_after_training(self, now: int, users: Sequence[TrackedUser], adapts: bool) -> None:
+        shared: Covariance | None = None
+        for branches in (self._branches[user] for user in users):
+            covariance = branches.training_covariance()
+            prefilters = covariance.prefilters
+            if prefilters and not (prefilters.noise and branches.has_full_rank):
+                covariance = shared = shared or self._new_covariance(now, [branches])
+            with blas.one_thread():
+                branches.precondition(covariance)
+            self._window_energy = covariance.energy
+            self._schedule(now, [branches], covariance)
+
+    def begin_after_reacquisition(self, user: TrackedUser) -> None:
+        self._branches[user].start_from_reacquisition()
+        self._has_reacquired = True
+
+    def restart(self, now: int) -> None:
+        # A user who merely comes back keeps a preconditioner that is better than a few new rows.
+        self.due = now if self._has_reacquired else now + MIN_WINDOWS_PER_WEIGHT * self._layout.size
+        self._has_reacquired = False
+
+    def history_changed(self, losing_rows: Iterable[TrackedUser]) -> None:
+        self._covariance.forget()
+
+    def check(self, now: int, user: TrackedUser) -> None:
+        if self._branches[user].filter.wants_attention:
+            self.due = min(self.due, now)
+
+    def update(self, now: int, users: Sequence[TrackedUser]) -> None:
+        tracked = [self._branches[user] for user in users]
+        if not tracked:
+            self.due = math.inf
+        elif not self._history.start < self._history.end == now:
+            self.due = now + WAIT_FOR_ROWS  # the history does not reach the present
+            for branches in tracked:
+                branches.filter.set_attention_memory(0)
+        else:
+            with blas.one_thread():
+                self._renew(now, tracked)
+
+    def choices(self, user: TrackedUser) -> dict[str, float]:
+        return self._branches[user].choices()
+
+    def _renew(self, now: int, tracked: list[UserBranches]) -> None:
+        for branches in tracked:
+            branches.grow_if_needed()
+        if not any(branches.needs_preconditioner(self._window_energy) for branches in tracked):
+            for branches in tracked:
+                branches.use_plain_steps()
+            # No rows are kept for plain steps. If the memory falls, the loop asks for attention.
+            may_grow = not all(branches.has_full_rank for branches in tracked)
+            self.due = now + LONGEST_WAIT if may_grow else math.inf
+            return
+        covariance = self._new_covariance(now, tracked)
+        self._window_energy, self.due = covariance.energy, math.inf
+        for branches in tracked:
+            branches.precondition(covariance)
+        self._schedule(now, tracked, covariance)
+
+    def _new_covariance(self, now: int, tracked: list[UserBranches]) -> Covariance:
+        size = self._layout.size
+        wanted = COVARIANCE_MEMORY_FACTOR * min(branches.filter.memory for branches in tracked)
+        memory = max(
+            min(wanted, MAX_WINDOWS_PER_WEIGHT * size),
+            MIN_WINDOWS_PER_WEIGHT * size,
+            MIN_COVARIANCE_MEMORY,
+        )
+        is_reduced = not all(branches.has_full_rank for branches in tracked)
+        # Fading moves the beams, so then they serve only to bound the work on a large array.
+        is_static = not any(branches.is_fading for branches in tracked)
+        uses_beams = not is_reduced and (is_static or size > MAX_FULL_RANK_WEIGHTS)
+        return self._covariance.advance(now, memory, uses_beams, for_fit=is_reduced)
+
+    def _schedule(self, now: int, tracked: list[UserBranches], covariance: Covariance) -> None:
+        """Brings `due` forward to where these users' preconditioners will be out of date."""
+        windows = covariance.count
+        for branches in tracked:
+            taps = covariance.taps if branches.has_full_rank else branches.shape.parameters
+            growth = min(max(windows / taps / WINDOWS_PER_TAP_TO_DOUBLE, MIN_GROWTH), 1)
+            memory = branches.filter.memory
+            wait = growth * max(windows, memory)
+            if branches.is_fading:
+                wait = RENEWAL_SHARE_IN_FADING * memory
+            groups = max(round(min(wait, LONGEST_WAIT) / GROUP_SIZE), 1)
+            self.due = min(self.due, now + GROUP_SIZE * groups)

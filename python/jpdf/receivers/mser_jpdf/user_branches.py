@@ -1,0 +1,216 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One user's branches: starts them from a fit, and keeps their preconditioner and their B current.
+
+The steps themselves are in lib/mser_jpdf/tracking_jpdf.cc. Nothing here changes the weights after
+the start.
+"""
+
+import math
+import os
+
+import numpy as np
+
+from ...bindings.least_squares import Covariance, History, Prefilters, Regression
+from ...bindings.mser_jpdf import TrackingJpdf
+from ..least_squares.acquisition import Acquisition
+from ..least_squares.fit import noise_loading
+from ..least_squares.fitter import FilterFitter
+from ..least_squares.options import EqualizerOptions
+from ..least_squares.steps import OUTSIDE_BEAM_STEP
+from ..least_squares.tracked_user import TrackedUser, TrainingFit
+from ..streaming.algorithm import Layout
+from .shapes import step_directions
+from .structure import AutomaticStructure, GivenStructure
+
+E = lambda k, v: float(os.environ.get(k, v))
+# Symbols: the memory of a filter that was found without known symbols, on a few dozen windows.
+REACQUIRED_MEMORY = 48
+# The memory over the symbols seen, below which the channel counts as fading.
+FADING_MEMORY_SHARE = E("FS", 0.35)
+# The share of its value to which the memory may fall before the preconditioner is renewed.
+ATTENTION_MEMORY_SHARE = 0.5
+# The largest normalised step at which plain steps lose next to nothing against preconditioned ones.
+MAX_PLAIN_STEP = E("PL", 0.02)
+# Windows per weight in the covariance, from which it tells reliably which directions hold only
+# noise. Until then the coefficients do not leak.
+WINDOWS_TO_LEAK = E("WL", 1)
+# The loading is the noise power times min(MAX_LOADING, sqrt(LOADING_WINDOWS * weights / memory)).
+# It shuts out the directions that hold only noise, which matters less as the memory grows.
+MAX_LOADING = E("ML", 1.5)
+LOADING_WINDOWS = E("LW", 8)
+# The held-out MSE of a full-rank filter over that of the branches, below which B is raised.
+GROWTH_MSE_RATIO = 0.98
+
+
+class UserBranches:
+    """Owns one user's `TrackingJpdf`."""
+
+    def __init__(
+        self,
+        user: TrackedUser,
+        history: History,
+        layout: Layout,
+        structure: AutomaticStructure | GivenStructure,
+        options: EqualizerOptions,
+    ) -> None:
+        self._user, self._history, self._layout = user, history, layout
+        self._structure, self._options = structure, options
+        self._fitter = FilterFitter(user, history, layout.constellation, structure, options)
+        self._quadrature_weight = 1.0
+        self._next_growth_check = 0.0  # the filter's age, in symbols
+        self._loading = 0.0
+        self.shape, _ = structure.shape_of(np.zeros(layout.size, np.complex64), None)
+        self.filter: TrackingJpdf  # from the first fit on
+        self.has_started = False
+
+    @property
+    def is_fading(self) -> bool:
+        return self.filter.memory < FADING_MEMORY_SHARE * self.filter.age
+
+    @property
+    def has_full_rank(self) -> bool:
+        """Whether the branches can form any filter on the window."""
+        return self.shape is self._structure.full_shape
+
+    def start_from_training(
+        self, acquired: Acquisition, prior: np.ndarray | None
+    ) -> TrainingFit | None:
+        """Fit the branches to a training. None if it shows no sign of the user."""
+        if not (fit := self._fitter.fit_training(acquired, prior)):
+            return None
+        summary = self._fitter.last_fit
+        self._quadrature_weight = summary.quadrature_weight
+        # Steps start without the fit's slope, so in fading they need a shorter memory than it.
+        memory = min(summary.effective_windows, summary.allowed_memory / 2)
+        self._start(self.training_covariance().prefilters, memory, summary.kernel_width)
+        return fit
+
+    def start_from_reacquisition(self) -> None:
+        """Go on from the weights that the state machine has just loaded."""
+        self._start(None, REACQUIRED_MEMORY, 0.0)
+
+    def training_covariance(self) -> Covariance:
+        assert self._fitter.last_fit.covariance
+        return self._fitter.last_fit.covariance
+
+    def needs_preconditioner(self, window_energy: float) -> bool:
+        """Whether the eigenvalue spread would make plain steps too slow for the present memory.
+
+        `window_energy` is the mean of |window|^2.
+        """
+        weights = self._user.loop.weights
+        spread = window_energy * np.vdot(weights, weights).real / self._layout.constellation.energy
+        return self.is_fading or spread / self.filter.memory > MAX_PLAIN_STEP
+
+    def use_plain_steps(self) -> None:
+        self.filter.use_plain_steps()
+        self._loading = 0.0
+        self._watch_memory()
+
+    def precondition(self, covariance: Covariance) -> None:
+        """Steps through the inverse of this covariance. It has beams only at full rank."""
+        noise = self._noise_share(covariance)
+        if not self.has_full_rank:
+            coefficients = self.filter.short_filters.T @ self.filter.prefilters
+            directions = step_directions(coefficients, self.shape.branches)
+            reduced = Covariance(covariance, Prefilters(self.shape.weights_of(directions)))
+            self._loading = self._loading_for(reduced, noise)
+            self.filter.precondition(reduced, self._loading, directions=Prefilters(directions))
+        elif (beams := covariance.prefilters) and beams.noise:
+            self._loading = self._options.loading or noise_loading(covariance) or 0.0
+            outside = OUTSIDE_BEAM_STEP / (beams.noise * (covariance.count + covariance.size))
+            self.filter.precondition(covariance, self._loading, outside)
+        else:
+            self._loading = self._loading_for(covariance, noise)
+            leaks = covariance.count >= WINDOWS_TO_LEAK * covariance.size
+            self.filter.precondition(covariance, self._loading, leaks=leaks)
+        self._watch_memory()
+
+    def grow_if_needed(self) -> None:
+        """Raise B to full rank once the channel fades, or the decisions show that it would pay.
+
+        The weights stay as they are: the new branches start at zero.
+        """
+        full_shape = self._structure.full_shape
+        if self.has_full_rank or not (self._structure.may_grow and full_shape):
+            return
+        if self.is_fading or self._full_rank_does_better():
+            self.shape = full_shape
+            self.filter.reshape(full_shape.branches, full_shape.positions)
+
+    def choices(self) -> dict[str, float]:
+        """What has been chosen, as `Status.choices` reports it."""
+        shape = self.shape
+        sizes = {"rank": shape.rank, "prefilter_length": shape.prefilter_length}
+        choices: dict[str, float] = {"branches": shape.branches, **sizes}
+        if self.has_started:
+            choices |= {
+                "memory": self.filter.memory,
+                "kernel_width": self.filter.kernel_width,
+                "loading": self._loading,
+            }
+        return choices
+
+    def _start(self, prefilters: Prefilters | None, memory: float, kernel_width: float) -> None:
+        """Hands the loop's weights, learnt from `memory` symbols, to a new filter."""
+        loop, given_memory = self._user.loop, self._options.memory
+        self.shape, coefficients = self._structure.shape_of(loop.weights, prefilters)
+        self.filter = TrackingJpdf(
+            self._layout.constellation.alphabet,
+            self.shape.window_size,
+            self.shape.branches,
+            self.shape.positions,
+            coefficients,
+            error=self._user.fit_error,
+            kernel_width=kernel_width,
+            quadrature_weight=self._quadrature_weight,
+            memory=given_memory or memory,
+            is_memory_fixed=given_memory is not None,
+            minimum_ser=self._options.minimum_ser,
+        )
+        self.filter.take_over(loop)
+        self.has_started, self._next_growth_check = True, 2 * self.filter.age
+
+    def _watch_memory(self) -> None:
+        self.filter.set_attention_memory(ATTENTION_MEMORY_SHARE * self.filter.memory)
+
+    def _noise_share(self, covariance: Covariance) -> float:
+        """An upper bound on the noise's share of a sample's power: all of the MSE may be noise."""
+        weights = self._user.loop.weights
+        power = np.vdot(weights, weights).real * covariance.energy / covariance.size
+        axes = self._layout.constellation.axes
+        return min(float(2 / axes * self._user.lock.error / max(power, 1e-30)), 1.0)
+
+    def _loading_for(self, covariance: Covariance, noise_share: float) -> float:
+        if self._options.loading:
+            return max(self._options.loading, covariance.on_grid(0))
+        factor = min(MAX_LOADING, math.sqrt(LOADING_WINDOWS * covariance.taps / self.filter.memory))
+        return covariance.on_grid(factor * noise_share * covariance.count)
+
+    def _full_rank_does_better(self) -> bool:
+        """Compares held-out errors on the past decisions, each time that the symbols have doubled.
+
+        The two fits serve only this comparison.
+        """
+        if self.filter.age < self._next_growth_check:
+            return False
+        self._next_growth_check = 2 * self.filter.age
+        history, index, error = self._history, self._user.index, max(self._user.lock.error, 1e-9)
+        covariance = Covariance(history.rows(history.start), self._layout.window)
+        full_rank = Regression.on_decisions(
+            covariance,
+            self._layout.constellation.alphabet,
+            history.estimates(index, history.start),
+            history.known(index, history.start),
+            history.derotations(index, history.start),
+            error,
+            error,
+            None,
+        )
+        fit = full_rank.best_fit(self._loading_for(covariance, self._noise_share(covariance)))
+        coefficients = self.filter.short_filters.T @ self.filter.prefilters
+        directions = self.shape.weights_of(step_directions(coefficients, self.shape.branches))
+        reduced = Regression.on_same_targets(
+            Covariance(covariance, Prefilters(directions)), full_rank, 0
+        )
+        return fit.error < GROWTH_MSE_RATIO * reduced.best_fit(fit.loading).error
