@@ -13,8 +13,8 @@ std::vector<Equalizer> fit_edges(const UserEstimates& user, const FilterStructur
                                  float variance_per_symbol) {
     std::vector<Equalizer> equalizers;
     equalizers.reserve(edges.size());
-    std::vector<Complex> gram(structure.taps.size() *
-                              structure.taps.size());  // of the block before
+    // The Gram matrix of the block before the edge.
+    std::vector<Complex> gram(structure.taps.size() * structure.taps.size());
     for (size_t edge = 0; edge < edges.size(); ++edge) {
         const size_t start = edges[edge > 0 ? edge - 1 : 0];
         const size_t stop = edges[std::min(edge + 1, edges.size() - 1)];

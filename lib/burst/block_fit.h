@@ -15,7 +15,8 @@ struct BlockFit {
     // `Equalizer::Statistics` defines the last two arguments.
     BlockFit(const UserEstimates& user, const FilterStructure& structure, SymbolRange part,
              size_t blocks, float noise, float decision_variance);
-    ~BlockFit();  // not inline: the bindings' -O1 would visit every entry
+    // Not inline: the bindings are compiled at -O1, where it would loop over every array entry.
+    ~BlockFit();
 
     // As `RegularizedFit::drift`, for a fit of one block.
     float drift(size_t sections) const;

@@ -12,15 +12,16 @@ namespace gr::jpdf::burst {
 class Equalizer {
 public:
     struct Statistics {
-        std::vector<Complex> gram;  // of the structure's taps
-        size_t symbols;             // the number over which it was summed
-        float decision_variance;    // of the targets, summed over those symbols
+        std::vector<Complex> gram;  // the Gram matrix of the structure's taps
+        size_t symbols;             // the number of symbols that `gram` sums
+        float decision_variance;    // the sum of those symbols' soft-decision variances
         float noise;                // the variance expected of the errors
     };
 
     Equalizer(FilterStructure structure, Statistics statistics, const Modulation& modulation);
     Equalizer(Equalizer&&) = default;
-    ~Equalizer();  // not inline: the bindings' -O1 would visit every entry
+    // Not inline: the bindings are compiled at -O1, where it would loop over every array entry.
+    ~Equalizer();
 
     const FilterStructure& structure() const { return structure_; }
     const RegularizedFit& solution() const { return solution_; }

@@ -115,7 +115,8 @@ FilterStructure::FilterStructure(const UserEstimates& user, double weights,
 }
 
 FilterStructure FilterStructure::with_prior_from(const std::vector<float>& evidence) const {
-    // The evidence of one weight is noisy, so that of the feedforward weights is pooled:
+    // `evidence` estimates each weight's squared magnitude. One such estimate is noisy, so the
+    // feedforward weights' estimates are pooled:
     //
     //   variance[beam][lag] = (sum over lags) * (sum over beams) / (sum over both)
     const size_t branches = segment->branches(),

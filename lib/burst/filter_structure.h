@@ -13,7 +13,7 @@ namespace gr::jpdf::burst {
 //   - the decided symbols of the cancelled users: the feedback filter, which is not causal;
 //   - the target, which is the user's own decision. It has no weight.
 struct FilterStructure {
-    // With about so many feedforward `weights`, at the lags nearest to the user's paths. If the
+    // Places about `weights` feedforward taps, at the lags nearest to the user's paths. If the
     // user itself is among the `cancelled`, its intersymbol interference is cancelled too.
     FilterStructure(const UserEstimates& user, double weights,
                     const std::vector<const UserEstimates*>& cancelled);

@@ -26,10 +26,13 @@ namespace gr::jpdf {
 class RegularizedFit {
 public:
     struct Statistics {
-        const Complex* gram;      // of the inputs and then the target: G, with p in one more column
-        size_t size;              // the number of weights
-        float symbols;            // N
-        float decision_variance;  // summed: the energy that soft decisions lack, of that sent
+        // The Gram matrix of the inputs and then the target: G, with p in one more column.
+        const Complex* gram;
+        size_t size;    // the number of weights
+        float symbols;  // N
+        // The sum of the soft decisions' variances. A soft decision is a mean, so the decisions
+        // have this much less energy than the symbols that were sent.
+        float decision_variance;
     };
 
     struct Limits {

@@ -2,7 +2,7 @@
 // One segment of a burst, as the symbol-rate streams that its equalizers read.
 //
 // This is the receiver's spatial stage. It reduces the antennas to the eigenbeams of their
-// covariance. A beam and the short filter that follows it are one branch of the JPDF.
+// covariance. A beam and the short filter that follows it make one branch, as in the paper.
 #pragma once
 
 #include "burst/tuning.h"
@@ -39,17 +39,18 @@ public:
     // symbol.
     Segment(std::shared_ptr<const SegmentConfig> config, SymbolStreams antennas,
             double mixer_frequency);
-    ~Segment();  // not inline: the bindings' -O1 would visit every entry
+    // Not inline: the bindings are compiled at -O1, where it would loop over every array entry.
+    ~Segment();
 
     // A segment for widely linear equalization. It has twice as many antennas: the real and the
-    // imaginary part of each, after this carrier (in cycles, per symbol) has been removed.
+    // imaginary part of each, after the carrier has been removed. `carrier_phases` holds one phase
+    // per symbol, in cycles.
     std::shared_ptr<Segment> widely_linear(const float* carrier_phases) const;
 
     const SegmentConfig& config() const { return *config_; }
     size_t length() const { return antennas_.length - 2 * config_->margin; }  // in symbols
-    size_t sampling_phases() const {
-        return antennas_.sampling_phases;
-    }  // samples per symbol: 1 or 2
+    // The samples per symbol: 1 or 2.
+    size_t sampling_phases() const { return antennas_.sampling_phases; }
     size_t branches() const { return branch_priors_.size(); }
     size_t beam_streams() const { return sampling_phases() * branches(); }
 
@@ -68,7 +69,7 @@ public:
 
     // The carrier offset at which a least-squares filter on the beams, at these lags, reproduces
     // most of the known symbols. Those start at symbol `lead`. The result is interpolated between
-    // the evenly spaced `offsets`. The diagonal `loading` is in symbols per weight.
+    // the evenly spaced `offsets`. The diagonal loading is `loading` times the number of weights.
     double best_offset(const std::vector<int>& lags, size_t lead, const Template& known,
                        const std::vector<double>& offsets, float loading) const;
 

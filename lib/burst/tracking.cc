@@ -91,8 +91,8 @@ struct TrackingPass {
         return part.size();
     }
 
-    // Whether the outputs have long been nearer to noise than to a lock, and no known symbol lies
-    // ahead from which to recover.
+    // Whether the boundary ratio has long been nearer to that of noise than to the lock limit, and
+    // no known symbol lies ahead from which to recover.
     bool has_signal_ended(size_t edge) const {
         const SymbolRange remaining = between(edge, end);
         return distance(edge, start) > tuning::max_outage_symbols &&
@@ -121,7 +121,8 @@ struct TrackingPass {
 
     // The position after which the outputs are noise, or `edge` if there is none. This is the
     // maximum-likelihood change point: the peak of the cumulative log-likelihood ratio, summed from
-    // `edge` back toward `start`. The lower quartile of the windows stands for the signal.
+    // `edge` back toward `start`. The signal's boundary ratio is taken to be the lower quartile
+    // of the moving average.
     size_t end_of_signal(size_t edge) const {
         const SymbolRange part = between(start, edge);
         std::vector<float> local = user.local_boundary_ratios(part, false);

@@ -8,15 +8,16 @@ namespace gr::jpdf::burst {
 
 // How often tracking refits the equalizer, and on how many symbols. The caller chooses the values.
 struct RefitSchedule {
-    double symbols_per_weight;  // in a refit. Fewer allow a longer filter and a shorter memory.
-    size_t min_memory;          // the fewest symbols in a refit, if so many have been decided
-    size_t lookahead;           // symbols by which a refit extends past the reliable decisions
-    size_t max_advance;         // the most new symbols that are decided between two refits
+    // The symbols per weight in a refit. Fewer allow a longer filter and a shorter memory.
+    double symbols_per_weight;
+    size_t min_memory;   // the fewest symbols in a refit, if so many have been decided
+    size_t lookahead;    // symbols by which a refit extends past the reliable decisions
+    size_t max_advance;  // the most new symbols that are decided between two refits
 };
 
 struct TrackingResult {
-    SymbolRange
-        active_span;  // where the user's signal is present. Outside, outputs look like noise.
+    // Where the user's signal is present. Outside this range, the outputs look like noise.
+    SymbolRange active_span;
     size_t refits;
 };
 

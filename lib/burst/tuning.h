@@ -66,7 +66,7 @@ constexpr std::array<float, 5> loop_bandwidths{0.008F, 1e-4F, 0.002F, 0.016F, 0.
 constexpr float good_loop_error = 0.7F;
 // The number of past symbols from which a carrier loop takes its initial frequency.
 constexpr size_t frequency_memory = 128;
-// The lengths, in symbols, within which a step in the carrier's phase is sought.
+// A phase change counts as a step if it happens within one of these numbers of symbols.
 constexpr std::array<size_t, 2> phase_jump_scales{15, 48};
 
 // The models among which the Kalman smoother picks the likeliest. Each is the variance of the

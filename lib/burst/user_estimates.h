@@ -26,7 +26,8 @@ struct UserEstimates {
     UserEstimates(std::shared_ptr<Segment> segment, size_t index,
                   std::shared_ptr<const Modulation> modulation, const Complex* training,
                   size_t training_length);
-    ~UserEstimates();  // not inline: the bindings' -O1 would visit every entry
+    // Not inline: the bindings are compiled at -O1, where it would loop over every array entry.
+    ~UserEstimates();
 
     // Removes the carrier from the outputs, and makes hard and soft decisions.
     void demodulate(SymbolRange part);
@@ -58,7 +59,8 @@ struct UserEstimates {
     // The largest step in the carrier's phase, in cycles.
     float largest_phase_jump(SymbolRange part) const;
 
-    // Its mean boundary ratios are scaled so that noise gives 1.
+    // The quality of the decisions in `part`. The mean boundary ratios are scaled so that noise
+    // gives 1.
     Quality quality(SymbolRange part) const;
 
     // The moving average of the boundary ratio, scaled so that noise gives 1. With `backward`, it

@@ -17,8 +17,8 @@ namespace {
 
 // The leverage is estimated from about this many windows, since each costs a solve.
 constexpr size_t leverage_sample_size = 16;
-// The range of the loading, per window. Single precision cannot resolve less than the lower
-// bound. At the upper bound the loading already dwarfs the matrix.
+// The range of the loading, divided by the number of windows. Single precision cannot resolve less
+// than the lower bound. At the upper bound the loading already dwarfs the matrix.
 constexpr float min_loading = 1e-5F;
 constexpr float max_loading = 1e3F;
 
@@ -84,7 +84,8 @@ Covariance::Covariance(const Covariance& other, Prefilters prefilters)
 
 Covariance::~Covariance() = default;
 
-// From window `first` on. A window far above the upper quartile of the energies holds an impulse.
+// Sets the sample weights from window `first` on. A window whose energy is far above the upper
+// quartile holds an impulse, and gets a weight of 0.
 void Covariance::set_sample_weights(const bool* used, size_t first) {
     std::vector<float> energies(length());
     for (size_t i = first; i < length(); ++i) {
@@ -106,7 +107,8 @@ void Covariance::set_sample_weights(const bool* used, size_t first) {
     energy_ = count > 0 ? static_cast<float>(sum / count) : 0;
 }
 
-// If a row is a whole number of runs, each row is filtered once, and the windows share the outputs.
+// Computes the prefilters' outputs. If a row's length is a multiple of a prefilter's length, each
+// row is filtered once, and the overlapping windows share those outputs.
 void Covariance::apply_prefilters() {
     if (prefilters_.values.empty()) return;
     const size_t run = prefilters_.length, branches = prefilters_.branches();
@@ -130,7 +132,7 @@ void Covariance::apply_prefilters() {
 // Sums the upper triangle of G over the windows from `first` on. Successive windows are shifted by
 // `stride` inputs, so only the first `stride` rows of G need full sums. The others follow from
 //   G[i][j] = exp(-1 / memory) G[i - stride][j - stride] + the terms of the `jumps`
-// The jumps are the windows at which the sample weights start or stop.
+// The jumps are the windows at which the sample weight changes from zero to nonzero, or back.
 void Covariance::fill_upper_gram(size_t first) {
     constexpr size_t tile = 48;  // windows summed at once: few enough for the L1 cache
     const auto [samples, stride, size] = inputs_;

@@ -33,7 +33,8 @@ public:
                const Covariance* earlier, size_t fresh);
     // The same windows and sample weights, through other prefilters.
     Covariance(const Covariance& other, Prefilters prefilters);
-    ~Covariance();  // not inline: at the bindings' -O1 it would loop over every array entry
+    // Not inline: the bindings are compiled at -O1, where it would loop over every array entry.
+    ~Covariance();
 
     size_t length() const { return sample_weights_.size(); }  // the number of windows
     size_t size() const { return rows_.size; }                // the number of full-rank weights
@@ -61,10 +62,12 @@ public:
     // a fit multiplies its residual by 1 + s[n] h. It is complex because the loading is imaginary.
     Complex held_out_leverage(float loading);
 
-    // One output per window: of taps behind the prefilters, or of full-rank weights.
+    // A filter's output for each window. `filter` takes the taps behind the prefilters, and
+    // `filter_samples` takes full-rank weights.
     AlignedVector filter(const AlignedVector& taps) const;
     AlignedVector filter_samples(const AlignedVector& weights) const;
-    // sum(s[n] values[n] conj(input[n])): for each tap, or for each full-rank weight.
+    // sum(s[n] values[n] conj(input[n])). `correlate` gives one sum per tap, and
+    // `correlate_samples` gives one sum per full-rank weight.
     AlignedVector correlate(const AlignedVector& values) const;
     AlignedVector correlate_samples(const AlignedVector& values) const;
     // As `correlate`, for each run of `block` windows in turn.

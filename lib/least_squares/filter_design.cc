@@ -12,7 +12,7 @@ namespace {
 
 // The least weight of the imaginary error. The carrier loop needs a little of that error.
 constexpr float min_quadrature_weight = 0.03F;
-// Conjugate gradients stop after so many iterations, or once the preconditioned residual energy
+// Conjugate gradients stop after this many iterations, or once the preconditioned residual energy
 // has fallen to this share of its start. They are well preconditioned, so a few suffice.
 constexpr int max_cg_iterations = 6;
 constexpr float cg_tolerance = 0.01F;
@@ -20,8 +20,8 @@ constexpr float cg_tolerance = 0.01F;
 constexpr float leverage_floor = 0.01F;
 // The share of the residual energy that a slope must explain before it counts at all.
 constexpr float min_drift_gain = 0.01F;
-// At the right memory, the energy that the slope explains exceeds what noise alone would explain
-// by this many times the latter.
+// The memory is right when the slope explains 1 + this times as much energy as it would explain of
+// noise alone.
 constexpr float target_excess = 2;
 
 float real_dot(const AlignedVector& a, const AlignedVector& b) {
@@ -72,10 +72,13 @@ struct Drift {
     float memory = INFINITY;  // symbols
 };
 
-// Time is nearly independent of the samples, so the slope has the fit's own normal equations:
+// Regresses the fit's residual on time * window. Time is nearly uncorrelated with the samples, so
+// that regression has the fit's own Gram matrix, times the variance of time:
 //   slope = F correlate(time * residual) / variance of time
-// The slope is shrunk by its significance, `excess`, which grows as the cube of the memory and so
-// also gives the right memory. `severity`, up to 1, is the fit's MSE over the harmless MSE.
+// `excess` is the energy that the slope explains, over what it would explain of noise alone, less 1
+// and an allowance for chance. The slope is shrunk by excess / (1 + excess). The excess grows as
+// the cube of the memory, so it also gives the right memory. `severity` is the fit's MSE over the
+// negligible MSE, limited to 1. A lower severity allows a longer memory.
 Drift find_drift(const Regression& regression, const Fit& fit, float severity) {
     Covariance& covariance = regression.covariance();
     const std::vector<float>& sample_weights = covariance.sample_weights();
@@ -122,8 +125,9 @@ std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fi
     const size_t size = covariance.size(), length = covariance.length();
     const float power = covariance.power(targets);
     const Complex leverage = covariance.held_out_leverage(fit.loading);
-    // Adds `factor(window index) * taps` to the filter. The weights take the factor of the next
-    // symbol. The held-out outputs take only a part of the change, since it was fitted on them too.
+    // Adds `factor(window index) * taps` to the filter. The weights use the factor at the next
+    // symbol's index. The held-out outputs get only a part of the change, because the change was
+    // fitted to their own windows too.
     const auto correct = [&](const AlignedVector& taps, auto factor) {
         const AlignedVector outputs = covariance.filter(taps);
         for (size_t i = 0; i < length; ++i) {
@@ -139,7 +143,8 @@ std::optional<DesignedFilter> design_filter(const Regression& regression, Fit fi
         std::min(fit.error * power / (is_real ? 2 * negligible_mse : negligible_mse), 1.F);
     const Drift drift = find_drift(regression, fit, severity);
     if (is_real && fit.gain > 0) {
-        // While windows are few, the imaginary error keeps its weight: it doubles the equations.
+        // While windows are few, the imaginary error keeps much of its weight, because it doubles
+        // the number of real equations.
         found.quadrature_weight =
             std::clamp(std::max(2 * fit.leverage, fit.error / 2), min_quadrature_weight, 1.F);
         correct(widely_linear(regression, fit, found.quadrature_weight), [](float) { return 1.F; });

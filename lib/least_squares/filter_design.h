@@ -13,7 +13,7 @@ struct DesignedFilter {
     AlignedVector weights;
     AlignedVector slope;  // the weights' change per symbol, or empty if the channel is static
     Complex bias = 0;     // added to the output, to cancel what is left of a DC offset
-    float quadrature_weight = 1;  // of the squared imaginary error; small for a real constellation
+    float quadrature_weight = 1;  // the imaginary error's weight in the cost; small for BPSK
     AlignedVector symbols;        // each window's leave-one-out estimate of its symbol
     float error = 0;              // the MSE of `symbols`, on the axes that the constellation uses
     float memory = INFINITY;      // the longest memory that the fading allows, in symbols

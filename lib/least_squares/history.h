@@ -25,7 +25,8 @@ public:
     };
 
     History(size_t antennas, size_t window, size_t users);
-    ~History();  // not inline: at the bindings' -O1 it would loop over every array entry
+    // Not inline: the bindings are compiled at -O1, where it would loop over every array entry.
+    ~History();
 
     int64_t start() const { return start_; }
     int64_t end() const { return end_; }
@@ -41,7 +42,8 @@ public:
 
     // Adds the rows of `count` symbols. The caller has already written their series from `end` on.
     void append(const Complex* samples, size_t count);
-    // Replaces the newest `count` values of a series, wherever `replace` is true or null.
+    // Replaces the newest `count` values of a series, wherever `replace` is true. If `replace` is
+    // null, all of them are replaced.
     void revise(Series which, size_t user, const Complex* values, const bool* replace,
                 size_t count);
     void forget_before(int64_t position);

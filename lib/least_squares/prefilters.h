@@ -22,7 +22,7 @@ struct Prefilters {
     float noise = 0;
 
     size_t branches() const { return values.size() / length; }
-    // The number of taps for a filter of so many full-rank weights.
+    // The number of taps for a filter with this number of full-rank weights.
     size_t taps(size_t weights) const;
     bool are_beams() const { return noise > 0; }
 

@@ -14,8 +14,9 @@
 namespace gr::jpdf {
 namespace {
 
-// A lower loading must save the squared error of this many windows, since a few windows can favour
-// it by chance. It need never save more than the given share of the error.
+// Cross-validation can favour a lower loading by chance. So a lower loading is chosen only if it
+// reduces the total squared error by this many windows' worth, or else by `max_required_saving` of
+// that error, whichever is less.
 constexpr float required_saving_windows = 3;
 constexpr float max_required_saving = 0.2F;
 // Above this leverage a fit nearly interpolates its targets. The held-out errors are then mostly
@@ -176,7 +177,9 @@ void Regression::score(Fit& fit) const {
 // Fits the taps to `values`. F is the mean of two ridge regressions, with loadings +j and -j times
 // the given one. For each, the leave-one-out residual has the closed form
 //   residual[n] (1 + s[n] h)
-// `apart` is half the difference of their taps, over j, and carries the imaginary part of h.
+// where h is `held_out_leverage` or its conjugate. With `apart` = (the difference of the two
+// regressions' taps) / 2j, the mean of the two leave-one-out residuals is
+//   residual[n] + s[n] (Re(h) residual[n] + Im(h) (the output of `apart`)[n])
 Regression::Solution Regression::solve(const AlignedVector& values,
                                        const AlignedVector& correlation, float loading) const {
     AlignedVector taps(correlation.size()), apart(correlation.size());
@@ -187,6 +190,7 @@ Regression::Solution Regression::solve(const AlignedVector& values,
         taps[k] = (one + other) / 2.F;
         apart[k] = Complex(0, -0.5F) * (one - other);
     }
+    // `held_out_residuals` holds the outputs of `apart` until the loop below replaces them.
     Solution found{taps, covariance_.filter(taps), covariance_.filter(apart)};
     const Complex leverage = covariance_.held_out_leverage(loading);
     for (size_t i = 0; i < values.size(); ++i) {
@@ -198,8 +202,8 @@ Regression::Solution Regression::solve(const AlignedVector& values,
     return found;
 }
 
-// Adds `values` to the solution as one more regressor, without loading, if that saves the squared
-// error of `evidence` windows. Returns the regressor's coefficient, or 0.
+// Adds `values` to the solution as one more regressor, without loading, if that reduces the total
+// squared error by more than `evidence` times the MSE. Returns the regressor's coefficient, or 0.
 Complex Regression::add_regressor(const AlignedVector& values, float loading, float evidence,
                                   Solution& found) const {
     // Only the part of the regressor that the taps cannot reproduce adds anything.
@@ -230,7 +234,8 @@ void Regression::add_matched_beams(Fit& fit) const {
     beams.add_matched(covariance_.correlate_samples(residuals).data(), size, 1, matched.data());
     const AlignedVector outputs = covariance_.filter_samples(matched);
     AlignedVector held_out = outputs;
-    // Each window's own noise is part of the correlation, so the held-out outputs go without it.
+    // Each window's own noise is part of the correlation, so its contribution is subtracted from
+    // that window's held-out output.
     const float own = static_cast<float>(size - covariance_.taps()) * beams.noise;
     for (size_t i = 0; i < outputs.size(); ++i) {
         held_out[i] -= own * covariance_.sample_weights()[i] * residuals[i];

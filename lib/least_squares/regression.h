@@ -14,7 +14,7 @@ struct Fit {
     Complex bias;            // added to each output
     AlignedVector outputs;   // one per window
     AlignedVector held_out;  // what each output would be, had its window been left out of the fit
-    float gain;              // of the held-out outputs; 0 if they show no sign of the targets
+    float gain;              // the held-out outputs' gain; 0 if they show no sign of the targets
     float error;             // their MSE at unit gain, over the targets' power: 1 / SINR
     float leverage;          // from 0 to 1: the share of the newest target in its own output
 };
@@ -29,7 +29,7 @@ public:
         AlignedVector derotations;     // exp(-j carrier phase) of each window
         std::vector<float> variances;  // of each soft decision; empty if all symbols are known
         AlignedVector prior;           // weights that were learnt without these windows, or empty
-        size_t fitted_parameters = 0;  // how many were already fitted to these same targets
+        size_t fitted_parameters = 0;  // parameters already fitted to these targets
     };
 
     Regression(Covariance& covariance, Targets targets);
@@ -41,7 +41,7 @@ public:
     const Targets& targets() const { return targets_; }
     float variance() const { return variance_; }  // the mean of the targets' variances
     AlignedVector signature() const;              // the targets' correlation with the windows
-    // The MSE of the last `count` of these estimates, of which there is one per window.
+    // The MSE of the last `count` of the `symbols`, which hold one estimate per window.
     float recent_error(const Alphabet& alphabet, const Complex* symbols, size_t count) const;
 
     Fit fit(float loading) const;

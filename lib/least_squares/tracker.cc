@@ -14,9 +14,10 @@
 namespace gr::jpdf {
 namespace {
 
-// A window's energy. A group with a sample that `copy_clean` would zero has more, or has NaN.
+// The limit on a group's mean window energy. If a group holds a sample that `copy_clean` would
+// zero, its energy is above this limit or is NaN.
 constexpr float max_clean_energy = 1e22F;
-// Groups. The time constant of the average energy, against which impulses are judged.
+// The time constant, in groups, of the average energy against which impulses are judged.
 constexpr float energy_averaging_groups = 8;
 
 size_t checked(size_t count) {

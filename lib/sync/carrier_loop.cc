@@ -22,9 +22,11 @@ constexpr double max_variance_for_steps = 0.01;
 constexpr size_t frequency_noise_divisor = 16;
 // The weight of the newest innovation in their running mean.
 constexpr double innovation_smoothing = 0.3;
-// The relative change of the ratio per group, per unit of correlation between the innovations,
+// The relative change of `process_noise_ratio_` per group, per unit of correlation between the
+// innovations.
 constexpr double adaptation_rate = 0.25;
-// and its relative decay per group, which narrows the loop while they are uncorrelated.
+// The relative decay of that ratio per group. It narrows the loop while the innovations are
+// uncorrelated.
 constexpr double ratio_decay = 0.01;
 
 }  // namespace

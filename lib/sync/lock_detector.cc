@@ -17,14 +17,14 @@ constexpr float locked_normalized_evm = 0.75F;
 // The normalized EVM above which decisions can no longer hold the carrier phase, so that the
 // confirmation is withdrawn.
 constexpr float noise_normalized_evm = 0.92F;
-// The recent normalized EVM above which the signal is lost. Half of it suffices if the power has
+// The recent normalized EVM above which the signal is lost. The limit is halved if the power has
 // changed too.
 constexpr float lost_normalized_evm = 0.8F;
 // The power has changed if the output's power is off by this factor, in either direction. The EVM
 // alone can miss that, because weak QAM outputs crowd onto the inner points.
 constexpr float power_change_ratio = 1.6F;
-// Output power over decision power. Below it the signal may be absent, and above 1 minus it the
-// power has returned.
+// The level is the output's power over the power of its decisions. Below this level the signal may
+// be absent. Above 1 - absent_level, the power has returned.
 constexpr float absent_level = 0.4F;
 // A loss also needs the recent EVM to exceed this multiple of the long average, plus the margin.
 constexpr float sudden_rise_ratio = 1.6F;

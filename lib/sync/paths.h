@@ -26,9 +26,9 @@ struct FirstPathRule {
     // A path is major if its power plus that of the next lag is at least this share of the
     // strongest such pair. Pairs are used because one physical path may be split over two lags.
     float major_share;
-    // A weaker path can be chosen if it has more than this share of the strongest path's power,
+    // A weaker path can be chosen if it has more than this share of the strongest path's power.
     float min_share;
-    // and if it comes at most this many symbols before the first major path.
+    // That weaker path must also come at most this many symbols before the first major path.
     int max_lead;
 };
 

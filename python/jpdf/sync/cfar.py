@@ -59,7 +59,7 @@ class Burst:
 class AcceptedCandidate(NamedTuple):
     """A candidate that has passed the test."""
 
-    strength: float  # as in `_TemplateMatch`, so over 1
+    strength: float  # as in `_TemplateMatch`; above 1, since the candidate has passed
     burst: Burst
 
 
@@ -71,7 +71,7 @@ class _TemplateMatch(NamedTuple):
     strength: float
     fit: float
     carrier_offset: float  # cycles per symbol
-    row: float  # at which the template was placed
+    row: float  # the row at which the template was placed
     first_path: int  # symbols after `row`
 
 
@@ -112,22 +112,28 @@ class CfarTest:
         self.max_lag = MAX_ECHO + 1 + max((lag for lag, _ in self._aliases), default=0)
         self.filter_rows = self._front_end.reach + 1
 
-        polyphases, known = self._front_end.sampling_phases, template.count
-        beams, path_beams = min(antennas, 3 * known // 4), min(antennas, known // 4)
-        self._taps, sizes = _nested_filters(polyphases, beams, template.span + 2 * MAX_ECHO, known)
+        sampling_phases, known_count = self._front_end.sampling_phases, template.count
+        beams, path_beams = min(antennas, 3 * known_count // 4), min(antennas, known_count // 4)
+        self._taps, sizes = _nested_filters(
+            sampling_phases, beams, template.span + 2 * MAX_ECHO, known_count
+        )
         # The false-alarm rate is divided among all the trials per symbol: sampling phases, carrier
         # offsets and filter sizes. A peak high enough to pass is narrow, so the offset search makes
         # about four independent trials per cycle of carrier rotation over the template.
         trial_rate = false_alarm_rate / (
-            polyphases * (1 + 8 * max_offset * template.span) * len(sizes)
+            sampling_phases * (1 + 8 * max_offset * template.span) * len(sizes)
         )
         # The threshold on the residual, 1 - fit, is a quantile of Beta(n - r, r). A narrowband
-        # template needs two corrections. Taps one symbol apart see it alike, which leaves fewer
-        # independent dimensions. And for a filter of beams alone, multipath can double the noise
-        # at the template's frequency.
+        # template needs two corrections:
+        # - Its shifts by one symbol are alike, so a filter with taps at several times has fewer
+        #   independent dimensions. Both parameters are then divided by the redundancy.
+        # - For a filter with one tap per beam, multipath can double the noise at the template's
+        #   frequency. The threshold on fit / (1 - fit) is then doubled.
         has_time_taps = sizes > beams
         redundancy = np.where(has_time_taps, template.redundancy, 1)
-        residuals = special.betaincinv((known - sizes) / redundancy, sizes / redundancy, trial_rate)
+        residuals = special.betaincinv(
+            (known_count - sizes) / redundancy, sizes / redundancy, trial_rate
+        )
         residuals /= np.where(has_time_taps | (template.redundancy == 1), 1, 2 - residuals)
         self._matcher = sync.TemplateMatcher(
             template.symbols,
@@ -136,7 +142,7 @@ class CfarTest:
             self._taps.tolist(),
             sizes.tolist(),
             np.log(residuals + 1e-300).tolist(),
-            _LOADING_PER_SYMBOL * known,
+            _LOADING_PER_SYMBOL * known_count,
             path_beams,
             path_thresholds(path_beams),
             marking_rule(sps, is_narrowband=template.redundancy > 1),
@@ -144,9 +150,9 @@ class CfarTest:
         # Real-valued data, such as BPSK, matches a real template by chance more often than complex
         # noise does. So a real template must also pass as 2r real taps fitted to n real symbols,
         # for which the fit is Beta(r, n/2 - r).
-        self._real_sizes = sizes[2 * sizes < known]
+        self._real_sizes = sizes[2 * sizes < known_count]
         self._real_thresholds = 1 - special.betaincinv(
-            known / 2 - self._real_sizes, self._real_sizes, trial_rate
+            known_count / 2 - self._real_sizes, self._real_sizes, trial_rate
         )
 
     def test(self, buffer: SampleBuffer, candidate: Candidate) -> AcceptedCandidate | None:
@@ -184,9 +190,10 @@ class CfarTest:
     def _resolve_aliases(self, buffer: SampleBuffer, match: _TemplateMatch) -> _TemplateMatch:
         """Chooses among the pairs of delay and carrier offset that a chirp confuses.
 
-        They differ only at the ends of the training, so it takes the longest filter to tell.
+        The pairs differ only at the ends of the training, so only the longest filter can tell them
+        apart.
         """
-        rivals = [
+        matches = [
             self._match(
                 buffer,
                 match.row + lag * self._sps,
@@ -197,7 +204,7 @@ class CfarTest:
             for lag, offset in [(0, 0.0), *self._aliases]
             if not lag or self._is_in_range(match.carrier_offset + offset)
         ]
-        return max(rivals, key=lambda rival: rival.fit)
+        return max(matches, key=lambda each: each.fit)
 
     def _match(
         self,
@@ -235,24 +242,27 @@ class CfarTest:
 
 
 def _nested_filters(
-    polyphases: int, beams: int, length: int, known: int
+    sampling_phases: int, beams: int, length: int, known_count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The taps, most useful first, and the filter sizes. A filter of size r has the first r taps.
 
-    A tap is an offset into the beams' samples, shaped (polyphases, beams, length). The first taps
-    are one per beam, the strongest beam first. Then the strongest beams get taps at neighbouring
-    times, which gather the multipath, as long as the taps number at most half the `known` symbols.
+    A tap is an offset into the beams' samples, shaped (sampling_phases, beams, length). The first
+    taps are one per beam, the strongest beam first. Then the strongest beams get taps at
+    neighbouring times, which gather the multipath, as long as there are at least two known symbols
+    per tap.
     """
     half_symbol = beams * length  # from a sample to the one half a symbol later
     neighbours = (
         [(1, -1), (2, -2)]
-        if polyphases == 1
+        if sampling_phases == 1
         else [(1, -1), (half_symbol, half_symbol - 1), (2, -2)]
     )
-    widened = min(beams, (known // 2 - beams) // (2 * len(neighbours)), _MAX_BEAMS_WITH_TIME_TAPS)
+    beams_with_time_taps = min(
+        beams, (known_count // 2 - beams) // (2 * len(neighbours)), _MAX_BEAMS_WITH_TIME_TAPS
+    )
     taps = [beam * length for beam in range(beams)]
     sizes = sorted({math.ceil(beams / 1.5**power) for power in range(16)})
-    for pair in neighbours if widened > 0 else ():
-        taps += [beam * length + lag for beam in range(widened) for lag in pair]
+    for pair in neighbours if beams_with_time_taps > 0 else ():
+        taps += [beam * length + lag for beam in range(beams_with_time_taps) for lag in pair]
         sizes.append(len(taps))
     return np.array(taps), np.array(sizes)

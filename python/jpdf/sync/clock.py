@@ -20,7 +20,8 @@ TIMING_TIME_CONSTANT = 3000
 # In symbols. Longer than the adaptive filter's own lag, or the loop would oscillate.
 RATE_TIME_CONSTANT = 50_000
 MAX_CLOCK_OFFSET = 5e-4  # the limit of the integral, as a fraction of the symbol period
-# A tag sits on a whole sample, so a timing error of up to this many symbols may be its own.
+# A training's tag is rounded to a whole sample. So this much of the timing error that a tag shows,
+# in symbols, is put down to the tag and ignored.
 TAG_TOLERANCE_SYMBOLS = 0.3
 
 
@@ -34,7 +35,7 @@ class ClockLoop:
 
     def __init__(self) -> None:
         self.period_offset = 0.0
-        self._reference_centroid: float | None = None  # symbols; the first since the last training
+        self._reference_centroid: float | None = None  # the first centroid after a training
         self._reference_error = 0.0  # the timing error at that centroid, in symbols
 
     def mark(self, lateness: float) -> None:

@@ -23,15 +23,16 @@ from ..dsp.buffer import SampleBuffer
 from ..dsp.front_end import FrontEnd
 from .template import Template
 
-# The most known symbols that are correlated. A burst too weak to show in so many would not pass the
-# CFAR test either, which uses up to twice as many.
+# The most known symbols that are correlated. A burst too weak to show in this many symbols would
+# also fail the CFAR test, which uses up to twice as many.
 _MAX_KNOWN_SYMBOLS = 256
 # The spacing of the carrier offsets, in cycles over the template. An offset midway loses 2 dB.
 _OFFSET_STEP_CYCLES = 0.75
-# The carrier phase is taken as constant over a piece of the template. This is its true rotation
-# over one piece, in cycles, at the largest offset. It loses 0.9 dB.
+# The template is cut into pieces, over each of which the carrier phase is taken as constant. At the
+# largest offset, the carrier really turns by this many cycles over a piece, which loses 0.9 dB.
 _MAX_CYCLES_PER_PIECE = 0.25
-# Noise may make this many candidates per symbol, since testing them costs less than this search.
+# The thresholds let noise make at least this many false candidates per symbol. Testing that many
+# costs less than the coarse search itself.
 _MIN_CANDIDATE_RATE = 2e-5
 # With fewer known symbols per antenna than this, the dimensions that hold only noise would drown
 # the template. The whitener is then diagonally loaded, which weights them down.
@@ -42,8 +43,8 @@ _PEAK_RADIUS_SYMBOLS = 4  # a candidate has the best score within this distance 
 class Candidate(NamedTuple):
     """A peak of the coarse score."""
 
-    symbol: float  # at which the template may start, counted from the stream's first row
-    score: float  # divided by the threshold
+    symbol: float  # where the template may start, in symbols from the stream's first row
+    score: float  # the coarse score divided by its threshold, so above 1
     block: int  # the number of the block in which it was found
 
 
@@ -55,7 +56,8 @@ class CoarseDetector:
         antennas: the number of samples per row.
         sps: samples per symbol.
         max_offset: the largest carrier offset, to either side, in cycles per symbol.
-        false_alarm_rate: that of the whole search, per symbol. This stage allows far more.
+        false_alarm_rate: the whole search's rate, per symbol. This stage passes far more false
+            candidates than that.
 
     Attributes:
         hop: symbols from the start of one block to the start of the next.
@@ -85,9 +87,10 @@ class CoarseDetector:
         if differential_cost > coherent_cost:
             lags = 0  # selects the coherent method
         # One sample per symbol may miss the pulse's peak. The differential products then lose twice
-        # as much, and a training of alternating symbols can vanish, so those cases take two.
-        polyphases = 2 if lags or template.redundancy > 1 else 1
-        self._front_end = FrontEnd(sps, 1 + max_offset, polyphases)
+        # as many dB, and a training of alternating symbols can vanish. So those two cases use two
+        # samples per symbol.
+        sampling_phases = 2 if lags or template.redundancy > 1 else 1
+        self._front_end = FrontEnd(sps, 1 + max_offset, sampling_phases)
         # A score is the correlation's power at two adjacent symbols, over the local power. Under
         # noise that is two exponential terms per dimension, so the score is Beta distributed. With
         # multipath both positions see the same symbols, which leaves fewer independent terms.
@@ -98,7 +101,7 @@ class CoarseDetector:
         trial_rate = candidate_rate / (1 if lags else offset_count)
         residuals = special.betaincinv(terms * (known / 2 - 1), terms, trial_rate)
         thresholds = known / 2 * (1 - residuals)
-        # In units of the noise power.
+        # The whitener's diagonal loading, as a multiple of the noise power.
         loading = 4 * antennas / known if known < _MIN_KNOWN_PER_ANTENNA * antennas else 0
         max_peaks = 4 + 2 * self.hop // span  # per block, since a tone can pass at every symbol
         self._kernel = sync.CoarseDetector(

@@ -89,7 +89,9 @@ class BurstFinder:
         self._undecided: list[Candidate] = []  # waiting until all their rivals are known
         self._decided: list[Candidate] = []  # kept while they are rivals of later candidates
         self._test_results: dict[Candidate, AcceptedCandidate | None] = {}
-        self._earliest_new_start = -sps  # row: an earlier start is the last burst's, or cut off
+        # A burst that starts before this row is ignored. It is either the previous burst again, or
+        # was cut off by the start of the stream.
+        self._earliest_new_start = -sps
         self._flushed_starts: list[int] = []  # rows of the bursts that `flush` reported early
 
     @property
@@ -149,7 +151,8 @@ class BurstFinder:
         The stream may go on, and these bursts are not reported again.
 
         Args:
-            length: how many symbols of a burst must have arrived. By default, its template must.
+            length: how many symbols of a burst must have arrived. By default, a burst is returned
+                once its template has arrived.
         """
         # A copy of the finder ends the stream here, which leaves our own search undisturbed.
         ahead = copy.copy(self)

@@ -22,12 +22,14 @@ _FALSE_PATH_RATE_FAR = 1e-6
 # A burst starts on its first major path, or on a weak path just before that one. A weak path that
 # is any earlier would push the major paths out of the streaming receiver's default window.
 _MAX_WEAK_PATH_LEAD = 2  # symbols
-# The least powers of such paths, as fractions of the strongest path's.
+# The least power of a major path and of a weak path, as fractions of the strongest path's power.
 _MAJOR_PATH_POWER = 0.15
 _WEAK_PATH_POWER = 0.02
-# A DC offset or a payload can match this much of a narrowband training.
+# The limit for a major path is higher with a narrowband training, which a DC offset or a payload
+# can partly match.
 _MAJOR_PATH_POWER_NARROWBAND = 0.35
-# A pulse that is sampled off its peak leaks this much into the symbol before.
+# The limit for a weak path is higher above one sample per symbol, because a pulse that is sampled
+# off its peak leaks into the symbol before.
 _WEAK_PATH_POWER_OVERSAMPLED = 0.12
 
 
@@ -46,7 +48,9 @@ def marking_rule(sps: float, *, is_narrowband: bool = False) -> FirstPathRule:
 
 @lru_cache(512)
 def path_thresholds(streams: int) -> np.ndarray:
-    """The least power of a path, for each lag from -MAX_ECHO to MAX_ECHO, over noise's mean power.
+    """The power that a path must exceed, for each lag from -MAX_ECHO to MAX_ECHO.
+
+    The unit is the mean power that noise alone gives a lag.
 
     Under noise, a lag's power is a sum of one exponential variable per stream. The thresholds are
     therefore quantiles of a Gamma distribution.

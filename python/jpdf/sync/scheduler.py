@@ -61,8 +61,8 @@ class StreamView(NamedTuple):
 class Step(Generic[Result]):
     """A request to run `detect` on the rows from `first_row` up to, but not including, `stop_row`.
 
-    `detect(rows, first_row)` gets as many of those rows as the stream has, and the number of the
-    first. It must keep no view of them. It returns a result, or None if it has none yet.
+    `detect(rows, first_row)` gets as many of those rows as the stream has, and the row number of
+    the first. It must keep no view of the rows. It returns a result, or None if it has none yet.
     """
 
     first_row: int
@@ -90,7 +90,7 @@ class LengthPolicy(ABC, Generic[Result]):
 
     @abstractmethod
     def next_step(self, stream: StreamView) -> Step[Result] | None:
-        """The step that can run now, or None to wait. The previous step has run by this call."""
+        """The step that can run now, or None to wait. The previous step has always finished."""
 
 
 class BurstScheduler(Generic[Result]):
@@ -152,7 +152,7 @@ class BurstScheduler(Generic[Result]):
 
         Args:
             min_symbols: how many symbols of a burst must have arrived for it to be taken up ahead
-                of the regular search. By default, its training must have.
+                of the regular search. By default, its template must have arrived.
         """
         self._admit([finder.flush(min_symbols) for finder in self._finders])
         yield from self._dispatch(StreamState.FLUSHING)
@@ -233,7 +233,10 @@ class BurstScheduler(Generic[Result]):
         return buffer.rows[first_row - buffer.first : step.stop_row - buffer.first], first_row
 
     def _submit(self, step: Step[Result], is_awaited: bool) -> Future[Result | None]:
-        """Gives a step to the pool. One that is not awaited outlasts the buffer's present rows."""
+        """Gives a step to the thread pool.
+
+        A step that is not awaited gets a copy of its rows, since the buffer may change meanwhile.
+        """
         assert self._pool
         running = [future for future in self._submitted if not future.done()]
         if len(running) >= _MAX_STEPS_PER_THREAD * self._threads:

@@ -13,7 +13,7 @@ from scipy import fft
 
 MAX_ECHO = 32  # the longest delay between a burst's paths that is allowed for, in symbols
 _MIN_KNOWN_SYMBOLS = 24  # a preamble with fewer is too short alone, so pilots are added to it
-# So many symbols find bursts that are far too weak to decode, and more would only add work.
+# A template of this many symbols already finds bursts that are far too weak to decode.
 _MAX_KNOWN_SYMBOLS = 512
 _MAX_SPAN_SYMBOLS = 4096  # bounds the work where the known symbols are sparse
 # Carrier offsets tried per cycle of rotation over the template. The grid is then fine enough that a
@@ -74,7 +74,8 @@ class Template:
         """How narrowband the template is, from 1 for a white sequence to 5 for a tone.
 
         It is the sum of the normalized autocorrelation's magnitudes over the lags -2 to 2, leaving
-        out those small enough to be chance. So many shifts of the template count as one dimension.
+        out those small enough to be chance. In the CFAR test, that many taps at neighbouring
+        symbols count as one independent dimension.
         """
         symbols = self.symbols
         correlations = [abs(np.vdot(symbols[:-lag], symbols[lag:])) / self.energy for lag in (1, 2)]
@@ -125,7 +126,7 @@ def _densest_run(places: np.ndarray) -> np.ndarray:
 
     A run's merit is its count times its density, count^2 / span. So it ends where the known symbols
     thin out, as they do from a preamble to its pilots. The run that opens the burst is preferred,
-    unless the one from the densest spot has over twice its merit.
+    unless the run that starts where the known symbols are densest has over twice its merit.
     """
     counts = np.arange(1, _MAX_KNOWN_SYMBOLS + 1)
 

@@ -46,10 +46,10 @@ def initial_equalizer(
     cancelled: Sequence[SegmentUser],
 ) -> burst.Equalizer:
     """Finds the user's paths, fits an equalizer to the template, and demodulates the template."""
-    weights = template.count / schedule.symbols_per_weight
+    weight_count = template.count / schedule.symbols_per_weight
     thresholds = path_thresholds(user.segment.beam_streams)
     return burst.acquire(
-        user, template.symbols, template.lead, offset, weights, cancelled, thresholds
+        user, template.symbols, template.lead, offset, weight_count, cancelled, thresholds
     )
 
 

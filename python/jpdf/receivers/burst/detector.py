@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Detects all the users in one segment of a burst, from the radio's rows.
 
-`passes.detect_users` does the work. This module samples the segment for it, and runs it again where
-another view of the samples may be better: on the sender's clock, or widely linearly.
+`passes.detect_users` does the work, and this module samples the segment for it. The detection is
+repeated in two cases, and the better result is kept. If the timing drifts, the segment is sampled
+again on the sender's clock. For a real constellation, a widely linear equalizer is tried too.
 """
 
 import math
@@ -27,7 +28,7 @@ from .user import Modulation, SegmentUser
 class SegmentPosition(NamedTuple):
     """Where a segment lies in time and in frequency."""
 
-    row: float  # of its first symbol
+    row: float  # the row of the segment's first symbol
     period: float  # rows per symbol, on the sender's clock
     carrier_offset: float  # cycles per symbol
     search_range: float  # how far the true offset may be from that, in cycles per symbol
@@ -38,13 +39,13 @@ class SegmentInput(NamedTuple):
 
     rows: np.ndarray  # the stream from `first_row` on, shaped (n, antennas)
     first_row: int
-    length: int  # of the segment, in symbols
+    length: int  # the segment's length in symbols
     known: np.ndarray  # the segment's first symbols, shaped (users, n), with NaN for the payload
     templates: list[Template]  # one per user
 
 
 class BurstDetector:
-    """What all bursts with the same training and options share.
+    """Detects segments of bursts that all have the same training, constellation and options.
 
     It keeps nothing from one burst to the next, so several threads may use it at once.
 
@@ -114,7 +115,8 @@ class BurstDetector:
         for result, linear_result in zip(widely_linear, linear, strict=True):
             user = result.user
             user.set_carrier_phases(user.whole, user.carrier_phases + carrier)
-            # The soft symbols then have noise on both axes, whichever equalizer made them.
+            # Widely linear outputs are real. They take the linear outputs' imaginary parts, so that
+            # the soft symbols have noise on both axes, whichever equalizer made them.
             user.copy_quadrature_from(linear_result.user)
         return widely_linear
 
@@ -132,8 +134,8 @@ class BurstDetector:
 def _is_widely_linear_better(widely_linear: list[Refiner], linear: list[Refiner]) -> bool:
     """Whether the widely linear results are better overall, and add no fault.
 
-    Their outputs are real, and so cannot show a lost carrier. They may therefore clear a fault of
-    the linear results only if they are reliable throughout.
+    Widely linear outputs are real, and so cannot show a lost carrier. Where a linear result has a
+    fault, the widely linear result must therefore be reliable throughout.
     """
     for new, old in zip(widely_linear, linear, strict=True):
         if (new.fault and not old.fault) or (

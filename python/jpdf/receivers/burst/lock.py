@@ -29,7 +29,7 @@ def find_fault(
 ) -> Fault | None:
     """Judges the symbols in `part`, which includes the template. None means that they are locked.
 
-    `quality` is that of the user's active span.
+    `quality` describes the decisions in the user's active span.
     """
     active = user.active_span
     if quality.boundary_ratio > tuning.LOCK_BOUNDARY_RATIO or (
@@ -51,7 +51,9 @@ def find_fault(
         quality.boundary_ratio > tuning.MIN_SIGNAL_BOUNDARY_RATIO
         and payload_mse > tuning.MAX_KNOWN_TO_PAYLOAD_MSE**2 * known_mse
     ):
-        return Fault.NOISY  # The channel is clean, so the payload must use another constellation.
+        # The known symbols are clean and the payload is not, so the payload probably uses another
+        # constellation.
+        return Fault.NOISY
     if (
         known.count < tuning.KNOWN_SYMBOL_WINDOW
         or template.redundancy > tuning.MAX_TRAINING_REDUNDANCY
@@ -62,13 +64,14 @@ def find_fault(
     ):
         return Fault.MISMATCH
 
-    # No known symbol can confirm the direction of a later step in phase.
+    # A large phase step after the last known symbols is ambiguous: the carrier may have turned the
+    # other way, onto another rotation of the constellation.
     jump = user.largest_phase_jump(slice(checked.start + known.last_window_start, part.stop))
     return Fault.JUMP if jump * user.modulation.symmetry > tuning.AMBIGUOUS_PHASE_JUMP else None
 
 
 def has_sender_stopped(user: SegmentUser) -> bool:
-    """Whether the outputs are weak after the active span, unlike those of a jammed signal."""
+    """Whether the outputs after the active span are weak. If the user is jammed, they are not."""
     after = user.outputs[user.active_span.stop :][: tuning.BOUNDARY_RATIO_WINDOW // 2]
     noise = float(user.errors[user.active_span].mean())
     max_silent_power = user.modulation.energy / 3 + 2 * noise

@@ -29,14 +29,14 @@ def minimise_ser(user: SegmentUser, structure: FilterStructure, trusts_decisions
     taps = structure.taps[: user.segment.beam_streams * len(structure.lags)]
     priors = structure.prior_variances[: len(taps)]
     taps, sent = taps[priors > _MIN_RELATIVE_PRIOR * priors.max()], user.decided(active)
-    # If many decisions are wrong, only the known symbols can show which direction is better. The
-    # payload is NaN, which passes the first test and fails the second. Known zeros fail both.
+    # If many decisions are wrong, only the known symbols are counted. The payload is NaN in
+    # `known`, so `known != 0` includes it and `abs(known) > 0` does not. Known zeros never count.
     known = user.known[active]
     is_counted = (known != 0) if trusts_decisions else (abs(known) > 0)
-    spread = sub_gaussian_deviation(
+    deviation = sub_gaussian_deviation(
         (user.symbols[active] - sent)[is_counted], user.modulation.is_real
     )
-    if spread is None or np.count_nonzero(is_counted) < ROWS_PER_WEIGHT * len(taps):
+    if deviation is None or np.count_nonzero(is_counted) < ROWS_PER_WEIGHT * len(taps):
         return 0.0
 
     gram = dsp.gram(streams, taps, [(active.start, active.stop)])
@@ -55,7 +55,7 @@ def minimise_ser(user: SegmentUser, structure: FilterStructure, trusts_decisions
         sent * regressors.sample_weights,
         carrier.conj(),
     )
-    found = cost.refine(spread)
+    found = cost.refine(deviation)
     if not found:
         return 0.0
     user.set_outputs(active, found.symbols * carrier)

@@ -21,7 +21,10 @@ class Options:
 
     @staticmethod
     def cover(given: dict[str, Any]) -> bool:
-        """Whether this receiver has all the `given` options, and room for the window they ask."""
+        """Whether this receiver has all the `given` options, and neither span exceeds MAX_ECHO.
+
+        The two spans are `window` and `delay`.
+        """
         spans = [given.get(name) for name in ("window", "delay")]
         return set(given) <= set(_NAMES) and not any(
             isinstance(span, int) and span > MAX_ECHO for span in spans
@@ -45,7 +48,8 @@ class Options:
     def lags(self, sampling_phases: int) -> list[int]:
         """The lags, in symbols, that the streaming receiver reads with this window and delay.
 
-        The list is empty if no window was given. An oversampled signal gets two earlier lags more.
+        The list is empty if no window was given. An oversampled signal gets two more lags, before
+        the others.
         """
         if self.window is None:
             return []

@@ -35,7 +35,7 @@ def detect_users(
     """Returns each user's result.
 
     The front end has removed the first user's carrier, to within `search_range` cycles per symbol.
-    The other users' carriers are sought over the full range.
+    The other users' carriers are sought within `tuning.CARRIER_SEARCH_RANGE` of that carrier.
     """
     attempt = _best_attempt if options.refine else _quick_attempt
     results = [
@@ -58,7 +58,7 @@ def detect_users(
 
 
 def _quick_attempt(user: SegmentUser, template: Template, search_range: float) -> Refiner:
-    """The only attempt when `refine` is off. It refits once, and only unreliable decisions."""
+    """The only attempt when `refine` is off. It refines only if the decisions are unreliable."""
     offset = estimate_offset(user, template, search_range)
     result, one_fit_sufficed = _acquire_and_track(
         user, template, offset, tuning.REFIT_ON_DEMAND, ()
@@ -116,7 +116,10 @@ def _acquire_and_track(
     schedule: RefitSchedule,
     cancelled: Sequence[SegmentUser],
 ) -> tuple[Refiner, bool]:
-    """The first decisions, and whether an equalizer fitted to a preamble made them all."""
+    """Makes the first decisions, and says whether one fit sufficed for them.
+
+    One fit sufficed if the template opens the segment, and tracking never had to refit.
+    """
     initial = initial_equalizer(user, template, offset, schedule, cancelled)
     tracked = track(user, initial, template.part, schedule, cancelled)
     user.active_span = tracked.active_span
@@ -135,7 +138,7 @@ def _fallbacks(
 
 
 def _is_better(attempt: Refiner, best: Refiner) -> bool:
-    """Whether the attempt gains a lock with reliable decisions, or is clearly less noisy."""
+    """Whether `attempt` is clearly less noisy, or locks reliably where `best` has a fault."""
     boundary_ratio = attempt.user.overall_boundary_ratio()
     if best.fault and not attempt.fault and boundary_ratio < tuning.RELIABLE_BOUNDARY_RATIO:
         return True
@@ -145,7 +148,8 @@ def _is_better(attempt: Refiner, best: Refiner) -> bool:
 def _cancel_iteratively(results: list[Refiner], cancelled: list[SegmentUser]) -> None:
     """Refits with the soft decisions of the `cancelled` users fed back, until no decision changes.
 
-    The first pass is always followed by a second, which has a better prior.
+    A user whose decisions are clean gets no further pass. The others get a second pass even if the
+    first changed nothing, because the second has a better prior.
     """
     for number in range(tuning.MAX_CANCELLATION_PASSES):
         results = [result for result in results if not result.is_clean]

@@ -38,7 +38,7 @@ class BurstInProgress:
         detector: The training, the constellation and the options.
         start: The row of the burst's first symbol.
         length: The burst's length in symbols, with its training.
-        carrier_offset: The first user's, in cycles per symbol.
+        carrier_offset: The first user's carrier offset, in cycles per symbol.
         offset_reach: How far the true offset may be from that, in cycles per symbol. The default,
             0, skips the search for it.
         may_end_early: Whether a sender may fall silent before `length` and still count as locked.
@@ -48,7 +48,7 @@ class BurstInProgress:
         made: The number of symbols given out so far.
         segment_stop: The symbol before which the next segment ends.
         first_row_needed: The first row that the next segment reads.
-        rows_needed: The row before which the next segment's reading ends.
+        rows_needed: The row after the last one that the next segment reads.
         first_path: The delay of the first path after `start`, in symbols. It stays 0 unless the
             paths were measured again from the payload, or the training is a chirp.
         reports: Each user's status and fault.
@@ -168,7 +168,8 @@ class BurstInProgress:
             if first_user.segment.sampling_phases == 1:
                 row += round(timing_error)  # one sample per symbol cannot be interpolated
             else:
-                # A second-order timing loop: it corrects all of the error, and half of its rate.
+                # A second-order timing loop. It removes the whole timing error, and corrects the
+                # symbol period by half of the drift that the error implies.
                 row += timing_error * period
                 limit = tuning.MAX_CLOCK_OFFSET
                 period *= 1 + min(max(timing_error / start / 2, -limit), limit)

@@ -91,7 +91,8 @@ class FixedLength(LengthPolicy[ReceivedBurst]):
         if not burst.is_done:
             return None
         start = self.start
-        if abs(burst.first_path) > 1:  # the whole burst shows the paths better than its training
+        # The payload shows the paths better than the training alone, so it may correct the start.
+        if abs(burst.first_path) > 1:
             start = max(start + round(burst.first_path * self._detector.front_end.sps), 0)
         symbols, indices = joined(self._segments, self._detector)
         return ReceivedBurst(start, symbols, indices, burst.statuses)

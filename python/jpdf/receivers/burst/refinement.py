@@ -2,7 +2,7 @@
 """Improves a user's first decisions, by refitting the equalizer on the whole active span.
 
 Unlike tracking, a refit may use the future as well as the past. It follows fading from both sides,
-and can cancel the decided symbols of this user and of others. `passes` says which refits are made.
+and can cancel the decided symbols of this user and of others. passes.py orders the refits.
 """
 
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ class Refiner:
         is_clean: Whether so few decisions are in doubt that more work would hardly change one.
         fault: What `judge_lock` last found. None means that the user is locked.
         has_cancelled: Whether a cancellation pass has run, and measured the paths again.
-        kernel_width: That of the minimum-SER stage, or zero if that stage changed nothing.
+        kernel_width: The minimum-SER stage's kernel width, or zero if that stage changed nothing.
     """
 
     def __init__(self, user: SegmentUser, template: Template, initial: Equalizer) -> None:
@@ -58,8 +58,8 @@ class Refiner:
 
     def first_pass(self, cancelled: Sequence[SegmentUser], *, may_shorten_blocks: bool) -> None:
         """Refits on all the first decisions, and again if that brings cycle slips to light."""
-        weights = self._active_length / tuning.SYMBOLS_PER_WEIGHT
-        self._set_structure(FilterStructure(self.user, weights, cancelled))
+        weight_count = self._active_length / tuning.SYMBOLS_PER_WEIGHT
+        self._set_structure(FilterStructure(self.user, weight_count, cancelled))
         self._refit(may_shorten_blocks=may_shorten_blocks)
         if not self.is_clean and repair_slips(self.user, self.template):
             self.blocks = 1  # the slips may have been mistaken for fading
@@ -71,15 +71,16 @@ class Refiner:
         Returns the number of decisions that changed.
         """
         user, active = self.user, self.user.active_span
-        # Use the payload alone if it is long enough. A training can resemble a DC offset or a tone.
+        # Measure the paths on the payload alone if it is long enough, because a narrowband training
+        # also correlates with a DC offset or a tone.
         start = self.template.lead + self.template.span
         start = start if active.stop - start >= self.template.span else active.start
         count = min(active.stop - start, tuning.PATH_PROFILE_LENGTH)
         user.measure_paths(slice(start, start + count), path_thresholds(user.segment.beam_streams))
         self.has_cancelled = True
-        symbols_per_fit = self._active_length * min(2 / self.blocks, 1)  # each spans two blocks
-        weights = symbols_per_fit / tuning.SYMBOLS_PER_WEIGHT
-        self._set_structure(FilterStructure(user, weights, cancelled))
+        symbols_per_fit = self._active_length * min(2 / self.blocks, 1)  # two blocks per fit
+        weight_count = symbols_per_fit / tuning.SYMBOLS_PER_WEIGHT
+        self._set_structure(FilterStructure(user, weight_count, cancelled))
         return self._refit(may_shorten_blocks=True)
 
     def next_pass(self) -> int:
@@ -152,7 +153,7 @@ class Refiner:
         return BlockFit(user, self.structure, user.active_span, blocks, self._noise, variance_sum)
 
     def _with_shorter_blocks(self, fit: BlockFit) -> BlockFit:
-        """Doubles the number of blocks while that lowers the MSE, and returns the best fit."""
+        """Tries 3, 6, 12, ... blocks, from the present number up, and returns the best fit."""
         blocks, nominal_noise = self.blocks, self.user.modulation.nominal_noise
         fast_fading_mse = tuning.FAST_FADING_MSE * nominal_noise
         if fit.mse < tuning.NEGLIGIBLE_FADING_MSE * nominal_noise or (
@@ -161,14 +162,17 @@ class Refiner:
             and fit.drift(tuning.DRIFT_SECTIONS) < tuning.MAX_STATIC_DRIFT
         ):
             return fit
-        # An inner edge's equalizer is fitted to two blocks, and so has more symbols than weights.
+        # The equalizer between two blocks is fitted to both. At this block length it still has more
+        # symbols than weights.
         min_length = max(tuning.MIN_BLOCK_LENGTH, len(self.structure.taps) / 1.5)
         while self._active_length / (blocks := max(2 * blocks, 3)) >= min_length:
             finer = self._fit_blocks(blocks)
             if finer.mse < tuning.SHORTER_BLOCKS_THRESHOLD * fit.mse:
                 self.blocks, fit = blocks, finer
             elif fit.mse < fast_fading_mse:
-                break  # Under fast fading, only much shorter blocks may gain, so that goes on.
+                # With a larger MSE the search goes on, because under fast fading the gain may come
+                # only with much shorter blocks.
+                break
         return fit
 
     def _truncate_at_the_end(self, sampled_symbols: int) -> None:

@@ -9,7 +9,9 @@ from .refinement import Refiner
 
 
 class UserReport:
-    """With `may_end_early`, a sender that stops before the burst's end still counts as locked.
+    """Combines one user's results from successive segments into a status.
+
+    With `may_end_early`, a sender that stops before the burst's end still counts as locked.
 
     Attributes:
         status: The status after the segments so far.
@@ -20,7 +22,8 @@ class UserReport:
 
     def __init__(self, may_end_early: bool) -> None:
         self._may_end_early, self._has_stopped = may_end_early, False
-        self._error_sum, self._symbol_count = 0.0, 0  # the errors are in symbol energies
+        # The squared errors are divided by the constellation's mean energy.
+        self._error_sum, self._symbol_count = 0.0, 0
         self.fault: Fault | None = None
 
     def add(

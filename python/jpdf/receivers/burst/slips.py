@@ -26,8 +26,8 @@ def repair_slips(user: SegmentUser, template: Template) -> bool:
 def _track_carrier_again(user: SegmentUser, template: Template) -> bool:
     """Runs the carrier loop again, from a blind estimate of the whole burst's frequency.
 
-    With that frequency and the refitted equalizer, a narrower loop holds than the first time, and a
-    narrower loop slips less.
+    With that frequency and the refitted equalizer, a narrower loop than before can follow the
+    carrier, and a narrower loop slips less often.
     """
     active, known, symmetry = user.active_span, template.part, user.modulation.symmetry
     if (
@@ -66,7 +66,8 @@ def _rotate_to_pilots(user: SegmentUser, template: Template) -> bool:
     if user.known_errors(active).count <= template.count:
         return False
     pilots = np.flatnonzero(abs(user.known[active]) > 0) + active.start
-    # The phase error at each pilot, averaged over three pilots, in whole angles of symmetry.
+    # The phase error at each pilot, averaged over three pilots, and rounded to a multiple of the
+    # constellation's angle of symmetry (90 degrees for QPSK).
     correlations = np.convolve(user.symbols[pilots] * user.known[pilots].conj(), np.ones(3), "same")
     rotations = np.round(np.angle(correlations) / (2 * np.pi) * symmetry) % symmetry
     if not rotations.any():

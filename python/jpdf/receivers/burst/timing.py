@@ -7,8 +7,8 @@ from . import tuning
 from .user import SegmentUser
 
 _NO_OFFSET = np.zeros(1)  # the remodulated decisions already have the carrier on
-# The fraction of the peak that is taken off the power delay profile, besides its floor, so that
-# noise does not pull the centroid toward the middle.
+# The power delay profile's minimum, and this fraction of its peak, are subtracted from the profile.
+# Otherwise noise would pull the centroid toward the middle of the lags.
 _PROFILE_THRESHOLD = 0.05
 
 
@@ -27,7 +27,7 @@ def mean_delay(user: SegmentUser, stop: int) -> float:
 def clock_drift(user: SegmentUser) -> float:
     """The growth of the delay, in symbols per symbol, up to the first unreliable decisions.
 
-    It is zero if those come too soon for two separate measurements of the delay.
+    The result is zero if the reliable decisions are too few for two separate delay measurements.
     """
     active = user.active_span
     first = active.start + tuning.DELAY_WINDOW

@@ -52,11 +52,11 @@ DELAY_WINDOW = 192
 
 # How far the carrier is sought on each side of a rough offset, in cycles per symbol.
 CARRIER_SEARCH_RANGE = 0.025
-# The diagonal loading of the least-squares fits in that search, in symbols per weight.
+# The diagonal loading of the least-squares fits in that search, divided by the number of weights.
 CARRIER_SEARCH_LOADING = 0.02
 # Payload symbols from which the carrier is estimated blindly, to choose among a chirp's aliases.
 BLIND_LENGTH = 384
-# A spectral line's power, over the spectrum's mean, above which the line is taken to be real.
+# A spectral line's power, over the spectrum's mean, above which the line is not noise.
 MIN_LINE_POWER = 10
 
 # Tracking
@@ -65,7 +65,8 @@ MIN_LINE_POWER = 10
 class RefitSchedule(NamedTuple):
     """How often tracking refits the equalizer, and on how many symbols."""
 
-    symbols_per_weight: float  # in a refit. Fewer allow a longer filter and a shorter memory.
+    # The symbols per weight in a refit. Fewer allow a longer filter and a shorter memory.
+    symbols_per_weight: float
     min_memory: int  # the fewest symbols in a refit, if so many have been decided
     lookahead: int  # symbols by which a refit extends past the reliable decisions
     max_advance: int  # the most new symbols that are decided between two refits
@@ -91,7 +92,8 @@ PATH_PROFILE_LENGTH = 1024
 MAX_CANCELLATION_PASSES = 4
 # A segment is clean, and is not refined, if fewer symbol errors than this are expected in it...
 CLEAN_EXPECTED_ERRORS = 0.03
-# ...and if no symbol's boundary ratio reaches this. The noise does not predict an outlier.
+# ...and if no symbol's boundary ratio reaches this. The expected errors assume Gaussian noise,
+# and so would miss an outlier.
 CLEAN_PEAK_BOUNDARY_RATIO = 0.8
 # The leverage (about the weights per training symbol) below which the training's equalizer is good
 # enough that a clean burst is not refitted at all.
@@ -126,13 +128,15 @@ SHORTER_BLOCKS_THRESHOLD = 0.99
 
 # Lock
 
-# The fewest payload symbols that must be received, since any equalizer fits the known symbols.
+# If the signal ends early, the fewest payload symbols that must have been received for a lock. The
+# known symbols alone prove little, since the equalizer was fitted to them.
 MIN_PAYLOAD_SYMBOLS = 16
 # The largest MSE of a window of known symbols, over their energy. A 90 degree rotation gives 2.
 MAX_KNOWN_WINDOW_MSE = 0.9
-# The MSE of all the known symbols, over the payload's MSE, above which the two disagree.
+# The known symbols' MSE, over the payload's MSE, above which the outputs are a mismatch. The square
+# of this limits the opposite ratio, above which the payload counts as noise.
 MAX_KNOWN_TO_PAYLOAD_MSE = 4
-# The template's redundancy (1 if random, 5 for a tone) above which it cannot fix symbol timing.
+# The template's redundancy (1 if random, 5 for a tone) above which it cannot show the timing.
 MAX_TRAINING_REDUNDANCY = 4.8
 # The energy on a real constellation's quadrature axis, in symbol energies, above which the carrier
 # counts as lost.

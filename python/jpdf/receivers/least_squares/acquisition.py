@@ -16,25 +16,30 @@ from ...sync.template import Template
 from .branches import find_beams
 from .fit import noise_loading
 
-# Log likelihood ratios that the known symbols were sent. A false training seldom reaches the first.
-# The second is enough to replace a filter, if the new fit's SINR is also above 0 dB.
+# Thresholds on the log likelihood ratio that the known symbols were sent. A false training seldom
+# reaches PROVEN_EVIDENCE. LIKELY_EVIDENCE is enough to replace a working filter, if the new fit's
+# SINR is also above 0 dB.
 PROVEN_EVIDENCE = 12
 LIKELY_EVIDENCE = 4
-# Loadings per window, from which the search starts in turn. The second uncovers a user who is
-# hidden by strong interferers.
+# The diagonal loadings, divided by the number of windows, from which the search starts. The lighter
+# loading is tried if the first fit's SINR is below 0 dB, as it is under strong interferers.
 INITIAL_LOADINGS = (0.3, 1e-3)
-# Symbols. A training this long is fitted before it ends, and the channel may move during it.
+# In symbols. From this length on, a training is fitted before it has ended, and the channel may
+# change during the training.
 LONG_TRAINING = 512
-# The factor by which the end of a training must have a lower MSE, for it to be used alone.
+# The end of a training is used alone if that lowers the MSE by more than this factor.
 TAIL_ADVANTAGE = 1.5
-# A fit's MSE over the symbols' power that counts as poor: at this SINR, 6 dB, QPSK's SER is 0.05.
+# A fit is poor if its MSE over the symbols' power exceeds this. That is an SINR of 6 dB, at which
+# QPSK has an SER of 0.05.
 POOR_FIT_ERROR = 0.25
 # How far the search reaches on either side of the expected offset, in radians per symbol.
 MAX_OFFSET = 2 * math.pi * 0.025
-# Symbols that the search sums before it tries offsets, to save time. The carrier turns by a fifth
-# of a cycle over them at MAX_OFFSET. From half of LONG_TRAINING on, it sums twice as many.
+# To save time, the offset search takes the carrier phase as constant over this many symbols. At
+# MAX_OFFSET the carrier really turns by a fifth of a cycle over such a block. Blocks are twice as
+# long in a training of LONG_TRAINING / 2 symbols or more.
 SEARCH_BLOCK = 8
-# The log likelihood ratio that another offset needs over the expected one: 3 standard deviations.
+# The log likelihood ratio by which another offset must beat the expected offset to be chosen. It
+# corresponds to three standard deviations.
 OFFSET_EVIDENCE = 4.5
 # The prior odds that there is an offset, when none is expected and the training shows none.
 HIDDEN_OFFSET_ODDS = 0.05
@@ -47,8 +52,8 @@ MAX_OFFSET_VARIANCE = (2 * math.pi * 1e-3) ** 2
 class TrainingSegment:
     """A training, or a run of pilots, that has yet to be checked against the filter."""
 
-    start: int  # a position
-    end: int  # the position at which the segment lapses
+    start: int  # the position of the first symbol
+    end: int  # the position at which the segment is dropped, even if it is still in doubt
     prior: np.ndarray | None  # the user's weights at the start
     expected_frequencies: list[float]  # where to search, best first, in radians per symbol
     given_frequency: float  # the rough offset that came with the training, or 0
@@ -61,8 +66,8 @@ class TrainingSegment:
     def symbols_until_check(self, known: np.ndarray | None, most: int) -> int:
         """How many of the coming symbols, up to `most`, to run before the next check.
 
-        A check falls where a run of `known` symbols ends. Within a long training, one also falls
-        each time that the symbols seen have doubled.
+        A check is due where a run of `known` symbols ends. Within a long training, a check is also
+        due each time that the number of known symbols has doubled.
         """
         if known is None or most <= 0:
             return 0 if self.seen >= self.needed else most
@@ -75,7 +80,11 @@ class TrainingSegment:
         return int(due.argmax()) if due.any() else most
 
     def mark_checked(self, now: int, is_over: bool) -> None:
-        """Checks of scattered pilots grow rarer, but the end of a training always gets one."""
+        """Record a check at position `now`. `is_over` says that a run of known symbols has ended.
+
+        After such a run, the next check waits until the known symbols have grown by half, so that
+        scattered pilots are checked ever more rarely. A check in mid-run postpones nothing.
+        """
         self.checked, self.checked_at = self.seen, now
         self.needed = self.seen + (1 + self.seen // 2 if is_over else 0)
 
@@ -93,7 +102,7 @@ class Acquisition(NamedTuple):
     regression: Regression
     fit: Fit
     offset: Offset
-    symbols: np.ndarray  # those sent in the fit's windows, up to the newest; zero where not known
+    symbols: np.ndarray  # the known symbol of each of the fit's windows, or zero if not known
 
     @property
     def evidence(self) -> float:
@@ -121,21 +130,22 @@ def acquire(
 ) -> Acquisition:
     """The best fit to a segment's known symbols.
 
-    `covariance` is that of the `rows`. `symbols` has one per window, and is zero in the windows
-    that the covariance does not use.
+    `covariance` is the covariance of the `rows`. `symbols` holds one symbol per window, and is zero
+    for the windows that the covariance does not use.
     """
     found = _search(covariance, symbols, segment.prior, segment.expected_frequencies[0])
     for frequency in segment.expected_frequencies[1:]:
         if not found.fit.error < 1:
             found = min(found, _search(covariance, symbols, segment.prior, frequency), key=_error)
     # With a chirp training a delay looks like an offset, so the search stays near the given offset.
-    cycle = 2 * math.pi / len(symbols)
+    # The resolution is the offset that turns the carrier by one cycle over the training.
+    resolution = 2 * math.pi / len(symbols)
     given = segment.given_frequency
-    is_far = given and abs(found.offset.frequency - given) > cycle / 2
+    is_far = given and abs(found.offset.frequency - given) > resolution / 2
     if is_far and Template.of(symbols).aliases:
-        found = _search(covariance, symbols, segment.prior, given, 0.4 * cycle)
+        found = _search(covariance, symbols, segment.prior, given, 0.4 * resolution)
 
-    # A radio may still be settling as a training starts, and a channel moves on during a long one.
+    # A radio may still be settling as a training starts, and a channel changes during a long one.
     # So the end of the training is also tried alone. A bad start shows as larger early errors, or
     # as a poor fit at an unexpected offset, which spreads those errors over the whole training.
     residuals, quarter = found.fit.held_out - found.regression.targets, len(symbols) // 4
@@ -144,8 +154,9 @@ def acquire(
     is_unexpected_offset = found.offset.frequency != segment.expected_frequencies[0]
     starts_badly |= is_unexpected_offset and found.is_proven and found.fit.error > POOR_FIT_ERROR
     is_doubtful = quarter >= SEARCH_BLOCK and (starts_badly or len(symbols) >= LONG_TRAINING)
-    # The end of a chirp covers only a part of the band.
+    # The end of a chirp is never used alone, because it covers only a part of the band.
     if is_doubtful and symbols[2 * quarter :].all() and not Template.of(symbols).aliases:
+        # Use the last half after a bad start, and otherwise the last quarter.
         first, window = quarter * (2 if starts_badly else 3), len(rows) - len(symbols) + 1
         rows = rows[first:]
         beams = find_beams(rows, window) if covariance.prefilters else None
@@ -164,8 +175,8 @@ def find_offset(
 ) -> Offset:
     """The carrier offset: `expected`, unless the symbols make another offset far likelier.
 
-    `symbols` has one per window of the `covariance`, and is zero where not known. The search goes
-    `reach` to either side of `expected`. Both are in radians per symbol.
+    `symbols` holds one symbol per window of the `covariance`, and is zero where not known. The
+    search goes `reach` to either side of `expected`, both in radians per symbol.
     """
     if np.count_nonzero(symbols) < 2 * SEARCH_BLOCK:
         return Offset(expected)
@@ -198,17 +209,18 @@ def _search(
         fit = regression.fit(loading) if is_final else regression.best_fit(loading)
         return Acquisition(regression, fit, offset, symbols)
 
-    # The offset and the loading each need the other. Strong interferers hide the offset until
-    # the loading is low, so a fit that finds nothing tries again from there.
-    from_noise, found = noise_loading(covariance), []
+    # The offset search needs a loading, and the loading search needs an offset, so they alternate.
+    # Strong interferers hide the offset unless the loading is light. So if a fit's SINR is below
+    # 0 dB, the search starts again from a lighter loading.
+    noise_based, found = noise_loading(covariance), []
     for start in INITIAL_LOADINGS:
-        loading = from_noise or covariance.on_grid(start * covariance.count)
+        loading = noise_based or covariance.on_grid(start * covariance.count)
         offset = find_offset(covariance, loading, symbols, frequency, reach)
-        found.append(fitted(offset, loading, bool(from_noise) and prior is None))
+        found.append(fitted(offset, loading, bool(noise_based) and prior is None))
         if (lower := found[-1].fit.loading) < loading / 5:
-            closer = find_offset(covariance, lower, symbols, frequency, reach)
-            if (closer.frequency - offset.frequency) ** 2 > closer.variance:
-                found[-1] = fitted(closer, lower)
+            refined = find_offset(covariance, lower, symbols, frequency, reach)
+            if (refined.frequency - offset.frequency) ** 2 > refined.variance:
+                found[-1] = fitted(refined, lower)
         if found[-1].fit.error < 1:
             break
     if prior is not None:

@@ -21,7 +21,8 @@ class WeightAdaptation(Protocol):
     def due(self) -> float:
         """The position at which `update` must next be called.
 
-        While it is infinite, the loops run alone, and no rows are added to the history for it.
+        While `due` is infinite, the C++ loops adapt by themselves, and the adaptation needs no rows
+        to be kept in the history.
         """
 
     def fit_training(
@@ -40,10 +41,13 @@ class WeightAdaptation(Protocol):
         """The user's loop has just started with weights that were found without known symbols."""
 
     def restart(self, now: int) -> None:
-        """A user has been found or has come back, so the channel's past speed says nothing."""
+        """A user has been found or has come back, so forget how fast the channel was fading."""
 
     def history_changed(self, losing_rows: Iterable[TrackedUser]) -> None:
-        """Rows have been dropped or altered. These users' filters were learnt from dropped rows."""
+        """Rows of the history have been dropped or altered.
+
+        `losing_rows` are the users whose filters were learnt from rows that are now gone.
+        """
 
     def check(self, now: int, user: TrackedUser) -> None:
         """Some loop has asked for attention. Bring `due` forward if this tracked user needs it."""

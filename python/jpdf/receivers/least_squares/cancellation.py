@@ -4,7 +4,7 @@
 Each user gets a second receiver, with one extra input per user beside the antennas. Those inputs
 carry the first stage's soft decisions, with their carriers put back: the other users' up to the
 current symbol, and the user's own up to the previous one. The second receiver learns to subtract
-them, and so can spend the antennas on the interference that is left.
+those symbols, which frees the array's degrees of freedom for the remaining interference.
 """
 
 from dataclasses import replace
@@ -31,7 +31,9 @@ class Canceller:
         self._layout = replace(layout, antennas=layout.antennas + layout.users, users=1, phases=1)
         self._second_stages: list[StateMachine] = []  # one per user, from the first training on
         self._trained_at = first.trained_at
-        self._level = 1.0  # the samples' RMS over the constellation's, which scales the decisions
+        # The samples' RMS over the constellation's RMS. It brings the decisions to the same level
+        # as the antennas.
+        self._level = 1.0
         # The newest decisions, which the next windows reach back to.
         self._decided = np.zeros((layout.window, layout.users), np.complex64)
 
@@ -61,7 +63,7 @@ class Canceller:
         return statuses
 
     def _retrain(self) -> None:
-        """Start the second receivers anew, on the training that the first has just fitted."""
+        """Start the second receivers anew, on the training that the first stage has just fitted."""
         first, layout = self._first, self._layout
         history, self._trained_at = first.history, first.trained_at
         length = first.trained_at - history.start
@@ -88,7 +90,7 @@ class Canceller:
         symbols: np.ndarray,
         indices: np.ndarray,
     ) -> None:
-        """Replace the first receiver's symbols wherever a second one does better."""
+        """Run the second receivers, and use their symbols wherever they beat the first stage."""
         if not self._second_stages:
             return
         decided = np.zeros((span.length + len(self._decided), len(symbols)), np.complex64)
@@ -116,5 +118,7 @@ class Canceller:
 
 def _is_better(second: StateMachine, user: TrackedUser) -> bool:
     """Whether both stages track the user, and the second has the lower held-out error."""
-    after = second.users[0]
-    return after.stage == user.stage == Stage.TRACKING and after.fit_error < user.fit_error
+    second_user = second.users[0]
+    return (
+        second_user.stage == user.stage == Stage.TRACKING and second_user.fit_error < user.fit_error
+    )

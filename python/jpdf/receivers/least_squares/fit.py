@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Small steps around the C++ `Regression`: a loading to fit with, and the filter that results."""
+"""Helpers for the C++ `Regression`: a loading from the noise power, and the filter from a fit."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ class FilterDesign(NamedTuple):
     weights: np.ndarray
     slope: np.ndarray  # the weights' change per symbol, or empty if the channel is static
     bias: complex  # added to the output, to cancel what is left of a DC offset
-    quadrature_weight: float  # of the squared imaginary error; small for a real constellation
+    quadrature_weight: float  # the imaginary error's weight in the cost; small for BPSK
     symbols: np.ndarray  # each window's leave-one-out estimate of its symbol
     error: float  # the MSE of those estimates
     memory: float  # the longest memory that the fading allows, in symbols
@@ -36,8 +36,8 @@ def design_filter(
 def noise_loading(covariance: Covariance) -> float | None:
     """A loading that needs no search, or None if the covariance has no beams.
 
-    The directions outside the beams show the noise power, and the best loading is about the
-    noise's energy over all the windows.
+    The eigenvalues outside the beams give the noise power. The best loading is about that power
+    times the number of windows.
     """
     beams = covariance.prefilters
     if not (beams and beams.noise):

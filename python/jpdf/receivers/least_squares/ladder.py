@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Chooses how the weights follow the channel: by the cheapest update that keeps up with it.
 
-The choice rests on the memory, the number of symbols over which the channel holds still. A fit
-measures the memory from the weights' slope, and between fits the gradient steps tune it themselves.
+The three kinds of update form a ladder, from plain gradient steps up to least-squares fits. The
+choice rests on the memory: the number of symbols over which old rows fade to 1/e, which follows the
+channel's coherence time. A fit estimates the memory from how fast the weights change. Between fits,
+the gradient steps tune the memory along with their step size.
 """
 
 import math
@@ -10,16 +12,17 @@ from enum import IntEnum
 
 from ...bindings.least_squares import GROUP_SIZE
 
-# The shortest memory in symbols. It is also at least half a symbol per weight: a fit to fewer
-# windows would be mostly noise.
+# The shortest memory, in symbols. The memory is also at least half the number of weights, counting
+# up to MAX_FULL_RANK_WEIGHTS of them, because a fit to fewer windows would be mostly noise.
 MIN_MEMORY = 24
 # The memory in symbols below which gradient steps lag, and only fits keep up.
 FAST_FADING_MEMORY = 400
 # The factor by which the memory may rise from one fit to the next. One fit's estimate is noisy.
 MAX_MEMORY_RISE = 1.2
-# The margin (harmless MSE over the fit's MSE) at which the windows double between fits.
+# The margin is the constellation's negligible MSE over the fit's MSE. At this margin, the next fit
+# waits until the number of windows has doubled. The wait grows as the cube of the margin.
 DOUBLING_MARGIN = 0.25
-# The least growth of the windows between fits, as a share of them. Less would change little.
+# The number of windows must grow by at least this fraction between fits, or little would change.
 MIN_WINDOW_GROWTH = 0.3
 # The longest wait between fits, as a share of the memory, so that the weights never grow stale.
 MAX_FIT_INTERVAL = 0.25
@@ -63,13 +66,17 @@ class UpdateLadder:
 
     @property
     def suits_beams(self) -> bool:
-        """In fading the beams move, and a recursive covariance costs less than finding them."""
+        """Whether fits should reduce the array to its eigenbeams.
+
+        With many weights they always should. With few, they should only on a nearly static channel:
+        in fading the beams move, and a recursive full-rank covariance costs less than finding them.
+        """
         return not self._is_small or (
             self.mode == UpdateMode.LEAST_SQUARES and self.memory > CONVERGED_WINDOWS
         )
 
     def shortest_memory(self, memory: float, energy_spread: float) -> float:
-        """How far steps that start at `memory` may shorten it before the mode is reconsidered.
+        """The memory below which self-tuning steps, started at `memory`, ask for a new mode.
 
         A result of 0 means that the steps must not tune the memory at all.
         """
@@ -117,8 +124,8 @@ class UpdateLadder:
             allowed_memory: The memory that the fits' slope allows.
             tuned_memory: The memory that the steps before the fits had tuned themselves to.
             energy_spread: How slowly plain steps converge, as in `FilterDesign`.
-            must_fit: Whether some filter can only be renewed by fits, as a minimum-SER one.
-            margin: The MSE that would be harmless, over the fits' MSE.
+            must_fit: Whether some filter adapts only by fits, as a minimum-SER filter does.
+            margin: The constellation's negligible MSE, over the largest MSE of the fits.
         """
         if not self._is_memory_given:
             shortest = max(MIN_MEMORY, min(self._size, MAX_FULL_RANK_WEIGHTS) / 2)
@@ -130,7 +137,7 @@ class UpdateLadder:
             memory = max(min(self.memory / 2, 2 * tuned_memory), FAST_FADING_MEMORY)
             self._descend(now, memory, energy_spread)
         if self.mode == UpdateMode.LEAST_SQUARES:
-            # The fewer errors there are, the fewer a fit can save, so the longer it waits.
+            # At a low MSE a new fit would prevent few symbol errors, so it can wait longer.
             growth = max((margin / DOUBLING_MARGIN) ** 3, MIN_WINDOW_GROWTH)
             longest = max(CONVERGED_WINDOWS - windows, windows)
             self._wait(now, min(growth * windows, longest, MAX_FIT_INTERVAL * self.memory))
@@ -138,8 +145,9 @@ class UpdateLadder:
     def after_steps(
         self, now: int, tuned_memory: float, energy_spread: float, is_alarmed: bool
     ) -> None:
-        """Choose again: the preconditioner is due, the memory has shortened, or the MSE has risen.
+        """Choose the mode and the next update, after a run of gradient steps without fits.
 
+        Call this when a new preconditioner is due, the memory has shortened, or the MSE has risen.
         If `due` is `now` afterwards, a fit must follow at once.
         """
         was_plain = self.mode == UpdateMode.GRADIENT

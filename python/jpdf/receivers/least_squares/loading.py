@@ -4,20 +4,25 @@
 from ...bindings.least_squares import Covariance, Fit, Regression
 from .fit import noise_loading
 
-# Memories between searches, once the fit is good or the windows outlast the memory. A search
-# costs several factorisations, and the best loading then changes slowly.
+# The interval between searches for the loading, as a multiple of the effective number of windows.
+# It applies once the fit is accurate, or the windows span more than the memory. The best loading
+# then changes slowly, and a search costs several factorisations.
 SEARCH_PERIOD = 4
-# Per window. A good prior calls for a loading so heavy that nothing new could be learnt.
+# The largest loading, divided by the number of windows, that is remembered from a fit with a prior.
+# With a good prior, cross-validation picks a loading so heavy that nothing new could be learnt.
 MAX_LOADING_WITH_PRIOR = 0.3
 
 
 class LoadingSelector:
-    """The best loading grows with the number of windows, so it is remembered per window."""
+    """Chooses one user's loading, and remembers it from one fit to the next.
+
+    The best loading grows with the number of windows, so it is stored divided by that number.
+    """
 
     def __init__(self, given: float | None) -> None:
         self._given = given
         self._per_window = 1.0
-        self._next_search = 0  # a position
+        self._next_search = 0  # the position from which a fit searches again
 
     def reported(self, effective_windows: float) -> float:
         """The loading for `Status.choices`, before it is rounded to the grid."""
@@ -36,7 +41,7 @@ class LoadingSelector:
         self._per_window = min(self._per_window, MAX_LOADING_WITH_PRIOR)
 
     def fit_training(self, regression: Regression, searched: Fit) -> Fit:
-        """Start from the fit that acquisition has `searched` for, unless the loading is given."""
+        """The fit to a training: acquisition's fit, `searched`, or a refit at the given loading."""
         covariance = regression.covariance
         fit = regression.fit(self.for_covariance(covariance)) if self._given else searched
         self._per_window, self._next_search = fit.loading / covariance.count, 0
@@ -52,8 +57,8 @@ class LoadingSelector:
             return regression.fit(loading)
         if covariance.length > covariance.memory or is_accurate:
             self._next_search = now + int(SEARCH_PERIOD * covariance.count)
-        from_noise = None if has_prior else noise_loading(covariance)
-        fit = regression.fit(from_noise) if from_noise else regression.best_fit(loading)
+        noise_based = None if has_prior else noise_loading(covariance)
+        fit = regression.fit(noise_based) if noise_based else regression.best_fit(loading)
         if fit.loading != loading:
             self._per_window = fit.loading / covariance.count
         return fit

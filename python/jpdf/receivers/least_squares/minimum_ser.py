@@ -9,8 +9,8 @@ from ...dsp.constellation import Constellation
 from ..minimum_ser import ROWS_PER_WEIGHT, KernelCost, Regressors, sub_gaussian_deviation
 from .fit import FilterDesign
 
-# A minimum-SER filter's memory over a least-squares filter's. It needs more rows, because only
-# those near a decision boundary move it.
+# A minimum-SER filter's memory is this many times a least-squares filter's. It needs more windows,
+# because only the outputs near a decision boundary contribute to its gradient.
 MEMORY_FACTOR = 4
 
 

@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finds a user again without known symbols, after the output has suddenly turned to noise.
 
-A gain step or a phase jump leaves the filter right but for a complex factor. A new interferer or a
-dead antenna leaves it nearly right: an MVDR filter then rejects whatever has become strong, until
-decisions are good enough to fit.
+After a gain step or a phase jump, the old filter only needs to be multiplied by a complex factor.
+After a new interferer or a dead antenna, the old filter is nearly right. Spatial nulls or an MVDR
+filter then reject whatever has become strong, until the decisions are good enough for a refit.
 """
 
 import cmath
@@ -24,16 +24,17 @@ from ..streaming.algorithm import Layout
 MVDR_LOADINGS = np.logspace(2.5, -4, 7).tolist()
 # The most spatial nulls that are tried. Each takes a degree of freedom from the array.
 MAX_SPATIAL_NULLS = 3
-# The most decision-directed refits of one candidate. They also end once one lowers the normalized
-# EVM by less than 2 %.
+# The largest number of decision-directed refits of one candidate. The refits also end as soon as
+# one of them lowers the normalized EVM by less than 2 %.
 MAX_REFITS = 8
 MIN_REFIT_PROGRESS = 0.98
-# The least cosine between the old weights and the new, and the least ratio of their sizes. A filter
-# that is less similar has probably locked on to another sender.
+# The lower limit on the cosine between the old and the new weights, and on the ratio of their norms
+# or gains. A filter that is less similar has probably locked on to another sender.
 MIN_SIMILARITY = 0.4
-# Noise has a normalized EVM of 1, give or take this over the square root of the number of windows.
+# On n windows of pure noise, the normalized EVM seldom falls below 1 - this / sqrt(n). A candidate
+# is accepted if its normalized EVM is below that bound.
 NOISE_EVM_DEVIATIONS = 4.5
-# So a candidate is accepted below that range, within these limits for few and for many windows.
+# The bound is clamped to this range. The lower end applies to few windows, and the upper to many.
 STRICTEST_EVM_LIMIT = 0.3
 LOOSEST_EVM_LIMIT = 0.7
 # The most windows that one attempt uses, which bounds its time.
@@ -58,6 +59,7 @@ class SignalLoss:
         return max(self.start - GROUP_SIZE, self.due - MAX_WINDOWS)
 
     def is_old(self, now: int) -> bool:
+        """Whether the loss has lasted for more symbols than one attempt can use."""
         return now > self.start + MAX_WINDOWS
 
     def postpone(self, now: int) -> None:
@@ -110,7 +112,7 @@ class Reacquirer:
         return None
 
     def _nulled(self) -> Iterator[Reacquisition]:
-        """The old filter with a spatial null added on each of the strongest eigenbeams in turn."""
+        """The old filter with a null on the strongest eigenbeam, then on the two strongest, etc."""
         rows = self.rows.reshape(len(self.rows) * self.layout.phases, -1)
         powers, beams = principal_beams(rows.conj().T @ rows)
         weights = self.old.reshape(-1, len(powers))
@@ -120,10 +122,11 @@ class Reacquirer:
                 yield candidate
 
     def _mvdr(self, signature: np.ndarray) -> Iterator[Reacquisition]:
-        """The old filter without the directions that are now strong, at each level of strength.
+        """One candidate per loading: the old filter without the directions that are now strong.
 
-        At light loadings that would remove the user too, so there the filter is constrained to
-        pass the user's signature with the same gain as before.
+        With G the Gram matrix and F = G (G^2 + loading^2)^-1, a candidate is (1 - F G) old. That
+        removes the eigenvectors whose eigenvalues exceed the loading. A light loading would remove
+        the user too, so the filter is then constrained to pass the user's signature as before.
         """
         covariance, old = self.covariance, self.old
         # The median limits the scales, since some antennas may be swamped by the interferer.
@@ -132,13 +135,13 @@ class Reacquirer:
         )
         eigenvalues, vectors, _ = lapack.cheevd(covariance.gram / (scales[:, None] * scales))
         vectors /= scales[:, None]
-        leak, steering = (
+        gram_times_old, steering = (
             covariance.reduce(each) @ vectors.conj()
             for each in (covariance.correlate(covariance.filter(old)), signature)
         )
         for loading in MVDR_LOADINGS:
             gains = eigenvalues / (eigenvalues**2 + loading**2)
-            weights = old - covariance.expand(vectors @ (gains * leak))
+            weights = old - covariance.expand(vectors @ (gains * gram_times_old))
             if loading <= 1:
                 beam = covariance.expand(vectors @ (gains * steering))
                 weights += beam * (np.vdot(signature, old - weights) / np.vdot(signature, beam))
@@ -148,14 +151,19 @@ class Reacquirer:
     def _best(self, candidates: Iterable[Reacquisition | None]) -> Reacquisition | None:
         """The candidate with the least normalized EVM, among those of a plausible size."""
         # Weights that had to be scaled far down are passing something much stronger than the user.
-        least = MIN_SIMILARITY * _norm(self.old)
-        likely = (
-            s for s in candidates if s and least < _norm(s.weights) < least / MIN_SIMILARITY**3
+        min_norm = MIN_SIMILARITY * _norm(self.old)
+        plausible = (
+            each
+            for each in candidates
+            if each and min_norm < _norm(each.weights) < min_norm / MIN_SIMILARITY**3
         )
-        return min(likely, key=lambda candidate: candidate.normalized_evm, default=None)
+        return min(plausible, key=lambda candidate: candidate.normalized_evm, default=None)
 
     def _refitted(self, best: Reacquisition | None) -> Reacquisition | None:
-        """The candidate, refitted on its own decisions while that helps. None if it strays."""
+        """The candidate, refitted on its own decisions for as long as that lowers its EVM.
+
+        Returns None if the result is too unlike the old filter to be receiving the same user.
+        """
         if not best:
             return None
         covariance, old, constellation = self.covariance, self.old, self.layout.constellation
@@ -186,7 +194,10 @@ class Reacquirer:
         return best if abs(np.vdot(old, best.weights)) > MIN_SIMILARITY * lengths else None
 
     def _aligned(self, weights: np.ndarray, may_turn: bool = False) -> Reacquisition | None:
-        """The weights times the complex factor that best puts their outputs on the points."""
+        """The weights times the complex factor that brings their outputs nearest to the points.
+
+        With `may_turn`, the phase is searched for. Otherwise it is taken to be about right already.
+        """
         covariance, alphabet = self.covariance, self.layout.constellation.alphabet
         outputs = covariance.filter(weights) * self.derotations
         if not (factor := alphabet.align(outputs, covariance.sample_weights, may_turn)):

@@ -13,7 +13,7 @@ from .ladder import UpdateLadder, UpdateMode
 from .options import EqualizerOptions
 from .tracked_user import TrackedUser
 
-# The MSE over its level when the alarm was set, at which a fit is due at once.
+# A fit is due at once if the MSE rises by this factor from its level when the alarm was set.
 ALARM_MSE_RATIO = 1.35
 # The step in the directions that the beams leave out, as a share of the least-squares step. It is
 # below 1 because those directions are only nearly white.
@@ -33,7 +33,7 @@ class StepControl:
         negligible_mse: float,
     ) -> None:
         self._user, self._fitter, self._ladder = user, fitter, ladder
-        self._structure, self._options, self._harmless_error = structure, options, negligible_mse
+        self._structure, self._options, self._negligible_mse = structure, options, negligible_mse
         self._prefilters: Prefilters | None = None  # of the weights; None at full rank
         self._alarm_error = math.inf
         self._shortest_memory = 0.0  # symbols
@@ -55,12 +55,12 @@ class StepControl:
     def set_alarm(self) -> None:
         """Make the loop ask for attention once its MSE has risen well above the present level."""
         user = self._user
-        usual = max(user.lock.error, user.fit_error, self._harmless_error / 2)
+        usual = max(user.lock.error, user.fit_error, self._negligible_mse / 2)
         self._alarm_error = ALARM_MSE_RATIO * usual
         user.loop.set_alarm(self._alarm_error)
 
     def set_steps(self, covariance: Covariance | None, memory: float) -> None:
-        """Steps for a `memory` in symbols: preconditioned by the `covariance`, or else plain."""
+        """Set the step size for a `memory` in symbols. Without a `covariance`, steps are plain."""
         loop, last_fit, is_forced = (
             self._user.loop,
             self._fitter.last_fit,
@@ -92,13 +92,16 @@ class StepControl:
 
     def _precondition(self, covariance: Covariance, memory: float) -> None:
         # The Gram matrix sums `count` windows, so a step of count / memory acts as RLS would.
-        # The imaginary error gives half of the cost's curvature, so less of it needs more step.
+        # The cost's curvature is proportional to (1 + quadrature_weight) / 2, so the step is
+        # divided by that factor.
         step = 2 / (1 + self._fitter.last_fit.quadrature_weight) * covariance.count / memory
         beams = covariance.prefilters
         noise = beams.noise if beams else 0
-        outside = OUTSIDE_BEAM_STEP / (noise * (covariance.count + covariance.size)) if noise else 0
+        outside_gain = (
+            OUTSIDE_BEAM_STEP / (noise * (covariance.count + covariance.size)) if noise else 0
+        )
         loading = self._fitter.loading.for_covariance(covariance)
         leaks = self._ladder.mode == UpdateMode.PRECONDITIONED
         self._user.loop.precondition(
-            covariance, loading, step, memory, self._shortest_memory, outside, leaks
+            covariance, loading, step, memory, self._shortest_memory, outside_gain, leaks
         )

@@ -20,8 +20,8 @@ INITIAL_STEP = 0.5
 MAX_MSE_RATIO = 1.15
 # An MSE measured on n symbols seldom strays by more than this over sqrt(n), relative to its mean.
 MSE_DEVIATIONS = 4
-# The most normalized EVM that a minimum-SER filter's outputs count as when it is loaded. They are
-# spread by design, and the lock detector would otherwise take them for noise.
+# A minimum-SER filter's outputs are spread by design, and the lock detector would take them for
+# noise. So their normalized EVM is scaled down until it starts at no more than this value.
 MINIMUM_SER_MAX_EVM = 0.5
 
 
@@ -61,7 +61,7 @@ class TrackedUser:
 
     @property
     def is_received(self) -> bool:
-        """Whether the output is the user's. Lock briefly outlasts the tracking stage."""
+        """Whether the user is tracked, or still locked, as it is briefly after a loss."""
         return self.stage == Stage.TRACKING or self.lock.locked
 
     def current_weights(self) -> np.ndarray | None:
@@ -94,11 +94,12 @@ class TrackedUser:
 
     def start_from_training(self, acquired: Acquisition, fit: TrainingFit) -> None:
         """Start tracking with the filter that has just been fitted to the training, and loaded."""
-        # Later fits must see the training as this filter and this carrier do.
+        # Later fits read the history, so give it this filter's outputs and this carrier's phases.
         self._history.revise_estimates(self.index, fit.symbols)
         self._history.revise_derotations(self.index, acquired.regression.derotations)
 
-        # The phase is best known in mid-training, and the offset's error adds to it from there.
+        # The phase estimate is most accurate in the middle of the training. Extrapolating it to the
+        # end adds the frequency error times half the training's length.
         half_length, offset = len(acquired.symbols) / 2, acquired.offset
         middle_variance = min(fit.relative_error, 1) / (4 * half_length)
         carrier = Carrier(

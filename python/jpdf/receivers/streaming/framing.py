@@ -38,7 +38,7 @@ class SymbolRateFramer:
     def frame(self, samples: np.ndarray, get_weights: object = None) -> Iterator[np.ndarray]:
         """Yield blocks of rows, each holding whole windows.
 
-        Of a large chunk, only the seam is copied: the windows that reach back into the last chunk.
+        A large chunk is not copied, except for the windows that reach back into the previous chunk.
         `get_weights` is unused, since there is no clock to steer.
         """
         is_small = samples.size <= MAX_COPIED_SAMPLES or len(samples) <= self._overlap

@@ -19,8 +19,9 @@ PHASES = 2  # output samples per symbol: enough for any roll-off
 LOOK_BEHIND = 2  # symbols added to the window, for the part of a pulse before its peak
 INTERPOLATOR_REACH = 3  # symbols on either side of an instant; each adds a symbol of latency
 TIMING_STEPS = 1024  # the interpolator is tabulated for at least this many instants per symbol
-BAND_STEPS = 16  # its band is centred in steps of 1/16 of the symbol rate, so filters can be reused
-KAISER_BETA = 5.5  # of the interpolator's window: about 60 dB of stopband attenuation
+# The interpolator's centre frequency is rounded to 1/16 of the symbol rate, so filters are reused.
+BAND_STEPS = 16
+KAISER_BETA = 5.5  # shapes the interpolator's window, for about 60 dB of stopband attenuation
 # Times are fixed-point, in 2^-32 input rows, so that they add up exactly however a stream is split.
 ONE_ROW = 1 << 32
 
@@ -64,7 +65,10 @@ class OversampledFramer:
     """
 
     def __init__(self, antennas: int, window: int, delay: int, sps: float, shift: float) -> None:
-        """Rows are taken `shift` symbols late. A shorter interpolator makes up the latency."""
+        """Samples are taken `shift` symbols late.
+
+        The interpolator's reach is shortened by as much, so that the shift adds no latency.
+        """
         self._reach, self._shift = INTERPOLATOR_REACH - shift, round(shift * sps * ONE_ROW)
         self.latency = (
             math.ceil((delay + shift) * sps) + math.ceil(self._reach * sps) + int(sps / 2)
@@ -95,8 +99,8 @@ class OversampledFramer:
     def mark_training(self, row: int, is_idle: bool, carrier_offset: float) -> None:
         """Centre the band on the training's carrier, and align the clock with its first row.
 
-        While idle, the clock jumps there. Otherwise it is steered, since a jump would spoil the
-        equalizer's weights.
+        While the detector is idle, the clock jumps to that row. Otherwise the clock is steered
+        there gradually, since a jump would spoil the equalizer's weights.
         """
         self._filter = _interpolator(
             self._sps, round(BAND_STEPS * carrier_offset) / BAND_STEPS, self._reach
@@ -108,16 +112,18 @@ class OversampledFramer:
         self._clock.mark(0 if is_idle else late / self._sps)
 
     def most_symbols(self, rows: int) -> int:
-        # The margin is well above any correction of the clock.
+        # The extra 1 % is well above any correction of the clock.
         return int(1.01 * rows / self._sps) + 3
 
     def frame(
         self, samples: np.ndarray, get_weights: Callable[[], np.ndarray | None]
     ) -> Iterator[np.ndarray]:
-        """`get_weights` gives the weights for `ClockLoop.correct`, and is called between blocks."""
-        piece = (
-            8 * clock.UPDATE_SYMBOLS * min(int(self._sps), 16)
-        )  # so that its copy stays in the cache
+        """Yield blocks of resampled rows, each holding whole windows.
+
+        `get_weights` gives the weights for `ClockLoop.correct`, and is called between blocks.
+        """
+        # The input is copied this many rows at a time, so that the copy stays in the cache.
+        piece = 8 * clock.UPDATE_SYMBOLS * min(int(self._sps), 16)
         for start in range(0, len(samples), piece):
             self._kept = np.concatenate([self._kept, samples[start : start + piece]])
             while (rows := self._resample()) is not None:

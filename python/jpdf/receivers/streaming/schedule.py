@@ -79,6 +79,8 @@ class Schedule:
         self._events: list[_Event] = []  # still to come, in order
         self._training: _Event | None = None  # the last training that started
         self._known: _Event | None = None  # the source of known symbols now
+        # TRAINING lasts until the next switch or the end of the burst. `take` reports it as
+        # TRACKING or HOLDING, according to `adapt_after_training`.
         self._state = State.IDLE
 
     @property
