@@ -120,9 +120,9 @@ namespace {
 
 // The wide kernel, for errors that are about Gaussian. At two standard deviations its gradient is
 // nearly as quiet as LMS's. At a high SNR it must still reach the boundaries, or nothing would be
-// learnt: so it is at least a share of their distance.
+// learnt: so it is at least as wide as their distance.
 constexpr float wide_in_deviations = 2;
-constexpr float wide_in_boundary_distances = 0.7F;
+constexpr float wide_in_boundary_distances = 1;
 
 // Errors that are flatter than a Gaussian (kurtosis 3) come from a few interfering symbols. Only
 // then does the least SER differ from the least squared error, and only a narrow kernel finds it.
@@ -180,7 +180,8 @@ GroupSerCost::GroupSerCost(const Alphabet& alphabet, bool minimum_ser, const Sta
       quadrature_weight_(start.quadrature_weight),
       is_narrow_(minimum_ser && start.kernel_width > 0),
       variance_(std::min(start.error, alphabet.energy()) / axes_),
-      kurtosis_(is_narrow_ ? 2 : 3) {
+      second_moment_(variance_),
+      fourth_moment_((is_narrow_ ? 2.F : 3.F) * variance_ * variance_) {
     size_t boundaries = 0;
     for (const auto& of_point : alphabet.boundaries()) boundaries += of_point.size();
     boundaries_per_axis_ =
@@ -243,11 +244,15 @@ void GroupSerCost::follow(const Sums& sums, float rate) {
     slope_ += rate * (sums.weighted_margins / sums.boundaries / (width_ * width_) - slope_);
     variance_ += rate * (sums.squared_errors / values - variance_);
 
+    // Both moments are averaged over the same symbols. Then errors whose size varies, as in fading,
+    // can only raise the kurtosis, and never narrow the kernel.
+    const float moment_rate = sums.symbols / kurtosis_symbols;
+    second_moment_ += moment_rate * (sums.squared_errors / values - second_moment_);
+    fourth_moment_ += moment_rate * (sums.fourth_powers / values - fourth_moment_);
     const float least_deviation = negligible_deviation * boundary_distance_;
-    const bool has_errors = variance_ > least_deviation * least_deviation;
-    const float kurtosis = has_errors ? sums.fourth_powers / values / (variance_ * variance_) : 3;
-    kurtosis_ += sums.symbols / kurtosis_symbols * (kurtosis - kurtosis_);
-    is_narrow_ = kurtosis_ < (is_narrow_ ? kurtosis_to_widen : kurtosis_to_narrow);
+    const float highest_kurtosis = is_narrow_ ? kurtosis_to_widen : kurtosis_to_narrow;
+    is_narrow_ = minimum_ser_ && variance_ > least_deviation * least_deviation &&
+                 fourth_moment_ < highest_kurtosis * second_moment_ * second_moment_;
 }
 
 void GroupSerCost::tune_width(float rate, float memory, float parameters) {

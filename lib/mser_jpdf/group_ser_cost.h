@@ -95,7 +95,8 @@ private:
 
     // Running means.
     float variance_;  // of the errors, per axis
-    float kurtosis_;
+    float second_moment_;  // of the errors per axis, over a longer time, for their kurtosis
+    float fourth_moment_;
     float mean_weight_;
     float mean_squared_weight_;
     float slope_;  // how fast phi falls as the output moves inward: the cost's curvature

@@ -26,8 +26,8 @@ constexpr float mean_score_rate = 0.25F;
 constexpr float onset_threshold = 2;
 constexpr float onset_rate = 0.2F;
 
-// The velocity's gain over the square of the step's. A straight-line fit to the past has 0.375.
-constexpr float damping = 0.4F;
+// The velocity's gain over the square of the step's. This is the value of a straight-line fit.
+constexpr float damping = 0.375F;
 
 }  // namespace
 

@@ -20,7 +20,7 @@ using adaptive::multiply;
 
 // The share of the velocity that is forgotten per memory. No gradient corrects it in the directions
 // that the preconditioner shuts out, so there it would last for ever.
-constexpr float velocity_leak = 0.1F;
+constexpr float velocity_leak = 0.25F;
 // Per group: the error signal's energy is averaged over 32 groups.
 constexpr float error_energy_rate = 1.F / 32;
 // Symbols per parameter: the shortest memory under a narrow kernel, within which few symbols lie.

@@ -18,20 +18,23 @@ from ..least_squares.running_covariance import RunningCovariance
 from ..least_squares.tracked_user import TrackedUser, TrainingFit
 from ..streaming.algorithm import Layout
 from .structure import AutomaticStructure, GivenStructure
-from .user_branches import E, UserBranches
+from .user_branches import UserBranches
 
-# The covariance's memory over the filter's. The covariance needs more windows, and may lag more.
-COVARIANCE_MEMORY_FACTOR = E("CM", 2)
+# The covariance's memory over the filter's. A longer one would lag in fading, and would
+# shut out the directions into which the users have moved.
+COVARIANCE_MEMORY_FACTOR = 0.7
 # Its limits, in windows per weight. With fewer, its inverse amplifies unseen directions. More
 # would cost time and gain nothing.
-MIN_WINDOWS_PER_WEIGHT, MAX_WINDOWS_PER_WEIGHT = 2, 8
-MIN_COVARIANCE_MEMORY = 64  # windows, on a small array
+MIN_WINDOWS_PER_WEIGHT, MAX_WINDOWS_PER_WEIGHT = 1, 8
+MIN_COVARIANCE_MEMORY = 32  # windows, on a small array
 # The preconditioner is renewed once the windows have grown by (windows per tap) / this, but by at
 # least an eighth and at most twofold. An inverse from few windows goes out of date soonest.
-WINDOWS_PER_TAP_TO_DOUBLE = E("DB", 5)
+WINDOWS_PER_TAP_TO_DOUBLE = 5
 MIN_GROWTH = 1 / 8
 # In fading it is renewed after this share of the memory at the latest.
-RENEWAL_SHARE_IN_FADING = E("RF", 0.5)
+RENEWAL_SHARE_IN_FADING = 0.5
+# Windows per weight that are collected, after a user has come back, before the next preconditioner.
+WINDOWS_PER_WEIGHT_AFTER_LOSS = 2
 # Symbols: the wait for rows after a pause, and the longest wait of all.
 WAIT_FOR_ROWS = 48
 LONGEST_WAIT = 4 * CAPACITY
@@ -81,7 +84,8 @@ class SerAdaptation:
 
     def restart(self, now: int) -> None:
         # A user who merely comes back keeps a preconditioner that is better than a few new rows.
-        self.due = now if self._has_reacquired else now + MIN_WINDOWS_PER_WEIGHT * self._layout.size
+        wait = 0 if self._has_reacquired else WINDOWS_PER_WEIGHT_AFTER_LOSS * self._layout.size
+        self.due = now + wait
         self._has_reacquired = False
 
     def history_changed(self, losing_rows: Iterable[TrackedUser]) -> None:

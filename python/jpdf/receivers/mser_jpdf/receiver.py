@@ -39,12 +39,12 @@ CONTENDER_OPTIONS = ("signature", "noise_power", "step", "prefilter_step")
 class MserJpdf(Algorithm):
     """B branches of prefilter, decimator and short filter, summed, and adapted for the least SER.
 
-    It starts from a fit to the training. After that, only per-branch steps on the SER cost adapt it.
-    An option that is None, as all the numbers are by default, is chosen from the data.
+    It starts from a fit to the training. After that, only per-branch steps on the SER cost adapt
+    it. An option that is None, as all the numbers are by default, is chosen from the data.
 
     Giving `step`, `prefilter_step`, `signature` or `noise_power`, or another `decimation` than
-    "uniform", selects the paper's contender instead. That form starts from the matched filter, takes
-    a plain step on every symbol, and needs BPSK or square QAM. `SummedJpdf` gives its defaults.
+    "uniform", selects the paper's contender instead. That form starts from the matched filter,
+    takes a plain step on every symbol, and needs BPSK or square QAM. `SummedJpdf` has its defaults.
 
     Args:
         layout: the sizes of the problem, and the constellation.

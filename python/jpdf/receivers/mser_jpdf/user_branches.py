@@ -6,7 +6,6 @@ the start.
 """
 
 import math
-import os
 
 import numpy as np
 
@@ -22,22 +21,21 @@ from ..streaming.algorithm import Layout
 from .shapes import step_directions
 from .structure import AutomaticStructure, GivenStructure
 
-E = lambda k, v: float(os.environ.get(k, v))
 # Symbols: the memory of a filter that was found without known symbols, on a few dozen windows.
 REACQUIRED_MEMORY = 48
 # The memory over the symbols seen, below which the channel counts as fading.
-FADING_MEMORY_SHARE = E("FS", 0.35)
+FADING_MEMORY_SHARE = 0.35
 # The share of its value to which the memory may fall before the preconditioner is renewed.
 ATTENTION_MEMORY_SHARE = 0.5
 # The largest normalised step at which plain steps lose next to nothing against preconditioned ones.
-MAX_PLAIN_STEP = E("PL", 0.02)
-# Windows per weight in the covariance, from which it tells reliably which directions hold only
-# noise. Until then the coefficients do not leak.
-WINDOWS_TO_LEAK = E("WL", 1)
+MAX_PLAIN_STEP = 0.01
 # The loading is the noise power times min(MAX_LOADING, sqrt(LOADING_WINDOWS * weights / memory)).
 # It shuts out the directions that hold only noise, which matters less as the memory grows.
-MAX_LOADING = E("ML", 1.5)
-LOADING_WINDOWS = E("LW", 8)
+MAX_LOADING = 1.5
+LOADING_WINDOWS = 4
+# The largest loading, over the power along the weights. More would shut out the user too. The MSE
+# would rise, and the loading with it.
+MAX_LOADING_OVER_SIGNAL = 0.15
 # The held-out MSE of a full-rank filter over that of the branches, below which B is raised.
 GROWTH_MSE_RATIO = 0.98
 
@@ -98,9 +96,8 @@ class UserBranches:
 
         `window_energy` is the mean of |window|^2.
         """
-        weights = self._user.loop.weights
-        spread = window_energy * np.vdot(weights, weights).real / self._layout.constellation.energy
-        return self.is_fading or spread / self.filter.memory > MAX_PLAIN_STEP
+        plain_step = self._eigenvalue_spread(window_energy) / self.filter.memory
+        return self.is_fading or plain_step > MAX_PLAIN_STEP
 
     def use_plain_steps(self) -> None:
         self.filter.use_plain_steps()
@@ -109,20 +106,21 @@ class UserBranches:
 
     def precondition(self, covariance: Covariance) -> None:
         """Steps through the inverse of this covariance. It has beams only at full rank."""
-        noise = self._noise_share(covariance)
         if not self.has_full_rank:
             coefficients = self.filter.short_filters.T @ self.filter.prefilters
             directions = step_directions(coefficients, self.shape.branches)
             reduced = Covariance(covariance, Prefilters(self.shape.weights_of(directions)))
-            self._loading = self._loading_for(reduced, noise)
+            self._loading = self._loading_for(reduced, covariance.energy)
             self.filter.precondition(reduced, self._loading, directions=Prefilters(directions))
         elif (beams := covariance.prefilters) and beams.noise:
             self._loading = self._options.loading or noise_loading(covariance) or 0.0
             outside = OUTSIDE_BEAM_STEP / (beams.noise * (covariance.count + covariance.size))
             self.filter.precondition(covariance, self._loading, outside)
         else:
-            self._loading = self._loading_for(covariance, noise)
-            leaks = covariance.count >= WINDOWS_TO_LEAK * covariance.size
+            self._loading = self._loading_for(covariance, covariance.energy)
+            # With fewer windows than weights, the covariance cannot tell which directions hold only
+            # noise. So the coefficients do not leak yet.
+            leaks = covariance.count >= covariance.size
             self.filter.precondition(covariance, self._loading, leaks=leaks)
         self._watch_memory()
 
@@ -174,18 +172,29 @@ class UserBranches:
     def _watch_memory(self) -> None:
         self.filter.set_attention_memory(ATTENTION_MEMORY_SHARE * self.filter.memory)
 
-    def _noise_share(self, covariance: Covariance) -> float:
-        """An upper bound on the noise's share of a sample's power: all of the MSE may be noise."""
-        weights = self._user.loop.weights
-        power = np.vdot(weights, weights).real * covariance.energy / covariance.size
-        axes = self._layout.constellation.axes
-        return min(float(2 / axes * self._user.lock.error / max(power, 1e-30)), 1.0)
+    def _loading_for(self, covariance: Covariance, window_energy: float) -> float:
+        """The loading that shuts out the directions of `covariance` that hold only noise.
 
-    def _loading_for(self, covariance: Covariance, noise_share: float) -> float:
+        `window_energy` is the mean of |window|^2. The loading's unit is one tap's mean power.
+        """
+        least = covariance.on_grid(0)
         if self._options.loading:
-            return max(self._options.loading, covariance.on_grid(0))
+            return max(self._options.loading, least)
+        # Both powers are shares of a sample's mean power. The noise's is an upper bound, which
+        # takes all of the MSE for noise.
+        constellation = self._layout.constellation
+        signal = self._layout.size / max(self._eigenvalue_spread(window_energy), 1e-30)
+        relative_mse = 2 / constellation.axes * self._user.lock.error / constellation.energy
+        noise = min(signal * relative_mse, 1.0)
         factor = min(MAX_LOADING, math.sqrt(LOADING_WINDOWS * covariance.taps / self.filter.memory))
-        return covariance.on_grid(factor * noise_share * covariance.count)
+        share = min(factor * noise, MAX_LOADING_OVER_SIGNAL * signal)
+        return max(share * covariance.count, least)
+
+    def _eigenvalue_spread(self, window_energy: float) -> float:
+        """The windows' energy over the power that they have along the weights."""
+        weights = self._user.loop.weights
+        weight_energy = float(np.vdot(weights, weights).real)
+        return window_energy * weight_energy / self._layout.constellation.energy
 
     def _full_rank_does_better(self) -> bool:
         """Compares held-out errors on the past decisions, each time that the symbols have doubled.
@@ -207,7 +216,7 @@ class UserBranches:
             error,
             None,
         )
-        fit = full_rank.best_fit(self._loading_for(covariance, self._noise_share(covariance)))
+        fit = full_rank.best_fit(self._loading_for(covariance, covariance.energy))
         coefficients = self.filter.short_filters.T @ self.filter.prefilters
         directions = self.shape.weights_of(step_directions(coefficients, self.shape.branches))
         reduced = Regression.on_same_targets(
