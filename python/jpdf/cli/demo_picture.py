@@ -1,68 +1,136 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The picture that `jpdf demo` writes."""
-
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+"""The picture that `jpdf demo` writes: two constellations, and every receiver's learning curve."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-if TYPE_CHECKING:
-    from .demo_flowgraph import Burst
+from .demo_receivers import RECEIVERS
+from .demo_results import Comparison, counted
 
-_CURVES = {  # algorithm: label, colour
-    "jpdf": ("jpdf, least squares (default)", "#0b63ce"),
-    "mser-jpdf": ("mser-jpdf, branches summed", "#1b9e77"),
-    "jpdf-paper": ("jpdf-paper, one branch, no oracle", "#c0392b"),
-    "nlms": ("NLMS", "#e08214"),
-    "matched": ("Matched filter", "#7a7a7a"),
-}
-_SMOOTHING = 15  # symbols to a point of the learning curve
-_BURSTS_SHOWN = 3
+_WIDTH = 11.0  # inches
+_PANELS_HEIGHT = 4.1  # inches, without the legend
+_LEGEND_ROW_HEIGHT = 0.22  # inches per receiver
+_BURSTS_IN_CONSTELLATION = 3  # more points would hide the shape of the clusters
+_CONSTELLATION_LIMIT = 1.8  # the axes' range, for symbols of unit mean energy
+_SYMBOLS_PER_POINT = 15  # a learning curve is averaged over this many symbols, to smooth it
+_MSE_FLOOR = 1e-12  # keeps the logarithm finite when there is no noise
+_GREY = "#7a7a7a"
 
 
-def draw(bursts: Sequence[Burst], training_length: int, title: str) -> Figure:
-    figure = Figure(figsize=(11, 4.1), dpi=110, layout="constrained")
-    figure.suptitle(title, fontweight="bold")
-    before, after, curves = figure.subplots(1, 3, width_ratios=[1, 1, 1.7])
-    shown = bursts[:_BURSTS_SHOWN]
-    samples = [burst.first_antenna[training_length:] for burst in shown]
-    _scatter(before, "Before: one antenna", [x / x.std() for x in samples], "#7a7a7a")
-    symbols = [burst.symbols["jpdf"][training_length:] for burst in shown]
-    label, colour = _CURVES["jpdf"]
-    _scatter(after, f"After: {label}", symbols, colour)
-    _learning_curves(curves, bursts, training_length)
+def draw(comparison: Comparison) -> Figure:
+    """Draws the signal before and after the first receiver, and how fast each receiver learns.
+
+    Args:
+        comparison: the results.
+
+    Returns:
+        The figure, ready to be saved.
+    """
+    height = _PANELS_HEIGHT + _LEGEND_ROW_HEIGHT * len(comparison.receivers)
+    figure = Figure(figsize=(_WIDTH, height), dpi=110, layout="constrained")
+    figure.suptitle(comparison.uplink.title, fontweight="bold")
+    grid = figure.add_gridspec(
+        2, 3, width_ratios=[1, 1, 1.6], height_ratios=[_PANELS_HEIGHT, height - _PANELS_HEIGHT]
+    )
+    before, after, curves = (figure.add_subplot(grid[0, column]) for column in range(3))
+    _draw_before(before, comparison)
+    _draw_after(after, comparison)
+    _draw_learning_curves(curves, comparison)
+    _mark_training(curves, comparison)
+
+    # The labels are sentences, so the legend has a row of its own and covers no curve.
+    legend = figure.add_subplot(grid[1, :])
+    legend.set_axis_off()
+    legend.legend(*curves.get_legend_handles_labels(), loc="center", frameon=False)
     return figure
 
 
-def _scatter(axes: Axes, title: str, parts: list[np.ndarray], colour: str) -> None:
-    points = np.concatenate(parts)
+def _draw_before(axes: Axes, comparison: Comparison) -> None:
+    """One antenna's samples during the payload, scaled to the constellation's unit power."""
+    bursts = comparison.bursts[:_BURSTS_IN_CONSTELLATION]
+    payloads = [burst.first_antenna[comparison.uplink.training_length :] for burst in bursts]
+    samples = np.concatenate([payload / payload.std() for payload in payloads])
+    _draw_constellation(axes, "Before:\nwhat one antenna receives", samples, _GREY)
+
+
+def _draw_after(axes: Axes, comparison: Comparison) -> None:
+    """The first receiver's soft symbols during the same payloads."""
+    name = comparison.receivers[0]
+    bursts = comparison.bursts[:_BURSTS_IN_CONSTELLATION]
+    payloads = [burst.soft_symbols[name][comparison.uplink.training_length :] for burst in bursts]
+    setup = RECEIVERS[name]
+    _draw_constellation(axes, f"After:\n{setup.label}", np.concatenate(payloads), setup.colour)
+
+
+def _draw_constellation(axes: Axes, title: str, points: np.ndarray, colour: str) -> None:
+    limits, ticks = (-_CONSTELLATION_LIMIT, _CONSTELLATION_LIMIT), [-1, 0, 1]
     axes.scatter(points.real, points.imag, s=4, color=colour, alpha=0.35, linewidths=0)
-    axes.set(title=title, xlabel="In phase", ylabel="Quadrature", aspect="equal")
-    axes.set(xlim=(-1.8, 1.8), ylim=(-1.8, 1.8), xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+    axes.set(title=title, xlabel="In phase", ylabel="Quadrature", aspect="equal", anchor="N")
+    axes.set(xlim=limits, ylim=limits, xticks=ticks, yticks=ticks)
     axes.grid(alpha=0.25)
 
 
-def _learning_curves(axes: Axes, bursts: Sequence[Burst], training_length: int) -> None:
-    length = len(bursts[0].sent)
-    starts = np.arange(0, length, _SMOOTHING)
-    sizes = np.diff(starts, append=length)
-    for name in bursts[0].ser:
-        label, colour = _CURVES[name]
-        error = np.mean([abs(burst.symbols[name] - burst.sent) ** 2 for burst in bursts], axis=0)
-        decibels = 10 * np.log10(np.add.reduceat(error, starts) / sizes + 1e-12)
-        ser = np.mean([burst.ser[name] for burst in bursts])
-        result = f"SER {ser:.1e}" if ser else "no errors"
-        axes.plot(starts + sizes / 2, decibels, color=colour, label=f"{label}: {result}")
-    axes.axvspan(0, training_length, color="black", alpha=0.06, linewidth=0)
-    axes.text(
-        training_length / 2, 0.03, "training", ha="center", transform=axes.get_xaxis_transform()
-    )
-    axes.set(title=f"Learning curve, mean of {len(bursts)} bursts", xlim=(0, length))
-    axes.set(xlabel="Symbol", ylabel="Mean squared error (dB)")
-    axes.set_ylim(top=12)  # with room for the legend
-    axes.legend(loc="upper right", frameon=False, fontsize="small", labelspacing=0.25)
+def _draw_learning_curves(axes: Axes, comparison: Comparison) -> None:
+    for place, name in enumerate(comparison.receivers):
+        setup, is_first = RECEIVERS[name], place == 0
+        axes.plot(
+            *_smoothed_in_db(comparison.learning_curve(name)),
+            label=f"{setup.label}: {_error_summary(comparison, name)}. {setup.description}.",
+            color=setup.colour,
+            # Dashes mark a result that no real receiver could reach.
+            linestyle="--" if setup.uses_oracle else "-",
+            # Good receivers' curves coincide. The first is wide, so that it stays visible.
+            linewidth=3.5 if is_first else 1.2,
+        )
+    bursts = counted(len(comparison.bursts), "burst")
+    axes.set(title=f"Learning curves, mean of {bursts}:\nlower is better")
+    axes.set(xlabel="Symbols since the start of the burst", ylabel="Mean squared error (dB)")
+    axes.set_xlim(0, comparison.uplink.burst_length)
+    axes.set_ylim(top=_highest_mse_shown(comparison))
     axes.grid(alpha=0.25)
+
+
+def _highest_mse_shown(comparison: Comparison) -> float:
+    """The highest point of any curve in the payload, in dB, and at least 0 dB.
+
+    The first few symbols of a burst can have far larger errors. To show those would squeeze the
+    payload's curves together.
+    """
+    start = comparison.uplink.training_length
+    payloads = [comparison.learning_curve(name)[start:] for name in comparison.receivers]
+    return max(0.0, *(_smoothed_in_db(mse)[1].max() for mse in payloads))
+
+
+def _smoothed_in_db(mse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Averages runs of symbols. Returns each run's centre in symbols, and its MSE in dB."""
+    starts = np.arange(0, len(mse), _SYMBOLS_PER_POINT)
+    lengths = np.diff(starts, append=len(mse))
+    means = np.add.reduceat(mse, starts) / lengths
+    return starts + lengths / 2, 10 * np.log10(means + _MSE_FLOOR)
+
+
+def _error_summary(comparison: Comparison, name: str) -> str:
+    errors = comparison.errors(name)
+    if errors == 0:
+        return "no symbol errors"
+    return f"{counted(errors, 'symbol error')}, SER {comparison.ser(name):.1e}"
+
+
+def _mark_training(axes: Axes, comparison: Comparison) -> None:
+    """Shades the training, and names both parts of the burst above the curves."""
+    uplink = comparison.uplink
+    axes.axvspan(0, uplink.training_length, color="black", alpha=0.06, linewidth=0)
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(bottom, top + 0.15 * (top - bottom))  # room for two lines of text
+    captions = {
+        uplink.training_length / 2: "Training:\nknown",
+        uplink.training_length + uplink.payload_length / 2: (
+            f"Payload: unknown to the receiver.\n"
+            f"Errors are counted in {comparison.payload_symbols} symbols."
+        ),
+    }
+    for centre, caption in captions.items():
+        # x is in symbols, and y is a fraction of the panel's height.
+        position = axes.get_xaxis_transform()
+        axes.text(centre, 0.98, caption, ha="center", va="top", size="small", transform=position)

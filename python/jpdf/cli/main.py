@@ -11,7 +11,7 @@ from .process import interrupted_by_signals, named_standard_output
 
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
 COMMANDS = {
-    "demo": "decode a simulated 40-antenna uplink in a flowgraph",
+    "demo": "compare MSER-JPDF with other receivers on a simulated uplink, in a flowgraph",
     "grc": "open GNU Radio Companion with the blocks of this install",
     "decode": "find and decode the bursts in a recording",
     "generate": "make a training sequence and a test recording",
