@@ -123,6 +123,7 @@ templates:
     % endif
   callbacks:
   - set_training_sequence(${training_sequence})
+  - set_algorithm(${algorithm})
   - set_adapt_after_training(${adapt_after_training})
 
 documentation: |-
@@ -148,9 +149,9 @@ documentation: |-
     Adapt After Training: track the channel on decisions, or hold the weights.
     Samples per Symbol: above 1, the receiver follows the sender's clock. It needs no matched filter.
     Report Period: symbols between weights, and at most between status messages.
-    Algorithm: jpdf is the default, an adaptive least-squares equalizer with nothing to tune. mser-jpdf is the paper's receiver with its branches summed, and jpdf-paper is that receiver as printed; both take BPSK or square QAM. The rest are baselines.
+    Algorithm: jpdf is the default, an adaptive least-squares equalizer with nothing to tune. mser-jpdf is the paper's receiver with its branches summed. It too tunes itself and takes any constellation, and the MSER-JPDF Receiver block offers it with the paper's parameters. jpdf-paper is that receiver as printed, and takes BPSK or square QAM. The rest are baselines. If a variable changes the algorithm while the flowgraph runs, the new one takes over at the next training, with the same Delay and options.
     Window: the filter's length in symbols. Delay: of the decision, in symbols.
-    Branches, Rank, Prefilter Length, Step, Loading, Memory: None chooses them from the data.
+    Branches, Rank, Prefilter Length, Step, Loading, Memory: None chooses them from the data. With mser-jpdf, giving a Step selects the paper's contender, which tunes nothing and takes BPSK or square QAM.
     Minimum SER: whether to minimise the error rate after the least-squares fit.
     Cancel Users: with several users and the jpdf algorithm, subtracts those already decided. It helps on a crowded array, and takes longer.
     Other Options: further options of the algorithm, such as {"noise_power": 0.1}.

@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import itertools
 import threading
 
 import numpy as np
@@ -155,12 +156,14 @@ def test_setters_are_safe_while_it_runs(link):
     graph, sink = gr.top_block(), blocks.vector_sink_c()
     block = jpdf.receiver(4, "qpsk", sent[:100], vector_input=True, training_period=700)
     graph.connect(source(samples, repeat=True), block, blocks.head(8, 20_000), sink)
+    algorithms = itertools.cycle(["rls", "mser-jpdf", "jpdf"])
     runner = threading.Thread(target=graph.run, args=[100])
     runner.start()
     while runner.is_alive():
         block.reset()
         block.set_training_sequence(sent[:80])
         block.set_adapt_after_training(True)
+        block.set_algorithm(next(algorithms))
         runner.join(0.001)
     assert block.error is None
     assert np.isfinite(collect(sink).items).sum() == 20_000

@@ -98,6 +98,8 @@ class receiver(Block):
             cancel_users: True subtracts the users' decided symbols.
     """
 
+    _block_name = "jpdf.receiver"  # in GNU Radio and in log messages
+
     def __init__(
         self,
         antennas: int,
@@ -141,15 +143,15 @@ class receiver(Block):
         self._start_key = tag_key("training_start_tag", training_start_tag)
         if self._start_key and is_empty:
             raise ValueError("training_start_tag needs a training_sequence to train on")
-        self._ignored_tags = IgnoredTagWarning("jpdf.receiver", self._start_key)
+        self._ignored_tags = IgnoredTagWarning(self._block_name, self._start_key)
         self._ports = Ports(self._detector.antennas, "vector_input", vector_input)
         self._output_streams = self._list_output_streams(diagnostics)
         period = checks.whole("report_period", report_period, 1)
         self._reports = status.ReportTimes(round(period * self._detector.sps))
         self._has_status_subscribers = False
-        self._aligner = ChannelAligner("jpdf.receiver", len(self._ports))
+        self._aligner = ChannelAligner(self._block_name, len(self._ports))
         self._radio = RadioMonitor(self._detector.sps)
-        self._lock_warning = LockWarning("jpdf.receiver", self._detector.sps)
+        self._lock_warning = LockWarning(self._block_name, self._detector.sps)
         self._backlog = Backlog(self._ports)
         self._symbols_out = 0  # symbols that the detector has given back
         self._controller = TrainingController(self._detector, self._backlog, self._limits, training)
@@ -164,7 +166,7 @@ class receiver(Block):
             "weights": (np.complex64, (self._detector.weights.size,)),
         }
         super().__init__(
-            "jpdf.receiver",
+            self._block_name,
             self._ports.types,
             [np.dtype(dtypes[name]) for name, _ in self._output_streams],  # type: ignore[call-overload]
             optional_outputs=len(self._output_streams) - self._detector.users,
@@ -200,6 +202,18 @@ class receiver(Block):
             self._controller.training = training
             self._lock_warning.forget_lock()
             self._controller.train_at_next_period()
+
+    def set_algorithm(self, algorithm: str) -> None:
+        """Uses another algorithm from the next training on. It starts with nothing learnt.
+
+        The present algorithm runs until then, so the output has no gap. The window, the delay and
+        the algorithm's options stay as they are.
+
+        Args:
+            algorithm: the name of an algorithm that takes this block's constellation and options.
+        """
+        with self._lock:
+            self._detector.set_algorithm(algorithm)
 
     def set_adapt_after_training(self, adapt_after_training: bool) -> None:
         """Chooses what the receiver does after a training.
@@ -398,7 +412,7 @@ class receiver(Block):
 
     def _announce_gap(self, gap: Gap) -> None:
         """Reports a gap in the log, as a tag, and on the status port."""
-        log.warning("jpdf.receiver: %s", gap.describe(self._row))
+        log.warning("%s: %s", self._block_name, gap.describe(self._row))
         self._tag_symbol(Tag(self._symbols_out, GAP, pmt.intern(gap.cause)))
         statuses = self._detector.statuses
         status.publish(self, statuses, self._symbols_out, event=gap.cause, samples_lost=gap.lost)

@@ -17,7 +17,7 @@ from ...dsp.constellation import shared_constellation
 from ...dsp.known_symbols import known_symbols, training_symbols
 from ..results import Detection, State, Status
 from . import registry as algorithms
-from .algorithm import Layout
+from .algorithm import Algorithm, Layout
 from .framing import MAX_COPIED_SAMPLES, SymbolRateFramer
 from .oversampled_framing import LOOK_BEHIND, PHASES, OversampledFramer
 from .schedule import Schedule, Span
@@ -118,6 +118,7 @@ class Detector:
         )
         self._build_arguments = (algorithm, self._layout, options)
         self._algorithm = algorithms.build(*self._build_arguments)
+        self._next_algorithm: Algorithm | None = None  # takes over at the next training
         self._user_axis = slice(None) if users is not None else 0
         self._rows_taken = 0
         # Instructions for input rows that have not arrived, in the order of those rows.
@@ -220,9 +221,24 @@ class Detector:
             raise ValueError(f"state must be State.IDLE, TRACKING or HOLDING, not {state!r}")
         self._instruct_at(at, lambda row: self._schedule.switch(self.symbol_at(row), State(state)))
 
+    def set_algorithm(self, algorithm: str) -> None:
+        """Use another algorithm from the next training on. It starts with nothing learnt.
+
+        The present algorithm runs until then. The window, the delay and the algorithm's options
+        stay as they are, so the output keeps its alignment. The same name again does nothing.
+
+        Args:
+            algorithm: The name of an algorithm that takes this constellation and these options.
+        """
+        present, layout, options = self._build_arguments
+        if algorithm != present:
+            self._next_algorithm = algorithms.build(algorithm, layout, options)
+            self._build_arguments = (algorithm, layout, options)
+
     def reset(self) -> None:
         """Forget all that was learnt or scheduled, and go idle. Positions keep counting."""
         self._algorithm = algorithms.build(*self._build_arguments)
+        self._next_algorithm = None
         self._schedule.clear()
         self._waiting.clear()
         self._framer.reset()
@@ -258,6 +274,8 @@ class Detector:
             for rows in self._framer.frame(samples, self._weights_for_clock):
                 while len(rows) > overlap:
                     span = self._schedule.take(len(rows) - overlap)
+                    if span.starts_training and self._next_algorithm is not None:
+                        self._algorithm, self._next_algorithm = self._next_algorithm, None
                     part = slice(done, done + span.length)
                     if span.state == State.IDLE and span.known is None:
                         symbols[:, part] = indices[:, part] = 0
