@@ -32,7 +32,7 @@ documentation: |-
   Shows where a line array listens. Its antennas must have equal gains and phases.
 
   Input:
-    The weights of a JPDF Receiver with one user.
+    The weights of a JPDF Receiver or an MSER-JPDF Receiver with one user.
 
   Output:
     The gain in dB below the peak, at 256 angles from -90 to 90 degrees, for a QT GUI Vector Sink. Put a Repeat of 2 in front of that sink: it draws the vector after the one that it should.

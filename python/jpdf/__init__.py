@@ -38,6 +38,7 @@ _HOMES = {
         name: f"blocks.{name}"
         for name in (
             "receiver",
+            "mser_jpdf_receiver",
             "ofdm_receiver",
             "channel_emulator",
             "training_switch",

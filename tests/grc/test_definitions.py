@@ -29,6 +29,9 @@ VARIANTS = [
     ),
     ("jpdf_receiver", {"users": "2", "training_sequence": "[]", "cancel_users": "True"}),
     *(("jpdf_receiver", {"algorithm": name, "antennas": "40"}) for name in ALGORITHMS),
+    ("jpdf_mser_jpdf_receiver", {"branches": "2", "rank": "4", "prefilter_length": "3"}),
+    ("jpdf_mser_jpdf_receiver", {"step": "0.01", "prefilter_step": "0.002"}),
+    ("jpdf_mser_jpdf_receiver", {"sps": "2", "diagnostics": "weights", "minimum_ser": "False"}),
     ("jpdf_training_switch", {"source": "stream", "users": "2", "vector_input": "True"}),
     ("jpdf_channel_emulator", {"users": "3", "vector_input": "True", "vector_output": "True"}),
     ("jpdf_receiver", {"sps": "2.4", "diagnostics": "weights"}),
@@ -67,6 +70,7 @@ def test_each_has_asserts_and_help(name):
     [
         ("jpdf_receiver", "algorithm", ALGORITHMS),
         ("jpdf_receiver", "constellation", NAMES),
+        ("jpdf_mser_jpdf_receiver", "constellation", NAMES),
         ("jpdf_channel_emulator", "profile", PROFILES),
     ],
 )
@@ -83,6 +87,25 @@ def test_the_blocks_are_grouped_by_purpose(platform):
         ("JPDF", "Framing and Synchronization"),
         ("JPDF", "Simulation and Measurement"),
     }
+
+
+def test_a_search_for_mser_finds_its_receiver():
+    labels = [definition["label"] for definition in DEFINITIONS.values()]
+    assert [label for label in labels if "mser" in label.lower()] == ["MSER-JPDF Receiver"]
+
+
+@needs("grc")
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("branches", 65), ("rank", 13), ("prefilter_length", 0), ("step", 0), ("prefilter_step", -1)],
+)
+def test_grc_marks_a_wrong_parameter_of_mser_jpdf(platform, name, value):
+    flowgraph = platform.make_flow_graph()
+    drawn = flowgraph.new_block("jpdf_mser_jpdf_receiver")
+    drawn.params[name].set_value(str(value))
+    flowgraph.rewrite()
+    drawn.validate()
+    assert any(f"{name} is None or" in text for _, text in drawn.iter_error_messages())
 
 
 @pytest.mark.parametrize("name", DEFINITIONS)
