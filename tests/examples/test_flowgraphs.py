@@ -26,7 +26,7 @@ def flowgraphs_in(folder):
 EXAMPLES = flowgraphs_in(ROOT / "examples")
 RELEASED = flowgraphs_in(Path(__file__).with_name("1.0.0"))  # as users have copied them
 
-DRIVE_DASHBOARD = """
+START_DASHBOARD = """
 import time
 from PyQt5 import Qt
 from dashboard import dashboard
@@ -42,10 +42,23 @@ application = Qt.QApplication([])
 graph = dashboard()
 graph.start()
 graph.show()
+"""
+MOVE_SLIDERS = """
 good = ser_of_the_next(20_000)
 graph.set_snr_db(0)
 graph.set_doppler(500)
 print(good, ser_of_the_next(40_000), graph.channel.channel.doppler)
+graph.stop()
+graph.wait()
+"""
+CHOOSE_ALGORITHM_AND_ANGLE = """
+ser_of_the_next(3000)
+print("rung" in graph.receiver.statuses()[0].choices)
+graph.set_angle(50)
+graph.findChild(Qt.QComboBox).setCurrentText("MSER-JPDF")
+ser_of_the_next(9000)
+print("rung" in graph.receiver.statuses()[0].choices, graph.angle_markers.interferer)
+print(ser_of_the_next(10_000))
 graph.stop()
 graph.wait()
 """
@@ -127,9 +140,25 @@ def test_the_headless_example_makes_few_errors(python):
 
 @needs("qtgui")
 def test_the_dashboard_runs_and_its_sliders_reach_the_channel(python):
-    good, bad, doppler = map(float, python("-c", DRIVE_DASHBOARD).split()[-3:])
+    good, bad, doppler = map(float, python("-c", START_DASHBOARD + MOVE_SLIDERS).split()[-3:])
     assert good < 1e-2 < 0.05 < bad
     assert doppler == pytest.approx(5e-4)
+
+
+@needs("qtgui")
+def test_the_dashboard_changes_its_algorithm_and_its_marker_while_it_runs(present):
+    *printed, ser = present("-c", START_DASHBOARD + CHOOSE_ALGORITHM_AND_ANGLE).split()[-4:]
+    assert printed == ["True", "False", "50"]  # only the default algorithm reports a rung
+    assert float(ser) < 0.05  # it allows for a fade; misaligned symbols would give 0.75
+
+
+def test_the_mser_jpdf_example_makes_few_errors_and_prints_its_sizes(present):
+    sizes = ["--branches", 3, "--rank", 3, "--prefilter-length", 40]
+    printed = present("mser_jpdf.py", "--symbols", 5000, "--snr-db", 15, *sizes)
+    ser, count = printed_ser(printed)
+    assert ser < 1e-3
+    assert count == 5000 - 2
+    assert "B = 3, D = 3, I = 40" in printed
 
 
 def test_a_file_comes_back_byte_for_byte_beside_a_stronger_interferer(python, rng):
