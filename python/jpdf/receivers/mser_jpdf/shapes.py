@@ -11,6 +11,9 @@ import numpy as np
 
 from ..streaming.algorithm import Layout
 
+# The most entries of `step_directions` that are worth computing. The time grows with their number.
+MAX_DIRECTION_ENTRIES = 1 << 18
+
 
 @dataclass(frozen=True, eq=False)
 class BranchShape:
@@ -62,6 +65,11 @@ class BranchShape:
     def parameters(self) -> int:
         """The degrees of freedom of a D by I matrix of rank B."""
         return self.branches * (self.rank + self.prefilter_length - self.branches)
+
+    @property
+    def is_too_large_to_solve(self) -> bool:
+        """Whether least squares on the branches' own parameters would take too long."""
+        return self.parameters * self.positions.size > MAX_DIRECTION_ENTRIES
 
     def with_branches(self, branches: int) -> "BranchShape":
         """The same D and I. More than min(D, I) branches would add nothing, and are left out."""

@@ -62,10 +62,7 @@ class GivenStructure(BranchStructure):
         self.is_forced = True
         self._branch_shape = shape.with_branches(branches or shape.branches)
         self._chooses_branches = branches is None
-        self._fitted = (
-            self._branch_shape,
-            np.eye(self._branch_shape.branches, shape.prefilter_length),
-        )
+        self._fitted = (self._branch_shape, np.eye(1, shape.positions.size))
 
     def reduce_rank(
         self, full_rank: Regression, fit: Fit, frequency: float
@@ -90,28 +87,38 @@ class GivenStructure(BranchStructure):
         self, weights: np.ndarray, prefilters: Prefilters | None
     ) -> tuple[BranchShape, np.ndarray]:
         """The shape of the last fit, and its coefficients that come nearest to `weights`."""
-        shape, fitted_prefilters = self._fitted
-        directions = short_filter_directions(fitted_prefilters, shape.rank)
+        shape, directions = self._fitted
+        if shape.is_too_large_to_solve:
+            return shape, shape.coefficients_of(weights)
         return shape, _coefficients_along(directions, shape, weights)
 
     @staticmethod
     def _fit_branches(
         shape: BranchShape, coefficients: np.ndarray, full_rank: Regression, loading: float
     ) -> tuple[Regression, Fit, tuple[BranchShape, np.ndarray]]:
-        """Fits both kinds of filter a few times, and then the short filters alone."""
+        """Fits both kinds of filter a few times, and then the short filters alone.
+
+        Too large a shape only gets the strongest branches of `coefficients`, and a fitted gain.
+        Returns the last regression, its fit, and the shape with the directions of that regression.
+        """
 
         def regression_along(directions: np.ndarray, fitted_parameters: int) -> Regression:
             reduced = Covariance(full_rank.covariance, Prefilters(shape.weights_of(directions)))
             return Regression.on_same_targets(reduced, full_rank, fitted_parameters)
 
-        for _ in range(FIT_ROUNDS if shape.branches < shape.prefilter_length else 0):
+        needs_rounds = shape.branches < shape.prefilter_length and not shape.is_too_large_to_solve
+        for _ in range(FIT_ROUNDS if needs_rounds else 0):
             directions = step_directions(coefficients, shape.branches)
             weights = regression_along(directions, 0).fit(loading).weights
             coefficients = _coefficients_along(directions, shape, weights)
-        prefilters = np.linalg.svd(coefficients)[2][: shape.branches]
-        directions = short_filter_directions(prefilters, shape.rank)
-        regression = regression_along(directions, shape.parameters - len(directions))
-        return regression, regression.fit(loading), (shape, prefilters)
+        prefilters = np.linalg.svd(coefficients, full_matrices=False)[2][: shape.branches]
+        if shape.is_too_large_to_solve:
+            directions = (coefficients @ prefilters.conj().T @ prefilters).reshape(1, -1)
+        else:
+            directions = short_filter_directions(prefilters, shape.rank)
+        fitted_earlier = max(min(shape.parameters, shape.window_size) - len(directions), 0)
+        regression = regression_along(directions, fitted_earlier)
+        return regression, regression.fit(loading), (shape, directions)
 
 
 def _coefficients_along(

@@ -70,6 +70,10 @@ class UserBranches:
         """Whether the branches can form any filter on the window."""
         return self.shape is self._structure.full_shape
 
+    @property
+    def _can_precondition(self) -> bool:
+        return self.has_full_rank or not self.shape.is_too_large_to_solve
+
     def start_from_training(
         self, acquired: Acquisition, prior: np.ndarray | None
     ) -> TrainingFit | None:
@@ -96,8 +100,10 @@ class UserBranches:
 
         `window_energy` is the mean of |window|^2.
         """
+        if not self._can_precondition:
+            return False
         plain_step = self._eigenvalue_spread(window_energy) / self.filter.memory
-        return self.is_fading or plain_step > MAX_PLAIN_STEP
+        return bool(self._options.loading) or self.is_fading or plain_step > MAX_PLAIN_STEP
 
     def use_plain_steps(self) -> None:
         self.filter.use_plain_steps()
@@ -106,7 +112,9 @@ class UserBranches:
 
     def precondition(self, covariance: Covariance) -> None:
         """Steps through the inverse of this covariance. It has beams only at full rank."""
-        if not self.has_full_rank:
+        if not self._can_precondition:
+            self.use_plain_steps()
+        elif not self.has_full_rank:
             coefficients = self.filter.short_filters.T @ self.filter.prefilters
             directions = step_directions(coefficients, self.shape.branches)
             reduced = Covariance(covariance, Prefilters(self.shape.weights_of(directions)))
@@ -132,7 +140,7 @@ class UserBranches:
         full_shape = self._structure.full_shape
         if self.has_full_rank or not (self._structure.may_grow and full_shape):
             return
-        if self.is_fading or self._full_rank_does_better():
+        if self.is_fading or not self._can_precondition or self._full_rank_does_better():
             self.shape = full_shape
             self.filter.reshape(full_shape.branches, full_shape.positions)
 
