@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # gnuradio.jpdf.bindings.testing: the bindings that only the tests call. The top CMakeLists.txt
 # enters this folder if JPDF_TEST_BINDINGS is on.
-pybind11_add_module(testing NO_EXTRAS testing.cc)
+pybind11_add_module(testing NO_EXTRAS testing.cc mser_jpdf_step.cc)
 target_include_directories(testing PRIVATE ${PROJECT_SOURCE_DIR}/python/jpdf/bindings)
 target_link_libraries(testing PRIVATE jpdf_kernels)
 

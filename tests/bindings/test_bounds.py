@@ -19,7 +19,7 @@ from gnuradio import jpdf
 
 from gnuradio.jpdf import bindings
 from gnuradio.jpdf.packets import coding
-from gnuradio.jpdf.receivers.streaming.registry import ALGORITHMS
+from gnuradio.jpdf.receivers.streaming.registry import ALGORITHMS, ONLY_FOR_STUDY
 
 MODULES = [
     import_module(f"{bindings.__name__}.{found.name}")
@@ -33,7 +33,8 @@ GUARD_BYTES = 256  # on each side of an array: four of the widest vectors
 def work():
     sent = jpdf.training_sequence(900, "16qam", users=2).T
     samples = jpdf.Channel(2, 5, snr_db=25, doppler=1e-4).process(sent)
-    for algorithm in ALGORITHMS:
+    # The NumPy reference is slow, and has no kernel of its own.
+    for algorithm in (name for name in ALGORITHMS if name not in ONLY_FOR_STUDY):
         jpdf.detect(samples, sent[:100, 0], "16qam", algorithm=algorithm)
     jpdf.detect(samples, sent[:100].T, "16qam", branches=2, minimum_ser=True)
     jpdf.detect(samples, sent[:100].T, "16qam", cancel_users=True)

@@ -2,9 +2,10 @@
 // The Python module gnuradio.jpdf.bindings.testing.
 //
 // The receivers call these kernels only from C++. They are bound here so that tests/kernels can
-// compare each with its equation in NumPy. The kernels' headers describe the arguments. This is
-// one source file because every file that includes pybind11 is slow to compile.
+// compare each with its equation in NumPy. The kernels' headers describe the arguments. There
+// are few source files because every file that includes pybind11 is slow to compile.
 #include "arrays.h"
+#include "mser_jpdf_step.h"
 #include "windows.h"
 
 #include "burst/regularized_fit.h"
@@ -141,4 +142,6 @@ PYBIND11_MODULE(testing, module) {
         .def("apply", &apply_filter, input, input, input, input, written)
         .def("evidence", &weight_powers)
         .def("drift", &filter_drift);
+
+    bind_mser_jpdf_step(module);
 }

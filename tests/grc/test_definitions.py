@@ -11,8 +11,9 @@ from support.components import needs
 
 from gnuradio.jpdf.channel.profiles import PROFILES
 from gnuradio.jpdf.dsp.constellation import NAMES
-from gnuradio.jpdf.receivers.streaming.registry import ALGORITHMS
+from gnuradio.jpdf.receivers.streaming.registry import ALGORITHMS, ONLY_FOR_STUDY
 
+OFFERED_ALGORITHMS = [name for name in ALGORITHMS if name not in ONLY_FOR_STUDY]
 FOLDER = Path(__file__).parents[2] / "grc"
 DEFINITIONS = {
     path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text())
@@ -28,7 +29,7 @@ VARIANTS = [
         {"users": "2", "training_sequence": "[[1, 1], [1, -1]]", "diagnostics": "weights"},
     ),
     ("jpdf_receiver", {"users": "2", "training_sequence": "[]", "cancel_users": "True"}),
-    *(("jpdf_receiver", {"algorithm": name, "antennas": "40"}) for name in ALGORITHMS),
+    *(("jpdf_receiver", {"algorithm": name, "antennas": "40"}) for name in OFFERED_ALGORITHMS),
     ("jpdf_mser_jpdf_receiver", {"branches": "2", "rank": "4", "prefilter_length": "3"}),
     ("jpdf_mser_jpdf_receiver", {"step": "0.01", "prefilter_step": "0.002"}),
     ("jpdf_mser_jpdf_receiver", {"sps": "2", "diagnostics": "weights", "minimum_ser": "False"}),
@@ -68,7 +69,7 @@ def test_each_has_asserts_and_help(name):
 @pytest.mark.parametrize(
     ("name", "parameter", "choices"),
     [
-        ("jpdf_receiver", "algorithm", ALGORITHMS),
+        ("jpdf_receiver", "algorithm", OFFERED_ALGORITHMS),
         ("jpdf_receiver", "constellation", NAMES),
         ("jpdf_mser_jpdf_receiver", "constellation", NAMES),
         ("jpdf_channel_emulator", "profile", PROFILES),

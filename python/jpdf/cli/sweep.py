@@ -11,7 +11,7 @@ from typing import Any
 from .. import checks
 from ..simulation.plan import MAX_VALUES, make_plan
 from ..simulation.plan_file import parse_value, read_settings
-from ..simulation.receivers import ALGORITHMS
+from ..simulation.receivers import algorithm_names
 from . import sweep_running
 
 EXAMPLE = "example: jpdf sweep --algorithms jpdf rls nlms:step=0.1 --vary snr_db=0:8:2"
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME[:KEY=VALUE,...]",
-        help=", ".join(ALGORITHMS),
+        help=", ".join(algorithm_names()),
     )
     parser.add_argument(
         "--vary",

@@ -3,13 +3,15 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from .. import __version__
 from ..dsp.blas import one_thread
+from ..receivers.streaming import registry
+from ..receivers.streaming.algorithm import Algorithm
 from .link import Link, Trial
 from .receivers import ConfiguredReceiver
 
@@ -47,12 +49,24 @@ class Batch:
 
     measurements_by_trial: Mapping[int, Sequence[Measurement]]
     version: str  # of the gr-jpdf that runs the sweep; a worker must have the same
+    # The classes of any algorithms that the program registered. A worker has not run that program.
+    registered: Mapping[str, type[Algorithm]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, measurements_by_trial: Mapping[int, Sequence[Measurement]]) -> "Batch":
+        """The batch of these measurements, with all that a worker needs to run them."""
+        names = {
+            each.receiver.algorithm for trial in measurements_by_trial.values() for each in trial
+        }
+        registered = {name: registry.find(name) for name in names if registry.is_registered(name)}
+        return cls(measurements_by_trial, __version__, registered)
 
 
 def run_batch(batch: Batch) -> ErrorCounts:
     """Draws each trial once, and runs all its measurements on it. This runs in a worker."""
     if batch.version != __version__:
         raise ValueError(f"a worker has gr-jpdf {__version__}, but the sweep has {batch.version}")
+    registry.ALGORITHMS.update(batch.registered)
     counts: ErrorCounts = {}
     with one_thread():
         for number, measurements in batch.measurements_by_trial.items():

@@ -54,7 +54,7 @@ class Plan:
 def make_plan(settings: Mapping[str, Any]) -> Plan:
     """Checks the settings, which are the arguments of `sweep`, and lists the measurements."""
     given = {key: json_value(key, value) for key, value in settings.items() if value is not None}
-    options = {name for each in receivers.ALGORITHMS for name in receivers.options_of(each)}
+    options = {name for each in receivers.algorithm_names() for name in receivers.options_of(each)}
     for key in given:
         check_name(
             "setting", key, {"algorithms", "vary", *STOP_SETTINGS, *links.SETTINGS} | options
@@ -120,14 +120,15 @@ def json_value(name: str, value: Any) -> Any:
 def _algorithm_entries(algorithms: Any) -> list[dict[str, Any]]:
     """The `algorithms` setting as a list of checked dictionaries."""
     if algorithms is None:
-        raise ValueError(f"give algorithms: one or more of {', '.join(receivers.ALGORITHMS)}")
+        names = ", ".join(receivers.algorithm_names())
+        raise ValueError(f"give algorithms: one or more of {names}")
     listed = algorithms if isinstance(algorithms, list) else [algorithms]
     checks.whole("the number of algorithms", len(listed), 1, MAX_ALGORITHMS)
     entries = [each if isinstance(each, dict) else {"algorithm": each} for each in listed]
     for entry in entries:
         if "algorithm" not in entry:
             raise ValueError(f"each table in algorithms needs the key algorithm; {entry} has none")
-        check_name("algorithm", entry["algorithm"], receivers.ALGORITHMS)
+        check_name("algorithm", entry["algorithm"], receivers.algorithm_names())
         allowed = ["algorithm", "label", *receivers.options_of(entry["algorithm"])]
         for key in entry:
             if key not in allowed and key in (*links.SETTINGS, *STOP_SETTINGS, "vary"):

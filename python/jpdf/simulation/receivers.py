@@ -17,9 +17,13 @@ from . import mmse
 from .link import Link, Trial
 
 MMSE = "mmse"  # the reference filter of mmse.py, which only a simulation can run
-ALGORITHMS = (*algorithms.ALGORITHMS, MMSE)
 DEFAULT_WINDOW = inspect.signature(Detector).parameters["window"].default
 MAX_SIGNATURE_VALUES = 2**25  # complex numbers per trial, which bounds the memory
+
+
+def algorithm_names() -> tuple[str, ...]:
+    """The algorithms that a sweep can run, with any that have been registered so far."""
+    return (*algorithms.ALGORITHMS, MMSE)
 
 
 def options_of(algorithm: str) -> list[str]:

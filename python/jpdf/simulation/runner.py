@@ -13,7 +13,6 @@ from typing import Any
 from rich import progress as bars
 from rich.console import Console
 
-from .. import __version__
 from .batches import Batch, ErrorCounts, Measurement
 from .plan import Plan, check_name, make_plan
 from .results import SweepResults, results_of
@@ -177,10 +176,10 @@ class _PlanRun:
                 by_trial[trial] = needing
             samples = sum(map(len, by_trial.values())) * measurements[0].link.samples_per_trial
             if len(by_trial) == MAX_TRIALS_PER_BATCH or samples >= SAMPLES_PER_BATCH:
-                yield Batch(by_trial, __version__)
+                yield Batch.of(by_trial)
                 by_trial = {}
         if by_trial:
-            yield Batch(by_trial, __version__)
+            yield Batch.of(by_trial)
 
 
 def _measurements(plan: Plan) -> dict[str, Measurement]:

@@ -22,7 +22,7 @@ def pieces_of(h, rank):
 def transcription(record, algorithm, rank):
     """The outputs over the gain, and the last weights, with every symbol known."""
     h = record.h[0]
-    f = Projected(record.kernel, np.eye(len(h)) if algorithm == "mser" else pieces_of(h, rank), h)
+    f = Projected(record.cost, np.eye(len(h)) if algorithm == "mser" else pieces_of(h, rank), h)
     R = BLOCK * np.mean(abs(record.points) ** 2) * np.outer(h, H(h))
     outputs = []
     for i, (r, h, b) in enumerate(zip(record.r, record.h, record.b, strict=True)):
@@ -74,11 +74,11 @@ def test_each_follows_its_transcription(vector_target, name, antennas, algorithm
 def test_the_gradients_are_those_of_the_cost(name, part):
     record = Record.draw(name, antennas=3, delay=2)
     r, h, b = record.r[8], record.h[8], record.b[8]
-    f = Projected(record.kernel, pieces_of(h, 3), h)
+    f = Projected(record.cost, pieces_of(h, 3), h)
     f.w /= 4  # so that the output is within the kernel's reach
     f.align(h)
     expected = finite_differences(
-        lambda: record.kernel.cost(f.output(r), f.output(h).real, b), getattr(f, part)
+        lambda: record.cost.ser(f.output(r), f.output(h).real, b), getattr(f, part)
     )
     gradient = f.filter_gradient if part == "w" else f.projection_gradient
     assert abs(expected).max() > 1e-3

@@ -1,58 +1,34 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 from functools import cache
-from itertools import product
 
 import numpy as np
 import pytest
 from gnuradio import jpdf
-from support.literal import Branch, Record, finite_differences, prestored
+from support.literal import Record, finite_differences
 
 from gnuradio.jpdf.receivers.mser_jpdf.branches import decimation_patterns
+from gnuradio.jpdf.receivers.mser_jpdf.reference.branch import Branch
+from gnuradio.jpdf.receivers.mser_jpdf.reference.printed import PrintedForm
+from gnuradio.jpdf.receivers.mser_jpdf.reference.structure import prestored_patterns
 
 both_tables = pytest.mark.parametrize("name", ["bpsk", "16qam"])
 SMALL = {"branches": 3, "rank": 4, "prefilter_length": 5, "step": 0.02, "prefilter_step": 0.01}
 
 
 def transcription(record, design, selection, shortest=None, unit_gain=False, patterns=None):
-    """The symbols, and the last choice of branch, rank and prefilter length."""
-    kernel, rank, length = record.kernel, design["rank"], design["prefilter_length"]
+    """The reference's symbols, and the last choice of branch, rank and prefilter length."""
     if patterns is None:
-        patterns = prestored(record.r.shape[1], rank, design["branches"])
-    branches = [Branch(kernel, pattern, length, record.h[0]) for pattern in patterns]
-    least = shortest or (rank, length)
-    choices = list(
-        product(range(len(branches)), range(least[0], rank + 1), range(least[1], length + 1))
-    )
-
-    def outputs(r, h):
-        """As they are compared, and as they are given out."""
-        raw = np.array([branches[n].output(r, *cut) for n, *cut in choices])
-        gains = np.array([branches[n].omega for n, *_ in choices])
-        if shortest and kernel.is_qam:
-            gains = np.array([branches[n].output(h, *cut) for n, *cut in choices])
-        scaled = raw / np.where(gains == 0, 1, gains)
-        return (scaled if unit_gain else raw), scaled
-
-    symbols, scores, best = [], np.zeros(len(choices)), len(choices) // len(branches) - 1
-    for i, (r, h, b) in enumerate(zip(record.r, record.h, record.b, strict=True)):
-        compared, scaled = outputs(r, h)
-        chosen = {
-            "oracle": abs(b - compared).argmin(),
-            "decisions": abs([record.decide(x) for x in scaled] - compared).argmin(),
-            "training": best,
-        }[selection]
-        target = b if i < record.training else record.decide(scaled[chosen])
-        if i < record.training:
-            scores += (np.minimum(abs(b - compared) ** 2, 4 * abs(b) ** 2) - scores) / 64
-            best = scores.argmin()
-        for branch in branches:
-            branch.adapt(r, h, target, design["step"], design.get("prefilter_step", design["step"]))
-        if selection == "oracle":
-            compared, scaled = outputs(r, h)
-            chosen = abs(b - compared).argmin()
-        symbols.append(scaled[chosen])
-    keys = ("branch", "rank", "prefilter_length")
-    return np.array(symbols), dict(zip(keys, choices[chosen], strict=True))
+        patterns = prestored_patterns(record.r.shape[1], design["rank"], design["branches"])
+    length = design["prefilter_length"]
+    steps = design["step"], design.get("prefilter_step", design["step"])
+    branches = [Branch(record.cost, pattern, length, record.h[0]) for pattern in patterns]
+    has_oracle = selection == "oracle"
+    form = PrintedForm(branches, shortest, "training" if has_oracle else selection, unit_gain)
+    symbols = [
+        form.detect(r, h, b if i < record.training else None, *steps, b if has_oracle else None)
+        for i, (r, h, b) in enumerate(zip(record.r, record.h, record.b, strict=True))
+    ]
+    return np.array(symbols), form.choices()
 
 
 def assert_agrees(found, expected):
@@ -107,15 +83,15 @@ def test_each_way_of_selecting_follows_its_transcription(name, selection, unit_g
 @pytest.mark.parametrize("part", ["w", "p"])
 def test_the_gradients_are_those_of_the_cost(name, part):
     record = Record.draw(name, delay=2)
-    branch = Branch(record.kernel, [1, 6, 11, 19], 5, record.h[0])
+    branch = Branch(record.cost, [1, 6, 11, 19], 5, record.h[0])
     for r, h, b in zip(record.r[:10], record.h, record.b, strict=False):
         branch.adapt(r, h, b, 0.02, 0.02)
     r, b = record.r[10], record.b[10]
     expected = finite_differences(
-        lambda: record.kernel.cost(branch.output(r), branch.output(h).real, b),
+        lambda: record.cost.ser(branch.output(r), branch.output(h).real, b),
         getattr(branch, part),
     )
-    gradient = branch.filter_gradient if part == "w" else branch.prefilter_gradient
+    gradient = branch.short_filter_gradient if part == "w" else branch.prefilter_gradient
     assert abs(expected).max() > 1e-3
     assert gradient(r, h, b) == pytest.approx(expected, abs=1e-7)
 

@@ -5,8 +5,12 @@ import numpy as np
 import pytest
 from gnuradio import jpdf
 from support import links
-from support.literal import Kernel, Record, Summed, finite_differences, prestored
+from support.literal import Record, finite_differences
 
+from gnuradio.jpdf.receivers.mser_jpdf.reference.branch import Branch
+from gnuradio.jpdf.receivers.mser_jpdf.reference.cost import SerCost
+from gnuradio.jpdf.receivers.mser_jpdf.reference.structure import prestored_patterns
+from gnuradio.jpdf.receivers.mser_jpdf.reference.summed import SummedForm
 from gnuradio.jpdf.simulation.link import Link, Trial
 from gnuradio.jpdf.simulation.receivers import ConfiguredReceiver
 
@@ -16,22 +20,20 @@ STEP, PREFILTER_STEP = 0.004, 0.002
 
 @cache
 def case(name, decimation, antennas, window, delay, branches, rank, length):
-    """The record, and the literal form's outputs and last weights. It trains, then decides."""
+    """The record, and the reference's outputs and last weights. It trains, then decides."""
     record = Record.draw(name, antennas, window, delay, n=36, training=24)
     gain = 1 / np.linalg.norm(record.h[0])
-    kernel = Kernel(len(record.points), gain * record.kernel.rho)
-    patterns = prestored(antennas * window, rank, branches)
+    cost = SerCost(len(record.points), gain * record.cost.rho)
+    patterns = prestored_patterns(antennas * window, rank, branches)
     if decimation == "uniform":
-        patterns = patterns[:1] * branches
-    f = Summed(kernel, patterns, length, gain * record.h[0])
-    f.align(gain * record.h[0])
-    outputs = []
-    for i, (r, h, b) in enumerate(zip(gain * record.r, gain * record.h, record.b, strict=True)):
-        outputs.append(f.output(r) / f.omega)
-        f.adapt(
-            r, h, b if i < record.training else record.decide(outputs[-1]), STEP, PREFILTER_STEP
-        )
-    weights = gain * sum(branch.S() @ branch.w for branch in f.branches) / f.omega
+        patterns = [patterns[0]] * branches
+    h = gain * record.h[0]
+    f = SummedForm([Branch(cost, pattern, length, h) for pattern in patterns], h)
+    outputs = [
+        f.detect(r, h, b if i < record.training else None, STEP, PREFILTER_STEP)
+        for i, (r, h, b) in enumerate(zip(gain * record.r, gain * record.h, record.b, strict=True))
+    ]
+    weights = gain * f.weights()
     return record, np.array(outputs), weights
 
 
@@ -46,7 +48,7 @@ def case(name, decimation, antennas, window, delay, branches, rank, length):
     ],
 )
 @pytest.mark.parametrize("decimation", ["uniform", "prestored"])
-def test_it_follows_its_literal_form(vector_target, name, decimation, sizes):
+def test_it_follows_the_reference(vector_target, name, decimation, sizes):
     record, outputs, weights = case(name, decimation, *sizes)
     lengths = dict(zip(("branches", "rank", "prefilter_length"), sizes[3:], strict=True))
     found, found_weights = record.detect(
@@ -67,11 +69,12 @@ def test_it_follows_its_literal_form(vector_target, name, decimation, sizes):
 def test_the_gradients_are_those_of_the_sums_cost(name, part):
     record = Record.draw(name, delay=2)
     r, h, b = record.r[10] / 2, record.h[10] / 2, record.b[10]
-    f = Summed(record.kernel, prestored(21, 4, 3), 5, h)
-    f.align(h)
-    for branch, gradient in zip(f.branches, f.gradients(part, r, h, b), strict=True):
+    f = SummedForm([Branch(record.cost, each, 5, h) for each in prestored_patterns(21, 4, 3)], h)
+    for branch in f.branches:
+        part_of = branch.short_filter_part if part == "w" else branch.prefilter_part
+        gradient = part_of(f.gradient(r, h, b))
         expected = finite_differences(
-            lambda: record.kernel.cost(f.output(r), f.output(h).real, b), getattr(branch, part)
+            lambda: record.cost.ser(f.output(r), f.output(h).real, b), getattr(branch, part)
         )
         assert abs(expected).max() > 1e-3
         assert gradient == pytest.approx(expected, abs=1e-7)

@@ -43,7 +43,8 @@ class Detector:
             points; or a GNU Radio constellation.
         algorithm: The algorithm's name. Default "jpdf", the least-squares equalizer. The others are
             "mser-jpdf", "jpdf-paper", "jpdf-paper-auto", "matched", "lms", "nlms", "rls", "mser",
-            "mser-jio", "mser-mswf", "mser-eig", and any added with `register_algorithm`.
+            "mser-jio", "mser-mswf", "mser-eig", "jpdf-reference" (the paper in NumPy), and any
+            added with `register_algorithm`.
         users: How many users to detect, from 1 to 64. If it is given, the results have a leading
             user axis. The default is one user, without that axis.
         window: The symbols that the filter spans, from 1 to 64. Make it at least as long as the
@@ -368,7 +369,8 @@ def detect(
             per symbol. It is needed beyond 0.025. Default 0.
         algorithm: The algorithm's name. Default "jpdf", the least-squares equalizer. The others are
             "mser-jpdf", "jpdf-paper", "jpdf-paper-auto", "matched", "lms", "nlms", "rls", "mser",
-            "mser-jio", "mser-mswf", "mser-eig", and any added with `register_algorithm`.
+            "mser-jio", "mser-mswf", "mser-eig", "jpdf-reference" (the paper in NumPy), and any
+            added with `register_algorithm`.
         window: The symbols that the filter spans, from 1 to 64. Make it at least as long as the
             echoes. Default 3.
         delay: The symbols between a symbol's first path and its decision, from 0 to 128. The

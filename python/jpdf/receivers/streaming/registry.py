@@ -11,6 +11,7 @@ from ..baselines import classic, mser
 from ..least_squares import LeastSquaresEqualizer
 from ..mser_jpdf import as_printed as paper
 from ..mser_jpdf.receiver import MserJpdf
+from ..mser_jpdf.reference.algorithm import ReferenceJpdf
 from .algorithm import Algorithm, Layout
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
@@ -18,6 +19,7 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
     "mser-jpdf": MserJpdf,
     "jpdf-paper": paper.JpdfPaper,
     "jpdf-paper-auto": paper.JpdfPaperAuto,
+    "jpdf-reference": ReferenceJpdf,
     "matched": classic.Matched,
     "lms": classic.Lms,
     "nlms": classic.Nlms,
@@ -28,6 +30,8 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
     "mser-eig": mser.MserEig,
 }
 _BUILT_IN = frozenset(ALGORITHMS)
+# Too slow for a live stream, so GRC does not offer them.
+ONLY_FOR_STUDY = frozenset({"jpdf-reference"})
 # `detect` and `Detector` take these themselves, so they would never reach an algorithm.
 _RESERVED_OPTIONS = frozenset(
     {
@@ -49,7 +53,7 @@ _RESERVED_OPTIONS = frozenset(
 
 
 def register_algorithm(name: str, cls: type[Algorithm]) -> None:
-    """Make an algorithm available to `detect` and `Detector` in this process.
+    """Make an algorithm available to `detect`, `Detector` and `sweep` in this process.
 
     Args:
         name: What to give as `algorithm`. It must not be a built-in algorithm's name. Registering
@@ -80,6 +84,11 @@ def register_algorithm(name: str, cls: type[Algorithm]) -> None:
             f"{', '.join(reserved)}"
         )
     ALGORITHMS[name] = cls
+
+
+def is_registered(name: str) -> bool:
+    """Whether a program added this algorithm, so that other processes do not know it."""
+    return name in ALGORITHMS and name not in _BUILT_IN
 
 
 def find(name: str) -> type[Algorithm]:
