@@ -4,6 +4,7 @@
 import numpy as np
 import pytest
 from hypothesis import settings
+from support.uplinks import Uplink
 
 from gnuradio.jpdf.bindings import math as math_kernels
 from gnuradio.jpdf.dsp.blas import one_thread
@@ -25,6 +26,12 @@ def vector_target(request):
     math_kernels.use_vector_target(request.param)
     yield request.param
     math_kernels.use_vector_target("")
+
+
+@pytest.fixture(params=["jpdf", "mser-jpdf"])
+def both_receivers(request, monkeypatch):
+    """Runs a test of an `Uplink` on the default receiver, and again on MSER-JPDF."""
+    monkeypatch.setattr(Uplink, "algorithm", request.param)
 
 
 @pytest.fixture

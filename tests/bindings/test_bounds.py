@@ -38,6 +38,8 @@ def work():
         jpdf.detect(samples, sent[:100, 0], "16qam", algorithm=algorithm)
     jpdf.detect(samples, sent[:100].T, "16qam", branches=2, minimum_ser=True)
     jpdf.detect(samples, sent[:100].T, "16qam", cancel_users=True)
+    for options in {"branches": 2, "rank": 3}, {"step": 0.01}:
+        jpdf.detect(samples, sent[:100, 0], "16qam", algorithm="mser-jpdf", **options)
     jpdf.find_bursts(samples, sent[:100, 0], max_carrier_offset=0.1)
     real = jpdf.training_sequence(900, "bpsk")
     jpdf.detect_burst(jpdf.Channel(1, 2, snr_db=6).process(real), real[:100], "bpsk")

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An emulated uplink with its answers, for tests of the default receiver."""
+"""An emulated uplink with its answers, for tests of the self-tuning receivers."""
 
 import numpy as np
 from gnuradio import jpdf
@@ -8,6 +8,8 @@ TAIL = 8  # the last symbols' echoes are cut off
 
 
 class Uplink:
+    algorithm = "jpdf"  # unless the options name another; the fixture `both_receivers` varies it
+
     def __init__(
         self, length=4000, users=3, antennas=8, constellation="qpsk", training=200, **channel
     ):
@@ -26,9 +28,11 @@ class Uplink:
 
     def detect(self, training=None, **options):
         training = self.training if training is None else training
+        options.setdefault("algorithm", self.algorithm)
         return finite(jpdf.detect(self.samples, training, self.points, **options))
 
     def detector(self, **options):
+        options.setdefault("algorithm", self.algorithm)
         return jpdf.Detector(self.samples.shape[1], self.points, **options)
 
     def trained_at(self, *starts, **options):

@@ -9,10 +9,19 @@ from support.literal import Record, gaussian
 
 from gnuradio.jpdf.bindings import baselines
 from gnuradio.jpdf.receivers.baselines.training import noise_floor
+from gnuradio.jpdf.receivers.mser_jpdf.summed import SummedJpdf
+from gnuradio.jpdf.receivers.streaming.registry import ALGORITHMS
 
 RIVALS = ["matched", "lms", "nlms", "rls", "mser", "mser-jio", "mser-mswf", "mser-eig", "mser-jpdf"]
+RIVALS.append("mser-jpdf-contender")
 PAPER = ["jpdf-paper", "jpdf-paper-auto"]
 each_algorithm = pytest.mark.parametrize("algorithm", RIVALS + PAPER)
+
+
+@pytest.fixture(autouse=True)
+def _contender(monkeypatch):
+    """Gives the paper's contender a name of its own, so that it is tested with its defaults."""
+    monkeypatch.setitem(ALGORITHMS, "mser-jpdf-contender", SummedJpdf)
 
 
 def link(rng, constellation="qpsk", n=700, antennas=8):
@@ -172,7 +181,7 @@ def test_the_papers_receiver_has_no_carrier_loop(rng, algorithm):
     assert (found.status.carrier_offset, found.status.locked) == (0, False)
 
 
-@pytest.mark.parametrize("algorithm", ["nlms", "rls", "mser-jpdf"])
+@pytest.mark.parametrize("algorithm", ["nlms", "rls", "mser-jpdf", "mser-jpdf-contender"])
 def test_its_status_has_the_outputs_sinr_and_sees_the_user_leave(rng, algorithm):
     sent, samples = link(rng, n=1500)
     samples += 0.15 * samples.std() * gaussian(rng, *samples.shape)

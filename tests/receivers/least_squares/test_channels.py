@@ -33,6 +33,7 @@ def ser(uplinks, **options):
 
 
 @pytest.mark.parametrize("name", CHANNELS)
+@pytest.mark.usefixtures("both_receivers")
 def test_as_accurate_as_tuned_rls(name):
     uplinks = links(**CHANNELS[name])
     memories = (50, 120, 400) if "fading" in name else (1e6,)
@@ -45,6 +46,7 @@ def test_as_accurate_as_tuned_rls(name):
 
 
 @pytest.mark.parametrize("doppler", [0, 1e-5])
+@pytest.mark.usefixtures("both_receivers")
 def test_stays_as_accurate_as_tuned_rls_on_a_long_stream(doppler):
     link = Uplink(60_000, antennas=12, snr_db=10, doppler=doppler)
     tuned = min(ser([link], algorithm="rls", memory=memory) for memory in (1000, 2500, 1e5))
@@ -55,6 +57,7 @@ def test_stays_as_accurate_as_tuned_rls_on_a_long_stream(doppler):
     assert gain == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_a_lone_user_meets_the_matched_filter_bound():
     taps = np.exp(1j * np.arange(8)).reshape(1, 8, 1) / np.sqrt(8)
     link = Uplink(40_000, 1, snr_db=7, taps=taps)
@@ -65,6 +68,7 @@ def test_a_lone_user_meets_the_matched_filter_bound():
 
 
 @pytest.mark.parametrize("offset", [-1e-2, 3e-5, 2e-3, 1e-2])
+@pytest.mark.usefixtures("both_receivers")
 def test_a_carrier_offset_costs_little_and_is_reported(offset):
     offsets = [offset, -4e-3, 7e-3]
     moved = links(snr_db=12, carrier_offsets=offsets)
@@ -72,12 +76,14 @@ def test_a_carrier_offset_costs_little_and_is_reported(offset):
     assert moved[0].detect().status.carrier_offset == pytest.approx(offset, abs=5e-5)
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_follows_phase_noise():
     link = Uplink()
     link.samples *= np.exp(1j * np.cumsum(link.rng.normal(0, 0.015, 4000)))[:, None]
     assert link.ser(link.detect()) < 1e-3
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_fewer_branches_win_on_a_line_array():
     array = {"antennas": 64, "users": 6, "angles": "random", "angular_spread": 1}
     uplinks = links(8, snr_db=11, training=48, length=400, **array)
@@ -89,6 +95,7 @@ def test_independent_antennas_get_full_rank():
     assert choices["branches"] == min(choices["rank"], choices["prefilter_length"])
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_minimum_ser_beats_mmse_where_taps_are_too_few():
     channel = {"users": 1, "antennas": 1, "taps": [[[1.2, 1.1, -0.2]]], "snr_db": 25}
     uplinks = links(constellation="bpsk", training=2000, length=6000, **channel)

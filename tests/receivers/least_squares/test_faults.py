@@ -6,6 +6,8 @@ import pytest
 from gnuradio import jpdf
 from support.uplinks import Uplink, finite, noise
 
+pytestmark = pytest.mark.usefixtures("both_receivers")
+
 FEW = 2e-3
 LINKS = {
     "qpsk": {},

@@ -59,6 +59,7 @@ def test_the_highest_rate(rng):
 
 
 @pytest.mark.parametrize("dc_offset", [0.1, 0.3, 1000])
+@pytest.mark.usefixtures("both_receivers")
 def test_a_dc_offset_on_one_antenna_costs_nothing(dc_offset):
     link = Uplink(2000, 1, 1, "16qam", 128, snr_db=26, taps=[[[1]]])
     usual = link.error_db(link.detect(), 128)
@@ -67,6 +68,7 @@ def test_a_dc_offset_on_one_antenna_costs_nothing(dc_offset):
 
 
 @pytest.mark.parametrize(("snr_db", "step"), [(13, 0.004), (9, 0.003)])
+@pytest.mark.usefixtures("both_receivers")
 def test_a_step_of_the_carrier_causes_no_slip(snr_db, step):
     for seed in range(12):
         link = Uplink(1500, 1, 1, "bpsk", 52, snr_db=snr_db, taps=[[[1]]], seed=seed)
@@ -74,6 +76,7 @@ def test_a_step_of_the_carrier_causes_no_slip(snr_db, step):
         assert link.ser(link.detect()) < 2e-3
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_a_phase_that_settles_during_the_training_is_not_taken_for_an_offset():
     for seed in range(8):
         link = Uplink(600, training=128, seed=seed)
@@ -82,6 +85,7 @@ def test_a_phase_that_settles_during_the_training_is_not_taken_for_an_offset():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.usefixtures("both_receivers")
 def test_a_true_training_wins_after_a_false_one(seed):
     link = Uplink(3000, 2, 12, snr_db=18, seed=seed)
     detector = link.detector()
@@ -93,6 +97,7 @@ def test_a_true_training_wins_after_a_false_one(seed):
 
 
 @pytest.mark.parametrize("starts_plainly", [False, True])
+@pytest.mark.usefixtures("both_receivers")
 def test_an_interferer_soon_after_a_short_training_costs_a_few_symbols(starts_plainly):
     errors = []
     for seed in range(8):

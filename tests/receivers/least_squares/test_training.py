@@ -13,6 +13,7 @@ def with_pilots(link, period, preamble):
     return known
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_pilots_hold_lock_where_decisions_alone_lose_it():
     links = [Uplink(5000, 3, snr_db=8, doppler=1e-3, seed=seed) for seed in range(3)]
     alone = np.mean([link.ser(link.detect()) for link in links])
@@ -20,6 +21,7 @@ def test_pilots_hold_lock_where_decisions_alone_lose_it():
     assert helped < 0.7 * alone
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_scattered_pilots_alone_find_the_user():
     link = Uplink()
     found = link.detect(with_pilots(link, 8, 0))
@@ -27,6 +29,7 @@ def test_scattered_pilots_alone_find_the_user():
     assert found.status.locked
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_given_branches_keep_their_filter_through_a_short_retraining():
     link = Uplink(1500, antennas=16, snr_db=14)
     detector = link.detector(branches=2, burst_length=900)
@@ -37,6 +40,7 @@ def test_given_branches_keep_their_filter_through_a_short_retraining():
 
 
 @pytest.mark.parametrize("adapts", [True, False])
+@pytest.mark.usefixtures("both_receivers")
 def test_a_short_retraining_keeps_a_good_filter(adapts):
     link = Uplink(antennas=24, training=400, snr_db=14)
     detector = link.detector(adapt_after_training=adapts)
@@ -46,6 +50,7 @@ def test_a_short_retraining_keeps_a_good_filter(adapts):
     assert link.error_db(found, 3016, 3400) < link.error_db(found, 2000, 3000) + 1
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_a_short_training_after_a_gap_builds_on_the_last_burst():
     link = Uplink(antennas=24, users=5, snr_db=14, training=24)
     link.samples[2000:] *= np.exp(2j)
@@ -56,6 +61,7 @@ def test_a_short_training_after_a_gap_builds_on_the_last_burst():
     assert link.error_db(detector.finish(link.samples), 3024, 3100) < fresh - 2
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_a_retraining_drops_a_stale_filter():
     link = Uplink(snr_db=14)
     link.samples[2000:] = link.receive(link.sent, seed=7)[2000:]
@@ -63,6 +69,7 @@ def test_a_retraining_drops_a_stale_filter():
     assert link.error_db(link.trained_at(0, 2000), 2200, 2600) < fresh + 0.3
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_holding_keeps_the_weights():
     link = Uplink()
     detector = link.detector(adapt_after_training=False)
@@ -76,6 +83,7 @@ def test_holding_keeps_the_weights():
 
 
 @pytest.mark.parametrize("symbol", [0, 15, 100, 199])
+@pytest.mark.usefixtures("both_receivers")
 def test_an_output_does_not_depend_on_its_own_known_symbol(symbol):
     link = Uplink(600)
     changed = link.training.copy()

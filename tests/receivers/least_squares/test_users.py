@@ -22,6 +22,7 @@ def known_channel_ser(link, snr_db, **channel):
     return np.mean((decided != link.indices[:, :-8])[:, 300:])
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_each_user_is_as_accurate_as_alone_and_has_a_carrier_loop():
     offsets = [-5e-3, 0, 1e-3, 8e-3]
     link = Uplink(3000, 4, 16, snr_db=10, carrier_offsets=offsets)
@@ -35,6 +36,7 @@ def test_each_user_is_as_accurate_as_alone_and_has_a_carrier_loop():
 
 
 @pytest.mark.parametrize("filler", [0, np.nan])
+@pytest.mark.usefixtures("both_receivers")
 def test_users_who_train_in_turn(filler):
     link = Uplink(training=450)
     known = np.full((3, 450), filler, np.complex64)
@@ -78,6 +80,7 @@ def test_cancellation_survives_bad_samples():
     assert link.ser(found) < 5e-3
 
 
+@pytest.mark.usefixtures("both_receivers")
 def test_minimum_ser_pays_with_more_senders_than_antennas():
     sines = np.sin(np.radians([[15], [-70], [-20], [45]]))
     link = Uplink(

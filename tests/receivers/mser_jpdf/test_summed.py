@@ -120,9 +120,10 @@ def test_with_a_signature_the_levels_do_not_matter(name, knows_noise, level, spa
     assert symbols(level, spacing) == pytest.approx(symbols(1, 1), abs=1e-2)
 
 
-def test_on_a_large_array_it_hears_every_antenna(rng):
+@pytest.mark.parametrize("step", [None, 0.01], ids=["self-tuning", "contender"])
+def test_on_a_large_array_it_hears_every_antenna(rng, step):
     sent = links.symbols(rng, 100)
-    detector = jpdf.Detector(200, "qpsk", algorithm="mser-jpdf")
+    detector = jpdf.Detector(200, "qpsk", algorithm="mser-jpdf", step=step)
     detector.train(sent)
     detector.process(links.receive(rng, sent, 200))
     assert abs(detector.weights).min() > 0

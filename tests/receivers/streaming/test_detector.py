@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from support.uplinks import Uplink, finite
 
 
+@pytest.mark.parametrize("algorithm", ["jpdf", "mser-jpdf"])
 @settings(max_examples=30)
 @given(
     antennas=st.integers(1, 19),
@@ -25,6 +26,7 @@ from support.uplinks import Uplink, finite
     cuts=st.lists(st.integers(0, 1200), max_size=25),
 )
 def test_any_shape_level_and_fault_gives_finite_symbols_whatever_the_chunks(
+    algorithm,
     antennas,
     window,
     users,
@@ -42,8 +44,12 @@ def test_any_shape_level_and_fault_gives_finite_symbols_whatever_the_chunks(
     for start, length, factor in faults:
         link.samples[start : start + length] *= factor
 
+    options = {"cancel_users": cancel_users} if algorithm == "jpdf" else {}
+
     def run(chunks):
-        detector = link.detector(users=users, window=window, sps=sps, cancel_users=cancel_users)
+        detector = link.detector(
+            algorithm=algorithm, users=users, window=window, sps=sps, **options
+        )
         for at in starts:
             detector.train(link.sent[:, at : at + training], at * sps)
         parts = [*map(detector.process, chunks), detector.finish()]
