@@ -165,7 +165,7 @@ WITHOUT = {
     "Slope": ("Fading", [patch.object(fitter, "design_filter", static_design)]),
     "Memory cut after a lag": (
         "Fast fading",
-        [returning(fitter.FilterFitter, "_memory_allowed_by_lag", np.inf)],
+        [returning(fitter.FilterFitter, "_memory_allowed_by_tracking_lag", np.inf)],
     ),
     "Alarm": ("Sudden fading", [returning(steps.StepControl, "set_alarm", None)]),
     "Later fits": ("Line array", [patch.object(ladder, "MIN_WINDOW_GROWTH", 1e3)]),

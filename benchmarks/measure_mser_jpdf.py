@@ -14,7 +14,7 @@ from unittest.mock import patch
 
 import numpy as np
 from gnuradio import jpdf
-from measure_algorithm import CASES, FURTHER, Case, array, heading, returning, row
+from measure_algorithm import CASES, FURTHER, Case, array, heading, returning, row, tuned_rls
 
 from gnuradio.jpdf.dsp.blas import one_thread
 from gnuradio.jpdf.receivers.mser_jpdf import structure, user_branches
@@ -34,7 +34,10 @@ WITHOUT = {
         replace(FURTHER["Slow fading"], channel=array(3, 16, 12, 1e-4, powers_db=[0, 15, 15])),
         [patch.object(user_branches.UserBranches, "_can_precondition", False)],
     ),
-    "Plain steps": (CASES["Long"], [patch.object(user_branches, "MAX_PLAIN_STEP", 0)]),
+    "Plain steps": (
+        Case(array(6, 40, 11, 0), length=100_000, trials=2),
+        [patch.object(user_branches, "MAX_PLAIN_STEP", 0)],
+    ),
     "Tuning of the step": (CASES["Fading"], {"memory": 500}),
     "Loading": (CASES["Fading"], {"loading": 1e-3}),
     "Limit on the loading": (
@@ -80,17 +83,11 @@ def errors() -> bool:
     for name, case in ROWS.items():
         links = case.links()
         ser = mean_ser(case, links, {})
-        # RLS follows no offset with hindsight, so it gets the same channel without one.
-        still = case.links(carrier_offsets=0)
-        tuned_rls = min(
-            case.sers(still, algorithm="rls", memory=memory, loading=loading).mean()
-            for memory, loading in itertools.product(case.memories, (0.1, 10, 100))
-        )
         others = (
             mean_ser(case, links, {"minimum_ser": False}),
             mean_ser(case, links, FULL_RANK),
             case.sers(links).mean(),
-            tuned_rls,
+            tuned_rls(case),
         )
         row(name, *usual_shapes(case, links), f"{ser:.1e}", *(f"{o / ser:.2f}" for o in others))
     return True

@@ -52,6 +52,7 @@ void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
     const bool is_plain = !steps_.preconditioner.has_inverse();
     const Complex* along = steps_.preconditioner.direction(
         gradient_, weights_, steps_.leaks ? group_size / (steps_.step * steps_.memory) : 0);
+    // gradient^H direction: how fast the cost falls along the direction.
     const float descent = adaptive::dot(gradient_.data(), along, size).real();
     if (!(descent > 0 && std::isfinite(descent) && energies.window > 0)) return;
 
@@ -59,20 +60,21 @@ void AdaptiveFilter::adapt(const RowWindows& windows, const GroupValues& errors,
     // that the preconditioner has not seen makes all the windows alike.
     const float wanted = is_plain ? steps_.step / energies.window : steps_.step;
     const float step = wanted / (1 + wanted * descent / energies.errors);
-    const float leak = std::min(group_size / steps_.memory, 1.F);
+    const float forgotten = std::min(group_size / steps_.memory, 1.F);
     const bool tunes = steps_.shortest_memory > 0;
     // Preconditioned steps without a leak run between fits, whose slope replaces the momentum.
     const float gain = is_plain ? momentum_gain : steps_.leaks ? preconditioned_momentum : 0;
-    const float momentum = tunes ? gain * leak : 0;
+    const float momentum = tunes ? gain * forgotten : 0;
     // weights += step * direction + momentum * recent_steps_
-    // recent_steps_ = (1 - leak) * recent_steps_ + step * direction
-    const float overlap = descend(gradient_.data(), along, {step, momentum, 1 - leak},
+    // recent_steps_ = (1 - forgotten) * recent_steps_ + step * direction
+    const float overlap = descend(gradient_.data(), along, {step, momentum, 1 - forgotten},
                                   weights_.data(), recent_steps_.data(), size);
     if (!slope_.empty()) adaptive::accumulate(group_size, slope_.data(), weights_.data(), size);
 
     if (tunes && recent_steps_energy_ > 0)
         tune_memory(overlap / std::sqrt(recent_steps_energy_) / std::sqrt(descent));
-    recent_steps_energy_ = (1 - leak) * ((1 - leak) * recent_steps_energy_ + 2 * step * overlap);
+    recent_steps_energy_ =
+        (1 - forgotten) * ((1 - forgotten) * recent_steps_energy_ + 2 * step * overlap);
     recent_steps_energy_ = std::max(recent_steps_energy_, 0.F) + step * descent * step;
 }
 

@@ -112,7 +112,7 @@ GroupFlags UserLoop::take_known(const KnownSymbols& known) {
 
 GroupErrors UserLoop::measure(const GroupFlags& counts) {
     return measure_group(alphabet_, group_, counts, quadrature_weight_, gain_correction_,
-                         gradients_);
+                         turned_errors_);
 }
 
 void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input, const GroupFlags& counts) {
@@ -120,14 +120,14 @@ void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input, const G
     if (other_) {
         other_->adapt(input, group_, counts);
     } else {
-        filter_.adapt(input.windows, gradients_, input.ahead,
+        filter_.adapt(input.windows, turned_errors_, input.ahead,
                       {errors.gradient_energy, input.energy});
     }
     if (!has_started_) return;
 
     // LMS on the bias: bias += error / memory
     for (size_t i = 0; i < group_size && bias_ != Complex(0); ++i) {
-        bias_ += gradients_[i] / std::max<float>(memory(), group_size);
+        bias_ += turned_errors_[i] / std::max<float>(memory(), group_size);
     }
     // The correction settles at the errors' cost over the targets' energy.
     const float surplus = errors.cost - gain_correction_ * errors.target_energy;

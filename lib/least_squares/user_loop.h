@@ -84,7 +84,7 @@ private:
     std::shared_ptr<TrackingFilter> other_;  // if not null, it takes the place of `filter_`
     Synchronizer sync_;
     GroupDecisions group_;
-    GroupValues gradients_;              // the errors, turned back to the filter's output
+    GroupValues turned_errors_;          // the errors, turned back to the filter's output
     std::array<Snapshot, 2> snapshots_;  // older, newer
     Complex bias_ = 0;
     float quadrature_weight_ = 1;

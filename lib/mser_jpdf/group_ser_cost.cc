@@ -126,8 +126,8 @@ constexpr float wide_in_boundary_distances = 1;
 
 // Errors that are flatter than a Gaussian (kurtosis 3) come from a few interfering symbols. Only
 // then does the least SER differ from the least squared error, and only a narrow kernel finds it.
-constexpr float kurtosis_to_narrow = 2.4F;
-constexpr float kurtosis_to_widen = 2.7F;
+constexpr float kurtosis_to_narrow = 2.55F;
+constexpr float kurtosis_to_widen = 2.8F;
 constexpr float kurtosis_symbols = 1024;  // that the kurtosis is averaged over
 // The errors' standard deviation, over the boundaries' distance, below which there are no symbol
 // errors to save.

@@ -94,7 +94,7 @@ private:
     float width_;  // rho
 
     // Running means.
-    float variance_;  // of the errors, per axis
+    float variance_;       // of the errors, per axis
     float second_moment_;  // of the errors per axis, over a longer time, for their kurtosis
     float fourth_moment_;
     float mean_weight_;

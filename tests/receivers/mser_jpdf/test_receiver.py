@@ -32,13 +32,16 @@ def test_independent_antennas_get_full_rank():
     assert shape_of(found.status) == (3, 3, 16)
 
 
-def test_one_plane_wave_gets_one_branch_which_beats_full_rank():
-    channel = {"angles": [20], "k_factor": 1e6, "profile": "flat", "snr_db": 9, "training": 24}
-    links = [Uplink(300, 1, 64, seed=seed, **channel) for seed in range(8)]
-    chosen = [link.detect(window=1) for link in links]
+def test_a_line_array_with_a_short_training_gets_one_branch_which_beats_full_rank():
+    channel = {"angles": [10, -30, 40], "angular_spread": 2, "snr_db": 12, "training": 40}
+    links = [Uplink(150, 3, 64, seed=seed, **channel) for seed in range(8)]
+    chosen = [link.detect(adapt_after_training=False) for link in links]
     assert np.median([found.status.choices["branches"] for found in chosen]) == 1
-    errors = [link.error_db(found, 24) for link, found in zip(links, chosen, strict=True)]
-    full_rank = [link.error_db(link.detect(window=1, rank=1), 24) for link in links]
+    errors = [link.error_db(found, 40) for link, found in zip(links, chosen, strict=True)]
+    # With D = 1, the prefilter spans the whole window: it is an ordinary full-rank filter.
+    full_rank = [
+        link.error_db(link.detect(adapt_after_training=False, rank=1), 40) for link in links
+    ]
     assert np.mean(errors) < np.mean(full_rank) - 0.5
 
 
@@ -89,6 +92,13 @@ def test_bpsk_at_a_low_snr_survives_fast_fading(seed):
     """The MSE is large here. A loading that rose with it would shut the user out."""
     link = Uplink(3000, 2, 4, "bpsk", 100, snr_db=11, doppler=3e-4, seed=seed)
     assert link.ser(link.detect()) < 0.02
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_long_training_is_fitted_whole(seed):
+    """Its first part is too short to show that the least SER differs from the least MSE."""
+    link = Uplink(2100, 1, 1, "bpsk", 2000, snr_db=21, taps=[[[1.2, 1.1, -0.2]]], seed=seed)
+    assert link.detect().status.choices["kernel_width"] < 0.3
 
 
 def test_the_ser_criterion_finds_what_a_short_training_could_not():

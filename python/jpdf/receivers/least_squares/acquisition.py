@@ -62,6 +62,7 @@ class TrainingSegment:
     checked: int = 0  # the value of `seen` at the last check
     needed: int = 1  # the value of `seen` from which the next check may be made
     checked_at: int = 0  # the position of the last check
+    was_fitted: bool = False  # the user's filter comes from a part of this segment
 
     def symbols_until_check(self, known: np.ndarray | None, most: int) -> int:
         """How many of the coming symbols, up to `most`, to run before the next check.

@@ -17,6 +17,10 @@ from .tracked_user import TrackedUser, TrainingFit
 class WeightAdaptation(Protocol):
     """Keeps the tracked users' weights up to date. `now` is the position of the next symbol."""
 
+    # Whether it makes fits of its own while tracking. If not, a long training must be fitted whole
+    # at its end, even if the filter from its first part still seems right.
+    makes_later_fits: bool
+
     @property
     def due(self) -> float:
         """The position at which `update` must next be called.

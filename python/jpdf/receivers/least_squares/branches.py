@@ -240,8 +240,9 @@ def significant_branches(energies: list[float], columns: int, leverage: float) -
         if rest[0] <= min(edge / len(rest), 0.9) * sum(rest):
             break
         count += 1
-    least = leverage * sum(energies) / rows
-    return max(count, sum(energy > least for energy in energies)) if count else rows
+    # The fit's estimation noise gives each singular value about this much energy.
+    noise_energy = leverage * sum(energies) / rows
+    return max(count, sum(energy > noise_energy for energy in energies)) if count else rows
 
 
 def _given_shape(size: int, rank: int | None, length: int | None) -> tuple[int, int]:

@@ -20,7 +20,7 @@ from .loading import LoadingSelector
 from .options import EqualizerOptions
 from .tracked_user import MAX_MSE_RATIO, MSE_DEVIATIONS, TrackedUser, TrainingFit
 
-# A fit's MSE over the constellation's harmless MSE, below which the fit counts as accurate. That
+# A fit's MSE over the constellation's `negligible_mse`, below which the fit counts as accurate. That
 # is an SER of 1e-4, which the gradient steps will soon lower.
 ACCURATE_MSE_RATIO = 2
 # Windows per weight, beyond which neither a prior nor fewer branches can improve a fit.
@@ -87,7 +87,7 @@ class FilterFitter:
             noise,
             self._prior,
         )
-        memory_limit = self._memory_allowed_by_lag(regression, estimates)
+        memory_limit = self._memory_allowed_by_tracking_lag(regression, estimates)
         has_prior = self._prior is not None
         fit = self.loading.fit_decisions(regression, now, self._is_accurate, has_prior)
         if not (fit.gain and (design := self._design_and_load(regression, fit, memory_limit))):
@@ -113,7 +113,9 @@ class FilterFitter:
     def _is_accurate(self) -> bool:
         return self._user.fit_error < ACCURATE_MSE_RATIO * self._constellation.negligible_mse
 
-    def _memory_allowed_by_lag(self, regression: Regression, estimates: np.ndarray) -> float:
+    def _memory_allowed_by_tracking_lag(
+        self, regression: Regression, estimates: np.ndarray
+    ) -> float:
         """A shorter memory if the MSE since the last fit exceeds what that fit predicted.
 
         On a large array a fit can absorb fading as if it were interference, and show no slope.

@@ -33,6 +33,8 @@ class LadderAdaptation:
     `WeightAdaptation` describes the public methods.
     """
 
+    makes_later_fits = True
+
     def __init__(
         self,
         layout: Layout,
@@ -43,7 +45,7 @@ class LadderAdaptation:
     ) -> None:
         self._tracker, self._history = tracker, tracker.history
         self._allows_beams = structure.allows_beams
-        self._harmless_error = harmless = layout.constellation.negligible_mse
+        self._negligible_mse = negligible_mse = layout.constellation.negligible_mse
         may_precondition = not (structure.is_forced or options.step)
         self._ladder = UpdateLadder(layout.size, options.memory, may_precondition)
         self._covariance = RunningCovariance(self._history, layout.window)
@@ -52,7 +54,7 @@ class LadderAdaptation:
             for user in users
         }
         self._steps = {
-            user: StepControl(user, fitter, self._ladder, structure, options, harmless)
+            user: StepControl(user, fitter, self._ladder, structure, options, negligible_mse)
             for user, fitter in self._fitters.items()
         }
 
@@ -123,7 +125,7 @@ class LadderAdaptation:
 
     def _continue_from_fits(self, now: int, users: Sequence[TrackedUser]) -> None:
         """Let the ladder choose its mode for the most demanding user, and set everyone's steps."""
-        ladder, harmless = self._ladder, self._harmless_error
+        ladder, negligible_mse = self._ladder, self._negligible_mse
         fits = [self._fitters[user].last_fit for user in users]
         ladder.after_fit(
             now,
@@ -132,7 +134,9 @@ class LadderAdaptation:
             tuned_memory=min([user.loop.memory for user in users]),
             energy_spread=max([fit.energy_spread for fit in fits]),
             must_fit=max([fit.kernel_width for fit in fits]) > 0,
-            margin=min([harmless / max(user.fit_error, 1e-3 * harmless) for user in users]),
+            margin=min(
+                [negligible_mse / max(user.fit_error, 1e-3 * negligible_mse) for user in users]
+            ),
         )
         for user in users:
             self._steps[user].follow_new_fit()

@@ -33,8 +33,8 @@ from .tracked_user import Stage, TrackedUser
 # Known symbols that no filter fits are taken for a false tag once there are this many. Fewer could
 # fail to fit by chance.
 MIN_SYMBOLS_TO_REFUTE = 16
-# The tracked frequency squared, over its variance, from which the next training starts its search
-# there: five standard deviations from zero.
+# The next training's search starts at the tracked frequency only if that is clearly not zero. Its
+# square must exceed this many times its variance, which is five standard deviations.
 SIGNIFICANT_FREQUENCY = 25
 
 
@@ -234,9 +234,10 @@ class StateMachine:
             user.segment = None
         if segment.seen == segment.checked and segment.seen < segment.needed:
             return 0
-        is_settled = user.agrees_with(segment)
+        is_settled = user.agrees_with(segment)  # the filter is right, so the segment may be closed
         segment.mark_checked(self._now, not is_training)
         needs_fit = self._has_missed_symbols or not self._adapts or not is_settled
+        needs_fit |= segment.was_fitted and not self._adaptation.makes_later_fits
         if needs_fit and (acquired := self._acquire(user, segment, shared)):
             # A user who was once proven gives up the filter only for a likely training.
             if (not user.was_proven or acquired.is_likely) and self._adopt(user, acquired, segment):
@@ -271,6 +272,7 @@ class StateMachine:
         user.start_from_training(acquired, fit)
         user.stage, user.loss, is_proven = Stage.TRACKING, None, acquired.is_proven
         user.was_proven |= is_proven
+        segment.was_fitted = True
         segment.usual_error = user.lock.error if is_proven else 0.0
         return True
 

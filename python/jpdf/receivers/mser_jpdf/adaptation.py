@@ -25,14 +25,17 @@ from .user_branches import UserBranches
 COVARIANCE_MEMORY_FACTOR = 0.7
 # Its limits, in windows per weight. With fewer, its inverse amplifies unseen directions. More
 # would cost time and gain nothing.
-MIN_WINDOWS_PER_WEIGHT, MAX_WINDOWS_PER_WEIGHT = 1, 8
+MIN_WINDOWS_PER_WEIGHT, MAX_WINDOWS_PER_WEIGHT = 1, 4
 MIN_COVARIANCE_MEMORY = 32  # windows, on a small array
 # The preconditioner is renewed once the windows have grown by (windows per tap) / this, but by at
 # least an eighth and at most twofold. An inverse from few windows goes out of date soonest.
 WINDOWS_PER_TAP_TO_DOUBLE = 5
 MIN_GROWTH = 1 / 8
-# In fading it is renewed after this share of the memory at the latest.
+# In fading it is renewed after this share of the memory.
 RENEWAL_SHARE_IN_FADING = 0.5
+# Symbols. Above this memory the share grows in proportion: noise, more than the channel's change,
+# then sets the memory, and the covariance stays right for longer.
+SLOW_FADING_MEMORY = 400
 # Windows per weight that are collected, after a user has come back, before the next preconditioner.
 WINDOWS_PER_WEIGHT_AFTER_LOSS = 2
 # Symbols: the wait for rows after a pause, and the longest wait of all.
@@ -42,6 +45,8 @@ LONGEST_WAIT = 4 * CAPACITY
 
 class SerAdaptation:
     """`WeightAdaptation` describes the public methods. All users share one covariance."""
+
+    makes_later_fits = False
 
     def __init__(
         self,
@@ -149,6 +154,6 @@ class SerAdaptation:
             memory = branches.filter.memory
             wait = growth * max(windows, memory)
             if branches.is_fading:
-                wait = RENEWAL_SHARE_IN_FADING * memory
+                wait = RENEWAL_SHARE_IN_FADING * memory * max(memory / SLOW_FADING_MEMORY, 1)
             groups = max(round(min(wait, LONGEST_WAIT) / GROUP_SIZE), 1)
             self.due = min(self.due, now + GROUP_SIZE * groups)

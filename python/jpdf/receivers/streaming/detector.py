@@ -366,7 +366,7 @@ def detect(
         constellation: "bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam"; or 2 to 256 complex
             points; or a GNU Radio constellation.
         carrier_offset: A rough carrier offset to start from, as `find_bursts` gives it, in cycles
-            per symbol. It is needed beyond 0.025. Default 0.
+            per symbol. It is needed if the offset exceeds 0.025. Default 0.
         algorithm: The algorithm's name. Default "jpdf", the least-squares equalizer. The others are
             "mser-jpdf", "jpdf-paper", "jpdf-paper-auto", "matched", "lms", "nlms", "rls", "mser",
             "mser-jio", "mser-mswf", "mser-eig", "jpdf-reference" (the paper in NumPy), and any
