@@ -87,6 +87,7 @@ bool Tracker::remove_dc_offset(int64_t position) {
     dc_offset_.resize(group_.size());
     for (size_t i = 0; i < dc_offset_.size(); ++i)
         dc_offset_[i] = history_.dc_offset()[i % antennas_];
+    for (UserLoop& loop : loops_) loop.expect_residual_dc();
     return true;
 }
 

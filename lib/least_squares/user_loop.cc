@@ -126,7 +126,8 @@ void UserLoop::adapt(const GroupErrors& errors, const GroupInput& input, const G
     if (!has_started_) return;
 
     // LMS on the bias: bias += error / memory
-    for (size_t i = 0; i < group_size && bias_ != Complex(0); ++i) {
+    const bool has_bias = bias_ != Complex(0) || (other_ && has_residual_dc_);
+    for (size_t i = 0; i < group_size && has_bias; ++i) {
         bias_ += turned_errors_[i] / std::max<float>(memory(), group_size);
     }
     // The correction settles at the errors' cost over the targets' energy.

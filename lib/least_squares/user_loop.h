@@ -40,6 +40,11 @@ public:
     void set_steps(StepRule steps) { filter_.set_steps(std::move(steps)); }
     // Lets another algorithm's filter give the outputs and adapt, until the next `load`.
     void hand_weights_to(std::shared_ptr<TrackingFilter> filter);
+
+    // A DC offset has been removed. Its estimate includes the mean of the users' own signals, which
+    // no weights can cancel. A fit finds the bias that does; without later fits, the loop learns
+    // it.
+    void expect_residual_dc() { has_residual_dc_ = true; }
     // Starts decision-directed tracking with the loaded filter, whose MSE is expected to be
     // `error`. `confirmed` says that known symbols have shown it to be the right user's.
     void start(const CarrierLoop::Estimate& carrier, float error, float normalized_evm,
@@ -87,6 +92,7 @@ private:
     GroupValues turned_errors_;          // the errors, turned back to the filter's output
     std::array<Snapshot, 2> snapshots_;  // older, newer
     Complex bias_ = 0;
+    bool has_residual_dc_ = false;
     float quadrature_weight_ = 1;
     float alarm_ = INFINITY;
     // The MMSE filter's gain is below 1. Scaling the targets by 1 + this restores unit gain. It is
