@@ -14,6 +14,6 @@ description: |-
   - `jpdf`, the default, is a least-squares equalizer with nothing to tune. It uses reduced rank
     and minimum SER only where they help.
   - `mser-jpdf` is MSER-JPDF, the minimum symbol-error-rate receiver of Cai et al., with its
-    branches summed so that a radio can run it.
+    branches summed so that a radio can run it. It tunes itself too.
   - `jpdf-paper` is that receiver as printed, for research. It picks one branch, in the paper by
     the true symbol.
