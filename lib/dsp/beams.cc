@@ -13,11 +13,13 @@ namespace gr::jpdf {
 
 namespace {
 
-// Both are relative to an antenna's power. The loading keeps the covariance invertible in single
-// precision. The floor is for an antenna that another one duplicates: its noise would seem to be
-// zero, and a caller that equalises the noise would amplify it without limit.
+// Relative to an antenna's power. It keeps the covariance invertible in single precision.
 constexpr float relative_loading = 1e-6F;
-constexpr float min_relative_noise = 1e-3F;
+// An antenna that another one duplicates would seem to have no noise, and a caller that equalises
+// the noise would amplify it without limit. So the noise's share of an antenna's power has a floor:
+// this fraction of the median antenna's share. A fixed floor would bind on every antenna under a
+// strong signal, and the noise would then be unequal.
+constexpr float min_noise_share_over_median = 0.01F;
 
 }  // namespace
 
@@ -37,8 +39,16 @@ std::vector<float> antenna_noise_powers(const std::vector<Complex>& covariance, 
     for (size_t a = 0; a < antennas; ++a) levels[a] = relative_loading * power(a);
     // `levels` holds the loading, then the diagonal of the inverse, and then the result.
     Cholesky(covariance.data(), antennas, levels.data(), antennas).inverse_diagonal(levels.data());
+    std::vector<float> shares;
     for (size_t a = 0; a < antennas; ++a) {
-        levels[a] = std::max(1 / std::max(levels[a], 1e-30F), min_relative_noise * power(a));
+        levels[a] = 1 / std::max(levels[a], 1e-30F);
+        if (levels[a] < 2 * power(a)) shares.push_back(levels[a] / power(a));  // not a dead antenna
+    }
+    if (shares.empty()) return levels;
+    const auto median = shares.begin() + static_cast<std::ptrdiff_t>(shares.size() / 2);
+    std::nth_element(shares.begin(), median, shares.end());
+    for (size_t a = 0; a < antennas; ++a) {
+        levels[a] = std::max(levels[a], min_noise_share_over_median * *median * power(a));
     }
     return levels;
 }
