@@ -101,6 +101,7 @@ def _attempt(
         one_fit_sufficed
         and result.is_clean
         and result.initial.leverage < tuning.MAX_LEVERAGE_WITHOUT_REFIT
+        and result.is_as_good_as_on_template
     ):
         result.first_pass(cancelled, may_shorten_blocks=True)
     if not result.is_clean:

@@ -52,6 +52,17 @@ class Refiner:
         return self.blocks == 1 and self.user.is_active_throughout and self.is_clean
 
     @property
+    def is_as_good_as_on_template(self) -> bool:
+        """Whether the MSE over the active span is about that of the template's symbols.
+
+        If it is much higher, the payload holds interference that the template lacked, such as a
+        user who trains later. A refit can cancel that, even if it has caused no wrong decision.
+        """
+        on_template = self.user.quality(self.template.part).error_sum / self.template.span
+        overall = self.quality.error_sum / self._active_length
+        return overall <= tuning.MAX_MSE_OVER_TEMPLATE * on_template
+
+    @property
     def _equalizers(self) -> list[Equalizer]:
         """The latest equalizers, in order of time."""
         return self._fit.equalizers if self._fit else [self.initial]

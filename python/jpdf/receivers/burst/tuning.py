@@ -98,6 +98,9 @@ CLEAN_PEAK_BOUNDARY_RATIO = 0.8
 # The leverage (about the weights per training symbol) below which the training's equalizer is good
 # enough that a clean burst is not refitted at all.
 MAX_LEVERAGE_WITHOUT_REFIT = 0.35
+# A clean burst is refitted all the same if its MSE is this many times that of the training. Chance
+# and the fit's own error seldom give such a ratio.
+MAX_MSE_OVER_TEMPLATE = 3
 # A widely linear equalizer is kept if its mean boundary ratio is below this fraction of the linear
 # equalizer's.
 WIDELY_LINEAR_THRESHOLD = 0.98
