@@ -21,8 +21,8 @@ from gnuradio.jpdf.receivers.least_squares import (
     fit,
     fitter,
     ladder,
-    ladder_adaptation,
     reacquisition,
+    running_covariance,
     state_machine,
     steps,
 )
@@ -145,7 +145,7 @@ def returning(owner: object, name: str, value: object) -> object:
     return patch.object(owner, name, lambda *_: value)
 
 
-NO_BEAMS = [returning(module, "find_beams", None) for module in (ladder_adaptation, state_machine)]
+NO_BEAMS = [returning(module, "find_beams", None) for module in (running_covariance, state_machine)]
 # For each part of the algorithm: a case that needs it, and the options or patches that turn it off.
 WITHOUT = {
     "Choice of loading": ("16-QAM", {"loading": 1}),

@@ -44,3 +44,16 @@ def test_a_training_that_alternates_leaves_a_filter_for_any_payload(rng):
         found = jpdf.detect(channel.finish(sent[:, None]), sent[:40], points, sps=4)
         errors.append(np.mean(abs(found.symbols[40:130] - sent[40:130]) ** 2))
     assert 10 * np.log10(np.mean(errors)) < -7 + 0.8
+
+
+@pytest.mark.parametrize("antennas", [16, 64])
+def test_a_large_array_on_one_path_does_nearly_as_well_as_if_told_so(antennas):
+    """With a window of 1, the receiver has no weights at delays that hold no signal."""
+    links = [
+        Uplink(400, 6, antennas, training=96, snr_db=12, profile="flat", seed=s) for s in range(6)
+    ]
+
+    def error_db(**options):
+        return np.mean([link.error_db(link.detect(**options), 96) for link in links])
+
+    assert error_db() < error_db(window=1) + 0.15

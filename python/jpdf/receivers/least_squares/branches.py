@@ -41,9 +41,10 @@ DELAYS_PER_SYMBOL = 16
 # Further prefilter lengths to try, in adjacent antennas. They suit a line array that receives from
 # few angles.
 SUBARRAYS = (4, 8)
-# The most antennas on which the prefilter matched to a single path is tried. It takes one
-# branch per antenna, so it is a small filter only on a small array.
-MAX_ANTENNAS_FOR_ONE_PATH = 8
+# Prefilters that are matched to a single path are always tried on up to this many antennas. On
+# more, that would take too long, so one delay must hold the given share of the user's signature.
+MAX_ANTENNAS_TO_TRY_ONE_PATH = 8
+ONE_PATH_SHARE = 0.7
 
 
 def find_beams(rows: np.ndarray, window: int) -> Prefilters | None:
@@ -108,7 +109,7 @@ class BranchStructure:
     Attributes:
         allows_beams: Nothing was given, so a large array may be reduced to its eigenbeams.
         is_forced: `branches` was given and is below full rank, so every fit must be reduced.
-        reduces_beams: Fewer branches are tried even on a fit that was made through eigenbeams.
+        reduces_beams: Low-rank approximations are tried even on a fit through eigenbeams.
     """
 
     reduces_beams = False
@@ -158,7 +159,8 @@ class BranchStructure:
             return full_rank, fit
         best, covariance = (full_rank, fit), full_rank.covariance
         with blas.one_thread(), np.errstate(all="ignore"):
-            candidates = self._candidates(fit, full_rank.signature, frequency)
+            if not (candidates := self._candidates(full_rank, fit, frequency)):
+                return best
             to_beat = math.inf if self.is_forced else fit.error * _full_rank_penalty(full_rank)
         for prefilters, fitted_parameters in candidates:
             reduced = Regression.on_same_targets(
@@ -170,9 +172,19 @@ class BranchStructure:
         return best
 
     def _candidates(
-        self, fit: Fit, signature: np.ndarray, frequency: float
+        self, full_rank: Regression, fit: Fit, frequency: float
     ) -> list[tuple[Prefilters, int]]:
-        """Prefilters to try, each with the number of parameters that it took from the `fit`.
+        """Prefilters to try, each with the number of parameters that it took from the `fit`."""
+        found = []
+        if self.reduces_beams or self.is_forced or not full_rank.covariance.prefilters:
+            found = self._low_rank_candidates(fit)
+        has_delays = self.allows_beams and self._prefilter_lengths and self._shape[1] > 1
+        if has_delays and (prefilters := self._one_path(full_rank, frequency)):
+            found.append((prefilters, 1))
+        return found
+
+    def _low_rank_candidates(self, fit: Fit) -> list[tuple[Prefilters, int]]:
+        """One candidate per prefilter length, unless the weights need full rank at that length.
 
         The best rank-B approximation of the D by I matrix of weights has its first B right
         singular vectors as prefilters.
@@ -186,20 +198,20 @@ class BranchStructure:
             )
             if count < len(values):
                 found.append((Prefilters(vectors[:count]), count * (length - count)))
-        if (
-            self.allows_beams
-            and self._prefilter_lengths
-            and self._shape[0] <= MAX_ANTENNAS_FOR_ONE_PATH
-            and self._shape[1] > 1
-        ):
-            found.append((self._one_path(signature, frequency), 1))
         return found
 
-    def _one_path(self, signature: np.ndarray, frequency: float) -> Prefilters:
-        """For each antenna, the root-raised-cosine matched filter at the strongest delay."""
+    def _one_path(self, full_rank: Regression, frequency: float) -> Prefilters | None:
+        """For each antenna, the root-raised-cosine matched filter at the strongest delay.
+
+        Returns None on a large array if the channel clearly has other paths too.
+        """
         antennas, taps = self._shape
+        signature = full_rank.signature.reshape(taps, antennas)
         pulses = _pulses(taps, self._sps) * np.exp(-1j * frequency / self._sps * np.arange(taps))
-        strengths = (abs(pulses.conj() @ signature.reshape(taps, antennas)) ** 2).sum(axis=1)
+        strengths = (abs(pulses.conj() @ signature) ** 2).sum(axis=1)
+        has_one_path = strengths.max() > ONE_PATH_SHARE * np.vdot(signature, signature).real
+        if antennas > MAX_ANTENNAS_TO_TRY_ONE_PATH and not has_one_path:
+            return None
         values = np.eye(antennas)[:, None] * pulses[strengths.argmax(), :, None]
         return Prefilters(values.reshape(antennas, -1))
 

@@ -20,8 +20,8 @@ from .loading import LoadingSelector
 from .options import EqualizerOptions
 from .tracked_user import MAX_MSE_RATIO, MSE_DEVIATIONS, TrackedUser, TrainingFit
 
-# A fit's MSE over the constellation's `negligible_mse`, below which the fit counts as accurate. That
-# is an SER of 1e-4, which the gradient steps will soon lower.
+# A fit's MSE over the constellation's `negligible_mse`, below which the fit counts as accurate.
+# That is an SER of 1e-4, which the gradient steps will soon lower.
 ACCURATE_MSE_RATIO = 2
 # Windows per weight, beyond which neither a prior nor fewer branches can improve a fit.
 AMPLE_WINDOWS_PER_WEIGHT = 4
@@ -163,8 +163,7 @@ class FilterFitter:
             windows_per_weight < 1
             or fit.error * constellation.energy > ACCURATE_MSE_RATIO * constellation.negligible_mse
         )
-        may_reduce = self._structure.reduces_beams or not covariance.prefilters
-        if self._structure.is_forced or (self._tries_fewer_branches and may_gain and may_reduce):
+        if self._structure.is_forced or (self._tries_fewer_branches and may_gain):
             chosen, fit = self._structure.reduce_rank(regression, fit, self._user.trained_frequency)
         is_fading = covariance.length > covariance.memory
         self._tries_fewer_branches = not is_fading and (
