@@ -111,7 +111,7 @@ def speed() -> bool:
     for length, target in MIN_SPEED_RATIOS.items():
         case = Case(array(6, 40, 11), length=length, trials=8 if length < 10_000 else 3)
         links = case.links()
-        seconds = {algorithm: np.inf for algorithm in ("mser-jpdf", "rls", "jpdf")}
+        seconds = dict.fromkeys(("mser-jpdf", "rls", "jpdf"), np.inf)
         for _, algorithm in itertools.product(range(TIMINGS), seconds):
             start = time.perf_counter()
             for samples, sent in links:

@@ -18,13 +18,16 @@ using adaptive::dot;
 using adaptive::energy;
 using adaptive::Matrix;
 
-// The share of its energy that a filter must keep when the earlier ones are projected out of it.
-// Below this, rounding errors decide its direction, so it is projected once more.
+// Gram-Schmidt removes from each filter its parts along the earlier filters. If less than this
+// share of its energy is left, rounding errors may have spoilt the orthogonality, so the removal is
+// repeated.
 constexpr float well_separated = 0.1F;
-// The share below which it has no direction of its own.
+// If less than this share is left, the filter is linearly dependent on the earlier ones, and is
+// replaced.
 constexpr float dependent = 1e-12F;
 constexpr int most_approach_steps = 50;
-// `approach` stops once a step leaves more than this share of the squared distance.
+// `approach` stops after `most_approach_steps` steps, or once a step leaves more than this share of
+// the squared distance to its target.
 constexpr float least_approach = 0.99F;
 
 BranchShape checked(BranchShape shape, size_t window_size) {
@@ -54,6 +57,7 @@ float project_out_earlier(Matrix& filters, Matrix* partners, size_t b) {
 }
 
 // Gives an empty branch a unit filter that is orthogonal to the earlier ones, so that it can learn.
+// It starts from the tap at which the earlier filters have the least energy.
 void choose_free_direction(Matrix& filters, size_t b) {
     const size_t length = filters.rows().length;
     size_t freest = 0;
@@ -69,7 +73,8 @@ void choose_free_direction(Matrix& filters, size_t b) {
     adaptive::multiply(1 / std::sqrt(left), filters[b], length);
 }
 
-// Gram-Schmidt on `filters`. `partners` change so that sum over b of partner[b] filter[b]^T stays.
+// Gram-Schmidt on `filters`, which are the prefilters or the short filters. `partners` are the
+// other kind, and change so that the sum over b of partner[b] filter[b]^T stays the same.
 void orthonormalise(Matrix& filters, Matrix& partners) {
     const size_t length = filters.rows().length, partner_length = partners.rows().length;
     for (size_t b = 0; b < filters.rows().count; ++b) {

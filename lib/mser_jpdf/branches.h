@@ -38,10 +38,10 @@ public:
     void arrange(const AlignedVector& over_window, AlignedVector& matrix) const;
 
     // Adapts each short filter, and then each prefilter, by its own part of `change`, a D by I
-    // matrix. With B = min(D, I), C grows by exactly `change`.
+    // matrix. With B = min(D, I), C changes by exactly `change`.
     void step(const AlignedVector& change);
 
-    // Moves the branches until they amount to these weights, or come no nearer.
+    // Steps the branches until their sum equals these weights, or stops getting closer to them.
     void approach(const AlignedVector& weights);
     // The same for a D by I matrix of coefficients.
     void approach_coefficients(const AlignedVector& coefficients);

@@ -118,9 +118,10 @@ HWY_EXPORT(finish_errors);
 namespace mser {
 namespace {
 
-// The wide kernel, for errors that are about Gaussian. At two standard deviations its gradient is
-// nearly as quiet as LMS's. At a high SNR it must still reach the boundaries, or nothing would be
-// learnt: so it is at least as wide as their distance.
+// The wide kernel serves errors that are about Gaussian. Its width is the larger of two values. At
+// two standard deviations of the errors, its gradient has little more noise than LMS's. At a high
+// SNR that width would not reach from a point to its boundaries, and the gradient would vanish, so
+// the width is also at least that distance.
 constexpr float wide_in_deviations = 2;
 constexpr float wide_in_boundary_distances = 1;
 
@@ -128,24 +129,27 @@ constexpr float wide_in_boundary_distances = 1;
 // then does the least SER differ from the least squared error, and only a narrow kernel finds it.
 constexpr float kurtosis_to_narrow = 2.55F;
 constexpr float kurtosis_to_widen = 2.8F;
-constexpr float kurtosis_symbols = 1024;  // that the kurtosis is averaged over
-// The errors' standard deviation, over the boundaries' distance, below which there are no symbol
-// errors to save.
+// The number of symbols that the kurtosis is averaged over.
+constexpr float kurtosis_symbols = 1024;
+// The kernel stays wide if the errors' standard deviation is below this share of the distance to a
+// boundary. Symbol errors are then too rare for a narrow kernel to prevent any.
 constexpr float negligible_deviation = 0.2F;
-// The kernel narrows while this many symbols per parameter lie within it, during one memory. With
-// fewer, the filter would fit their noise.
+// The kernel narrows only while more than this many symbols per free parameter fall within it
+// during one memory length. With fewer, the filter would fit their noise.
 constexpr float symbols_at_risk_per_parameter = 32;
+// The kernel stops narrowing at this many standard deviations of the errors.
 constexpr float narrowest_in_deviations = 0.15F;
 constexpr float narrowing_rate = 0.5F;  // the change of log(width) per averaging time
 
-// Symbols that the running means average over. A narrow kernel sees few symbols, so there it is at
-// least a share of the filter's memory.
+// The number of symbols that the running means average over. Few symbols fall within a narrow
+// kernel, so in the narrow mode the average also spans at least this share of the filter's memory.
 constexpr float averaging_symbols = 256;
 constexpr float narrow_averaging_share = 0.25F;
-// Over the boundaries' distance. It bounds the error signal when no output has been near a
-// boundary.
+// The error signal is divided by the slope, which is kept above this number divided by the distance
+// to a boundary. That bounds the error signal when no recent output has been near a boundary.
 constexpr float least_slope = 0.05F;
-// The least gain that the projection divides by, in case a group's decisions are mostly wrong.
+// The gain correction in `error_signal` divides by the group's gain. This floor on that gain guards
+// against a group whose decisions are mostly wrong.
 constexpr float least_gain = 0.3F;
 
 BoundaryTable boundary_table(const Alphabet& alphabet) {
@@ -214,8 +218,9 @@ float GroupSerCost::error_signal(const GroupDecisions& group, const GroupFlags& 
         std::max(averaging_symbols, is_narrow_ ? narrow_averaging_share * memory : 0);
     const float rate = sums.symbols / averaging;
 
-    // The cost is taken at unit gain, so that growing weights cannot lower it. So the errors lose
-    // their part along the outputs, and get a part that restores the gain:
+    // The cost is meant at unit gain, so the filter must not lower it by scaling its output. A
+    // multiple of the target d is therefore added to e. It cancels the part of e that would only
+    // scale the outputs y, and pulls the gain back to 1:
     //   e += (1 - gain - sum(Re(conj(y) e)) / sum(Re(conj(d) y))) d
     // One group's gain is too noisy beside the small gradient of a narrow kernel, so there it is
     // averaged.
@@ -237,6 +242,7 @@ float GroupSerCost::wide_width() const {
                     wide_in_boundary_distances * boundary_distance_);
 }
 
+// Updates the running means from one group's sums, and chooses between the wide and narrow modes.
 void GroupSerCost::follow(const Sums& sums, float rate) {
     const float values = axes_ * sums.symbols;
     mean_weight_ += rate * (sums.weights / sums.boundaries - mean_weight_);
@@ -255,6 +261,8 @@ void GroupSerCost::follow(const Sums& sums, float rate) {
                  fourth_moment_ < highest_kurtosis * second_moment_ * second_moment_;
 }
 
+// In the wide mode, moves the width towards `wide_width`. In the narrow mode, shrinks the width
+// while enough symbols fall within the kernel, and otherwise lets it grow.
 void GroupSerCost::tune_width(float rate, float memory, float parameters) {
     if (!is_narrow_) {
         width_ += rate * (wide_width() - width_);

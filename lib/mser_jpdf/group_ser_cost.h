@@ -29,9 +29,10 @@ struct BoundaryTable {
 class GroupSerCost {
 public:
     struct Start {
-        float error;              // the MSE that the filter is expected to have
-        float kernel_width;       // above 0 if the filter was fitted under a narrow kernel
-        float quadrature_weight;  // of a real constellation's squared imaginary error
+        float error;         // the MSE that the filter is expected to have
+        float kernel_width;  // above 0 if the filter was fitted under a narrow kernel
+        // For a real constellation: the weight of the squared imaginary error in the cost.
+        float quadrature_weight;
     };
 
     // Without `minimum_ser`, the cost is the squared error. That serves only for comparison.
@@ -41,19 +42,21 @@ public:
 
     float quadrature_weight() const { return quadrature_weight_; }
 
-    // Whether the kernel is narrower than the errors' spread, so that few symbols move the filter.
+    // Whether the kernel is in its narrow mode, which it enters when the errors are flatter than a
+    // Gaussian. Its width may then shrink until few symbols move the filter.
     bool is_narrow() const { return is_narrow_; }
 
-    // Writes the error signal e of each symbol that `counts` includes, turned back to the filter's
-    // output, so that sum(e conj(window)) is the descent direction. It is scaled to resemble LMS's
-    // error, so that a step means the same at any SNR. Returns sum(|e|^2).
+    // Writes the error signal e of each symbol that `counts` includes. The carrier loop's
+    // derotation is undone, so that sum(e conj(window)) is the descent direction. e is scaled to
+    // the size of LMS's error, so that a step size has the same effect at any SNR. Returns
+    // sum(|e|^2).
     //
     // It also tunes the kernel's width. `memory` is the number of symbols that the filter averages
     // over, and `parameters` the number of its free weights.
     float error_signal(const GroupDecisions& group, const GroupFlags& counts, float memory,
                        float parameters, GroupValues& errors);
 
-    // What the vector kernel needs to know.
+    // The settings that the SIMD loop `descend_ser` needs for one group.
     struct Kernel {
         float width;
         float mean_weight;  // of phi, per boundary
@@ -85,8 +88,9 @@ private:
     Slicer slicer_;
     BoundaryTable table_;
     bool minimum_ser_;
-    float axes_;                 // 1 for a real constellation, and otherwise 2
-    float boundary_distance_;    // the shortest
+    float axes_;  // 1 for a real constellation, and otherwise 2
+    // The shortest distance from a point to a decision boundary.
+    float boundary_distance_;
     float largest_error_;        // per axis; larger errors are clipped
     float boundaries_per_axis_;  // of a point, on average
     float quadrature_weight_;
@@ -100,6 +104,7 @@ private:
     float mean_weight_;
     float mean_squared_weight_;
     float slope_;  // how fast phi falls as the output moves inward: the cost's curvature
+    // The filter's gain for the wanted symbol. It is averaged only in the narrow mode.
     float gain_ = 1;
 };
 

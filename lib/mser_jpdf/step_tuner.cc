@@ -8,8 +8,8 @@
 namespace gr::jpdf::mser {
 namespace {
 
-// Symbols. At the shortest memory, one group's step corrects half of the filter's error. The
-// longest keeps the step from vanishing.
+// The limits of the tuned memory, in symbols. At the shortest, the step for one group of 16 symbols
+// corrects half of the filter's error. The longest keeps the step from vanishing.
 constexpr float shortest_memory = 32;
 constexpr float longest_memory = 50000;
 
@@ -17,7 +17,8 @@ constexpr float longest_memory = 50000;
 // memory little.
 constexpr float tuning_rate = 0.03F;
 constexpr float sparse_tuning_rate = 0.01F;
-constexpr float largest_score = 4;  // so that one impulse cannot decide
+// `observe` clips the score to this, so that one impulse cannot change the memory much.
+constexpr float largest_score = 4;
 
 // Fading can break a filter within a few groups, which is too soon for that rate. So the scores
 // are also averaged over four groups. Where that mean exceeds the threshold, in its own standard
@@ -26,13 +27,15 @@ constexpr float mean_score_rate = 0.25F;
 constexpr float onset_threshold = 2;
 constexpr float onset_rate = 0.2F;
 
-// The velocity's gain over the square of the step's. This is the value of a straight-line fit.
+// The steps and the velocity form an alpha-beta tracker, with alpha = 1 / memory. This constant is
+// beta / alpha^2. A least-squares straight line through n points has alpha = 4 / n and
+// beta = 6 / n^2 for large n, which gives 6 / 16.
 constexpr float damping = 0.375F;
 
 }  // namespace
 
 StepTuner::StepTuner(float symbols, bool is_fixed)
-    : memory_(std::clamp(symbols, shortest_memory / 2, is_fixed ? INFINITY : longest_memory)),
+    : memory_(is_fixed ? symbols : std::clamp(symbols, shortest_memory / 2, longest_memory)),
       age_(is_fixed ? 0 : memory_),
       is_fixed_(is_fixed) {}
 
@@ -43,7 +46,7 @@ float StepTuner::velocity_gain() const {
 
 void StepTuner::advance(float symbols) {
     const float age = is_fixed_ ? age_ + symbols : std::min(age_ + symbols, longest_memory);
-    // The memory keeps its share of the age. A static channel's is the whole of it.
+    // The memory grows by the same factor as the age. On a static channel the two stay equal.
     if (!is_fixed_) memory_ = std::min(memory_ * (1 + symbols / age_), age);
     age_ = age;
 }

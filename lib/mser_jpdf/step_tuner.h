@@ -10,27 +10,31 @@ namespace gr::jpdf::mser {
 
 class StepTuner {
 public:
-    // The filter starts with the knowledge of `symbols` symbols. With `is_fixed`, that number stays
-    // the memory.
+    // `symbols` is the starting memory: the number of symbols that the filter was learnt from. It
+    // is raised to 16 if it is less. With `is_fixed`, the memory is never tuned.
     StepTuner(float symbols, bool is_fixed);
 
     float memory() const { return memory_; }
-    // The symbols seen: the memory that a static channel would have by now.
+    // The number of symbols seen, up to 50,000: the memory that a static channel would have by now.
+    // With a fixed memory, the age starts at 0 and has no limit.
     float age() const { return age_; }
 
     // The share of each step that is added to the weights' velocity, per symbol. This second
-    // integrator lets the filter follow a steady drift without lag. On a static channel it is zero.
+    // integrator lets the filter follow a steady drift without lag. The gain is zero while the
+    // memory is as long as the age, as a tuned memory is on a static channel.
     float velocity_gain() const;
 
-    // Counts the symbols of a group, before its step.
+    // Adds a group's symbols to the age, and lengthens a tuned memory in proportion. Call it before
+    // the group's step.
     void advance(float symbols);
 
-    // `lag_score` is the correlation of the group's gradient with the recent steps, in standard
-    // deviations of what noise alone would give.
+    // Shortens the memory for a positive score, and lengthens it for a negative one. `lag_score` is
+    // the correlation of the group's gradient with the recent steps, in standard deviations of what
+    // noise alone would give.
     void observe(float lag_score);
 
-    // The same under a narrow kernel. Its gradient comes in rare spikes, so the memory moves
-    // slowly, and stays above `shortest` symbols.
+    // Replaces `observe` under a narrow kernel, whose gradient comes in rare spikes. The memory
+    // moves more slowly, and stays at `shortest` symbols or more, unless the age is less than that.
     void observe_sparse(float lag_score, float shortest);
 
 private:

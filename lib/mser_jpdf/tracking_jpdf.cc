@@ -18,12 +18,13 @@ using adaptive::accumulate;
 using adaptive::dot;
 using adaptive::multiply;
 
-// The share of the velocity that is forgotten per memory. No gradient corrects it in the directions
-// that the preconditioner shuts out, so there it would last for ever.
+// The velocity decays by this share over one memory length. In the directions that the loading
+// suppresses, no gradient corrects the velocity, so without decay it would last for ever.
 constexpr float velocity_leak = 0.25F;
-// Per group: the error signal's energy is averaged over 32 groups.
+// The forgetting rate, per group, of the error signal's mean energy: an average over 32 groups.
 constexpr float error_energy_rate = 1.F / 32;
-// Symbols per parameter: the shortest memory under a narrow kernel, within which few symbols lie.
+// The shortest memory under a narrow kernel, in symbols per free parameter. Few outputs fall within
+// such a kernel, so the filter must average over more symbols.
 constexpr float narrow_memory_per_parameter = 64;
 
 }  // namespace
@@ -81,9 +82,12 @@ void TrackingJpdf::adapt(const GroupInput& input, const GroupDecisions& group,
     const float descent = dot(gradient_.data(), direction, size).real();
     if (!(descent > 0 && std::isfinite(descent) && error_energy > 0)) return;
 
-    // The imaginary error gives half of the cost's curvature, so less of it needs more step. No
-    // step goes beyond cancelling these errors. That keeps the filter stable when an interferer
-    // that the preconditioner has not seen makes all the windows alike.
+    // The real and the imaginary error each give half of the cost's curvature. A real constellation
+    // weights the imaginary error by less than 1, so its step is up to twice as large.
+    //
+    // As in NLMS, the step is then limited so that it cannot do more than cancel this group's
+    // errors. That keeps the filter stable when a new interferer, which the preconditioner has not
+    // seen, makes all the windows alike.
     float symbols = 0;
     for (const float count : counts) symbols += count;
     tuner_.advance(symbols);
@@ -100,11 +104,13 @@ void TrackingJpdf::adapt(const GroupInput& input, const GroupDecisions& group,
     branches_.step(change_);
 }
 
-// Scores the gradient against the recent steps, and lets those fade. `newton_step` is this step's
-// size, and `whitened_energy` is gradient^H inverse(covariance) gradient.
+// Tells the tuner how well the gradient correlates with the recent steps, and then applies the
+// forgetting factor to those steps. `newton_step` is this step's factor on inverse(covariance)
+// gradient, and `whitened_energy` is gradient^H inverse(covariance) gradient.
 //
-// Without lag, the errors are independent of the recent steps, and the two's correlation has the
-// variance (errors' energy) (power of the steps' outputs) / 2.
+// If the filter does not lag, the errors are independent of the recent steps. The correlation then
+// has zero mean, and the variance error_energy * recent_steps_power_ / 2. The score is the
+// correlation divided by that standard deviation.
 void TrackingJpdf::tune_step(float newton_step, float whitened_energy, float error_energy) {
     const size_t size = gradient_.size();
     const float correlation = dot(gradient_.data(), recent_steps_.data(), size).real();
@@ -118,6 +124,8 @@ void TrackingJpdf::tune_step(float newton_step, float whitened_energy, float err
         tuner_.observe(correlation / std::sqrt(recent_steps_power_ * error_energy / 2));
     }
     multiply(kept, recent_steps_.data(), size);
+    // With s the recent steps, the power is s^H covariance s. This expands that product for
+    // (kept * s + the new step), so that the covariance itself is not needed.
     recent_steps_power_ =
         std::max(kept * (kept * recent_steps_power_ + 2 * newton_step * correlation), 0.F) +
         newton_step * newton_step * whitened_energy;

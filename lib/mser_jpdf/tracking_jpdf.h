@@ -32,15 +32,16 @@ public:
     // Changes B, D or I. The weights stay, if the new shape can hold them.
     void reshape(BranchShape shape);
 
-    // Preconditioned steps. The preconditioner acts on a D by I matrix, and its Gram matrix is a
-    // sum over `windows` windows. With `leaks`, coefficients decay in the directions that the
-    // preconditioner shuts out.
+    // Selects preconditioned steps. The preconditioner acts on a D by I matrix, and its Gram matrix
+    // is a sum over `windows` windows. With `leaks`, the coefficients decay in the directions that
+    // the loading suppresses, where no gradient would correct them.
     void precondition(Preconditioner preconditioner, float windows, bool leaks);
 
-    // Plain steps, normalised by the windows' energy.
+    // Selects plain steps: the gradient is only scaled, by |weights|^2 / symbol energy.
     void use_plain_steps();
 
-    // Asks for attention once the memory is shorter than this many symbols.
+    // Makes `wants_attention` true once the memory is shorter than this many symbols. The loop then
+    // returns to Python, which renews the preconditioner.
     void set_attention_memory(float symbols) { attention_memory_ = symbols; }
 
 private:
@@ -57,7 +58,8 @@ private:
     bool leaks_ = false;
     float attention_memory_ = 0;
 
-    // All but the first are D by I matrices.
+    // `window_gradient_` has one entry per sample of the window. The other vectors are D by I
+    // matrices.
     AlignedVector window_gradient_;
     AlignedVector gradient_;
     AlignedVector change_;

@@ -20,26 +20,29 @@ from ..streaming.algorithm import Layout
 from .structure import AutomaticStructure, GivenStructure
 from .user_branches import UserBranches
 
-# The covariance's memory over the filter's. A longer one would lag in fading, and would
-# shut out the directions into which the users have moved.
+# The covariance's memory, as a share of the filter's memory. A longer one would lag in fading, and
+# would suppress the directions into which the users have moved.
 COVARIANCE_MEMORY_FACTOR = 0.7
-# Its limits, in windows per weight. With fewer, its inverse amplifies unseen directions. More
-# would cost time and gain nothing.
+# The limits on the covariance's memory, in windows per weight. With fewer windows, its inverse
+# amplifies the directions that those windows missed. More would cost time and gain nothing.
 MIN_WINDOWS_PER_WEIGHT, MAX_WINDOWS_PER_WEIGHT = 1, 4
 MIN_COVARIANCE_MEMORY = 32  # windows, on a small array
-# The preconditioner is renewed once the windows have grown by (windows per tap) / this, but by at
-# least an eighth and at most twofold. An inverse from few windows goes out of date soonest.
+# On a static channel, the wait for the next renewal is `growth` times the memory, or times the
+# windows in the covariance if those are more. `growth` is (windows per tap) /
+# WINDOWS_PER_TAP_TO_DOUBLE, limited to between MIN_GROWTH and 1. So an inverse that was estimated
+# from few windows is replaced soonest.
 WINDOWS_PER_TAP_TO_DOUBLE = 5
 MIN_GROWTH = 1 / 8
-# In fading it is renewed after this share of the memory.
+# In fading, the preconditioner is renewed after this share of the filter's memory.
 RENEWAL_SHARE_IN_FADING = 0.5
-# Symbols. Above this memory the share grows in proportion: noise, more than the channel's change,
-# then sets the memory, and the covariance stays right for longer.
+# Above this memory, in symbols, that share grows in proportion to the memory. A memory so long is
+# set more by the noise than by the channel's change, so the covariance stays valid for longer.
 SLOW_FADING_MEMORY = 400
 # Windows per weight that are collected, after a user has come back, before the next preconditioner.
 WINDOWS_PER_WEIGHT_AFTER_LOSS = 2
-# Symbols: the wait for rows after a pause, and the longest wait of all.
+# The symbols to wait before trying again, if the history does not hold the newest rows.
 WAIT_FOR_ROWS = 48
+# The longest scheduled wait between two renewals, in symbols.
 LONGEST_WAIT = 4 * CAPACITY
 
 
@@ -76,6 +79,8 @@ class SerAdaptation:
         for branches in (self._branches[user] for user in users):
             covariance = branches.training_covariance()
             prefilters = covariance.prefilters
+            # The training's covariance can be reused if it covers the whole window, or covers the
+            # eigenbeams of a full-rank filter. Otherwise the history supplies a new one.
             if prefilters and not (prefilters.noise and branches.has_full_rank):
                 covariance = shared = shared or self._new_covariance(now, [branches])
             with blas.one_thread():
@@ -88,7 +93,8 @@ class SerAdaptation:
         self._has_reacquired = True
 
     def restart(self, now: int) -> None:
-        # A user who merely comes back keeps a preconditioner that is better than a few new rows.
+        # A reacquired user has a new filter, which needs a preconditioner at once. A user who
+        # merely regains lock still has the old one, which is better than one from a few new rows.
         wait = 0 if self._has_reacquired else WINDOWS_PER_WEIGHT_AFTER_LOSS * self._layout.size
         self.due = now + wait
         self._has_reacquired = False
@@ -121,8 +127,9 @@ class SerAdaptation:
         if not any(branches.needs_preconditioner(self._window_energy) for branches in tracked):
             for branches in tracked:
                 branches.use_plain_steps()
-            # No rows are kept for plain steps. If the memory falls, the loop asks for attention.
-            may_grow = not all(branches.has_full_rank for branches in tracked)
+            # Plain steps need no covariance, so an update is scheduled only if a filter's B may
+            # still grow. If the memory falls, the C++ loop asks for an update through `check`.
+            may_grow = any(branches.may_grow for branches in tracked)
             self.due = now + LONGEST_WAIT if may_grow else math.inf
             return
         covariance = self._new_covariance(now, tracked)
@@ -140,7 +147,8 @@ class SerAdaptation:
             MIN_COVARIANCE_MEMORY,
         )
         is_reduced = not all(branches.has_full_rank for branches in tracked)
-        # Fading moves the beams, so then they serve only to bound the work on a large array.
+        # Eigenbeams go out of date in fading. They are then used only if the array is so large that
+        # the full covariance would take too long.
         is_static = not any(branches.is_fading for branches in tracked)
         uses_beams = not is_reduced and (is_static or size > MAX_FULL_RANK_WEIGHTS)
         return self._covariance.advance(now, memory, uses_beams, for_fit=is_reduced)

@@ -8,7 +8,8 @@ receiver's state machine, which finds the carrier and the user, judges the lock,
     user_branches.py, adaptation.py  start the steps, and renew their preconditioner
     lib/mser_jpdf/tracking_jpdf.cc   takes the steps on the SER cost
 
-Given a step size or knowledge of the channel, it is the paper's contender in summed.py instead.
+Given a step size or knowledge of the channel, it is the "contender" in summed.py instead. That form
+sums the branches too, but keeps the paper's start, cost and steps.
 """
 
 from collections.abc import Callable, Mapping
@@ -32,7 +33,7 @@ from .shapes import BranchShape
 from .structure import AutomaticStructure, GivenStructure
 from .summed import SummedJpdf
 
-# Any of these options selects the paper's contender, since only that form can use them.
+# Any of these options selects the contender, `SummedJpdf`, since only that form can use them.
 CONTENDER_OPTIONS = ("signature", "noise_power", "step", "prefilter_step")
 
 
@@ -59,7 +60,8 @@ class MserJpdf(Algorithm):
         decimation_seed: the seed of the "random" patterns. Default: 0.
         signature: for the contender, the user's true channel, ([symbols,] antennas, window).
         noise_power: for the contender, each antenna's noise power, in the samples' units squared.
-        memory: the symbols that the steps average over, at least 8. The step size is its inverse.
+        memory: the number of symbols that the steps average over, at least 8. Values below 16 act
+            as 16. The step size is its inverse.
         loading: the preconditioner's diagonal loading, in units of one tap's mean input power.
         minimum_ser: False takes the same steps on the squared error, for comparison. Default: True.
     """
@@ -123,11 +125,18 @@ class MserJpdf(Algorithm):
 def _given_shape(
     layout: Layout, branches: int | None, rank: int | None, length: int | None
 ) -> BranchShape:
+    """The shape for a caller who gave D (`rank`), I (`length`) or both.
+
+    A missing D or I is the least with which the prefilters reach every sample. If no allowed D is
+    enough, D is the one that would need the shortest prefilter. A missing B is the largest allowed,
+    which `GivenStructure` may then reduce.
+    """
     size = layout.size
     if length is not None:
         length = checks.whole("prefilter_length", length, 1, size)
 
     def length_to_cover(taps: int) -> int:
+        """The least I at which the last of D = `taps` outputs reaches the end of the window."""
         return size - size // taps * (taps - 1)
 
     if rank is None:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..streaming.algorithm import Layout
 
-# The most entries of `step_directions` that are worth computing. The time grows with their number.
+# The largest matrix that `step_directions` may be asked for, in entries: the free parameters times
+# D * I. The time to fit or precondition the branches grows with this size.
 MAX_DIRECTION_ENTRIES = 1 << 18
 
 
@@ -32,15 +33,20 @@ class BranchShape:
 
     @classmethod
     def in_runs(cls, window_size: int, length: int) -> "BranchShape":
-        """The window, row after row, cut into runs of `length` samples. It has full rank."""
+        """A shape that cuts the window into consecutive runs of I = `length` samples.
+
+        The window holds every antenna at one instant, then every antenna at the next.
+        B is min(D, I).
+        """
         positions = np.arange(-(-window_size // length) * length).reshape(-1, length)
         return cls._of(np.where(positions < window_size, positions, -1), window_size)
 
     @classmethod
     def as_in_paper(cls, layout: Layout, rank: int, length: int) -> "BranchShape":
-        """The paper's decimator (17) on the paper's order of samples. It has full rank.
+        """A shape with the decimator (17) of the paper's first branch, and B = min(D, I).
 
-        That order is antenna after antenna, each with its newest sample first.
+        The prefilter slides over the samples in the paper's order: antenna after antenna, each with
+        its newest sample first. `rank` is D, and `length` is I.
         """
         in_paper_order = np.arange(layout.size).reshape(layout.window, -1)[::-1].T.ravel()
         padded = np.append(in_paper_order, np.full(length, -1))
@@ -76,12 +82,19 @@ class BranchShape:
         return replace(self, branches=min(branches, *self.positions.shape))
 
     def coefficients_of(self, weights: np.ndarray) -> np.ndarray:
-        """(D, I) coefficients for the window's `weights`, which overlapping prefilters share."""
+        """Converts `weights`, one per sample of the window, to a (D, I) matrix of coefficients.
+
+        If several coefficients weigh the same sample, each gets an equal share of its weight. The
+        weight of a sample that no coefficient reaches is lost.
+        """
         uses = np.bincount(self.positions.ravel() + 1, minlength=self.window_size + 1)[1:]
         return np.append(weights / np.maximum(uses, 1), 0)[self.positions].astype(np.complex64)
 
     def weights_of(self, coefficients: np.ndarray) -> np.ndarray:
-        """(n, window size) weights for (n, D * I) coefficients."""
+        """Converts (n, D * I) coefficients to (n, window size) weights.
+
+        A sample's weight is the sum of the coefficients that multiply that sample.
+        """
         weights = np.zeros((len(coefficients), self.window_size + 1), np.complex64)
         rows = coefficients.reshape(-1, *self.positions.shape).swapaxes(0, 1)
         for positions, row in zip(self.positions, rows, strict=True):
@@ -90,9 +103,9 @@ class BranchShape:
 
 
 def short_filter_directions(prefilters: np.ndarray, rank: int) -> np.ndarray:
-    """(D * B, D * I): the coefficients that each tap of each short filter stands for.
+    """(D * B, D * I): the change in the coefficients per unit change of each short-filter tap.
 
-    `prefilters` is (B, I), and `rank` is D.
+    `prefilters` is (B, I), and is held fixed. `rank` is D.
     """
     return np.kron(np.eye(rank, dtype=np.float32), prefilters)
 
@@ -100,8 +113,9 @@ def short_filter_directions(prefilters: np.ndarray, rank: int) -> np.ndarray:
 def step_directions(coefficients: np.ndarray, branches: int) -> np.ndarray:
     """An orthonormal basis of the changes that steps of B branches can make to `coefficients`.
 
-    The short filters' steps move within the span of the prefilters. The prefilters' steps add what
-    lies outside that span. `coefficients` is (D, I), and the result is (parameters, D * I).
+    This is the tangent space of the matrices of rank B, at `coefficients`. The short filters' steps
+    change each row within the span of the prefilters. The prefilters' steps change the rows outside
+    that span. `coefficients` is (D, I), and the result is (parameters, D * I).
     """
     left, _, right = np.linalg.svd(coefficients)
     of_prefilters = np.kron(left[:, :branches].T, right[branches:])

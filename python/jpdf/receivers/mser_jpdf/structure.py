@@ -2,7 +2,8 @@
 """Chooses B, D and I for one user, from the data or as the caller gave them.
 
 Each class here is a `BranchStructure`, so the default receiver's fitter calls its `reduce_rank` on
-the training. It then says which shape and which coefficients the fitted weights have.
+the training. `shape_of` then converts the fitted weights to a shape and its D by I coefficients.
+The held-out error of a fit is its leave-one-out cross-validation MSE.
 """
 
 import numpy as np
@@ -15,7 +16,8 @@ from .shapes import BranchShape, short_filter_directions, step_directions
 
 # A singular value below this share of the largest is rounding error.
 RANK_TOLERANCE = 1e-4
-# Gauss-Newton rounds of the fit of given branches. More gain under 0.1 dB.
+# Gauss-Newton iterations in the fit of branches whose D and I are given. Further iterations gain
+# less than 0.1 dB.
 FIT_ROUNDS = 3
 
 
@@ -38,13 +40,16 @@ class AutomaticStructure(BranchStructure):
     ) -> tuple[BranchShape, np.ndarray]:
         """The shape for `weights` that were fitted through `prefilters`, and their coefficients."""
         shape = self.full_shape
+        # Prefilters that carry a noise power are eigenbeams. Those only make the fit cheaper, so
+        # the branches still get full rank.
         is_reduced = prefilters is not None and not prefilters.noise
         if prefilters and is_reduced and prefilters.length < shape.window_size:
             shape = BranchShape.in_runs(shape.window_size, prefilters.length)
         if self.is_forced:
             shape = shape.with_branches(self._given_branches or 1)
         elif is_reduced:
-            # A fit that builds on an earlier filter has that filter's branches too.
+            # B is read from the rank of the weights, not from `prefilters`. A fit may add its
+            # result to an earlier filter, and the sum can need more branches than the fit used.
             values = np.linalg.svd(shape.coefficients_of(weights), compute_uv=False)
             count = max(np.count_nonzero(values > RANK_TOLERANCE * values[0]), 1)
             shape = shape.with_branches(count) if count < shape.branches else self.full_shape
@@ -52,7 +57,7 @@ class AutomaticStructure(BranchStructure):
 
 
 class GivenStructure(BranchStructure):
-    """Fits branches whose D and I are given. B is chosen by the held-out error unless it is too."""
+    """Fits branches whose D and I are given. A B that is not given is chosen by held-out error."""
 
     may_grow = False
     full_shape = None  # given prefilters may overlap or leave samples out, even at full rank
@@ -62,6 +67,8 @@ class GivenStructure(BranchStructure):
         self.is_forced = True
         self._branch_shape = shape.with_branches(branches or shape.branches)
         self._chooses_branches = branches is None
+        # The shape of the last fit, and the directions that it combined. Until the first fit, the
+        # single direction is a placeholder.
         self._fitted = (self._branch_shape, np.eye(1, shape.positions.size))
 
     def reduce_rank(
@@ -96,9 +103,13 @@ class GivenStructure(BranchStructure):
     def _fit_branches(
         shape: BranchShape, coefficients: np.ndarray, full_rank: Regression, loading: float
     ) -> tuple[Regression, Fit, tuple[BranchShape, np.ndarray]]:
-        """Fits both kinds of filter a few times, and then the short filters alone.
+        """Fits the branches by least squares, starting from the (D, I) `coefficients`.
 
-        Too large a shape only gets the strongest branches of `coefficients`, and a fitted gain.
+        Gauss-Newton iterations first fit the prefilters and the short filters together. A last
+        regression holds the prefilters fixed, and fits the short filters alone. If the shape is too
+        large to solve, the result is the best rank-B approximation of `coefficients`, and only its
+        gain is fitted.
+
         Returns the last regression, its fit, and the shape with the directions of that regression.
         """
 
@@ -106,6 +117,7 @@ class GivenStructure(BranchStructure):
             reduced = Covariance(full_rank.covariance, Prefilters(shape.weights_of(directions)))
             return Regression.on_same_targets(reduced, full_rank, fitted_parameters)
 
+        # With B = I, the prefilters already span every row, so only the short filters need a fit.
         needs_rounds = shape.branches < shape.prefilter_length and not shape.is_too_large_to_solve
         for _ in range(FIT_ROUNDS if needs_rounds else 0):
             directions = step_directions(coefficients, shape.branches)
@@ -116,6 +128,8 @@ class GivenStructure(BranchStructure):
             directions = (coefficients @ prefilters.conj().T @ prefilters).reshape(1, -1)
         else:
             directions = short_filter_directions(prefilters, shape.rank)
+        # The prefilters came from the same training. The held-out error must allow for their
+        # parameters too, or it would be too optimistic.
         fitted_earlier = max(min(shape.parameters, shape.window_size) - len(directions), 0)
         regression = regression_along(directions, fitted_earlier)
         return regression, regression.fit(loading), (shape, directions)

@@ -21,22 +21,28 @@ from ..streaming.algorithm import Layout
 from .shapes import step_directions
 from .structure import AutomaticStructure, GivenStructure
 
-# Symbols: the memory of a filter that was found without known symbols, on a few dozen windows.
+# The starting memory, in symbols, after the user has been found again without a training. That
+# search uses only a few dozen windows.
 REACQUIRED_MEMORY = 48
-# The memory over the symbols seen, below which the channel counts as fading.
+# The channel counts as fading when the memory is below this share of the symbols seen.
 FADING_MEMORY_SHARE = 0.35
-# The share of its value to which the memory may fall before the preconditioner is renewed.
+# The preconditioner is renewed early if the memory falls below this share of its value at the last
+# renewal.
 ATTENTION_MEMORY_SHARE = 0.5
-# The largest normalised step at which plain steps lose next to nothing against preconditioned ones.
+# Plain steps are used while their equivalent NLMS step size is at most this. They then do almost as
+# well as preconditioned steps.
 MAX_PLAIN_STEP = 0.01
-# The loading is the noise power times min(MAX_LOADING, sqrt(LOADING_WINDOWS * weights / memory)).
-# It shuts out the directions that hold only noise, which matters less as the memory grows.
+# Per window, the loading is the noise power times
+#   min(MAX_LOADING, sqrt(LOADING_WINDOWS * taps / memory))
+# It suppresses the steps in the directions that hold only noise. A long memory averages that noise
+# out, and so needs less loading.
 MAX_LOADING = 1.5
 LOADING_WINDOWS = 4
-# The largest loading, over the power along the weights. More would shut out the user too. The MSE
-# would rise, and the loading with it.
+# The limit on the loading, as a share of the wanted user's power. More loading would suppress that
+# user too. The MSE would rise, and since the noise power is estimated from the MSE, the loading
+# would rise further.
 MAX_LOADING_OVER_SIGNAL = 0.15
-# The held-out MSE of a full-rank filter over that of the branches, below which B is raised.
+# B is raised to full rank if a full-rank fit's held-out MSE is below this share of the branches'.
 GROWTH_MSE_RATIO = 0.98
 
 
@@ -55,7 +61,7 @@ class UserBranches:
         self._structure, self._options = structure, options
         self._fitter = FilterFitter(user, history, layout.constellation, structure, options)
         self._quadrature_weight = 1.0
-        self._next_growth_check = 0.0  # the filter's age, in symbols
+        self._next_growth_check = 0.0  # a position in the stream
         self._loading = 0.0
         self.shape, _ = structure.shape_of(np.zeros(layout.size, np.complex64), None)
         self.filter: TrackingJpdf  # from the first fit on
@@ -71,6 +77,11 @@ class UserBranches:
         return self.shape is self._structure.full_shape
 
     @property
+    def may_grow(self) -> bool:
+        """Whether B is the receiver's to choose, and is still below full rank."""
+        return self._structure.may_grow and not self.has_full_rank
+
+    @property
     def _can_precondition(self) -> bool:
         return self.has_full_rank or not self.shape.is_too_large_to_solve
 
@@ -82,7 +93,8 @@ class UserBranches:
             return None
         summary = self._fitter.last_fit
         self._quadrature_weight = summary.quadrature_weight
-        # Steps start without the fit's slope, so in fading they need a shorter memory than it.
+        # In fading, the fit also estimates how fast the weights drift, and `allowed_memory` relies
+        # on that. The steps start with zero velocity, so they get half of that memory.
         memory = min(summary.effective_windows, summary.allowed_memory / 2)
         self._start(self.training_covariance().prefilters, memory, summary.kernel_width)
         return fit
@@ -111,7 +123,13 @@ class UserBranches:
         self._watch_memory()
 
     def precondition(self, covariance: Covariance) -> None:
-        """Steps through the inverse of this covariance. It has beams only at full rank."""
+        """Preconditions the following steps with the loaded inverse of `covariance`.
+
+        Below full rank, the covariance is first projected onto the directions in which the branches
+        can move. At full rank it may be the covariance of the eigenbeams' outputs, and the
+        directions outside the beams then get a scalar step. Branches that are too large to solve
+        take plain steps instead.
+        """
         if not self._can_precondition:
             self.use_plain_steps()
         elif not self.has_full_rank:
@@ -126,8 +144,9 @@ class UserBranches:
             self.filter.precondition(covariance, self._loading, outside)
         else:
             self._loading = self._loading_for(covariance, covariance.energy)
-            # With fewer windows than weights, the covariance cannot tell which directions hold only
-            # noise. So the coefficients do not leak yet.
+            # Leakage makes the coefficients decay in the directions that hold only noise. With
+            # fewer windows than weights, the covariance cannot identify those directions, so
+            # leakage is off.
             leaks = covariance.count >= covariance.size
             self.filter.precondition(covariance, self._loading, leaks=leaks)
         self._watch_memory()
@@ -135,10 +154,11 @@ class UserBranches:
     def grow_if_needed(self) -> None:
         """Raise B to full rank once the channel fades, or the decisions show that it would pay.
 
-        The weights stay as they are: the new branches start at zero.
+        B is also raised if the branches are too large to precondition. The weights stay as they
+        are: the new branches start at zero.
         """
         full_shape = self._structure.full_shape
-        if self.has_full_rank or not (self._structure.may_grow and full_shape):
+        if not (self.may_grow and full_shape):
             return
         if self.is_fading or not self._can_precondition or self._full_rank_does_better():
             self.shape = full_shape
@@ -175,9 +195,10 @@ class UserBranches:
             minimum_ser=self._options.minimum_ser,
         )
         self.filter.take_over(loop)
-        self.has_started, self._next_growth_check = True, 2 * self.filter.age
+        self.has_started, self._next_growth_check = True, self._history.end + self.filter.age
 
     def _watch_memory(self) -> None:
+        """Makes the C++ loop return to Python if the memory falls well below its present value."""
         self.filter.set_attention_memory(ATTENTION_MEMORY_SHARE * self.filter.memory)
 
     def _loading_for(self, covariance: Covariance, window_energy: float) -> float:
@@ -188,8 +209,8 @@ class UserBranches:
         least = covariance.on_grid(0)
         if self._options.loading:
             return max(self._options.loading, least)
-        # Both powers are shares of a sample's mean power. The noise's is an upper bound, which
-        # takes all of the MSE for noise.
+        # `signal` and `noise` are powers, relative to the mean power of one sample. `noise` is an
+        # upper bound, because it attributes all of the MSE to noise and none to interference.
         constellation = self._layout.constellation
         signal = self._layout.size / max(self._eigenvalue_spread(window_energy), 1e-30)
         relative_mse = 2 / constellation.axes * self._user.lock.error / constellation.energy
@@ -199,19 +220,24 @@ class UserBranches:
         return max(share * covariance.count, least)
 
     def _eigenvalue_spread(self, window_energy: float) -> float:
-        """The windows' energy over the power that they have along the weights."""
+        """An estimate of the eigenvalue spread: the covariance's trace over the user's power.
+
+        The user's power is taken as symbol energy / |weights|^2. That is the input power in the
+        direction of the weights, since the filter has unit gain.
+        """
         weights = self._user.loop.weights
         weight_energy = float(np.vdot(weights, weights).real)
         return window_energy * weight_energy / self._layout.constellation.energy
 
     def _full_rank_does_better(self) -> bool:
-        """Compares held-out errors on the past decisions, each time that the symbols have doubled.
+        """Whether a full-rank fit to the past decisions has less held-out error than the branches.
 
-        The two fits serve only this comparison.
+        The test runs again only after as many symbols as the filter's age, and the result is
+        False in between. The two fits serve only this comparison, and do not change the filter.
         """
-        if self.filter.age < self._next_growth_check:
+        if self._history.end < self._next_growth_check:
             return False
-        self._next_growth_check = 2 * self.filter.age
+        self._next_growth_check = self._history.end + self.filter.age
         history, index, error = self._history, self._user.index, max(self._user.lock.error, 1e-9)
         covariance = Covariance(history.rows(history.start), self._layout.window)
         full_rank = Regression.on_decisions(

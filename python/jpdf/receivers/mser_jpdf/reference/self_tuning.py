@@ -7,10 +7,13 @@
     direction    the loaded inverse covariance times that   `preconditioned_direction`
     update       each branch takes its own part             `step_branches`
 
-`step` chains them. It differs from arXiv:1510.07735 in four ways. The branches are summed, the cost
-counts the boundaries on every side of a point, the gradient is preconditioned, and the filters are
-kept orthonormal. As in the C++ code, the filters are not conjugated: w and p here are the paper's
-conj(w) and conj(p). R is the paper's T R, the (D, I) samples that a branch reads.
+`step` chains them. It differs from arXiv:1510.07735 in these ways. The branches are summed, and
+share one decimator. The cost counts the boundaries on every side of a point. One preconditioned
+gradient serves a whole group and both kinds of filter. The short filters step before the
+prefilters, not after them, and the filters are kept orthonormal.
+
+As in the C++ code, the filters are not conjugated: w and p here are the paper's conj(w) and
+conj(p). R is the paper's T R, the (D, I) samples that a branch reads.
 
 lib/mser_jpdf/tracking_jpdf.cc takes the same step. It also clips impulses, holds the gain at 1,
 follows the weights' drift, and tunes the step size and the kernel width. Those are not here.
@@ -70,7 +73,7 @@ def margins(y: np.ndarray, boundaries: Boundaries) -> np.ndarray:
 
 
 def ser_cost(y: np.ndarray, boundaries: Boundaries, rho: float) -> float:
-    """The expected number of symbol errors: the sum over the boundaries of Q(margin / rho).
+    """A union bound on the group's symbol errors: the sum over the boundaries of Q(margin / rho).
 
     For BPSK this is (25), summed over the group. For QAM it takes the place of (43) and (46).
 
@@ -205,7 +208,7 @@ def step_branches(
 
     One kind of filter is orthonormal while the other kind steps. So the branches' steps do not
     overlap, and a weak branch learns as fast as a strong one. With B = min(D, I), the coefficients
-    grow by exactly `change`.
+    change by exactly `change`.
 
     Args:
         w: (B, D) the short filters.
