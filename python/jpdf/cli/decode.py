@@ -31,7 +31,7 @@ __all__ = ["add_arguments", "run"]
 # The decoder's arguments that other flags decide, and that --option therefore must not set.
 _RESERVED_OPTIONS = (
     *("self", "antennas", "training", "constellation", "users", "sps", "burst_length"),
-    *("search", "false_alarm_rate", "max_carrier_offset", "carrier_offset"),
+    *("search", "false_alarm_rate", "max_carrier_offset", "carrier_offset", "differential"),
 )
 
 
@@ -60,7 +60,9 @@ def _decode_bursts(arguments: argparse.Namespace, progress: Progress) -> str:
 
     with open_outputs(arguments, [*signal.files, *recording.files]) as files:
         output = SymbolFile(arguments, files.get("--output"), signal.points, users)
-        session = DecodeSession("burst", arguments, files, recording, tuning, signal.training)
+        session = DecodeSession(
+            "burst", arguments, files, recording, tuning, decoder.search_training
+        )
         with session.baseband(progress) as chunks:
             for report in decoder.decode(chunks, output.write):
                 table.add(report)
@@ -94,9 +96,10 @@ def _decoder(
     return Decoder(
         antennas,
         signal.training,
-        signal.points,
+        signal.constellation,
         sps=tuning.sps,
         burst_length=arguments.burst_length,
+        differential=arguments.differential,
         search={
             "false_alarm_rate": arguments.false_alarm_rate,
             "max_carrier_offset": tuning.max_offset,

@@ -8,7 +8,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ..dsp.constellation import NAMES
+from ..dsp.constellation import NAMES, OFFSET_NAMES
+from ..dsp.signalling import DIFFERENTIAL_CODES
 from ..receivers.streaming.registry import ALGORITHMS
 
 _HERTZ = re.compile(r"(?P<number>.*?) ?(?P<prefix>[kKMG]?)(?P<unit>(?i:hz|bd|baud|sps)?)")
@@ -75,7 +76,15 @@ def _add_signal(parser: argparse.ArgumentParser) -> argparse.Action:
         "--constellation",
         default="qpsk",
         metavar="NAME",
-        help=f"{', '.join(NAMES)}, or a file of points (default: %(default)s)",
+        help=f"{', '.join(NAMES)}, or a file of points (default: %(default)s); or "
+        f"{', '.join(OFFSET_NAMES)}, for which each bit counts as one symbol",
+    )
+    add(
+        "--differential",
+        choices=DIFFERENTIAL_CODES,
+        metavar="CODE",
+        help="the sender's differential code: nrzi (a zero changes the level) or nrz-m (a one "
+        "does) for bpsk and oqpsk, or gsm for msk and gmsk",
     )
     add(
         "--sync-constellation",

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..decode.tuning import Tuning
-from ..dsp.constellation import constellation_points
+from ..dsp.constellation import OFFSET_NAMES, constellation_points
 from ..dsp.known_symbols import training_symbols
 from ..io.reading import Recording
 from ..io.source import Hints, log
@@ -26,6 +26,7 @@ class KnownSignal:
 
     training: np.ndarray  # (users, length)
     points: np.ndarray  # the payload's constellation
+    constellation: object  # those points, or the name of a modulation that sends them as bits
     files: list[Path]  # from which the training and the constellations were read
     # A sentence on each empty column in the training's file, to be shown if no burst is found.
     empty_columns: list[str]
@@ -33,10 +34,15 @@ class KnownSignal:
 
 def read_signal(arguments: argparse.Namespace) -> KnownSignal:
     """Reads the training and the constellation, and warns if their levels disagree."""
-    points, files = _constellation(arguments.constellation)
-    sync_points, sync_files = _constellation(
-        arguments.sync_constellation or arguments.constellation
-    )
+    name = arguments.constellation
+    is_offset = name.lower() in OFFSET_NAMES
+    if arguments.sync_constellation and (is_offset or arguments.differential):
+        flag = f"--constellation {name}" if is_offset else "--differential"
+        raise ValueError(f"--sync-constellation does not go with {flag}, whose training is bits")
+    points, files = _constellation("bpsk" if is_offset else name)
+    sync_points, sync_files = points, list[Path]()
+    if arguments.sync_constellation:
+        sync_points, sync_files = _constellation(arguments.sync_constellation)
     empty_columns: list[str] = []
     try:
         training, training_files = _training(arguments.training, sync_points, empty_columns)
@@ -52,7 +58,8 @@ def read_signal(arguments: argparse.Namespace) -> KnownSignal:
             "scale it, or give --constellation a file of the points that were sent",
             ratio,
         )
-    return KnownSignal(training, points, [*files, *sync_files, *training_files], empty_columns)
+    files = [*files, *sync_files, *training_files]
+    return KnownSignal(training, points, name if is_offset else points, files, empty_columns)
 
 
 def _training(

@@ -9,6 +9,7 @@ import numpy as np
 from rich.progress import Progress
 
 from ..decode.tuning import Tuning
+from ..dsp.constellation import OFFSET_NAMES
 from ..io.source import log
 from ..packets.format import SEQUENCES, TRAINING_LENGTH, training
 from ..packets.packet import Packet
@@ -23,7 +24,7 @@ _SENDERS = (0, 1, 2, 3)  # searched for by default
 # The flags that apply only to bursts.
 _BURST_FLAGS = (
     *("training", "sync_constellation", "burst_length", "output", "bits", "payload_only", "plot"),
-    *("window", "delay", "cancel_users", "option"),
+    *("window", "delay", "cancel_users", "option", "differential"),
 )
 _COLUMNS = (  # the key, the title and the format of each printed column
     ("sender", "Sender", "d"),
@@ -53,6 +54,8 @@ def decode_packets(arguments: argparse.Namespace, progress: Progress) -> str:
     """Decodes the packets and writes the outputs. Returns a summary to print."""
     if given := [name for name in _BURST_FLAGS if vars(arguments)[name]]:
         raise ValueError(f"--{given[0].replace('_', '-')} does not go with --packets")
+    if arguments.constellation.lower() in OFFSET_NAMES:
+        raise ValueError(f"--constellation {arguments.constellation} does not go with --packets")
     recording, senders = open_recording(arguments, TRAINING_LENGTH), arguments.senders or _SENDERS
     tuning = find_tuning(arguments, recording, _SPS)
     receiver = PacketReceiver(

@@ -11,10 +11,12 @@ import numpy as np
 
 from .. import checks
 from ..dsp.constellation import Constellation
+from ..dsp.known_symbols import training_symbols
+from ..dsp.signalling import Signalling
 from ..receivers.burst.detector import BurstDetector
 from ..receivers.burst.lock import Fault
 from ..receivers.burst.options import Options
-from ..receivers.burst.receiver import lookback_rows
+from ..receivers.burst.receiver import lookback_rows, shifted, unshifted
 from ..receivers.streaming.detector import Detector
 from ..sync import BurstFinder
 from ..sync.scheduler import MAX_THREADS, BurstScheduler, LengthPolicy
@@ -46,14 +48,19 @@ class Decoder:
     Args:
         antennas: the number of samples per row.
         training: the known symbols, shaped (users, length), with NaN where unknown.
-        constellation: the payload's constellation, by its name or as its points.
+        constellation: the payload's constellation, by its name or as its points, or "msk",
+            "gmsk" or "oqpsk".
         sps: samples per symbol.
         burst_length: the most symbols per burst, counting the training. With None, a burst lasts
             until the next one or the end of the recording.
         search: the options of `BurstFinder`: `false_alarm_rate` and `max_carrier_offset`.
+        differential: the sender's differential code, as `Signalling` takes it. Default None.
         algorithm: the name of the detection algorithm. Default "jpdf".
         threads: how many threads the whole-burst receiver uses, from 1 to 64. Default 1.
         **options: the options of `detect_burst`, or those of `Detector` for that algorithm.
+
+    Attributes:
+        search_training: the known symbols as they are on the air, shaped (users, length).
     """
 
     def __init__(
@@ -65,14 +72,19 @@ class Decoder:
         sps: float,
         burst_length: int | None,
         search: dict[str, Any],
+        differential: str | None = None,
         algorithm: str = "jpdf",
         threads: int = 1,
         **options: Any,
     ) -> None:
-        self._users, self._constellation = len(training), Constellation(constellation)
         # The last entry stands for all the symbols after the training.
         self._is_payload = np.append(np.isnan(training).all(axis=0), True)
-        self._new_finder = partial(BurstFinder, antennas, training, sps=sps, **search)
+        self._signalling = signalling = Signalling(training, constellation, differential)
+        training = training_symbols("training", signalling.training)
+        constellation = signalling.constellation
+        self._users, self._constellation = len(training), Constellation(constellation)
+        self.search_training = training_symbols("training", signalling.search_training)
+        self._new_finder = partial(BurstFinder, antennas, self.search_training, sps=sps, **search)
         self._new_finder()  # so that bad options are refused now, and not at the first chunk
         self._is_whole_burst = algorithm == "jpdf" and Options.cover(options)
         self._new_policy: Callable[..., LengthPolicy[BurstPart]]
@@ -99,25 +111,41 @@ class Decoder:
         """
         meters: list[BurstMeter] = []
         length = 0  # symbols of the present burst so far
+        before: BurstPart | None = None  # the part that holds the latest of those symbols
         for part in self._parts(chunks):
             meters = meters or [BurstMeter(self._constellation) for _ in range(self._users)]
             places = length + np.arange(part.symbols.shape[1])
             is_payload = self._is_payload.take(places, mode="clip")
-            sink(part.symbols, part.indices, is_payload)
+            sink(*self._data(part, length, before), is_payload)
+            before = part if len(places) else before
+            statuses = unshifted(part.statuses, self._signalling)
             for user, meter in enumerate(meters):
-                meter.add(part.symbols[user], part.indices[user], is_payload, part.statuses[user])
+                meter.add(part.symbols[user], part.indices[user], is_payload, statuses[user])
                 if self._is_whole_burst:  # that receiver's status covers the whole burst so far
-                    meter.status = part.statuses[user]
+                    meter.status = statuses[user]
             length += len(places)
             if part.is_last:
                 yield DecodedBurst(part.start, length, meters, part.fault)
-                meters, length = [], 0
+                meters, length, before = [], 0, None
+
+    def _data(
+        self, part: BurstPart, first: int, before: BurstPart | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The data in a part that starts at symbol `first`, and follows the part `before`."""
+        if before is None or self._signalling.is_plain:
+            return self._signalling.data(part.symbols, part.indices)
+        symbols, indices = self._signalling.data(
+            np.hstack([before.symbols[:, -1:], part.symbols]),
+            np.hstack([before.indices[:, -1:], part.indices]),
+            first - 1,
+        )
+        return symbols[:, 1:], indices[:, 1:]
 
     def _parts(self, chunks: Iterator[np.ndarray]) -> Iterator[BurstPart]:
         """All the parts of the first burst, then all those of the second, and so on."""
         scheduler = BurstScheduler(
             {0: self._new_finder()},
-            lambda _sender, found: self._new_policy(found),
+            lambda _sender, found: self._new_policy(shifted(found, self._signalling)),
             self._lookback_rows,
             self._threads,
         )

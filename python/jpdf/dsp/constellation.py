@@ -12,6 +12,8 @@ MAX_POINTS = 256  # so that a decision's index fits in one byte
 # The distance to a decision boundary, in standard deviations of the noise, for an SER near 1e-7.
 NEGLIGIBLE_ERROR_MARGIN = 5.5
 NAMES = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam")
+# Modulations with memory, which no set of points describes. signalling.py reduces them to BPSK.
+OFFSET_NAMES = ("msk", "gmsk", "oqpsk")
 
 
 def constellation_points(constellation: object) -> np.ndarray:
@@ -26,6 +28,12 @@ def constellation_points(constellation: object) -> np.ndarray:
         A new complex64 array, shaped (points,).
     """
     if isinstance(constellation, str):
+        if constellation.lower() in OFFSET_NAMES:
+            raise ValueError(
+                f"constellation {constellation} is not a set of points: only receive_bursts and "
+                f"jpdf decode --constellation take it, with the sync word as bits. "
+                f"Here, give one of {', '.join(NAMES)}"
+            )
         return _named(checks.one_of("constellation", constellation.lower(), NAMES)).copy()
     if hasattr(constellation, "dimensionality") and constellation.dimensionality() != 1:
         raise ValueError("constellation must have one complex number per symbol")

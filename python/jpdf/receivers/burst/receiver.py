@@ -6,7 +6,7 @@ next segment of a burst can be detected.
 """
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...dsp.blas import one_thread
+from ...dsp.signalling import Signalling
 from ...sync import Burst, BurstFinder
 from ...sync.scheduler import BurstScheduler, LengthPolicy, Step, StreamState, StreamView
 from ..results import Status
@@ -52,15 +53,30 @@ def lookback_rows(detector: BurstDetector) -> int:
     return -BurstInProgress(detector, 0, 1, 0).first_row_needed
 
 
+def shifted(found: Burst, signalling: Signalling) -> Burst:
+    """The search's result, with the carrier offset at which the detector is to receive it."""
+    return replace(found, carrier_offset=found.carrier_offset + signalling.carrier_shift)
+
+
+def unshifted(statuses: tuple[Status, ...], signalling: Signalling) -> tuple[Status, ...]:
+    """The detector's statuses, with the offsets of the true carriers."""
+    if not (shift := signalling.carrier_shift):
+        return statuses
+    return tuple(replace(s, carrier_offset=s.carrier_offset - shift) for s in statuses)
+
+
 class FixedLength(LengthPolicy[ReceivedBurst]):
     """A burst of `length` symbols, which only the end of the stream cuts short.
 
     Each step detects one segment, and the last one returns the whole burst. Bursts may overlap.
     """
 
-    def __init__(self, detector: BurstDetector, found: Burst, length: int) -> None:
+    def __init__(
+        self, detector: BurstDetector, signalling: Signalling, found: Burst, length: int
+    ) -> None:
         super().__init__(found.start)
-        self._detector = detector
+        self._detector, self._signalling = detector, signalling
+        found = shifted(found, signalling)
         self._burst = BurstInProgress(detector, found.start, length, found.carrier_offset)
         self._segments: list[Piece] = []
         self._is_due = False  # the result is wanted now, without the rows after the last symbol
@@ -94,8 +110,8 @@ class FixedLength(LengthPolicy[ReceivedBurst]):
         # The payload shows the paths better than the training alone, so it may correct the start.
         if abs(burst.first_path) > 1:
             start = max(start + round(burst.first_path * self._detector.front_end.sps), 0)
-        symbols, indices = joined(self._segments, self._detector)
-        return ReceivedBurst(start, symbols, indices, burst.statuses)
+        symbols, indices = self._signalling.data(*joined(self._segments, self._detector))
+        return ReceivedBurst(start, symbols, indices, unshifted(burst.statuses, self._signalling))
 
 
 class BurstReceiver:
@@ -107,12 +123,13 @@ class BurstReceiver:
     Args:
         antennas: the number of samples per row.
         training: the known symbols, shaped (length,) or (users, length), with NaN where unknown.
-        constellation: the payload's constellation, by its name or as its points.
+        constellation: the payload's constellation or modulation, as `receive_bursts` takes it.
         burst_length: the number of symbols per burst, counting the training.
         sps: samples per symbol. Default 1.
         max_carrier_offset: the largest offset searched, in cycles per symbol. Default 0.01.
         false_alarm_rate: the most false bursts to expect per symbol. Default 1e-9.
         threads: how many threads detect bursts, from 1 to 64. Default 1.
+        differential: the differential code, as `receive_bursts` describes it. Default None.
         **options: `window`, `delay`, `branches`, `minimum_ser`, `cancel_users` and `refine`, as
             `receive_bursts` describes them.
     """
@@ -128,16 +145,18 @@ class BurstReceiver:
         max_carrier_offset: float = 0.01,
         false_alarm_rate: float = 1e-9,
         threads: int = 1,
+        differential: str | None = None,
         **options: Any,
     ) -> None:
-        detector = BurstDetector(training, constellation, sps, **options)
+        signalling = Signalling(training, constellation, differential)
+        detector = BurstDetector(signalling.training, signalling.constellation, sps, **options)
         name = "burst_length, which counts the training,"
         length = checks.whole(name, burst_length, detector.training.shape[1])
         # No stream is longer than sys.maxsize, and that length still converts to a float.
         self._length = length = min(length, sys.maxsize)
         finder = BurstFinder(
             antennas,
-            training,
+            signalling.search_training,
             sps=sps,
             false_alarm_rate=false_alarm_rate,
             max_carrier_offset=max_carrier_offset,
@@ -145,7 +164,7 @@ class BurstReceiver:
         self.antennas = finder.antennas
         self._scheduler = BurstScheduler(
             {0: finder},
-            lambda _sender, found: FixedLength(detector, found, length),
+            lambda _sender, found: FixedLength(detector, signalling, found, length),
             lookback_rows(detector),
             threads,
         )
@@ -184,6 +203,7 @@ def receive_bursts(
     minimum_ser: bool = True,
     cancel_users: bool = True,
     refine: bool = True,
+    differential: str | None = None,
     **options: Any,
 ) -> list[ReceivedBurst]:
     """Find the bursts in `samples` by their training, and detect the symbols of each.
@@ -193,8 +213,12 @@ def receive_bursts(
     Args:
         samples: complex baseband, shaped (n, antennas), or (n,) for one antenna.
         training: the known symbols from a burst's start on, shaped (length,) or (users, length),
-            with NaN where a symbol is unknown. The search uses the first user's.
+            with NaN where a symbol is unknown. The search uses the first user's. For MSK, GMSK,
+            OQPSK or a differential code, it is the sync word's bits before any coding: text such
+            as "0x1ACFFC1D", zeros and ones, or BPSK symbols.
         constellation: the payload's constellation, by its name (such as "qpsk") or as its points.
+            It may also be "msk", "gmsk" or "oqpsk". Each bit then counts as one symbol, in the
+            other arguments too, and the results are the data bits as BPSK.
         burst_length: the number of symbols per burst, counting the training.
         sps: samples per symbol, from 1 to 1024, and not necessarily whole. Default 1.
         max_carrier_offset: the largest carrier offset searched, to either side, in cycles per
@@ -213,6 +237,9 @@ def receive_bursts(
             Default True.
         refine: whether to refit the filter on the whole burst's soft decisions. With False that is
             done only if the decisions are poor, which is quicker and less accurate. Default True.
+        differential: the sender's differential code, which is undone in the results. For BPSK and
+            OQPSK it is "nrzi", where a zero changes the level, or "nrz-m", where a one does. For
+            MSK and GMSK it is "gsm", where an unchanged bit is the higher frequency. Default None.
         **options: only `algorithm="jpdf"`, so that a call of `detect` carries over. Any other
             option is refused with a ValueError that names it.
 
@@ -236,6 +263,7 @@ def receive_bursts(
         minimum_ser=minimum_ser,
         cancel_users=cancel_users,
         refine=refine,
+        differential=differential,
         **options,
     )
     with one_thread():
