@@ -21,6 +21,7 @@ from ..dsp.buffer import SampleBuffer
 from ..dsp.known_symbols import training_symbols
 from .cfar import DC_HISTORY_SYMBOLS, AcceptedCandidate, Burst, CfarTest
 from .coarse import Candidate, CoarseDetector
+from .repeats import PreambleRepeats
 from .template import Template
 
 MIN_KNOWN_SYMBOLS = 8  # the fewest nonzero known symbols by which a burst can be found
@@ -93,6 +94,7 @@ class BurstFinder:
         # was cut off by the start of the stream.
         self._earliest_new_start = -sps
         self._flushed_starts: list[int] = []  # rows of the bursts that `flush` reported early
+        self._repeats = PreambleRepeats(template, cfar)
 
     @property
     def settled(self) -> int:
@@ -158,6 +160,7 @@ class BurstFinder:
         ahead = copy.copy(self)
         ahead._undecided, ahead._decided = list(self._undecided), list(self._decided)
         ahead._test_results = dict(self._test_results)
+        ahead._repeats = copy.copy(self._repeats)
         length = length or self._template.lead + self._template.span
         last_start = self._buffer.stop - (length - 1) * self._sps
         bursts = [burst for burst in ahead.finish() if burst.start < last_start]
@@ -189,11 +192,14 @@ class BurstFinder:
             burst = self._burst_if_best(candidate)
             self._decided.append(candidate)
             if burst and burst.start >= self._earliest_new_start:
+                if self._repeats.is_repeat(self._buffer, candidate, burst):
+                    continue
                 # A periodic training matches again at each repeat, which is no new burst.
                 hold_off = self._template.last_repeat + _SAME_BURST_SYMBOLS
                 self._earliest_new_start = burst.start + hold_off * self._sps
                 if not (self._flushed_starts and self._was_flushed(burst)):
                     bursts.append(burst if burst.start >= 0 else replace(burst, start=0))
+        self._repeats.follow(self._buffer, symbol)
         return bursts
 
     def _was_flushed(self, burst: Burst) -> bool:
