@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..dsp.constellation import constellation_points
 from ..dsp.known_symbols import training_symbols
 from ..receivers.burst import BurstReceiver, ReceivedBurst
+from ..receivers.burst.options import Options
 from . import status
 from .pdu_receiver import PduContents, PduReceiver
 
@@ -72,6 +74,9 @@ class burst_receiver(PduReceiver[ReceivedBurst]):
     ) -> None:
         checks.whole("burst_length", burst_length, 1, MAX_PDU_SYMBOLS)
         known = training_symbols("training_sequence", training_sequence)
+        # The engine also takes MSK and differential codes, which this block does not offer.
+        constellation_points(constellation)
+        Options.checked(dict(options))
         new_engine = partial(
             BurstReceiver,
             antennas,

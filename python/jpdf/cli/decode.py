@@ -60,9 +60,7 @@ def _decode_bursts(arguments: argparse.Namespace, progress: Progress) -> str:
 
     with open_outputs(arguments, [*signal.files, *recording.files]) as files:
         output = SymbolFile(arguments, files.get("--output"), signal.points, users)
-        session = DecodeSession(
-            "burst", arguments, files, recording, tuning, decoder.search_training
-        )
+        session = DecodeSession("burst", arguments, files, recording, tuning, decoder.on_air)
         with session.baseband(progress) as chunks:
             for report in decoder.decode(chunks, output.write):
                 table.add(report)

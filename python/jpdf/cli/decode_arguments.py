@@ -84,7 +84,7 @@ def _add_signal(parser: argparse.ArgumentParser) -> argparse.Action:
         choices=DIFFERENTIAL_CODES,
         metavar="CODE",
         help="the sender's differential code: nrzi (a zero changes the level) or nrz-m (a one "
-        "does) for bpsk and oqpsk, or gsm for msk and gmsk",
+        "does) for bpsk, oqpsk, msk and gmsk, or gsm for msk and gmsk",
     )
     add(
         "--sync-constellation",

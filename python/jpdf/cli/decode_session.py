@@ -16,6 +16,10 @@ from ..io.reading import Recording
 from .decode_outputs import TableFile
 from .terminal import ended_by_ctrl_c, tracked
 
+_FM_AUDIO_ADVICE = (
+    ". For FSK or GMSK in an FM receiver's audio, give --center-frequency 0 --constellation bpsk"
+)
+
 
 class DecodeSession:
     """Supplies a receiver with samples, and lists what it finds. If it finds nothing, says why.
@@ -117,6 +121,8 @@ class DecodeSession:
             f"a quick look found none at other rates or frequencies, or with I and Q swapped. "
             f"Check {suspects}, --sps ({tuning.sps:g}) and --max-carrier-offset "
             f"({tuning.max_offset:g}), and for raw files --antennas and --datatype"
+            + _FM_AUDIO_ADVICE
+            * (tuning.is_real and self._noun == "burst" and tuning.center != 0)
         )
 
 

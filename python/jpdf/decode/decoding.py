@@ -12,7 +12,7 @@ import numpy as np
 from .. import checks
 from ..dsp.constellation import Constellation
 from ..dsp.known_symbols import training_symbols
-from ..dsp.signalling import Signalling
+from ..dsp.signalling import DataStream, Signalling
 from ..receivers.burst.detector import BurstDetector
 from ..receivers.burst.lock import Fault
 from ..receivers.burst.options import Options
@@ -60,7 +60,7 @@ class Decoder:
         **options: the options of `detect_burst`, or those of `Detector` for that algorithm.
 
     Attributes:
-        search_training: the known symbols as they are on the air, shaped (users, length).
+        on_air: the known symbols as they are on the air, shaped (users, length).
     """
 
     def __init__(
@@ -83,8 +83,12 @@ class Decoder:
         training = training_symbols("training", signalling.training)
         constellation = signalling.constellation
         self._users, self._constellation = len(training), Constellation(constellation)
-        self.search_training = training_symbols("training", signalling.search_training)
-        self._new_finder = partial(BurstFinder, antennas, self.search_training, sps=sps, **search)
+        self.on_air = training_symbols("training", signalling.on_air)
+        search_range = signalling.search_range(search.get("max_carrier_offset", 0.01))
+        search = search | {"max_carrier_offset": search_range}
+        self._new_finder = partial(
+            BurstFinder, antennas, signalling.search_training, sps=sps, **search
+        )
         self._new_finder()  # so that bad options are refused now, and not at the first chunk
         self._is_whole_burst = algorithm == "jpdf" and Options.cover(options)
         self._new_policy: Callable[..., LengthPolicy[BurstPart]]
@@ -111,13 +115,12 @@ class Decoder:
         """
         meters: list[BurstMeter] = []
         length = 0  # symbols of the present burst so far
-        before: BurstPart | None = None  # the part that holds the latest of those symbols
+        data = DataStream(self._signalling)
         for part in self._parts(chunks):
             meters = meters or [BurstMeter(self._constellation) for _ in range(self._users)]
             places = length + np.arange(part.symbols.shape[1])
             is_payload = self._is_payload.take(places, mode="clip")
-            sink(*self._data(part, length, before), is_payload)
-            before = part if len(places) else before
+            sink(*data.process(part.symbols, part.indices), is_payload)
             statuses = unshifted(part.statuses, self._signalling)
             for user, meter in enumerate(meters):
                 meter.add(part.symbols[user], part.indices[user], is_payload, statuses[user])
@@ -126,20 +129,7 @@ class Decoder:
             length += len(places)
             if part.is_last:
                 yield DecodedBurst(part.start, length, meters, part.fault)
-                meters, length, before = [], 0, None
-
-    def _data(
-        self, part: BurstPart, first: int, before: BurstPart | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The data in a part that starts at symbol `first`, and follows the part `before`."""
-        if before is None or self._signalling.is_plain:
-            return self._signalling.data(part.symbols, part.indices)
-        symbols, indices = self._signalling.data(
-            np.hstack([before.symbols[:, -1:], part.symbols]),
-            np.hstack([before.indices[:, -1:], part.indices]),
-            first - 1,
-        )
-        return symbols[:, 1:], indices[:, 1:]
+                meters, length, data = [], 0, DataStream(self._signalling)
 
     def _parts(self, chunks: Iterator[np.ndarray]) -> Iterator[BurstPart]:
         """All the parts of the first burst, then all those of the second, and so on."""

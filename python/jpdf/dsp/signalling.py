@@ -7,17 +7,24 @@ decomposition. With one symbol b[k] = +-1 per bit period T, all three are
     s(t) = sum over k of b[k] j^k p(t - k T).
 
 The factor j^k is a carrier offset of a quarter of the bit rate, and the equalizer learns the pulse
-p. What remains is the precoding from the data bits d[k] = +-1 to the symbols b[k]:
+p. What remains is the precoding, which turns the data bits d[k] = +-1 into coded bits c[k], and
+those into the symbols b[k]:
 
-    MSK, GMSK      b[k] = b[k-1] d[k]     a one is the higher frequency
-      with "gsm"   b[k] = d[k]            an unchanged bit is the higher frequency
-    OQPSK          b[k] = d[k] (+1, +1, -1, -1, ...)
-    "nrzi"         b[k] = b[k-1] d[k]     a zero changes the level
-    "nrz-m"        b[k] = -b[k-1] d[k]    a one changes the level
+    no code     c[k] = d[k]
+    "nrzi"      c[k] = c[k-1] d[k]      a zero changes the level
+    "nrz-m"     c[k] = -c[k-1] d[k]     a one changes the level
+    "gsm"       c[k] = d[k-1] d[k]      so that MSK has b[k] = d[k]
 
-A receiver cannot tell b from -b, because the sign is part of the channel. So b[-1] may be taken
-as +1.
+    BPSK        b[k] = c[k]
+    OQPSK       b[k] = c[k] (+1, +1, -1, -1, ...)
+    MSK, GMSK   b[k] = b[k-1] c[k]      a one is the higher frequency
+
+A receiver cannot tell b from -b, because the sign is part of the channel. So b[-1] and c[-1] may be
+taken as +1. Under MSK, though, c[-1] = -1 swaps the two frequencies, which turns j^k into (-j)^k.
+Such a burst is searched for on both sides of the carrier.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,13 +34,16 @@ from .constellation import OFFSET_NAMES, constellation_points
 from .known_symbols import training_symbols
 from .sequences import symbols_from_bits
 
-# The differential codes, and the modulations that each goes with. Under MSK, the unknown first
-# level of NRZI or NRZ-M would swap the two frequencies, which is more than a change of sign.
+# The differential codes, and the modulations that each goes with.
 DIFFERENTIAL_CODES = {
-    "nrzi": ("bpsk", "oqpsk"),
-    "nrz-m": ("bpsk", "oqpsk"),
+    "nrzi": ("bpsk", *OFFSET_NAMES),
+    "nrz-m": ("bpsk", *OFFSET_NAMES),
     "gsm": ("msk", "gmsk"),
 }
+MEMORY = 2  # the most earlier symbols on which a data bit depends
+_QUARTER_RATE = 0.25  # cycles per symbol: the frequency of j^k
+# In cycles per symbol. Much further off, a burst could lie on either side of the carrier.
+_MAX_TWO_SIDED_OFFSET = 0.2
 # The pulse p one bit from its peak, over that peak. The search must expect this overlap, or it
 # takes half of an OQPSK signal for noise. GMSK's is for BT = 0.3, and OQPSK's for a root raised
 # cosine. Neither needs to be exact.
@@ -55,8 +65,8 @@ class Signalling:
     Attributes:
         constellation: The constellation that the detector decides on.
         training: The detector's known symbols, b[k].
-        search_training: What the search is to look for: the known part of s(k T).
-        carrier_shift: What the detector must add to the carrier offset, in cycles per symbol.
+        on_air: The known part of s(k T).
+        search_training: What the search is to look for.
         is_plain: Whether the symbols are the data themselves.
     """
 
@@ -64,28 +74,50 @@ class Signalling:
         self, training: ArrayLike, constellation: object, differential: str | None = None
     ) -> None:
         name = constellation.lower() if isinstance(constellation, str) else ""
-        is_offset = name in OFFSET_NAMES
-        self.constellation, self.training, self.search_training = constellation, training, training
-        self.carrier_shift = 0.25 if is_offset else 0.0
-        self.is_plain = not is_offset and differential is None
+        self._is_offset, self._is_two_sided = name in OFFSET_NAMES, False
+        self.constellation = constellation
+        self.training = self.on_air = self.search_training = training
+        self.is_plain = not self._is_offset and differential is None
         if self.is_plain:
             return
         if differential is not None:
-            _check_code(differential, name if is_offset else _bpsk_or_none(constellation))
+            _check_code(differential, name if self._is_offset else _bpsk_or_none(constellation))
         self._is_oqpsk = name == "oqpsk"
-        self._is_recursive = differential != "gsm" and (differential is not None or name != "oqpsk")
-        self._step_sign = -1 if differential == "nrz-m" else 1  # b[k] b[k-1] for a one
+        # The sign of each recursion y[k] = sign y[k-1] x[k], in the sender's order.
+        self._recursions = {"nrzi": [1], "nrz-m": [-1]}.get(differential or "", [])
+        if name in ("msk", "gmsk") and differential != "gsm":
+            self._recursions.append(1)
+        self._is_two_sided = len(self._recursions) == 2
 
-        bits = _known_bits(training)
-        self._starts_known = ~np.isnan(bits[:, :1])  # per user
-        symbols = bits
-        if self._is_recursive:
-            symbols = np.array([_running_product(self._step_sign * row) for row in bits])
+        symbols = _known_bits(training)
+        if self._is_two_sided and len(symbols) > 1:
+            raise ValueError(f"{name} with {differential} takes one user, not {len(symbols)}")
+        self._starts_known = ~np.isnan(symbols[:, :1])  # per user
+        for sign in self._recursions:
+            symbols = np.array([_running_product(sign * row) for row in symbols])
         if self._is_oqpsk:
-            symbols = symbols * np.resize(_OQPSK_SIGNS, bits.shape[1])
-        self.constellation = "bpsk"
+            symbols = symbols * np.resize(_OQPSK_SIGNS, symbols.shape[1])
+        self.constellation, self._known = "bpsk", symbols
         self.training = symbols if np.ndim(training) == 2 else symbols[0]
-        self.search_training = _on_air(symbols, _PULSE_OVERLAP[name]) if is_offset else symbols
+        self.on_air = _on_air(symbols, _PULSE_OVERLAP[name]) if self._is_offset else symbols
+        self.search_training = symbols if self._is_two_sided else self.on_air
+
+    def search_range(self, max_offset: float) -> float:
+        """The range to search for a carrier within `max_offset`, both in cycles per symbol."""
+        if not self._is_two_sided:
+            return max_offset
+        name = "max_carrier_offset, for msk or gmsk with nrzi or nrz-m,"
+        return _QUARTER_RATE + checks.real(name, max_offset, 0, _MAX_TWO_SIDED_OFFSET)
+
+    def detector_offset(self, found: float) -> float:
+        """The frequency of b[k] in a burst at the search's offset `found`, in cycles per symbol."""
+        return found + _QUARTER_RATE if self._is_offset and not self._is_two_sided else found
+
+    def carrier_offset(self, detected: float) -> float:
+        """The true carrier's offset, if b[k] is at `detected`, both in cycles per symbol."""
+        if self._is_two_sided:
+            return detected - math.copysign(_QUARTER_RATE, detected)
+        return detected - _QUARTER_RATE if self._is_offset else detected
 
     def data(
         self, symbols: np.ndarray, indices: np.ndarray, first: int = 0
@@ -96,24 +128,55 @@ class Signalling:
             symbols: The detector's soft symbols, shaped (n,) or (users, n).
             indices: Its decisions, shaped likewise.
             first: The place of the first of them in the burst. Unless that is the default, 0, the
-                first result is not valid, because it may depend on the symbol before.
+                first `MEMORY` results are not valid, because they depend on earlier symbols.
         """
         if self.is_plain:
             return symbols, indices
         soft = np.atleast_2d(symbols)
         hard = 2 * np.atleast_2d(indices).astype(np.float32) - 1
+        if self._recursions:
+            # The first payload bit depends on the last known symbols, and a streaming receiver's
+            # outputs for those are not valid yet.
+            known = self._known[:, first : first + soft.shape[1]]
+            is_known, soft = np.nonzero(~np.isnan(known)), soft.copy()
+            soft[is_known] = hard[is_known] = known[is_known]
         if self._is_oqpsk:
             signs = _OQPSK_SIGNS[(first + np.arange(soft.shape[1])) % 4]
             soft, hard = soft * signs, hard * signs
-        if self._is_recursive:
+        for sign in reversed(self._recursions):
             # Before a burst that starts with unknown bits, b[-1] is unknown: its soft symbol is 0.
             soft_before = np.hstack([self._starts_known, soft])[:, :-1]
             hard_before = np.hstack([np.ones_like(self._starts_known), hard])[:, :-1]
             # A product of two bits is as reliable as the weaker of them (the min-sum rule).
             is_weaker = abs(soft.real) < abs(soft_before.real)
-            soft = self._step_sign * np.where(is_weaker, soft * hard_before, soft_before * hard)
-            hard = self._step_sign * hard * hard_before
+            soft = sign * np.where(is_weaker, soft * hard_before, soft_before * hard)
+            hard = sign * hard * hard_before
         return soft.reshape(symbols.shape), (hard > 0).astype(indices.dtype).reshape(indices.shape)
+
+
+class DataStream:
+    """`Signalling.data` for one burst that comes in parts.
+
+    Args:
+        signalling: How the burst was sent.
+    """
+
+    def __init__(self, signalling: Signalling) -> None:
+        self._signalling = signalling
+        self._count = 0  # symbols so far
+        self._latest: tuple[np.ndarray, np.ndarray] | None = None  # the last `MEMORY` of them
+
+    def process(self, symbols: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Takes the next soft symbols and decisions, shaped (users, n), and returns the data's."""
+        new = symbols.shape[1]
+        if self._latest:
+            symbols = np.hstack([self._latest[0], symbols])
+            indices = np.hstack([self._latest[1], indices])
+        old = symbols.shape[1] - new
+        soft, hard = self._signalling.data(symbols, indices, self._count - old)
+        self._count += new
+        self._latest = symbols[:, -MEMORY:], indices[:, -MEMORY:]
+        return soft[:, old:], hard[:, old:]
 
 
 def _bpsk_or_none(constellation: object) -> str | None:
@@ -124,12 +187,8 @@ def _bpsk_or_none(constellation: object) -> str | None:
 def _check_code(differential: str, modulation: str | None) -> None:
     allowed = DIFFERENTIAL_CODES[checks.one_of("differential", differential, DIFFERENTIAL_CODES)]
     if modulation not in allowed:
-        advice = ""
-        if modulation in DIFFERENTIAL_CODES["gsm"]:
-            advice = f": FM-demodulate the {modulation.upper()} signal, and decode that as bpsk"
         raise ValueError(
-            f"differential {differential} goes only with the constellations "
-            f"{' and '.join(allowed)}{advice}"
+            f"differential {differential} goes only with the constellations {', '.join(allowed)}"
         )
 
 
@@ -137,7 +196,9 @@ def _known_bits(training: ArrayLike) -> np.ndarray:
     """The training as +1 for a one, -1 for a zero and NaN where unknown, shaped (users, length)."""
     if isinstance(training, str | bytes):
         training = symbols_from_bits(training, "bpsk")
-    values = checks.complex_array("training", np.multiply(training, 1.0))  # bits may be booleans
+    elif isinstance(training, np.ndarray) and training.dtype == bool:
+        training = training.astype(np.uint8)
+    values = checks.complex_array("training", training)
     known = values[~np.isnan(values)]
     if np.isin(known, (0, 1)).all():
         values = 2 * values - 1

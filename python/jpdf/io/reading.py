@@ -71,6 +71,8 @@ class Recording:
                 "the signal's frequency in them in Hz"
                 + ", or --iq if the channels are pairs of I and Q"
                 * (self.antennas % 2 == 0)
+                + ". For FSK or GMSK in an FM receiver's audio, give --center-frequency 0 "
+                "--constellation bpsk"
             )
         alignment.warn_of_discontinuities(self._sources)
 

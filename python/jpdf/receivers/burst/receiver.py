@@ -55,14 +55,16 @@ def lookback_rows(detector: BurstDetector) -> int:
 
 def shifted(found: Burst, signalling: Signalling) -> Burst:
     """The search's result, with the carrier offset at which the detector is to receive it."""
-    return replace(found, carrier_offset=found.carrier_offset + signalling.carrier_shift)
+    return replace(found, carrier_offset=signalling.detector_offset(found.carrier_offset))
 
 
 def unshifted(statuses: tuple[Status, ...], signalling: Signalling) -> tuple[Status, ...]:
     """The detector's statuses, with the offsets of the true carriers."""
-    if not (shift := signalling.carrier_shift):
+    if signalling.is_plain:
         return statuses
-    return tuple(replace(s, carrier_offset=s.carrier_offset - shift) for s in statuses)
+    return tuple(
+        replace(s, carrier_offset=signalling.carrier_offset(s.carrier_offset)) for s in statuses
+    )
 
 
 class FixedLength(LengthPolicy[ReceivedBurst]):
@@ -159,7 +161,7 @@ class BurstReceiver:
             signalling.search_training,
             sps=sps,
             false_alarm_rate=false_alarm_rate,
-            max_carrier_offset=max_carrier_offset,
+            max_carrier_offset=signalling.search_range(max_carrier_offset),
         )
         self.antennas = finder.antennas
         self._scheduler = BurstScheduler(
@@ -237,9 +239,10 @@ def receive_bursts(
             Default True.
         refine: whether to refit the filter on the whole burst's soft decisions. With False that is
             done only if the decisions are poor, which is quicker and less accurate. Default True.
-        differential: the sender's differential code, which is undone in the results. For BPSK and
-            OQPSK it is "nrzi", where a zero changes the level, or "nrz-m", where a one does. For
-            MSK and GMSK it is "gsm", where an unchanged bit is the higher frequency. Default None.
+        differential: the sender's differential code, which is undone in the results. For BPSK,
+            OQPSK, MSK and GMSK it is "nrzi", where a zero changes the level, or "nrz-m", where a
+            one does. For MSK and GMSK it may also be "gsm", where an unchanged bit is the higher
+            frequency. Default None.
         **options: only `algorithm="jpdf"`, so that a call of `detect` carries over. Any other
             option is refused with a ValueError that names it.
 
