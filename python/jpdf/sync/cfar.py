@@ -224,6 +224,8 @@ class CfarTest:
         (strength, fit, offset, first_path), real_form = found.summary, self._template.real_form
         if strength > 1 and real_form is not None:
             strength *= self._passes_as_real(found, real_form, offset)
+        elif strength > 1 and (staggered := self._template.staggered_form) is not None:
+            strength *= self._passes_as_real(found, staggered, offset + 0.25)  # j^k is 0.25 cycles
         return _TemplateMatch(strength, min(fit, 1.0), mixed_by + offset, row, first_path)
 
     def _passes_as_real(self, match: sync.Match, symbols: np.ndarray, offset: float) -> bool:

@@ -70,6 +70,19 @@ class Template:
         return turned.real if abs(turned.imag).max() < 1e-5 * abs(turned).max() else None
 
     @cached_property
+    def staggered_form(self) -> np.ndarray | None:
+        """The real b[k] if the symbols are b[k] j^k, as in MSK and OQPSK; else None.
+
+        Each symbol may also hold the same fraction of its two neighbours.
+        """
+        turned = self._sequence * np.resize([1, -1j, -1, 1j], len(self._sequence))
+        real = turned.real
+        neighbours = np.convolve(real, [1, 0, -1])[1:-1] * (turned != 0)
+        overlap = neighbours @ turned.imag / (neighbours @ neighbours + 1e-30)
+        is_staggered = abs(turned.imag - overlap * neighbours).max() < 1e-5 * abs(real).max()
+        return real[self.part] if is_staggered else None
+
+    @cached_property
     def redundancy(self) -> float:
         """How narrowband the template is, from 1 for a white sequence to 5 for a tone.
 
