@@ -115,6 +115,18 @@ def test_a_midamble_gives_the_bits_on_both_sides(code, rng):
     assert [burst.symbols[0] == 0 for burst in bursts] == [not code] * 3
 
 
+def test_a_short_sync_word_suffices_for_oqpsk_on_many_antennas(rng):
+    bits = frames(rng, 30, 300)
+    samples = received(rng, modulated(bits, "oqpsk"), antennas=8, eb_n0_db=8)
+    bursts = jpdf.receive_bursts(samples, SYNC, "oqpsk", 300, SPS)
+    assert np.array_equal([burst.indices for burst in bursts], bits[:, 100:400])
+
+
+def test_a_long_gmsk_payload_gives_no_false_burst(rng):
+    samples = received(rng, modulated(rng.integers(0, 2, 150_000), "gmsk"), eb_n0_db=20)
+    assert jpdf.receive_bursts(samples, SYNC, "gmsk", 100, SPS) == []
+
+
 def test_the_bit_error_rate_of_msk_is_near_that_of_coherent_detection(rng):
     bits = frames(rng, 1, 8000, rng.integers(0, 2, 128))
     signal = modulated(bits, "msk", "gsm")
@@ -174,6 +186,7 @@ def test_fm_demodulated_audio_decodes_as_the_errors_advise(rng, capsys):
         (SYNC, "oqpsk", {"differential": "gsm"}, "gsm goes only with"),
         (SYNC, "bpsk", {"differential": True}, "differential must be.*nrzi"),
         (jpdf.training_sequence(32), "oqpsk", {}, "must be bits"),
+        (SYNC, "oqpsk", {"refine": False}, "refine must be True"),
         ([None] * 32, "msk", {}, "training"),
         ([SYNC_BITS] * 2, "msk", {"differential": "nrzi"}, "one user"),
         (SYNC, "msk", {"differential": "nrzi", "max_carrier_offset": 0.3}, "max_carrier_offset"),

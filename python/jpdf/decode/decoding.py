@@ -93,6 +93,7 @@ class Decoder:
         self._is_whole_burst = algorithm == "jpdf" and Options.cover(options)
         self._new_policy: Callable[..., LengthPolicy[BurstPart]]
         if self._is_whole_burst:
+            options = signalling.detector_options(antennas, options)
             detector = BurstDetector(training, constellation, sps, **options)
             self._new_policy = partial(WholeUntilNextBurst, detector, burst_length=burst_length)
             self._lookback_rows = lookback_rows(detector)

@@ -25,6 +25,7 @@ Such a burst is searched for on both sides of the carrier.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,6 +49,10 @@ _MAX_TWO_SIDED_OFFSET = 0.2
 # takes half of an OQPSK signal for noise. GMSK's is for BT = 0.3, and OQPSK's for a root raised
 # cosine. Neither needs to be exact.
 _PULSE_OVERLAP = {"msk": 0.0, "gmsk": 0.25, "oqpsk": 0.5}
+# OQPSK fills only two thirds of the band, so a linear equalizer leaves much interference in
+# quadrature. Fitted to a short training on many beams, it lets the carrier loop slip.
+_SHORT_OQPSK_TRAINING = 64  # known bits
+_KNOWN_BITS_PER_BEAM = 10
 _QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)  # j^k
 _OQPSK_SIGNS = np.array([1, 1, -1, -1], np.float32)  # times j^k, these give 1, j, 1, j
 
@@ -101,6 +106,21 @@ class Signalling:
         self.training = symbols if np.ndim(training) == 2 else symbols[0]
         self.on_air = _on_air(symbols, _PULSE_OVERLAP[name]) if self._is_offset else symbols
         self.search_training = symbols if self._is_two_sided else self.on_air
+
+    def detector_options(self, antennas: int, given: dict[str, Any]) -> dict[str, Any]:
+        """The whole-burst detector's options on that many `antennas`, from the `given` ones."""
+        if not self._is_offset:
+            return given
+        if given.get("refine") is not None and not checks.flag("refine", given["refine"]):
+            raise ValueError(
+                "refine must be True for msk, gmsk and oqpsk, which need the widely linear stage"
+            )
+        known = np.count_nonzero(~np.isnan(self._known[0]))
+        if self._is_oqpsk and known < _SHORT_OQPSK_TRAINING and given.get("branches") is None:
+            beams = max(known // _KNOWN_BITS_PER_BEAM, len(self._known))
+            if beams < checks.whole("antennas", antennas, 1, checks.MAX_ANTENNAS):
+                return given | {"branches": beams}
+        return given
 
     def search_range(self, max_offset: float) -> float:
         """The range to search for a carrier within `max_offset`, both in cycles per symbol."""

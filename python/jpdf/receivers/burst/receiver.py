@@ -151,6 +151,7 @@ class BurstReceiver:
         **options: Any,
     ) -> None:
         signalling = Signalling(training, constellation, differential)
+        options = signalling.detector_options(antennas, options)
         detector = BurstDetector(signalling.training, signalling.constellation, sps, **options)
         name = "burst_length, which counts the training,"
         length = checks.whole(name, burst_length, detector.training.shape[1])
@@ -238,7 +239,8 @@ def receive_bursts(
         cancel_users: whether to cancel the other trained users' symbols from each user's output.
             Default True.
         refine: whether to refit the filter on the whole burst's soft decisions. With False that is
-            done only if the decisions are poor, which is quicker and less accurate. Default True.
+            done only if the decisions are poor, which is quicker and less accurate. MSK, GMSK
+            and OQPSK need True, the default.
         differential: the sender's differential code, which is undone in the results. For BPSK,
             OQPSK, MSK and GMSK it is "nrzi", where a zero changes the level, or "nrz-m", where a
             one does. For MSK and GMSK it may also be "gsm", where an unchanged bit is the higher
