@@ -7,6 +7,7 @@ places, so the preamble is followed by testing the template at regular steps.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -36,7 +37,7 @@ class PreambleRepeats:
 
     def __init__(self, template: Template, cfar: CfarTest) -> None:
         self._cfar = cfar
-        period = _period(template.symbols)
+        period = _period(template)
         self._step = period and period * max(round(_STEP * template.span / period), 1)
         self._max_gap = _MAX_GAP * template.span
         self._min_fit = 0.0
@@ -64,13 +65,14 @@ class PreambleRepeats:
         return is_inside
 
 
-def _period(symbols: np.ndarray) -> int:
-    """The least lag at which the symbols repeat, up to a common phase, or 0 if they do not.
+@lru_cache(32)  # as templates are, so that a short search does not pay for it each time
+def _period(template: Template) -> int:
+    """The least lag at which the template repeats, up to a common phase, or 0 if it does not.
 
     The first and the last symbol are left out, because overlapping pulses may set them apart.
     """
-    inner = symbols[1:-1].astype(complex)
-    lags = np.arange(1, len(symbols) // 2 + 1)
+    inner = template.symbols[1:-1].astype(complex)
+    lags = np.arange(1, template.span // 2 + 1)
     matches = abs(fft.ifft(abs(fft.fft(inner, 2 * len(inner))) ** 2)[lags])
     # By the Cauchy-Schwarz inequality, only a repeat reaches the energies of the overlapping parts.
     powers = abs(inner) ** 2
