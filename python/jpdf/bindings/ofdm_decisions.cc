@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Binds the stages that follow the OFDM equaliser: the phase tracker and the soft demapper.
 #include "ofdm_shapes.h"
+#include "parts.h"
 
 #include "ofdm/demapper.h"
 #include "ofdm/phase_tracker.h"
@@ -124,7 +125,7 @@ ofdm::PhaseModel make_phase_model(double phase, double slope, double frequency, 
 
 }  // namespace
 
-void gr::jpdf::bind_ofdm_decisions(py::module_& module) {
+void bind_ofdm_decisions(py::module_& module) {
     using ofdm::PhaseModel;
     py::class_<DemapperResults>(module, "DemapperResults")
         .def_readonly("symbols", &DemapperResults::symbols)

@@ -11,9 +11,6 @@
 
 namespace gr::jpdf {
 
-// Adds the bindings of ofdm_decisions.cc to the module.
-void bind_ofdm_decisions(py::module_& module);
-
 // The length of an axis, which must exist and must not be empty.
 inline size_t size_of(const py::array& array, py::ssize_t axis, const char* name) {
     if (array.ndim() <= axis || array.shape(axis) == 0) {
