@@ -13,6 +13,7 @@ _LIKELY_CAUSES = {
     Fault.LOST: "an interferer, a fade or lost samples can do that",
     Fault.MISMATCH: "the carrier slipped, or --training is wrong in part",
     Fault.JUMP: "the symbols after it may be turned",
+    Fault.SLIP: "--sps is wrong, the clock is over 0.5 % off, or samples were lost",
 }
 _UNKNOWN_CAUSE = (
     "the SINR is too low, --constellation is wrong, or --algorithm cannot follow the channel"

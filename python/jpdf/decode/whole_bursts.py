@@ -42,36 +42,33 @@ class WholeUntilNextBurst(LengthPolicy[BurstPart]):
         # The search must have covered the segment, to show whether another burst starts within it.
         if not stream.is_oldest or (stream.settled_row < burst.rows_needed and not has_ended):
             return None
-        boundary = self._limit_length(stream)
+        next_start = self._limit_length(stream)
         if stream.stop_row < burst.rows_needed and not has_ended:  # the probe needs more rows
             return None
         self.is_finished = burst.segment_stop == burst.length
-        return Step(burst.first_row_needed, burst.rows_needed, partial(self._detect, boundary))
+        return Step(burst.first_row_needed, burst.rows_needed, partial(self._detect, next_start))
 
     def _limit_length(self, stream: StreamView) -> int | None:
         """Ends the burst if the next burst, or the recording's end, lies in the coming segment.
 
-        Returns the symbol at which the next burst is expected, if this segment runs on into it.
+        Returns the row at which the next burst starts, if that lies in this segment.
         """
         burst, tolerance = self._burst, START_TOLERANCE_SYMBOLS
-        boundary = None
-        if stream.next_start is not None and stream.next_start < burst.rows_needed:
-            boundary = burst.symbols_before(stream.next_start - 0.5)
-        if boundary is not None and boundary < burst.length - tolerance:
-            burst.end_at(boundary + PROBE_SYMBOLS + tolerance, judged=boundary - tolerance)
-        elif stream.stop_row < burst.rows_needed:
+        next_start = stream.next_start
+        if next_start is not None and next_start < burst.rows_needed:
+            burst.end_with(next_start - 0.5, tolerance, overrun=PROBE_SYMBOLS + tolerance)
+            return next_start
+        if stream.stop_row < burst.rows_needed:
             burst.end_with(stream.stop_row, 0 if self._stated_length is None else tolerance)
-        if boundary is None:
-            return None
-        probe_stop = boundary + PROBE_SYMBOLS + tolerance
-        return boundary if burst.segment_stop == probe_stop != self._stated_length else None
+        return None
 
-    def _detect(self, boundary: int | None, rows: np.ndarray, first_row: int) -> BurstPart:
+    def _detect(self, next_start: int | None, rows: np.ndarray, first_row: int) -> BurstPart:
         """Detects one segment, and cuts off the symbols that belong to the next burst."""
         burst = self._burst
         first_symbol = burst.made
         symbols, indices = map(np.array, zip(*burst.step(rows, first_row), strict=True))
-        if boundary is not None:
+        if next_start is not None and burst.is_done and burst.length != self._stated_length:
+            boundary = burst.symbols_before(next_start - 0.5)
             count = next_training_index(symbols[0], boundary - first_symbol, self._training)
             symbols, indices = symbols[:, :count], indices[:, :count]
         statuses = burst.statuses

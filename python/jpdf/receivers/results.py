@@ -28,6 +28,8 @@ class Status:
             is also the floor.
         carrier_offset: The carrier frequency offset, in cycles per symbol. Default 0.
         choices: What the algorithm chose from the data, by name. Default empty.
+        clock_offset_ppm: How much faster the sender's symbol clock runs than `sps` says, in parts
+            per million. The default, 0, stays where the receiver has followed no offset.
     """
 
     state: State = State.IDLE
@@ -35,6 +37,7 @@ class Status:
     sinr_db: float = -30.0
     carrier_offset: float = 0.0
     choices: Mapping[str, float] = field(default_factory=dict)
+    clock_offset_ppm: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,17 @@ from . import tuning
 from .options import Options
 from .passes import detect_users
 from .refinement import Refiner
-from .timing import clock_drift
+from .timing import clock_drift, is_timing_steady
 from .user import Modulation, SegmentUser
+
+# The search for the sender's clock starts on this many known and unknown symbols...
+_FIRST_CLOCK_SPAN = 64
+# ...or on more, if it takes more to hold this many known symbols.
+_FIRST_CLOCK_KNOWN = 24
+# A span is measured again if its timing had drifted by more than this many symbols, because the
+# timing error detector reads a large error too low...
+_SETTLED_DRIFT = 0.1
+_MAX_CLOCK_MEASUREMENTS = 3  # ...up to this many times in all.
 
 
 class SegmentPosition(NamedTuple):
@@ -32,6 +41,10 @@ class SegmentPosition(NamedTuple):
     period: float  # rows per symbol, on the sender's clock
     carrier_offset: float  # cycles per symbol
     search_range: float  # how far the true offset may be from that, in cycles per symbol
+
+    def with_period(self, period: float, pivot: int) -> "SegmentPosition":
+        """The position on another clock, on which the symbol `pivot` stays in its row."""
+        return self._replace(row=self.row + pivot * (self.period - period), period=period)
 
 
 class SegmentInput(NamedTuple):
@@ -74,32 +87,77 @@ class BurstDetector:
 
     def detect(
         self, source: SegmentInput, position: SegmentPosition
-    ) -> tuple[list[Refiner], float]:
-        """Returns each user's result, and the symbol period, in rows, that gave those results.
+    ) -> tuple[list[Refiner], SegmentPosition]:
+        """Returns each user's result, and the position that gave those results.
 
         If the first user's timing drifts, an oversampled segment is sampled again on that clock.
         """
         results = self._detect_at(source, position)
         first = results[0]
-        wants_better = self.options.refine or first.fault or not first.user.is_active_throughout
-        if self.front_end.sampling_phases == 1 or first.is_static_and_clean or not wants_better:
-            return results, position.period
-        drift = clock_drift(first.user)
-        if tuning.MIN_TIMING_DRIFT / source.length < abs(drift) < tuning.MAX_CLOCK_OFFSET:
-            on_senders_clock = position._replace(period=position.period * (1 + drift))
+        if self.front_end.sampling_phases == 1 or first.is_static_and_clean:
+            return results, position
+        is_static = first.blocks == 1 and first.user.is_active_throughout and not first.fault
+        if is_static and is_timing_steady(first.user):
+            return results, position
+        on_senders_clock = self._find_clock(source, position)
+        drift = abs(on_senders_clock.period / position.period - 1) * source.length
+        if drift > tuning.MIN_TIMING_DRIFT:
             retimed = self._detect_at(source, on_senders_clock)
             is_steadier = retimed[0].blocks < first.blocks and retimed[0].is_clean
             if is_steadier or _total_boundary_ratio(retimed) < _total_boundary_ratio(results):
-                return retimed, on_senders_clock.period
-        return results, position.period
+                return retimed, on_senders_clock
+        return results, position
+
+    def _find_clock(self, source: SegmentInput, position: SegmentPosition) -> SegmentPosition:
+        """Estimates the first user's clock, on ever longer spans from the template's start.
+
+        The first span is too short for any clock to spoil its decisions. Each estimate is then
+        precise enough to decide a span twice as long.
+        """
+        lead, sps = source.templates[0].lead, self.front_end.sps
+        known, longest = source.known[0, lead:], source.length - lead
+        known_places = np.flatnonzero(abs(known) > 0)[:_FIRST_CLOCK_KNOWN]
+        span = max(_FIRST_CLOCK_SPAN, int(known_places[-1]) + 1)
+        shortest_period, longest_period = (sps / (1 + s * tuning.MAX_CLOCK_OFFSET) for s in (1, -1))
+        while True:
+            span = min(span, longest)
+            for _ in range(_MAX_CLOCK_MEASUREMENTS):
+                from_lead = position._replace(row=position.row + lead * position.period)
+                user = self._equalize_statically(source, from_lead, known[:span], span)
+                drift = clock_drift(user)
+                period = min(max(position.period * (1 + drift), shortest_period), longest_period)
+                position = position.with_period(period, lead)
+                if abs(drift) * span < _SETTLED_DRIFT:
+                    break
+            if span == longest or user.active_span.stop < span / 2:  # or the signal has ended
+                return position
+            span *= 2
+
+    def _equalize_statically(
+        self, source: SegmentInput, position: SegmentPosition, known: np.ndarray, length: int
+    ) -> SegmentUser:
+        """Detects the first user with one equalizer, so that its errors show the timing's drift."""
+        user = SegmentUser(self._sampled(source, position, length), 0, known, self.modulation)
+        (result,) = detect_users(
+            [user], [Template.of(known)], position.search_range, Options(refine=False)
+        )
+        result.blocks = 1
+        result.first_pass((), may_shorten_blocks=False)
+        return result.user
+
+    def _sampled(self, source: SegmentInput, position: SegmentPosition, length: int) -> Segment:
+        row, period, offset = (
+            position.row - source.first_row,
+            position.period,
+            position.carrier_offset,
+        )
+        return Segment(self._config, self.front_end, source.rows, row, period, length, offset)
 
     def _detect_at(self, source: SegmentInput, position: SegmentPosition) -> list[Refiner]:
         """Samples the segment at that position, and detects it linearly or widely linearly."""
-        rows, row, period = source.rows, position.row - source.first_row, position.period
-        segment = Segment(
-            self._config, self.front_end, rows, row, period, source.length, position.carrier_offset
-        )
-        sampled_symbols = math.ceil((len(rows) - row) / period)
+        segment = self._sampled(source, position, source.length)
+        stop_row = source.first_row + len(source.rows)
+        sampled_symbols = math.ceil((stop_row - position.row) / position.period)
         linear = self._detect_in(segment, source, position.search_range, sampled_symbols)
         if not (self.modulation.is_real and self.options.refine) or all(
             result.is_clean for result in linear

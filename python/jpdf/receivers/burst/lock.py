@@ -22,6 +22,7 @@ class Fault(Enum):
     LOST = "the signal was lost, or drowned, for a part of the burst"
     MISMATCH = "the known symbols do not bear the outputs out"
     JUMP = "the carrier's phase jumped, with no known symbols after it to settle which way"
+    SLIP = "the symbol timing slipped, so that a symbol was skipped or repeated"
 
 
 def find_fault(

@@ -6,6 +6,7 @@ carrier and some decisions from each segment to the next. `detect_burst` runs it
 """
 
 import math
+import sys
 from operator import attrgetter
 from typing import Any
 
@@ -20,6 +21,7 @@ from ...sync.template import Template
 from ..results import Detection, State, Status
 from . import tuning
 from .detector import BurstDetector, SegmentInput, SegmentPosition
+from .refinement import Refiner
 from .report import UserReport
 from .timing import mean_delay
 from .user import SegmentUser
@@ -65,6 +67,8 @@ class BurstInProgress:
         may_end_early: bool = False,
     ) -> None:
         self._detector, self.length, self._judged_length = detector, length, length
+        self._stated_length = length
+        self._end: tuple[float, int, int] | None = None  # the arguments of `end_with`
         self._position = SegmentPosition(
             start, detector.front_end.sps, carrier_offset, offset_reach
         )
@@ -86,41 +90,39 @@ class BurstInProgress:
         """The number of the burst's symbols that start before that row."""
         return self._segment_start + math.ceil((row - self._position.row) / self._position.period)
 
-    def end_at(self, length: int, judged: int | None = None) -> None:
-        """Changes the burst's length, in symbols.
+    def end_with(self, row: float, slack: int = 0, overrun: int = 0) -> None:
+        """Ends the burst before `row`, on whatever clock the sender turns out to have.
 
-        The symbols from `judged` on may belong to another burst, and so cannot spoil the lock.
+        Args:
+            row: Where the samples end, or another burst starts.
+            slack: A burst that lacks no more than this many symbols keeps its length.
+            overrun: Symbols to detect beyond `row`. They may belong to another burst, and so cannot
+                spoil the lock. Nor, then, can the last `slack` symbols before `row`.
         """
-        shortest = max(self._detector.training_stop, self.made + 1)
-        self.length, self._judged_length = max(length, shortest), max(judged or length, shortest)
+        self._end = row, slack, overrun
+        self._fit_length()
         self._plan_segment()
-
-    def end_with(self, row: int, slack: int = 0) -> None:
-        """Shortens the burst because the samples end before `row`.
-
-        A burst that lacks no more than `slack` symbols keeps its length.
-        """
-        if (count := self.symbols_before(row)) < self.length - slack:
-            self.end_at(count)
 
     def step(self, rows: np.ndarray, first_row: int) -> Piece:
         """Detects the next segment. `rows` is the stream from `first_row` on."""
-        start, stop = self._segment_start, self.segment_stop
-        detector, position = self._detector, self._position
-        known, templates = detector.training[:, start:stop], detector.templates
-        if self._overlap is not None:
-            known = np.concatenate([self._overlap, known[:, tuning.OVERLAP_SYMBOLS :]], axis=1)
-            templates = [Template(decisions) for decisions in self._overlap]
-        source = SegmentInput(rows, first_row, stop - start, known, templates)
-        results, period = detector.detect(source, position)
+        is_last = self.segment_stop == self.length
+        results = self._detect(rows, first_row)
+        if is_last:
+            # On the clock that was just found, the rows may hold more symbols, or fewer.
+            self._fit_length()
+            if self.segment_stop != self.length:
+                self.segment_stop = self.length
+                results = self._detect(rows, first_row)
 
+        start, stop = self._segment_start, self.segment_stop
+        detector, position, period = self._detector, self._position, self._position.period
         final_count = stop - start - (0 if stop == self.length else tuning.DEFERRED_SYMBOLS)
         new_symbols = slice(self.made - start, final_count)
         judged_length = self._judged_length - start
         clock_offset = detector.front_end.sps / period - 1
         for report, result in zip(self.reports, results, strict=True):
             report.add(result, new_symbols, judged_length, position.carrier_offset, clock_offset)
-        if not self.made and (results[0].has_cancelled or templates[0].aliases):
+        if not self.made and (results[0].has_cancelled or detector.templates[0].aliases):
             rule = marking_rule(detector.front_end.sps)
             self.first_path = first_path(results[0].user.paths, rule)
 
@@ -129,8 +131,32 @@ class BurstInProgress:
         self.is_done = self.made >= self.length
         if not self.is_done:
             self._carry_over(users, final_count, period)
+            self._fit_length()
             self._plan_segment()
         return [user.results(new_symbols) for user in users]
+
+    def _detect(self, rows: np.ndarray, first_row: int) -> list[Refiner]:
+        """Detects the planned segment, and moves its position onto the sender's clock."""
+        start, stop = self._segment_start, self.segment_stop
+        known, templates = self._detector.training[:, start:stop], self._detector.templates
+        if self._overlap is not None:
+            known = np.concatenate([self._overlap, known[:, tuning.OVERLAP_SYMBOLS :]], axis=1)
+            templates = [Template(decisions) for decisions in self._overlap]
+        source = SegmentInput(rows, first_row, stop - start, known, templates)
+        results, self._position = self._detector.detect(source, self._position)
+        return results
+
+    def _fit_length(self) -> None:
+        """Sets the length that `end_with` asked for, on the present estimate of the clock."""
+        if self._end is None:
+            return
+        row, slack, overrun = self._end
+        count = self.symbols_before(row)
+        length = judged = self._stated_length
+        if count < length - slack:
+            length, judged = count + overrun, count - (slack if overrun else 0)
+        shortest = max(self._detector.training_stop, self.made + 1)
+        self.length, self._judged_length = max(length, shortest), max(judged, shortest)
 
     def _plan_segment(self) -> None:
         """Sets where the next segment ends, and which rows it reads."""
@@ -285,16 +311,15 @@ def detect_in_rows(
     burst = BurstInProgress(
         detector,
         start,
-        length,
+        int(min(most_symbols, sys.maxsize)),
         offset,
         offset_reach=tuning.CARRIER_SEARCH_RANGE,
         may_end_early=True,
     )
+    burst.end_with(len(rows))
+    pieces = []
     with one_thread():
-        pieces = [burst.step(rows, 0)]
         while not burst.is_done:
-            # Each estimate of the sender's clock changes how many symbols the rows hold.
-            burst.end_at(int(min(burst.symbols_before(len(rows)), most_symbols)))
             pieces.append(burst.step(rows, 0))
     symbols, indices = joined(pieces, detector)
     states = np.full(burst.length, State.TRACKING, np.int16)

@@ -6,6 +6,7 @@ import math
 from ..results import State, Status
 from .lock import Fault, find_fault, has_sender_stopped
 from .refinement import Refiner
+from .timing import has_slipped
 
 
 class UserReport:
@@ -55,6 +56,8 @@ class UserReport:
             if judged == active
             else find_fault(user, result.template, judged, result.quality)
         )
+        if not (self.fault or result.is_static_and_clean) and has_slipped(user):
+            self.fault = Fault.SLIP
 
         measured = slice(max(new_symbols.start, sent.start), min(new_symbols.stop, sent.stop))
         quality = result.quality if measured == active else user.quality(measured)
@@ -76,4 +79,5 @@ class UserReport:
                 "kernel_width": result.kernel_width,
                 "clock_offset_ppm": 1e6 * clock_offset,
             },
+            1e6 * clock_offset,
         )

@@ -42,9 +42,10 @@ OVERLAP_SYMBOLS = 384
 # Timing
 
 # The largest relative difference between the sender's clock and the radio's that is followed.
-MAX_CLOCK_OFFSET = 2e-3
+# The manual promises 5e-3, and the rest is room for the error of the estimates.
+MAX_CLOCK_OFFSET = 6e-3
 # The timing drift over a segment, in symbols, below which the equalizer's taps absorb the drift.
-MIN_TIMING_DRIFT = 0.3
+MIN_TIMING_DRIFT = 0.1
 # Symbols over which the channel's delay is measured.
 DELAY_WINDOW = 192
 
