@@ -7,7 +7,8 @@ again on the sender's clock. For a real constellation, a widely linear equalizer
 """
 
 import math
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,43 +19,13 @@ from ...dsp.front_end import FrontEnd
 from ...dsp.known_symbols import training_symbols
 from ...sync.template import Template
 from . import tuning
+from .clock_search import find_clock
 from .options import Options
 from .passes import detect_users
 from .refinement import Refiner
-from .timing import clock_drift, is_timing_steady
+from .source import SegmentInput, SegmentPosition
+from .timing import is_delay_steady, is_timing_steady
 from .user import Modulation, SegmentUser
-
-# The search for the sender's clock starts on this many known and unknown symbols...
-_FIRST_CLOCK_SPAN = 64
-# ...or on more, if it takes more to hold this many known symbols.
-_FIRST_CLOCK_KNOWN = 24
-# A span is measured again if its timing had drifted by more than this many symbols, because the
-# timing error detector reads a large error too low...
-_SETTLED_DRIFT = 0.1
-_MAX_CLOCK_MEASUREMENTS = 3  # ...up to this many times in all.
-
-
-class SegmentPosition(NamedTuple):
-    """Where a segment lies in time and in frequency."""
-
-    row: float  # the row of the segment's first symbol
-    period: float  # rows per symbol, on the sender's clock
-    carrier_offset: float  # cycles per symbol
-    search_range: float  # how far the true offset may be from that, in cycles per symbol
-
-    def with_period(self, period: float, pivot: int) -> "SegmentPosition":
-        """The position on another clock, on which the symbol `pivot` stays in its row."""
-        return self._replace(row=self.row + pivot * (self.period - period), period=period)
-
-
-class SegmentInput(NamedTuple):
-    """The samples and the known symbols from which a segment is detected."""
-
-    rows: np.ndarray  # the stream from `first_row` on, shaped (n, antennas)
-    first_row: int
-    length: int  # the segment's length in symbols
-    known: np.ndarray  # the segment's first symbols, shaped (users, n), with NaN for the payload
-    templates: list[Template]  # one per user
 
 
 class BurstDetector:
@@ -96,10 +67,13 @@ class BurstDetector:
         first = results[0]
         if self.front_end.sampling_phases == 1 or first.is_static_and_clean:
             return results, position
-        is_static = first.blocks == 1 and first.user.is_active_throughout and not first.fault
-        if is_static and is_timing_steady(first.user):
+        # An equalizer that follows fading follows a drift too, and leaves no timing error.
+        is_steady = is_timing_steady if first.blocks == 1 else is_delay_steady
+        if not first.fault and first.user.is_active_throughout and is_steady(first.user):
             return results, position
-        on_senders_clock = self._find_clock(source, position)
+        on_senders_clock = find_clock(
+            partial(self._sampled, source), source, position, self.modulation
+        )
         drift = abs(on_senders_clock.period / position.period - 1) * source.length
         if drift > tuning.MIN_TIMING_DRIFT:
             retimed = self._detect_at(source, on_senders_clock)
@@ -107,43 +81,6 @@ class BurstDetector:
             if is_steadier or _total_boundary_ratio(retimed) < _total_boundary_ratio(results):
                 return retimed, on_senders_clock
         return results, position
-
-    def _find_clock(self, source: SegmentInput, position: SegmentPosition) -> SegmentPosition:
-        """Estimates the first user's clock, on ever longer spans from the template's start.
-
-        The first span is too short for any clock to spoil its decisions. Each estimate is then
-        precise enough to decide a span twice as long.
-        """
-        lead, sps = source.templates[0].lead, self.front_end.sps
-        known, longest = source.known[0, lead:], source.length - lead
-        known_places = np.flatnonzero(abs(known) > 0)[:_FIRST_CLOCK_KNOWN]
-        span = max(_FIRST_CLOCK_SPAN, int(known_places[-1]) + 1)
-        shortest_period, longest_period = (sps / (1 + s * tuning.MAX_CLOCK_OFFSET) for s in (1, -1))
-        while True:
-            span = min(span, longest)
-            for _ in range(_MAX_CLOCK_MEASUREMENTS):
-                from_lead = position._replace(row=position.row + lead * position.period)
-                user = self._equalize_statically(source, from_lead, known[:span], span)
-                drift = clock_drift(user)
-                period = min(max(position.period * (1 + drift), shortest_period), longest_period)
-                position = position.with_period(period, lead)
-                if abs(drift) * span < _SETTLED_DRIFT:
-                    break
-            if span == longest or user.active_span.stop < span / 2:  # or the signal has ended
-                return position
-            span *= 2
-
-    def _equalize_statically(
-        self, source: SegmentInput, position: SegmentPosition, known: np.ndarray, length: int
-    ) -> SegmentUser:
-        """Detects the first user with one equalizer, so that its errors show the timing's drift."""
-        user = SegmentUser(self._sampled(source, position, length), 0, known, self.modulation)
-        (result,) = detect_users(
-            [user], [Template.of(known)], position.search_range, Options(refine=False)
-        )
-        result.blocks = 1
-        result.first_pass((), may_shorten_blocks=False)
-        return result.user
 
     def _sampled(self, source: SegmentInput, position: SegmentPosition, length: int) -> Segment:
         row, period, offset = (

@@ -20,9 +20,10 @@ from ...sync.paths import marking_rule
 from ...sync.template import Template
 from ..results import Detection, State, Status
 from . import tuning
-from .detector import BurstDetector, SegmentInput, SegmentPosition
+from .detector import BurstDetector
 from .refinement import Refiner
 from .report import UserReport
+from .source import SegmentInput, SegmentPosition
 from .timing import mean_delay
 from .user import SegmentUser
 
@@ -52,7 +53,8 @@ class BurstInProgress:
         first_row_needed: The first row that the next segment reads.
         rows_needed: The row after the last one that the next segment reads.
         first_path: The delay of the first path after `start`, in symbols. It stays 0 unless the
-            paths were measured again from the payload, or the training is a chirp.
+            paths were measured again from the payload or on the sender's clock, or the training is
+            a chirp.
         reports: Each user's status and fault.
     """
 
@@ -67,7 +69,7 @@ class BurstInProgress:
         may_end_early: bool = False,
     ) -> None:
         self._detector, self.length, self._judged_length = detector, length, length
-        self._stated_length = length
+        self._start, self._stated_length = start, length
         self._end: tuple[float, int, int] | None = None  # the arguments of `end_with`
         self._position = SegmentPosition(
             start, detector.front_end.sps, carrier_offset, offset_reach
@@ -122,9 +124,13 @@ class BurstInProgress:
         clock_offset = detector.front_end.sps / period - 1
         for report, result in zip(self.reports, results, strict=True):
             report.add(result, new_symbols, judged_length, position.carrier_offset, clock_offset)
-        if not self.made and (results[0].has_cancelled or detector.templates[0].aliases):
+        is_retimed = period != detector.front_end.sps
+        if not self.made and (
+            results[0].has_cancelled or detector.templates[0].aliases or is_retimed
+        ):
             rule = marking_rule(detector.front_end.sps)
-            self.first_path = first_path(results[0].user.paths, rule)
+            moved = round((position.row - self._start) / period)  # only before a midamble
+            self.first_path = moved + first_path(results[0].user.paths, rule)
 
         users = [result.user for result in results]
         self.made = start + final_count

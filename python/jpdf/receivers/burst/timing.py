@@ -10,6 +10,8 @@ The detector reads the equalizer's outputs, in which echoes and interferers are 
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from . import tuning
 from .user import SegmentUser
@@ -20,9 +22,24 @@ _NO_OFFSET = np.zeros(1)  # the remodulated decisions already have the carrier o
 _PROFILE_THRESHOLD = 0.05
 # The slope of a raised-cosine pulse one symbol from its peak: 0.96 at roll-off 0.2, 0.79 at 0.5.
 _PULSE_SLOPE = 0.9
-# Symbols per measurement of the timing error, or of the channel in the search for slips. The
-# largest clock offset moves the timing by a quarter of a symbol in that time.
-_WINDOW = 48
+# Symbols per measurement of the channel in the search for slips. The
+# largest clock offset moves the timing by a fifth of a symbol in that time.
+_WINDOW = 32
+# How many windows apart two channels are compared. A slow drift takes several windows over a slip.
+# Over more windows than these, fading could move the channel as far.
+_SLIP_DISTANCES = (1, 2, 4)
+# How alike, from 0 to 1, two channels must be after a shift, to count as the same channel.
+_MIN_SLIP_CORRELATION = 0.7
+# The diagonal loading of a window's channel estimate, over the energy of its symbols. It matters
+# for a narrowband training.
+_CHANNEL_LOADING = 0.02
+# The power of a line in the timing error's spectrum, over the noise, above which the line is real.
+# Noise exceeds it in one of 20000 bins.
+_MIN_LINE_POWER = 10
+# Slips that come this often, per symbol, are sought as such a line...
+_SLIP_RATES = (1 / 256, 1 / 8)
+# ...of at least this amplitude in symbols. Slips give 1 / pi, less what the wrong decisions hide.
+_MIN_SLIP_AMPLITUDE = 0.06
 # Standard deviations by which a measurement must stand out from its noise.
 _SIGNIFICANCE = 4
 
@@ -52,51 +69,91 @@ def clock_drift(user: SegmentUser) -> float:
     return float(np.vdot(ramp, errors).real / (np.vdot(ramp, ramp).real + prior + 1e-30))
 
 
+def is_delay_steady(user: SegmentUser) -> bool:
+    """Whether the channel's delay ends where it began, without a slip. The channel may fade."""
+    active = user.active_span
+    first_stop = min(active.start + tuning.DELAY_WINDOW, (active.start + active.stop) // 2)
+    change = mean_delay(user, active.stop) - mean_delay(user, first_stop)
+    return abs(change) < tuning.MIN_TIMING_DRIFT / 2 and not has_slipped(user)
+
+
 def is_timing_steady(user: SegmentUser) -> bool:
-    """Whether the timing error varies between windows by no more than noise explains."""
-    errors, slopes = _errors_and_slopes(user)
-    products = (errors * slopes.conj()).real
-    count = max(len(products) // _WINDOW, 2)
-    length = len(products) // count
-    if length < 2:
-        return True
-    windows = products[: count * length].reshape(count, length)
-    # An analysis of variance. The first term below has the mean 1 if the timing is steady.
-    between, within = length * windows.mean(axis=1).var(ddof=1), windows.var(axis=1).mean()
-    return bool(between <= within * (1 + _SIGNIFICANCE * np.sqrt(2 / (count - 1))))
+    """Whether the timing error varies by no more than noise explains."""
+    return not len(_timing_lines(user)[0])
 
 
 def has_slipped(user: SegmentUser) -> bool:
     """Whether the decisions skip or repeat a symbol somewhere in the active span.
 
-    The channel is measured from the decisions, window by window. After a slip it is the same
-    channel a symbol earlier or later, which no fading brings about so quickly.
+    Frequent slips make the timing error a sawtooth. A rare one shows as a step in the channel.
     """
-    active, lags = user.active_span, _lags_around_paths(user)
-    starts = range(active.start, active.stop - _WINDOW + 1, _WINDOW)
-    if len(starts) < 3:
-        return False
-    channels = np.array(
-        [
-            user.segment.correlate(lags, n, user.remodulated[n : n + _WINDOW], _NO_OFFSET)
-            for n in starts
-        ]
-    ).reshape(len(starts), -1, len(lags))  # shaped (windows, beam streams, lags)
-    # The window in between is left out, since the slip may lie within it.
-    before, after = channels[:-2].conj(), channels[2:]
-    unmoved, later, earlier = (
-        abs(products.sum(axis=(1, 2)))
-        for products in (
-            before * after,
-            before[..., :-1] * after[..., 1:],
-            before[..., 1:] * after[..., :-1],
+    rates, amplitudes = _timing_lines(user)
+    length = user.active_span.stop - user.active_span.start
+    is_frequent = rates > max(_SLIP_RATES[0], 2 / length)
+    return bool((amplitudes[is_frequent] > _MIN_SLIP_AMPLITUDE).any()) or _has_channel_moved(user)
+
+
+def _timing_lines(user: SegmentUser) -> tuple[np.ndarray, np.ndarray]:
+    """The timing error's spectral lines: cycles per symbol, and amplitudes in symbols."""
+    errors, slopes = _errors_and_slopes(user)
+    if len(errors) < _WINDOW:
+        return np.zeros(0), np.zeros(0)
+    products, size = (errors * slopes.conj()).real, fft.next_fast_len(2 * len(errors), real=True)
+    products -= products.mean()
+    spectrum = abs(fft.rfft(products, size)[: int(size * _SLIP_RATES[1])])
+    bins = np.flatnonzero(spectrum**2 > _MIN_LINE_POWER * (products @ products))
+    return bins / size, 2 * spectrum[bins] / np.vdot(slopes, slopes).real
+
+
+def _has_channel_moved(user: SegmentUser) -> bool:
+    """Whether the channel, as the decisions show it, comes back a symbol earlier or later."""
+    channels = _channels_by_window(user)
+    energies = (abs(channels) ** 2).sum(axis=(1, 2))
+    for distance in _SLIP_DISTANCES:
+        before, after = channels[:-distance].conj(), channels[distance:]
+        unmoved, later, earlier = (
+            abs(np.einsum("wls,wls->w", *pair))
+            for pair in (
+                (before, after),
+                (before[:, :-1], after[:, 1:]),
+                (before[:, 1:], after[:, :-1]),
+            )
         )
-    )
-    # Most lags of most beams hold only noise, whose median power is ln 2 of its mean.
-    powers = abs(channels) ** 2
-    noise = np.median(powers) / np.log(2)
-    deviation = np.sqrt(noise * powers.sum(axis=(1, 2)).mean())
-    return bool((np.maximum(later, earlier) - unmoved > _SIGNIFICANCE * deviation).any())
+        moved, energy_before, energy_after = (
+            np.maximum(later, earlier),
+            energies[:-distance],
+            energies[distance:],
+        )
+        is_significant = moved - unmoved > _SIGNIFICANCE * np.sqrt(energy_before + energy_after)
+        is_alike = moved > _MIN_SLIP_CORRELATION * np.sqrt(energy_before * energy_after)
+        if (is_significant & is_alike).any():
+            return True
+    return False
+
+
+def _channels_by_window(user: SegmentUser) -> np.ndarray:
+    """Least-squares impulse responses from the decisions, shaped (windows, lags, beam streams).
+
+    Each stream is scaled so that the errors of its estimates have about unit variance.
+    """
+    segment, active, lags = user.segment, user.active_span, _lags_around_paths(user)
+    length = max(_WINDOW, 3 * len(lags))
+    count = (active.stop - active.start - len(lags) + 1) // length
+    if count < 2:
+        return np.zeros((0, len(lags), segment.beam_streams), np.complex64)
+    # Row n holds the decisions that reach the sample `first + n`, at each lag.
+    sent = sliding_window_view(user.remodulated[active], len(lags))[: count * length, ::-1]
+    sent = sent.reshape(count, length, len(lags))
+    first = tuning.MARGIN + active.start + lags[-1]
+    received = segment.samples[: segment.beam_streams * (segment.length + 2 * tuning.MARGIN)]
+    received = received.reshape(segment.beam_streams, -1)[:, first : first + count * length]
+    received = np.ascontiguousarray(received.T).reshape(count, length, -1)
+
+    adjoint, energy = sent.conj().transpose(0, 2, 1).copy(), length * user.modulation.energy
+    loading = _CHANNEL_LOADING * energy * np.eye(len(lags), dtype=np.float32)
+    channels = np.linalg.inv(adjoint @ sent + loading) @ (adjoint @ received)
+    noise = (abs(received - sent @ channels) ** 2).mean(axis=(0, 1)) * length / (length - len(lags))
+    return channels * np.sqrt(energy / (noise + 1e-30))
 
 
 def _lags_around_paths(user: SegmentUser) -> range:

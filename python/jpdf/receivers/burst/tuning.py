@@ -45,7 +45,7 @@ OVERLAP_SYMBOLS = 384
 # The manual promises 5e-3, and the rest is room for the error of the estimates.
 MAX_CLOCK_OFFSET = 6e-3
 # The timing drift over a segment, in symbols, below which the equalizer's taps absorb the drift.
-MIN_TIMING_DRIFT = 0.1
+MIN_TIMING_DRIFT = 0.3
 # Symbols over which the channel's delay is measured.
 DELAY_WINDOW = 192
 

@@ -1,0 +1,94 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finds the sender's symbol clock in a segment, on ever longer spans from the template's start.
+
+A clock that is 0.5 % off slips a symbol in every 200, which spoils a whole segment's decisions.
+The first span is too short for the drift to spoil its decisions. The error of an estimate falls as
+the span to the power 1.5, so each one is precise enough to decide a span twice as long.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...bindings.burst import Segment
+from ...sync.template import Template
+from . import tuning
+from .options import Options
+from .passes import detect_users
+from .source import SegmentInput, SegmentPosition
+from .timing import clock_drift
+from .user import Modulation, SegmentUser
+
+# The first span has this many symbols, or more if it takes more to hold this many known symbols.
+_FIRST_SPAN = 64
+_FIRST_KNOWN_SYMBOLS = 24
+# The timing error detector reads a large error too low. So a span is measured again if its timing
+# had drifted by more than this many symbols, up to this many times in all.
+_SETTLED_DRIFT = 0.1
+_MAX_MEASUREMENTS = 3
+# The largest offset that the search may find. It exceeds `tuning.MAX_CLOCK_OFFSET`, because a clock
+# that was held at that limit would slip.
+_SEARCH_RANGE = 0.03
+# The clocks that are tried after a chirp lie this many symbols of drift apart, over the first span.
+_GRID_DRIFT = 0.5
+
+
+def find_clock(
+    sample: Callable[[SegmentPosition, int], Segment],
+    source: SegmentInput,
+    position: SegmentPosition,
+    modulation: Modulation,
+) -> SegmentPosition:
+    """Returns the segment's position on the first user's clock and carrier.
+
+    Args:
+        sample: Samples a segment, given its position and its length in symbols.
+        source: The segment's known symbols and length.
+        position: Where the segment was assumed to lie. The template's first row is kept.
+        modulation: The payload's.
+    """
+    template = source.templates[0]
+    known, longest = source.known[0, template.lead :], source.length - template.lead
+    # A drift within the template may have misled the search for the carrier, so that is repeated.
+    start = position._replace(
+        row=position.row + template.lead * position.period, search_range=tuning.CARRIER_SEARCH_RANGE
+    )
+
+    def detect(offset: float, span: int) -> SegmentUser:
+        segment = sample(start._replace(period=start.period * (1 + offset)), span)
+        user = SegmentUser(segment, 0, known[:span], modulation)
+        return _equalize_statically(user, Template.of(known[:span]), start.search_range)
+
+    offset = 0.0  # the fraction by which the period is longer than was assumed
+    if template.aliases:
+        # On a chirp, a drift looks like a change of the carrier. Only the payload can show it.
+        span = min(template.span + _FIRST_SPAN, longest)
+        steps = int(tuning.MAX_CLOCK_OFFSET * span / _GRID_DRIFT)
+        grid = [step * _GRID_DRIFT / span for step in range(-steps, steps + 1)]
+        offset = min(grid, key=lambda each: detect(each, span).overall_boundary_ratio())
+    else:
+        last_known = np.flatnonzero(abs(known) > 0)[:_FIRST_KNOWN_SYMBOLS][-1]
+        span = min(max(_FIRST_SPAN, int(last_known) + 1), longest)
+
+    while True:
+        for _ in range(_MAX_MEASUREMENTS):
+            user = detect(offset, span)
+            drift = clock_drift(user)
+            offset = min(max(offset + drift, -_SEARCH_RANGE), _SEARCH_RANGE)
+            if abs(drift) * span < _SETTLED_DRIFT:
+                break
+        if span == longest or user.active_span.stop < span / 2:  # or the signal has ended
+            break
+        span = min(2 * span, longest)
+
+    period = start.period * (1 + offset)
+    carrier_offset = start.carrier_offset + user.mean_frequency(user.active_span.stop - 1, 0)
+    return SegmentPosition(start.row - template.lead * period, period, carrier_offset, 0.0)
+
+
+def _equalize_statically(user: SegmentUser, template: Template, search_range: float) -> SegmentUser:
+    """Detects the user, and ends with one equalizer, so that the errors show the timing's drift."""
+    (result,) = detect_users([user], [template], search_range, Options(refine=False))
+    result.blocks = 1
+    result.first_pass((), may_shorten_blocks=False)
+    return result.user
