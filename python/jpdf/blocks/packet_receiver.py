@@ -14,8 +14,9 @@ class packet_receiver(PduReceiver[Packet]):
     """Receives the packets of `packet_transmitter` blocks, which may overlap in time.
 
     The message port `out` sends one PDU per packet whose CRC holds. Its metadata are `sender`,
-    `sequence`, `constellation`, `sinr_db`, `carrier_offset` (in cycles per symbol), `length` (in
-    symbols), `start` (the packet's first sample) and, behind a radio, `rx_time`.
+    `sequence`, `constellation`, `sinr_db`, `carrier_offset` (in cycles per symbol),
+    `clock_offset_ppm`, `length` (in symbols), `start` (the packet's first sample) and, behind a
+    radio, `rx_time`.
 
     Args:
         antennas: the number of antennas, from 1 to 256.

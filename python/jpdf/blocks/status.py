@@ -20,6 +20,7 @@ def fields(status: Status) -> dict[str, Any]:
         "locked": bool(status.locked),
         "sinr_db": float(status.sinr_db),
         "carrier_offset": float(status.carrier_offset),
+        "clock_offset_ppm": float(status.clock_offset_ppm),
         **{name: float(value) for name, value in status.choices.items()},
     }
 

@@ -118,6 +118,7 @@ def _rows(report: DecodedBurst, tuning: Tuning) -> Iterator[dict[str, Any]]:
             "evm_percent": round(100 * meter.evm, 2),
             "carrier_offset": round(meter.status.carrier_offset, 8),
             "offset_hz": tuning.hertz(meter.status.carrier_offset),
+            "clock_offset_ppm": round(meter.status.clock_offset_ppm, 1),
             "locked": bool(meter.status.locked),
             "fault": report.fault and report.fault.name.lower(),
         }

@@ -33,6 +33,7 @@ _COLUMNS = (  # the key, the title and the format of each printed column
     ("bytes", "Bytes", "d"),
     ("sinr_db", "SINR (dB)", ".1f"),
     ("carrier_offset", "Carrier offset (cycles/symbol)", "+.6f"),
+    ("clock_offset_ppm", "Clock (ppm)", "+.0f"),
 )
 
 
@@ -105,6 +106,7 @@ def _row(packet: Packet, tuning: Tuning) -> dict[str, Any]:
         "sinr_db": round(packet.sinr_db, 2),
         "carrier_offset": round(packet.carrier_offset, 8),
         "offset_hz": tuning.hertz(packet.carrier_offset),
+        "clock_offset_ppm": round(packet.clock_offset_ppm, 1),
     }
 
 

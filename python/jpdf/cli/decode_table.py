@@ -50,6 +50,7 @@ class BurstTable:
             }
             if self._symbol_rate:
                 cells["Offset (Hz)"] = f"{status.carrier_offset * self._symbol_rate:+.1f}"
+            cells["Clock (ppm)"] = f"{status.clock_offset_ppm:+.0f}"
             # This column is text, so it is written as a comment, which numpy.loadtxt skips.
             cells["# Locked"] = "# yes   " if status.locked else "# no    "
             if self.bursts == 1 and not user:

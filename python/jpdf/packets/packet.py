@@ -16,3 +16,4 @@ class Packet:
     length: int  # symbols
     sinr_db: float  # at the detector's output
     carrier_offset: float  # cycles per symbol
+    clock_offset_ppm: float = 0.0  # how much faster the sender's clock runs, as in `Status`

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..receivers.burst.detector import BurstDetector
 from ..receivers.burst.progress import detect_in_rows
+from ..receivers.burst.tuning import MAX_CLOCK_OFFSET
 from ..receivers.results import Detection
 from ..sync import Burst, BurstFinder
 from ..sync.scheduler import BurstScheduler, LengthPolicy, Step, StreamState, StreamView
@@ -30,7 +31,8 @@ from .packet import Packet
 log = logging.getLogger("gnuradio.jpdf")
 
 _MARGIN_SYMBOLS = 6  # read before and after a packet, for the tails of its pulses and its multipath
-_MAX_CLOCK_OFFSET = 2e-4  # the fraction by which a sender's clock may stretch or shrink a packet
+# The fraction by which a packet may be shorter than the clock measured on its header says.
+_CLOCK_TOLERANCE = 2e-4
 # The detector's options for a first attempt. It is far less work, and suits a short delay spread.
 _QUICK_OPTIONS: dict[str, Any] = {"refine": False, "window": 3}
 
@@ -83,13 +85,14 @@ class LengthFromHeader(LengthPolicy[_Arrival]):
         detect = self._read_payload if self._header else self._read_header
         return Step(self.first_row_needed, self._stop_row, detect)
 
-    def _set_length(self, length: int) -> None:
-        """Works out where `length` symbols end, allowing for the sender's clock."""
-        drift = length * _MAX_CLOCK_OFFSET  # symbols
+    def _set_length(self, length: int, clock_offset: float = 0.0) -> None:
+        """Works out where `length` symbols end, on a clock that is fast by about that fraction."""
         self._length = length
+        shortest = length / (1 + clock_offset + _CLOCK_TOLERANCE)  # in nominal symbols
+        longest = length * (1 + MAX_CLOCK_OFFSET)
         # The earliest row in which the last symbol can lie, and the end of all that it can touch.
-        self._earliest_last_row = self.start + math.ceil((length - (drift + 1)) * self._sps)
-        self._stop_row = self.start + math.ceil((length + (drift + _MARGIN_SYMBOLS)) * self._sps)
+        self._earliest_last_row = self.start + math.ceil((shortest - 1) * self._sps)
+        self._stop_row = self.start + math.ceil((longest + _MARGIN_SYMBOLS) * self._sps)
 
     def _read_header(self, rows: np.ndarray, first_row: int) -> _Arrival | None:
         """Sets the packet's length. A bad header ends the packet, which is then returned."""
@@ -97,7 +100,7 @@ class LengthFromHeader(LengthPolicy[_Arrival]):
             for found in self._detections(rows, first_row, training(self._sender), "qpsk"):
                 if header := Header.read(self._sender, found.symbols):
                     self._header = header
-                    self._set_length(header.length)
+                    self._set_length(header.length, 1e-6 * found.status.clock_offset_ppm)
                     return None
         except UnknownFormat as error:
             log.warning("dropped a packet from sender %d: %s", self._sender, error)
@@ -121,6 +124,7 @@ class LengthFromHeader(LengthPolicy[_Arrival]):
                     length=header.length,
                     sinr_db=float(found.status.sinr_db),
                     carrier_offset=float(found.status.carrier_offset),
+                    clock_offset_ppm=float(found.status.clock_offset_ppm),
                 )
                 return self._arrival(packet)
         return self._arrival(None)

@@ -144,8 +144,9 @@ class Detector:
     def statuses(self) -> tuple[Status, ...]:
         """One `Status` per user, after the last symbol that was output."""
         clock = self._framer.choices
+        ppm = clock.get("clock_offset_ppm", 0.0)
         return tuple(
-            Status(self._state, s.locked, s.sinr_db, s.carrier_offset, {**s.choices, **clock})
+            Status(self._state, s.locked, s.sinr_db, s.carrier_offset, {**s.choices, **clock}, ppm)
             for s in self._algorithm.statuses()
         )
 
