@@ -19,7 +19,7 @@ UPDATE_SYMBOLS = 1024  # symbols between two updates of the loop
 TIMING_TIME_CONSTANT = 3000
 # In symbols. Longer than the adaptive filter's own lag, or the loop would oscillate.
 RATE_TIME_CONSTANT = 50_000
-MAX_CLOCK_OFFSET = 5e-4  # the limit of the integral, as a fraction of the symbol period
+MAX_CLOCK_OFFSET = 5e-4  # how far the integral may leave its start, over the symbol period
 # A training's tag is rounded to a whole sample. So this much of the timing error that a tag shows,
 # in symbols, is put down to the tag and ignored.
 TAG_TOLERANCE_SYMBOLS = 0.3
@@ -34,9 +34,13 @@ class ClockLoop:
     """
 
     def __init__(self) -> None:
-        self.period_offset = 0.0
+        self.period_offset = self._start_offset = 0.0
         self._reference_centroid: float | None = None  # the first centroid after a training
         self._reference_error = 0.0  # the timing error at that centroid, in symbols
+
+    def start_from(self, period_offset: float) -> None:
+        """Sets the integral to an estimate from elsewhere, which may be of any size."""
+        self.period_offset = self._start_offset = period_offset
 
     def mark(self, lateness: float) -> None:
         """Notes the start of a training, and takes the next centroid as the new reference.
@@ -63,7 +67,8 @@ class ClockLoop:
         error = _clipped(self._reference_error + centroid - self._reference_centroid, 1)
         proportional = error / TIMING_TIME_CONSTANT
         increment = proportional * UPDATE_SYMBOLS / RATE_TIME_CONSTANT
-        self.period_offset = _clipped(self.period_offset + increment, MAX_CLOCK_OFFSET)
+        learnt = _clipped(self.period_offset + increment - self._start_offset, MAX_CLOCK_OFFSET)
+        self.period_offset = self._start_offset + learnt
         return self.period_offset + proportional
 
 

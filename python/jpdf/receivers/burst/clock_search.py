@@ -15,17 +15,18 @@ from ...sync.template import Template
 from . import tuning
 from .options import Options
 from .passes import detect_users
+from .refinement import Refiner
 from .source import SegmentInput, SegmentPosition
 from .timing import clock_drift
 from .user import Modulation, SegmentUser
 
 # The first span has this many symbols, or more if it takes more to hold this many known symbols.
-_FIRST_SPAN = 64
+FIRST_SPAN = 64
 _FIRST_KNOWN_SYMBOLS = 24
 # The timing error detector reads a large error too low. So a span is measured again if its timing
 # had drifted by more than this many symbols, up to this many times in all.
-_SETTLED_DRIFT = 0.1
-_MAX_MEASUREMENTS = 3
+SETTLED_DRIFT = 0.1
+MAX_MEASUREMENTS = 3
 # The largest offset that the search may find. It exceeds `tuning.MAX_CLOCK_OFFSET`, because a clock
 # that was held at that limit would slip.
 _SEARCH_RANGE = 0.03
@@ -57,25 +58,25 @@ def find_clock(
     def detect(offset: float, span: int) -> SegmentUser:
         segment = sample(start._replace(period=start.period * (1 + offset)), span)
         user = SegmentUser(segment, 0, known[:span], modulation)
-        return _equalize_statically(user, Template.of(known[:span]), start.search_range)
+        return equalize_statically(user, Template.of(known[:span]), start.search_range).user
 
     offset = 0.0  # the fraction by which the period is longer than was assumed
     if template.aliases:
         # On a chirp, a drift looks like a change of the carrier. Only the payload can show it.
-        span = min(template.span + _FIRST_SPAN, longest)
+        span = min(template.span + FIRST_SPAN, longest)
         steps = int(tuning.MAX_CLOCK_OFFSET * span / _GRID_DRIFT)
         grid = [step * _GRID_DRIFT / span for step in range(-steps, steps + 1)]
         offset = min(grid, key=lambda each: detect(each, span).overall_boundary_ratio())
     else:
         last_known = np.flatnonzero(abs(known) > 0)[:_FIRST_KNOWN_SYMBOLS][-1]
-        span = min(max(_FIRST_SPAN, int(last_known) + 1), longest)
+        span = min(max(FIRST_SPAN, int(last_known) + 1), longest)
 
     while True:
-        for _ in range(_MAX_MEASUREMENTS):
+        for _ in range(MAX_MEASUREMENTS):
             user = detect(offset, span)
-            drift = clock_drift(user)
+            drift, _ = clock_drift(user)
             offset = min(max(offset + drift, -_SEARCH_RANGE), _SEARCH_RANGE)
-            if abs(drift) * span < _SETTLED_DRIFT:
+            if abs(drift) * span < SETTLED_DRIFT:
                 break
         if span == longest or user.active_span.stop < span / 2:  # or the signal has ended
             break
@@ -86,9 +87,9 @@ def find_clock(
     return SegmentPosition(start.row - template.lead * period, period, carrier_offset, 0.0)
 
 
-def _equalize_statically(user: SegmentUser, template: Template, search_range: float) -> SegmentUser:
+def equalize_statically(user: SegmentUser, template: Template, search_range: float) -> Refiner:
     """Detects the user, and ends with one equalizer, so that the errors show the timing's drift."""
     (result,) = detect_users([user], [template], search_range, Options(refine=False))
     result.blocks = 1
     result.first_pass((), may_shorten_blocks=False)
-    return result.user
+    return result

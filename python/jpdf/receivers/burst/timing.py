@@ -55,18 +55,19 @@ def mean_delay(user: SegmentUser, stop: int) -> float:
     return float((powers * delays).sum() / powers.sum())
 
 
-def clock_drift(user: SegmentUser) -> float:
-    """The growth of the delay over the active span, in symbols per symbol.
+def clock_drift(user: SegmentUser) -> tuple[float, float]:
+    """The delay's growth over the active span, and its standard deviation, in symbols per symbol.
 
     One equalizer must have made all the outputs, and the drift must be well under a symbol in all.
     """
     errors, slopes = _errors_and_slopes(user)
     if len(errors) < 2:
-        return 0.0
+        return 0.0, tuning.MAX_CLOCK_OFFSET
     ramp = slopes * (np.arange(len(slopes)) - (len(slopes) - 1) / 2)
     # The prior, that the drift is within the limit, matters only on a few noisy symbols.
-    prior = np.mean(abs(errors) ** 2) / tuning.MAX_CLOCK_OFFSET**2
-    return float(np.vdot(ramp, errors).real / (np.vdot(ramp, ramp).real + prior + 1e-30))
+    noise = float(np.mean(abs(errors) ** 2))
+    weight = float(np.vdot(ramp, ramp).real) + noise / tuning.MAX_CLOCK_OFFSET**2 + 1e-30
+    return float(np.vdot(ramp, errors).real) / weight, (noise / weight) ** 0.5
 
 
 def is_delay_steady(user: SegmentUser) -> bool:

@@ -108,7 +108,12 @@ class Detector:
             SymbolRateFramer(self.antennas, window, self.delay)
             if self.sps == 1
             else OversampledFramer(
-                self.antennas, window, self.delay, self.sps, algorithm_class.window_shift
+                self.antennas,
+                window,
+                self.delay,
+                self.sps,
+                algorithm_class.window_shift,
+                self.points,
             )
         )
         self._schedule = Schedule(
@@ -194,7 +199,7 @@ class Detector:
         self._schedule.check_fits(known)
 
         def start(row: int) -> None:
-            self._framer.mark_training(row, self._schedule.is_idle, offset)
+            self._framer.mark_training(row, known, self._schedule.is_idle, offset)
             self._schedule.train(self.symbol_at(row), known, offset)
 
         self._instruct_at(at, start)

@@ -25,7 +25,9 @@ class SymbolRateFramer:
     def row_at(self, symbol: int) -> float:
         return symbol
 
-    def mark_training(self, row: int, is_idle: bool, carrier_offset: float) -> None:
+    def mark_training(
+        self, row: int, known: np.ndarray, is_idle: bool, carrier_offset: float
+    ) -> None:
         """There is no clock to set."""
 
     def reset(self) -> None:

@@ -3,6 +3,7 @@
 
 The algorithm then acts as a fractionally spaced equalizer, so it needs no matched filter and no
 exact timing phase. `ClockLoop` corrects the resampling rate from the drift of its weights.
+`ClockAcquisition` sets that rate first, if it is far from the nominal one.
 """
 
 import math
@@ -13,6 +14,8 @@ import numpy as np
 
 from ...bindings.dsp import SymbolSampler
 from ...sync import clock
+from ..burst.clock_search import FIRST_SPAN
+from .clock_acquisition import ClockAcquisition
 from .framing import SymbolRateFramer
 
 PHASES = 2  # output samples per symbol: enough for any roll-off
@@ -24,6 +27,8 @@ BAND_STEPS = 16
 KAISER_BETA = 5.5  # shapes the interpolator's window, for about 60 dB of stopband attenuation
 # Times are fixed-point, in 2^-32 input rows, so that they add up exactly however a stream is split.
 ONE_ROW = 1 << 32
+PULSE_TAIL = 4  # symbols that must follow a span before the clock is measured on it
+MAX_TIMING_JUMP = 0.5  # symbols; the rows that are kept allow no longer jump back
 
 
 class _Interpolator:
@@ -64,8 +69,10 @@ class OversampledFramer:
     An output row holds every antenna at the symbol's instant, and then half a symbol later.
     """
 
-    def __init__(self, antennas: int, window: int, delay: int, sps: float, shift: float) -> None:
-        """Samples are taken `shift` symbols late.
+    def __init__(
+        self, antennas: int, window: int, delay: int, sps: float, shift: float, points: np.ndarray
+    ) -> None:
+        """Samples are taken `shift` symbols late. `points` is the constellation.
 
         The interpolator's reach is shortened by as much, so that the shift adds no latency.
         """
@@ -73,21 +80,24 @@ class OversampledFramer:
         self.latency = (
             math.ceil((delay + shift) * sps) + math.ceil(self._reach * sps) + int(sps / 2)
         )
-        self._sps = sps
+        self._sps, self._points = sps, points
         self._windows = SymbolRateFramer(PHASES * antennas, window, delay)
         self._filter = _interpolator(sps, 0, self._reach)
         self._behind = math.ceil((INTERPOLATOR_REACH + 1) * sps) + 1  # past input rows to keep
         self._kept = np.zeros((self._behind, antennas), np.complex64)
         self._first = -len(self._kept)  # the input row that `_kept` starts with
         self._symbol = self._time = 0  # the next symbol to resample, and its fixed-point time
+        # The training on which the clock is acquired: its first symbol, its row and its length.
+        self._training_symbol = self._training_row = self._training_length = 0
         self.reset()
 
     @property
     def choices(self) -> dict[str, float]:
-        return {"clock_offset_ppm": -1e6 * self._clock.period_offset}
+        return {"clock_offset_ppm": 1e6 / (1 + self._clock.period_offset) - 1e6}
 
     def reset(self) -> None:
         self._clock = clock.ClockLoop()
+        self._acquisition = ClockAcquisition(self._points, self._sps)
         self._set_period_error(0)
 
     def symbol_at(self, row: int) -> int:
@@ -96,11 +106,14 @@ class OversampledFramer:
     def row_at(self, symbol: int) -> float:
         return (self._time + (symbol - self._symbol) * PHASES * self._step) / ONE_ROW
 
-    def mark_training(self, row: int, is_idle: bool, carrier_offset: float) -> None:
+    def mark_training(
+        self, row: int, known: np.ndarray, is_idle: bool, carrier_offset: float
+    ) -> None:
         """Centre the band on the training's carrier, and align the clock with its first row.
 
         While the detector is idle, the clock jumps to that row. Otherwise the clock is steered
-        there gradually, since a jump would spoil the equalizer's weights.
+        there gradually, since a jump would spoil the equalizer's weights. `known` is the training,
+        shaped (users, length).
         """
         self._filter = _interpolator(
             self._sps, round(BAND_STEPS * carrier_offset) / BAND_STEPS, self._reach
@@ -110,9 +123,14 @@ class OversampledFramer:
             earliest = (self._first + self._filter.half) * ONE_ROW
             self._time = max(self._time + round(late * ONE_ROW), earliest)
         self._clock.mark(0 if is_idle else late / self._sps)
+        self._training_symbol, self._training_row = self.symbol_at(row), row
+        self._training_length = known.shape[1]
+        # A training whose first rows are gone cannot be measured.
+        is_kept = row >= self._time // ONE_ROW - self._behind
+        self._acquisition.start(known if is_kept else known[:, :0], carrier_offset)
 
     def most_symbols(self, rows: int) -> int:
-        # The extra 1 % is well above any correction of the clock.
+        # The extra 1 % is above any correction of the clock.
         return int(1.01 * rows / self._sps) + 3
 
     def frame(
@@ -130,8 +148,35 @@ class OversampledFramer:
                 yield from self._windows.frame(rows)
                 if self._symbol % clock.UPDATE_SYMBOLS == 0:
                     self._set_period_error(self._clock.correct(get_weights()))
-            spent = max(self._time // ONE_ROW - self._behind - self._first, 0)
+                if self._acquisition.span and self._symbol == self._measuring_symbol:
+                    self._acquire_clock()
+            spent = max(self._oldest_row_needed - self._first, 0)
             self._kept, self._first = self._kept[spent:], self._first + spent
+
+    @property
+    def _measuring_symbol(self) -> int:
+        return self._training_symbol + self._acquisition.span + PULSE_TAIL
+
+    @property
+    def _oldest_row_needed(self) -> int:
+        row = self._time // ONE_ROW
+        return (min(row, self._training_row) if self._acquisition.span else row) - self._behind
+
+    def _acquire_clock(self) -> None:
+        """Measures the clock on the rows since the training's start, and takes it over."""
+        span, first = self._acquisition.span, max(self._oldest_row_needed, self._first)
+        rows = self._kept[first - self._first : self._time // ONE_ROW - self._first]
+        offset = self._acquisition.measure(rows, self._training_row - first)
+        if offset is None:
+            return
+        if span <= max(self._training_length, FIRST_SPAN):
+            # The filter is being fitted to the span's mean timing, so undo the drift since the
+            # span's middle. Later, the filter has followed that drift.
+            drift = (offset - self._clock.period_offset) * (span / 2 + PULSE_TAIL)
+            jump = min(max(drift, -MAX_TIMING_JUMP), MAX_TIMING_JUMP)
+            self._time += round(jump * self._sps * ONE_ROW)
+        self._clock.start_from(offset)
+        self._set_period_error(offset)
 
     def _resample(self) -> np.ndarray | None:
         """The next rows, up to the next correction of the clock."""
@@ -141,6 +186,8 @@ class OversampledFramer:
             -(-room // self._step) // PHASES,
             clock.UPDATE_SYMBOLS - self._symbol % clock.UPDATE_SYMBOLS,
         )
+        if self._acquisition.span:
+            count = min(count, self._measuring_symbol - self._symbol)
         if count <= 0:
             return None
         rows = self._filter.resample(self._kept, start, PHASES * self._step, count)
