@@ -77,7 +77,7 @@ class BurstInProgress:
         self._segment_start = 0  # the next segment's first symbol
         self._overlap: np.ndarray | None = None  # the decisions that train the next segment
         self._reference_delay = 0.0  # the first segment's mean delay, which later segments keep
-        self.made = 0
+        self.made = self.segment_stop = 0
         self.is_done = False
         self.first_path = 0
         self.reports = [UserReport(may_end_early) for _ in detector.templates]

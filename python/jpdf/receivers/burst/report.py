@@ -8,6 +8,10 @@ from .lock import Fault, find_fault, has_sender_stopped
 from .refinement import Refiner
 from .timing import has_slipped
 
+# Beyond this, the search for the clock may have stopped at the end of its range, and then the
+# symbols slip.
+_MAX_LOCKED_CLOCK_OFFSET = 0.028
+
 
 class UserReport:
     """Combines one user's results from successive segments into a status.
@@ -56,7 +60,10 @@ class UserReport:
             if judged == active
             else find_fault(user, result.template, judged, result.quality)
         )
-        if not (self.fault or result.is_static_and_clean) and has_slipped(user):
+        if abs(clock_offset) > _MAX_LOCKED_CLOCK_OFFSET:
+            self.fault = self.fault or Fault.SLIP
+        is_static = result.blocks == 1 and result.has_cancelled  # refitted on all the decisions
+        if not (self.fault or result.is_static_and_clean) and has_slipped(user, is_static):
             self.fault = Fault.SLIP
 
         measured = slice(max(new_symbols.start, sent.start), min(new_symbols.stop, sent.stop))

@@ -83,12 +83,15 @@ def is_timing_steady(user: SegmentUser) -> bool:
     return not len(_timing_lines(user)[0])
 
 
-def has_slipped(user: SegmentUser) -> bool:
+def has_slipped(user: SegmentUser, is_static: bool = False) -> bool:
     """Whether the decisions skip or repeat a symbol somewhere in the active span.
 
     Frequent slips make the timing error a sawtooth. A rare one shows as a step in the channel.
+    `is_static` says that one equalizer made all the outputs. It cannot slip without a timing error.
     """
     rates, amplitudes = _timing_lines(user)
+    if is_static and not len(rates):
+        return False
     length = user.active_span.stop - user.active_span.start
     is_frequent = rates > max(_SLIP_RATES[0], 2 / length)
     return bool((amplitudes[is_frequent] > _MIN_SLIP_AMPLITUDE).any()) or _has_channel_moved(user)
