@@ -49,6 +49,7 @@ class ClockAcquisition:
         self._known, self._carrier_offset = np.zeros(0, np.complex64), 0.0
         self._period_offset = 0.0  # the latest estimate
         self._is_in_charge = False  # whether an estimate has been out of the loop's range
+        self._is_proven = False  # whether one has shown more drift than fading can feign
 
     def start(self, known: np.ndarray, carrier_offset: float) -> None:
         """Plans to measure a training, shaped (users, length), unless the clock is known."""
@@ -78,7 +79,7 @@ class ClockAcquisition:
             if abs(drift) * span < SETTLED_DRIFT:
                 break
         if result.user.overall_boundary_ratio() > tuning.LOCK_BOUNDARY_RATIO:
-            return None  # there is no signal, or the burst has ended
+            return self._withdraw_unless_proven()  # no signal, the burst's end, or fast fading
         self._period_offset = offset
         is_small = abs(offset) + _SIGNIFICANCE * deviation < _PULL_IN_RANGE
         is_large = abs(offset) - _SIGNIFICANCE * deviation > _PULL_IN_RANGE
@@ -86,12 +87,20 @@ class ClockAcquisition:
             result.first_pass((), may_shorten_blocks=True)
             is_large = result.blocks == 1  # more blocks mean that the channel fades
         self._is_in_charge |= is_large
+        self._is_proven |= is_large and abs(offset) * span >= _MAX_FADING_DRIFT
         if span == _LAST_SPAN and not is_large:
             offset = 0.0  # the earlier estimates were not borne out
         if span == _LAST_SPAN or (is_small and not self._is_in_charge):
             self._spans_left = 0
         self.span = 2 * span if self._spans_left else 0
         return offset if self._is_in_charge else None
+
+    def _withdraw_unless_proven(self) -> float | None:
+        """Returns to the nominal clock, if the estimate that is in use may have come from fading."""
+        if self._is_proven or not self._is_in_charge:
+            return None
+        self._period_offset, self._is_in_charge = 0.0, False
+        return 0.0
 
     def _detect(self, rows: np.ndarray, start: float, period: float, span: int) -> Refiner:
         config, known = SegmentConfig(tuning.MARGIN, 1, 0, []), self._known[:span]
