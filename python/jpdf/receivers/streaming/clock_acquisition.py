@@ -83,7 +83,7 @@ class ClockAcquisition:
         self._period_offset = offset
         is_small = abs(offset) + _SIGNIFICANCE * deviation < _PULL_IN_RANGE
         is_large = abs(offset) - _SIGNIFICANCE * deviation > _PULL_IN_RANGE
-        if is_large and abs(offset) * span < _MAX_FADING_DRIFT:
+        if is_large:
             result.first_pass((), may_shorten_blocks=True)
             is_large = result.blocks == 1  # more blocks mean that the channel fades
         self._is_in_charge |= is_large
@@ -96,7 +96,7 @@ class ClockAcquisition:
         return offset if self._is_in_charge else None
 
     def _withdraw_unless_proven(self) -> float | None:
-        """Returns to the nominal clock, if the estimate that is in use may have come from fading."""
+        """Returns to the nominal clock, if the estimate in use may have come from fading."""
         if self._is_proven or not self._is_in_charge:
             return None
         self._period_offset, self._is_in_charge = 0.0, False
