@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Measures the search and the lock, and prints the simulated tables of docs/bursts.md."""
+"""Measures the search and the lock, and prints the simulated tables of docs/bursts.md.
+
+Name tables on the command line to print only those, as in `measure_bursts.py impaired_lock`.
+"""
+
+import sys
 
 import numpy as np
 from gnuradio import jpdf
@@ -19,6 +24,16 @@ SCENES = (
 )
 RATES = (1e-3, 1e-5, 1e-9)  # false alarms per symbol
 QUIET_SYMBOLS, QUIET_RUNS = 1_000_000, 1
+IMPAIRMENTS = (
+    "clock",
+    "gain step",
+    "gain ramp",
+    "carrier step",
+    "carrier sweep",
+    "strong array",
+    "interferer",
+    "tone",
+)
 QPSK = jpdf.constellation_points("qpsk")
 
 
@@ -127,6 +142,69 @@ def lock() -> None:
     row("Locked", *np.bincount(kinds, locks).astype(int))
 
 
+def impaired_burst(seed: int) -> tuple[set[str], list[tuple[float, float, bool]]]:
+    """Sends one burst through a random choice of impairments, each with a chance of one in four.
+
+    Returns their names, and three figures for each reception: the SER, the SER of the worse half of
+    the payload, and the lock flag. A burst is received with and without its length being known.
+    """
+    rng = np.random.default_rng([seed, 1])
+    drawn = {name for name in IMPAIRMENTS if rng.random() < 0.25}
+
+    def size(name: str, low: float, high: float) -> float:
+        return rng.uniform(low, high) * (name in drawn)
+
+    name, snr_db = (("bpsk", 7), ("qpsk", 11), ("8psk", 16), ("16qam", 18), ("64qam", 24))[seed % 5]
+    points, known = jpdf.constellation_points(name), rng.choice([64, 128])
+    antennas = 16 if "strong array" in drawn else rng.choice([1, 2, 4])
+    indices = rng.integers(len(points), size=(1200, 2))
+    sent = points[indices] * [1, "interferer" in drawn and antennas > 1]
+    sent[:100, 0] = sent[1100:, 0] = 0
+    samples = jpdf.Channel(
+        2,
+        antennas,
+        snr_db=snr_db + rng.uniform(0, 14) + size("strong array", 10, 25),
+        sps=2,
+        seed=seed,
+        powers_db=[0, 6],
+        carrier_offsets=rng.uniform(-0.003, 0.003),
+        timing_offsets=rng.uniform(),
+        clock_offset_ppm=size("clock", -5000, 5000),
+    ).finish(sent)
+
+    times = np.arange(len(samples))[:, None] / 2 - 100  # in symbols from the burst's start
+    gain_db = size("gain step", -20, 10) * (times > rng.uniform(150, 900))
+    gain_db += size("gain ramp", -10, 10) * np.clip((times - 300) / rng.uniform(30, 600), 0, 1)
+    cycles = size("carrier step", -0.02, 0.02) * np.maximum(times - rng.uniform(150, 900), 0)
+    cycles += size("carrier sweep", -1e-4, 1e-4) * np.maximum(times, 0) ** 2 / 2
+    tone = np.exp(2j * np.pi * (rng.uniform(-0.4, 0.4) * times + rng.random(antennas)))
+    samples = samples + size("tone", 0, 3) * samples.std() * tone
+    samples = samples * 10 ** (gain_db / 20) * np.exp(2j * np.pi * cycles)
+
+    training, truth = sent[100:, 0][:known], indices[100:1100, 0]
+    receptions = []
+    for burst in jpdf.receive_bursts(samples, training, points, 1000, sps=2)[:1]:
+        rows = samples[burst.start :]
+        offset = jpdf.find_bursts(samples, training, sps=2)[0].carrier_offset
+        open_ended = jpdf.detect_burst(rows, training, points, sps=2, carrier_offset=offset)
+        for result in (burst, open_ended):
+            wrong = (result.indices[:1000] != truth[: len(result.indices)])[known:]
+            worse_half = max(half.mean() for half in np.array_split(wrong, 2))
+            receptions.append((wrong.mean(), worse_half, result.status.locked))
+    return drawn, receptions
+
+
+def impaired_lock() -> None:
+    """Prints both error rates of the lock flag, over all the links and by impairment."""
+    links = [impaired_burst(seed) for seed in range(2 * TRIALS)]
+    header("Links with", "SER under 0.01", "Not locked", "SER over 0.2 in one half", "Locked")
+    for name in ("anything", *IMPAIRMENTS):
+        chosen = [each for drawn, found in links if name in {*drawn, "anything"} for each in found]
+        sers, worse_halves, locks = np.transpose(chosen)
+        good, bad = locks[sers < 0.01], locks[worse_halves > 0.2]
+        row(name, len(good), int(len(good) - good.sum()), len(bad), int(bad.sum()))
+
+
 def against_rls() -> None:
     """Prints the SER over that of the best-tuned RLS, on the streaming receiver's cases."""
     names = ("BPSK", "16-QAM", "Line array", "Near-far", "Offset", "Fading")
@@ -153,8 +231,9 @@ def row(*cells: object) -> None:
 
 
 if __name__ == "__main__":
+    tables = {t.__name__: t for t in (against_rls, detection, false_alarms, lock, impaired_lock)}
+    if unknown := set(sys.argv[1:]) - set(tables):
+        sys.exit(f"no table is named {', '.join(sorted(unknown))}: choose from {', '.join(tables)}")
     with threadpool_limits(1):
-        against_rls()
-        detection()
-        false_alarms()
-        lock()
+        for table in sys.argv[1:] or tables:
+            tables[table]()

@@ -142,6 +142,12 @@ struct TrackingPass {
 TrackingResult track(UserEstimates& user, const Equalizer& initial, SymbolRange known,
                      const RefitSchedule& schedule,
                      const std::vector<const UserEstimates*>& cancelled) {
+    // Acquisition assumed one frequency. If the carrier sweeps, that leaves the phase wrong at both
+    // ends of the known symbols, which is where the loops start.
+    if (user.quality(known).boundary_ratio > tuning::min_signal_boundary_ratio) {
+        user.smooth_carrier(known);
+        user.demodulate(known);
+    }
     TrackingPass forward{user,        schedule,   cancelled,
                          known.start, known.stop, user.segment->length()};
     const size_t stop = forward.run(initial);

@@ -73,7 +73,7 @@ constexpr std::array<size_t, 2> phase_jump_scales{15, 48};
 // phase's step and of the frequency's step from one symbol to the next.
 inline std::vector<PhaseNoise> phase_noise_models() {
     std::vector<PhaseNoise> models{{0, 0}};  // a constant frequency
-    for (const double exponent : {-15., -13.5, -12., -10.5, -9., -7.5})
+    for (const double exponent : {-15., -13.5, -12., -10.5, -9., -7.5, -6., -4.5})
         models.push_back({0, std::pow(10., exponent)});  // a drifting frequency
     for (const double exponent : {-7., -6., -5., -4.})
         models.push_back({std::pow(10., exponent), 1e-14});  // an oscillator's phase noise

@@ -100,8 +100,10 @@ double UserEstimates::mean_frequency(size_t one, size_t other) const {
 float UserEstimates::largest_phase_jump(SymbolRange part) const {
     float largest = 0;
     for (const size_t scale : tuning::phase_jump_scales) {
-        largest =
-            std::max(largest, largest_jump(carrier_phases.data() + part.start, part.size(), scale));
+        // A step is seen only against the `scale` symbols before it.
+        const size_t start = part.start - std::min(scale, part.start);
+        largest = std::max(largest,
+                           largest_jump(carrier_phases.data() + start, part.stop - start, scale));
     }
     return largest;
 }

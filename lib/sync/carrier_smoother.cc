@@ -7,6 +7,7 @@
 #include "sync/phase_trend.h"
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 #include <utility>
 
@@ -23,7 +24,7 @@ namespace {
 
 // Symbols per update of the PLL, and per step of the smoother.
 constexpr size_t symbols_per_group = 8;
-// Symbols per block of `LoopErrors::worst`: short enough for a cycle slip to stand out.
+// Symbols per block of `LoopErrors::blocks`: short enough for a cycle slip to stand out.
 constexpr size_t slip_block_length = 32;
 constexpr float two_pi = 6.2831853F;
 
@@ -42,7 +43,9 @@ CarrierSmoother::LoopErrors run_loop(const Slicer& slicer, float energy, const C
     double phase = start.phase;
     float frequency = start.frequency;
     Vector cost = splat(0);
-    float sum = 0, worst = 0;
+    float sum = 0;
+    std::vector<float> blocks;
+    blocks.reserve(count / slip_block_length + 1);
     for (size_t first = 0; first < count; first += symbols_per_group) {
         const size_t stop = std::min(first + symbols_per_group, count);
         Vector error = splat(0);
@@ -71,9 +74,9 @@ CarrierSmoother::LoopErrors run_loop(const Slicer& slicer, float energy, const C
         if (stop % slip_block_length != 0 && stop < count) continue;
         const float recent = total(std::exchange(cost, splat(0)));
         sum += recent;
-        worst = std::max(worst, recent);
+        blocks.push_back(recent / slip_block_length);
     }
-    return {sum / static_cast<float>(count), worst / slip_block_length};
+    return {sum / static_cast<float>(count), std::move(blocks)};
 }
 
 // The carrier phase at the middle of one group, and the variance of that measurement.
@@ -232,6 +235,52 @@ namespace gr::jpdf {
 HWY_EXPORT(run_loop);
 HWY_EXPORT(smooth_phases);
 
+namespace {
+
+// The noise bandwidths of the loops that are updated at every symbol, in cycles per symbol.
+constexpr std::array<float, 2> fast_bandwidths{0.06F, 0.15F};
+
+// As `run_loop`, but updated at every symbol. After a step in frequency, the phase can cross a
+// decision boundary within one of that loop's groups.
+CarrierSmoother::LoopErrors run_fast_loop(const Slicer& slicer, float energy,
+                                          const Complex* outputs, const Complex* known,
+                                          size_t count, Carrier start, float bandwidth,
+                                          float* phases) {
+    using HWY_NAMESPACE::slip_block_length, HWY_NAMESPACE::two_pi;
+    const float gain = 8.F / 3 * bandwidth;
+    double phase = start.phase;
+    float frequency = start.frequency, sum = 0, recent = 0;
+    std::vector<float> blocks;
+    for (size_t n = 0; n < count; ++n) {
+        phases[n] = static_cast<float>(phase);
+        const auto fraction = static_cast<float>(phase - std::floor(phase));
+        const Complex symbol = outputs[n] * std::polar(1.F, -two_pi * fraction);
+        const Complex point = std::isnan(known[n].real()) ? slicer.decide(symbol) : known[n];
+        const float distance = std::norm(symbol - point);
+        const float error = distance < 4 * energy ? (symbol * std::conj(point)).imag() : 0;
+        const float correction = gain * error / (two_pi * energy);
+        frequency += 0.4F * gain * correction;
+        phase += correction + frequency;
+        recent += std::min(distance, 2 * energy);
+        if ((n + 1) % slip_block_length != 0 && n + 1 < count) continue;
+        blocks.push_back(recent / slip_block_length);
+        sum += std::exchange(recent, 0.F);
+    }
+    return {sum / static_cast<float>(count), std::move(blocks)};
+}
+
+// The most by which any block's error under one loop exceeds twice its error under another. Noise
+// and interference raise both errors alike, so an excess shows that the first loop lost the phase.
+float largest_excess(const CarrierSmoother::LoopErrors& one,
+                     const CarrierSmoother::LoopErrors& other) {
+    float largest = 0;
+    for (size_t block = 0; block < one.blocks.size(); ++block)
+        largest = std::max(largest, one.blocks[block] - 2 * other.blocks[block]);
+    return largest;
+}
+
+}  // namespace
+
 CarrierSmoother::CarrierSmoother(std::vector<Complex> points, std::vector<float> bandwidths,
                                  float good_error, std::vector<PhaseNoise> models)
     : slicer_(std::move(points)),
@@ -250,16 +299,27 @@ void CarrierSmoother::track(const Complex* outputs, const Complex* known, size_t
     std::fill_n(std::copy_n(known, count, &inputs[padded]), padded - count, 0);
     std::vector<float> tried(padded);
     std::fill_n(phases, count, start.phase);
-    float lowest_error = std::numeric_limits<float>::infinity();
+    const float slip_error = good_error_ / 10;  // the least that a slip adds to its block
+    LoopErrors best{std::numeric_limits<float>::infinity(), {}};
     for (const float bandwidth : bandwidths_) {
-        const LoopErrors errors =
+        LoopErrors errors =
             HWY_DYNAMIC_DISPATCH(run_loop)(slicer_, energy_, inputs.data(), &inputs[padded], count,
                                            start, prior_symbols, bandwidth, tried.data());
-        if (!(errors.mean < lowest_error)) continue;
-        lowest_error = errors.mean;
+        if (!(errors.mean < best.mean)) continue;
+        best = std::move(errors);
         std::copy_n(tried.data(), count, phases);
         // Stop once a loop is good, and has no block that is bad enough to suggest a cycle slip.
-        if (errors.mean < good_error_ && errors.worst < 2 * errors.mean + good_error_ / 10) break;
+        const auto is_even = [&](float block) { return block < 2 * best.mean + slip_error; };
+        if (best.mean < good_error_ && std::all_of(best.blocks.begin(), best.blocks.end(), is_even))
+            return;
+    }
+    // A fast loop is noisy and slips easily, so it is used only if a narrower one lost the phase.
+    for (const float bandwidth : fast_bandwidths) {
+        LoopErrors errors =
+            run_fast_loop(slicer_, energy_, outputs, known, count, start, bandwidth, tried.data());
+        if (largest_excess(best, errors) < largest_excess(errors, best) + slip_error) continue;
+        best = std::move(errors);
+        std::copy_n(tried.data(), count, phases);
     }
 }
 

@@ -28,7 +28,8 @@ public:
     CarrierSmoother(std::vector<Complex> points, std::vector<float> bandwidths, float good_error,
                     std::vector<PhaseNoise> models);
 
-    // Writes the `phases` of the second-order PLL whose outputs are closest to their decisions.
+    // Writes the `phases` of the second-order PLL whose outputs are closest to their decisions. If
+    // none of the `bandwidths` is good, it also tries wide loops that are updated at every symbol.
     //
     // `start` is the carrier at the first output. It is trusted as much as an estimate from
     // `prior_symbols` symbols. NaN in `known` marks a payload symbol.
@@ -44,8 +45,8 @@ public:
     struct LoopErrors {
         // Over all the symbols.
         float mean;
-        // Over the worst block of 32 symbols, which is where a cycle slip shows.
-        float worst;
+        // Over each block of 32 symbols, which is short enough for a cycle slip to show.
+        std::vector<float> blocks;
     };
 
 private:

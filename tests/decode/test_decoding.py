@@ -107,3 +107,13 @@ def test_memory_does_not_grow_with_the_recording(rng, burst_length):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < peaks[0] + 3 * rest.nbytes
+
+
+@pytest.mark.parametrize("gain", [0.5, 0.2])
+def test_a_drop_in_gain_is_not_the_end_of_the_signal(rng, gain):
+    sent, samples = bursts_at(rng, [0], 1500, 1000)
+    samples[500:] *= gain
+    soft, (report,) = decode([samples])
+    assert report.meters[0].signal_length == pytest.approx(1000, abs=2)
+    assert report.meters[0].status.locked
+    assert errors(soft[:1000], sent[:1000]) == 0

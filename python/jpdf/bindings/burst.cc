@@ -7,6 +7,7 @@
 #include "rows.h"
 
 #include "burst/block_fit.h"
+#include "burst/level_path.h"
 #include "burst/tracking.h"
 
 #include <algorithm>
@@ -400,6 +401,16 @@ void bind_equalizer(py::module_& module) {
     module.def("track", &track_outward);
 }
 
+// Gain
+
+py::array_t<int32_t> level_path(const Input<float>& log_likelihoods, float drift_cost,
+                                float step_cost) {
+    require(log_likelihoods.ndim() == 2 && log_likelihoods.size() > 0,
+            "log_likelihoods must be shaped (times, levels), and not be empty");
+    return copy_of(most_likely_levels(log_likelihoods.data(), log_likelihoods.shape(0),
+                                      log_likelihoods.shape(1), {drift_cost, step_cost}));
+}
+
 }  // namespace
 
 PYBIND11_MODULE(burst, module) {
@@ -407,4 +418,5 @@ PYBIND11_MODULE(burst, module) {
     bind_segment(module);
     bind_user(module);
     bind_equalizer(module);
+    module.def("most_likely_levels", &level_path);
 }

@@ -178,3 +178,8 @@ def track(
     cancelled: Sequence[UserEstimates],
 ) -> TrackingResult:
     """Makes the first decisions. `schedule` is a `RefitSchedule`, of receivers/burst/tuning.py."""
+
+def most_likely_levels(
+    log_likelihoods: np.ndarray, drift_cost: float, step_cost: float
+) -> np.ndarray:
+    """The Viterbi path through an array shaped (times, levels), as one level per time."""

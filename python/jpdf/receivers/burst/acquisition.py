@@ -7,6 +7,8 @@ Offsets are in cycles per symbol, relative to the frequency by which the front e
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...bindings import burst
 from ...sync.paths import path_thresholds
 from ...sync.template import MAX_ECHO, Template
@@ -16,6 +18,9 @@ from .user import SegmentUser
 
 _FIRST_LAGS = range(3)  # where most channels have their power
 _ALL_LAGS = range(-MAX_ECHO, MAX_ECHO + 1)
+# Known symbols over which a carrier that sweeps by 1e-4 cycles per symbol squared bends by only 7
+# degrees.
+_OPENING_LENGTH = 48
 
 
 def estimate_offset(user: SegmentUser, template: Template, search_range: float) -> float:
@@ -36,6 +41,21 @@ def estimate_offset_at_any_lag(user: SegmentUser, template: Template, search_ran
     sums = user.segment.correlate(_ALL_LAGS, template.lead, template.symbols, offsets)
     best_lag = int((abs(sums[0]) ** 2).sum(axis=0).max(axis=1).argmax())
     return _best_offset(user, template, [_ALL_LAGS[best_lag]], 0, search_range)
+
+
+def opening_of(user: SegmentUser, template: Template) -> Template | None:
+    """A template of only the first known symbols, or None if it would be little shorter.
+
+    Acquisition assumes one frequency over the template. Where the carrier sweeps or steps, that
+    holds only for a short one, and the carrier loop must follow the other known symbols.
+    """
+    if template.count < 2 * _OPENING_LENGTH or template.aliases:
+        return None
+    stop = template.lead + np.flatnonzero(template.symbols)[_OPENING_LENGTH]
+    known = user.known[:stop].copy()
+    known[: template.lead] = np.nan
+    opening = Template.of(known)
+    return opening if opening.redundancy < 2 else None  # a narrowband opening hides the timing
 
 
 def initial_equalizer(

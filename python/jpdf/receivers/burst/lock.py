@@ -10,9 +10,18 @@ from enum import Enum
 
 import numpy as np
 
+from ...bindings.burst import Equalizer
 from ...sync.template import Template
 from . import tuning
 from .user import Quality, SegmentUser
+
+# The fraction of decisions that equal the one before, above which a window holds no random payload.
+_COLLAPSED_REPEATS = 0.8
+# The output power, in symbol energies, that DC and the like may leave after a sender has stopped.
+_SILENT_POWER = 0.01
+# The symbols on each side over which a change of frequency is measured, and how far the boundary
+# ratio over half that many symbols may then exceed its mean.
+_BEND_TESTS = ((16, 0.45), (48, 0.35))
 
 
 class Fault(Enum):
@@ -67,16 +76,51 @@ def find_fault(
 
     # A large phase step after the last known symbols is ambiguous: the carrier may have turned the
     # other way, onto another rotation of the constellation.
-    jump = user.largest_phase_jump(slice(checked.start + known.last_window_start, part.stop))
-    return Fault.JUMP if jump * user.modulation.symmetry > tuning.AMBIGUOUS_PHASE_JUMP else None
+    unchecked = slice(checked.start + known.last_window_start, part.stop)
+    if user.largest_phase_jump(unchecked) * user.modulation.symmetry > tuning.AMBIGUOUS_PHASE_JUMP:
+        return Fault.JUMP
+    return Fault.JUMP if _has_unfollowed_bend(user, unchecked, quality) else None
 
 
-def has_sender_stopped(user: SegmentUser) -> bool:
-    """Whether the outputs after the active span are weak. If the user is jammed, they are not."""
-    after = user.outputs[user.active_span.stop :][: tuning.BOUNDARY_RATIO_WINDOW // 2]
+def has_sender_stopped(user: SegmentUser, initial: Equalizer) -> bool:
+    """Whether the outputs after the active span are no stronger than noise.
+
+    They are stronger if the user is jammed, or goes on at a gain that was not followed. The
+    last equalizer may have adapted to the noise, so the `initial` one is asked too.
+    """
+    stop = user.active_span.stop
+    if stop == user.length:
+        return not user.is_active_throughout  # a sender that started late
+    after = slice(stop, stop + tuning.BOUNDARY_RATIO_WINDOW // 2)
+    powers = abs(np.array([user.outputs[after], user.outputs_of(initial)[after]])) ** 2
     noise = float(user.errors[user.active_span].mean())
-    max_silent_power = user.modulation.energy / 3 + 2 * noise
-    return float(np.vdot(after, after).real) <= len(after) * max_silent_power
+    max_silent_power = _SILENT_POWER * user.modulation.energy + 2 * noise
+    # The median ignores the last symbols' echoes.
+    return bool(np.median(powers, axis=1).min() <= max_silent_power)
+
+
+def span_before_collapse(user: SegmentUser, template: Template, initial: Equalizer) -> slice:
+    """The active span, up to where tracking began to make its outputs from no signal.
+
+    When the signal vanishes, refits can put a constellation point on the weight that cancels DC.
+    The decisions then repeat, and confirm themselves. A payload may repeat too, but then the
+    `initial` equalizer, which was fitted to the template, still gives outputs of their size.
+    """
+    active, start, window = user.active_span, template.part.stop, tuning.BOUNDARY_RATIO_WINDOW
+    stop = start + (active.stop - start) // window * window
+    indices = user.indices[start:stop].reshape(-1, window)
+    repeats = (indices[:, 1:] == indices[:, :-1]).mean(axis=1) > _COLLAPSED_REPEATS
+    if not repeats.any():
+        return active
+    powers = (abs(user.outputs_of(initial)[start:stop]) ** 2).reshape(-1, window)
+    decided_powers = abs(user.modulation.points[indices]) ** 2
+    is_weak = powers.mean(axis=1) < decided_powers.mean(axis=1) / 3
+    collapsed = np.flatnonzero(repeats & is_weak)
+    if not len(collapsed):
+        return active
+    # The signal ended at the peak of the CUSUM of that equalizer's output power.
+    cusum = np.append(0, (powers[: collapsed[0] + 1] - user.modulation.energy / 3).cumsum())
+    return slice(active.start, start + int(cusum.argmax()))
 
 
 def _has_outage(user: SegmentUser, part: slice, quality: Quality) -> bool:
@@ -95,6 +139,27 @@ def _has_outage(user: SegmentUser, part: slice, quality: Quality) -> bool:
     # The CUSUM test: the largest sum of log-likelihood ratios over any run of symbols.
     cumulative = user.noise_llrs(part, quality.boundary_ratio).cumsum()
     return bool((cumulative - np.minimum.accumulate(cumulative)).max() > tuning.NOISE_LLR_THRESHOLD)
+
+
+def _has_unfollowed_bend(user: SegmentUser, part: slice, quality: Quality) -> bool:
+    """Whether the decisions fail just where the carrier's frequency steps.
+
+    A slip there leaves no jump in the phase: it looks like the same step at another time.
+    """
+    for reach, excess in _BEND_TESTS:
+        limit = quality.boundary_ratio + excess
+        around = slice(max(part.start - reach, 0), part.stop)
+        if quality.peak_boundary_ratio < limit or around.stop - around.start <= 2 * reach:
+            continue
+        phases = user.carrier_phases[around]
+        bends = abs(phases[2 * reach :] - 2 * phases[reach:-reach] + phases[: -2 * reach])
+        is_bent = bends * user.modulation.symmetry > tuning.AMBIGUOUS_PHASE_JUMP
+        if not is_bent.any():
+            continue
+        local = np.convolve(user.boundary_ratios[around], np.full(reach // 2, 2 / reach), "same")
+        if local[reach:-reach][is_bent].max() > limit * user.modulation.kernel.noise_boundary_ratio:
+            return True
+    return False
 
 
 def _is_on_an_alias(user: SegmentUser, template: Template) -> bool:

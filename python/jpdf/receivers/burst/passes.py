@@ -21,8 +21,10 @@ from .acquisition import (
     estimate_offset,
     estimate_offset_at_any_lag,
     initial_equalizer,
+    opening_of,
     refine_offset,
 )
+from .lock import span_before_collapse
 from .options import Options
 from .refinement import Refiner
 from .tuning import RefitSchedule
@@ -79,8 +81,8 @@ def _best_attempt(
     offset = estimate_offset(user, template, search_range)
     best = _attempt(user, template, offset, tuning.REFIT_ON_DEMAND, cancelled)
     if best.fault or not user.is_active_throughout:
-        for other_offset, schedule in _fallbacks(user, template, offset, search_range):
-            attempt = _attempt(user.restarted(), template, other_offset, schedule, cancelled)
+        for fallback in _fallbacks(user, template, offset, search_range):
+            attempt = _attempt(user.restarted(), *fallback, cancelled)
             best = attempt if _is_better(attempt, best) else best
             if not best.fault and best.user.is_active_throughout:
                 break
@@ -124,18 +126,23 @@ def _acquire_and_track(
     initial = initial_equalizer(user, template, offset, schedule, cancelled)
     tracked = track(user, initial, template.part, schedule, cancelled)
     user.active_span = tracked.active_span
+    if tracked.refits:
+        user.active_span = span_before_collapse(user, template, initial)
     return Refiner(user, template, initial), not (tracked.refits or template.lead)
 
 
 def _fallbacks(
     user: SegmentUser, template: Template, offset: float, search_range: float
-) -> Iterator[tuple[float, RefitSchedule]]:
-    """The carrier offsets and refit schedules to try after an attempt at `offset` has failed."""
+) -> Iterator[tuple[Template, float, RefitSchedule]]:
+    """The templates, carrier offsets and refit schedules to try after a failure at `offset`."""
     if search_range:
         at_any_lag = estimate_offset_at_any_lag(user, template, search_range)
         if abs(at_any_lag - offset) * template.span > tuning.DISTINCT_OFFSET_CYCLES:
-            yield at_any_lag, tuning.REFIT_ON_DEMAND
-    yield refine_offset(user, template, offset), tuning.REFIT_OFTEN
+            yield template, at_any_lag, tuning.REFIT_ON_DEMAND
+    if opening := opening_of(user, template):
+        offset_there = estimate_offset(user, opening, tuning.CARRIER_SEARCH_RANGE)
+        yield opening, offset_there, tuning.REFIT_ON_DEMAND
+    yield template, refine_offset(user, template, offset), tuning.REFIT_OFTEN
 
 
 def _is_better(attempt: Refiner, best: Refiner) -> bool:

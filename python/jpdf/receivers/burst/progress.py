@@ -21,6 +21,7 @@ from ...sync.template import Template
 from ..results import Detection, State, Status
 from . import tuning
 from .detector import BurstDetector
+from .gain import detect_at_steady_gain
 from .refinement import Refiner
 from .report import UserReport
 from .source import SegmentInput, SegmentPosition
@@ -149,7 +150,7 @@ class BurstInProgress:
             known = np.concatenate([self._overlap, known[:, tuning.OVERLAP_SYMBOLS :]], axis=1)
             templates = [Template(decisions) for decisions in self._overlap]
         source = SegmentInput(rows, first_row, stop - start, known, templates)
-        results, self._position = self._detector.detect(source, self._position)
+        results, self._position = detect_at_steady_gain(self._detector, source, self._position)
         return results
 
     def _fit_length(self) -> None:

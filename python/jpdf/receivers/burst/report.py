@@ -51,7 +51,7 @@ class UserReport:
         if self._has_stopped:
             return
         user, active = result.user, result.user.active_span
-        self._has_stopped = not user.is_active_throughout and has_sender_stopped(user)
+        self._has_stopped = has_sender_stopped(user, result.initial)
         whole = slice(0, min(user.length, judged_length))
         sent = slice(active.start, min(active.stop, judged_length)) if self._has_stopped else whole
         judged = sent if self._may_end_early else whole

@@ -75,6 +75,14 @@ class SegmentUser(burst.UserEstimates):
     def is_active_throughout(self) -> bool:
         return self.active_span == self.whole
 
+    def outputs_of(self, equalizer: burst.Equalizer) -> np.ndarray:
+        """That equalizer's outputs over the whole segment. The user's own outputs are kept."""
+        own = self.outputs.copy()
+        equalizer.apply(self, self.whole, were_fitted=False)
+        outputs = self.outputs.copy()
+        self.set_outputs(self.whole, own)
+        return outputs
+
     def quality(self, part: slice) -> Quality:
         return Quality._make(self.quality_fields(part))
 

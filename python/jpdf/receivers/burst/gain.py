@@ -1,0 +1,110 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Undoes the steps and ramps of a radio's gain, such as an AGC makes.
+
+A segment that is not received cleanly is examined for changes of gain. If it has some, the rows are
+divided by that gain and detected again. The rows are corrected, and not the outputs, because an
+equalizer that straddles a step no longer cancels echoes and interferers.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from . import tuning
+from .detector import BurstDetector
+from .gain_estimate import GainChanges, GainStep, estimate_gain
+from .refinement import Refiner
+from .source import SegmentInput, SegmentPosition
+
+# The magnitudes place a step only to within a few symbols. Each of these rounds tries its moves,
+# in symbols, around the best place so far.
+_STEP_MOVES = ((-1, 1, -2, 2, -3, 3, -4, 4, -5, 5), (-0.5, 0.5), (-0.25, 0.25))
+_MAX_PLACED_STEPS = 3  # per segment, since each move costs one detection
+# The fraction of the mean boundary ratio that may remain for a correction to be kept.
+_CORRECTION_THRESHOLD = 0.95
+# A squared error, over the median, that noise seldom causes and a misplaced step does.
+_OUTLIER_RATIO = 8
+# The highest moving average of the boundary ratio, over its mean, that steady noise gives.
+_MAX_EVEN_RATIO = 1.7
+
+
+class _Detected(NamedTuple):
+    results: list[Refiner]  # one per user
+    position: SegmentPosition  # on the sender's clock
+
+    @property
+    def boundary_ratio(self) -> float:
+        return sum(result.user.overall_boundary_ratio() for result in self.results)
+
+    def errors_near(self, step: GainStep) -> np.ndarray:
+        """The first user's squared errors around that step."""
+        middle, reach = int(step.symbol), tuning.BOUNDARY_RATIO_WINDOW // 2
+        return self.results[0].user.errors[max(middle - reach, 0) : max(middle + reach, 1)]
+
+    def has_outlier_near(self, step: GainStep) -> bool:
+        user = self.results[0].user
+        typical = float(np.median(user.errors[user.active_span]))
+        limit = max(_OUTLIER_RATIO * typical, user.modulation.nominal_noise)
+        return bool(self.errors_near(step).max(initial=0) > limit)
+
+
+def detect_at_steady_gain(
+    detector: BurstDetector, source: SegmentInput, position: SegmentPosition
+) -> tuple[list[Refiner], SegmentPosition]:
+    """As `BurstDetector.detect`, with the changes of gain that the first user shows undone."""
+    plain = _Detected(*detector.detect(source, position))
+    first = plain.results[0]
+    is_received = not first.fault and first.user.is_active_throughout
+    if is_received and (first.is_clean or _has_even_errors(first)):
+        return plain
+    gain = _gain_seen_by(first)
+    if gain is None or (is_received and first.blocks > 1 and not gain.steps):
+        return plain  # a slow drift has been followed as fading
+
+    # Only the rows that the segment can read are copied.
+    row, period = plain.position.row, plain.position.period
+    reach = 2 * tuning.MARGIN * period + detector.front_end.reach
+    start = max(int(row - reach) - source.first_row, 0)
+    rows = source.rows[start:][: int(1.02 * source.length * period + 2 * reach)]
+    first_row = source.first_row + start
+    times = (first_row - row + np.arange(len(rows))) / period
+
+    def detect(gain: GainChanges) -> _Detected:
+        steady = rows * np.exp(-gain.at(times)).astype(np.float32)[:, None]
+        return _Detected(
+            *detector.detect(source._replace(rows=steady, first_row=first_row), position)
+        )
+
+    best = _with_steps_placed(detect, gain)
+    return best if best.boundary_ratio < _CORRECTION_THRESHOLD * plain.boundary_ratio else plain
+
+
+def _has_even_errors(result: Refiner) -> bool:
+    """Whether no part of the segment is worse than the rest by more than noise explains."""
+    quality = result.quality
+    return quality.local_boundary_ratio < _MAX_EVEN_RATIO * quality.boundary_ratio
+
+
+def _gain_seen_by(result: Refiner) -> GainChanges | None:
+    """Estimates the gain through the training's equalizer, which has not adapted to it."""
+    user = result.user
+    outputs = user.outputs_of(result.initial)
+    return estimate_gain(outputs, user.known, result.template.part, user.modulation)
+
+
+def _with_steps_placed(detect: Callable[[GainChanges], _Detected], gain: GainChanges) -> _Detected:
+    """Detects with `gain` undone, and moves each step to the row that leaves the least error."""
+    best = detect(gain)
+    for index, step in enumerate(gain.steps[:_MAX_PLACED_STEPS]):
+        for moves in _STEP_MOVES:
+            centre = gain.steps[index].symbol
+            for move in moves:
+                if not best.has_outlier_near(step):
+                    break
+                moved = gain._replace(steps=gain.steps.copy())
+                moved.steps[index] = GainStep(centre + move, step.size)
+                tried = detect(moved)
+                if tried.errors_near(step).sum() < best.errors_near(step).sum():
+                    best, gain = tried, moved
+    return best
