@@ -5,11 +5,17 @@
 #pragma once
 
 #include "dsp/correlator.h"
+#include "dsp/front_end.h"
 
 namespace gr::jpdf {
 
-// Whitens a block of streams across the antennas, and finds the positions at which a template may
-// start.
+// Whitens a block of streams in time and across the antennas, and finds the positions at which a
+// template may start.
+//
+// A whitener suppresses the direction of a strong burst throughout the block, and with it any weak
+// burst from the same direction. That shows as a quiet stretch, in which the total power, or that
+// of a whitened stream, is far below its mean. Such a stretch is whitened again, by its own
+// statistics.
 //
 // A position's score is the correlation's power there and one symbol later, divided by the local
 // input power. So the score loses little when the timing falls between two symbols, or when the
@@ -34,6 +40,8 @@ public:
         size_t peak_radius;
         // The most peaks per block. The strongest are kept.
         size_t max_peaks;
+        // How many earlier symbols the whitening in time predicts from. Zero turns it off.
+        size_t prediction_order;
     };
 
     struct Peak {
@@ -48,12 +56,23 @@ public:
 
     size_t span() const { return symbols_.size(); }
 
-    // Returns the peaks in order of position, among the first length - span positions. `streams`
-    // describes the first sampling phase, and the other sampling phases follow it in memory.
-    std::vector<Peak> peaks(const Streams& streams, size_t sampling_phases) const;
+    // Returns the peaks in order of position, among the first length - span positions.
+    std::vector<Peak> peaks(const SymbolStreams& block) const;
 
 private:
-    float whiten(const Streams& streams, size_t sampling_phases, Complex* white) const;
+    // A position whose score is above the threshold.
+    struct Crossing {
+        size_t row;
+        // The share of the pair's power that lies in the row after.
+        float later_share;
+        float score;
+    };
+
+    void search(const SymbolStreams& block, RowRange positions, RowRange rows, size_t depth,
+                std::vector<Crossing>& crossings) const;
+    float whiten(SymbolStreams& streams, RowRange rows) const;
+    void score(const SymbolStreams& white, float dimensions, size_t origin,
+               std::vector<Crossing>& crossings) const;
 
     std::vector<Complex> symbols_;
     CoarseSettings settings_;

@@ -4,10 +4,18 @@
 #include "sync/template_matcher.h"
 
 #include "dsp/beams.h"
+#include "sync/prediction_error.h"
 
 #include <algorithm>
 
 namespace gr::jpdf {
+namespace {
+
+// If taps at other times raise the fit by this factor, there is interference that no beam can null.
+// A burst's own echoes seldom raise it so far.
+constexpr float min_gain_of_time_taps = 4;
+
+}  // namespace
 
 TemplateMatcher::TemplateMatcher(const Template& known, Eigensolver eigensolver,
                                  MatcherSettings settings)
@@ -57,18 +65,39 @@ TemplateMatcher::Match TemplateMatcher::match(const FrontEnd& front_end, const A
         match.strength = std::max(strength, match.strength);
     }
     match.peak = highest_peak(&shares[(use_longest_filter ? filters - 1 : best) * count], offsets);
-    if (match.strength > 1) {
-        const std::vector<Path> paths =
-            find_paths({beams, settings_.path_beams, match.beams.length}, max_lag(), known(),
-                       match.peak.offset, settings_.path_thresholds);
-        match.first_path = first_path(paths, settings_.first_path_rule);
-    }
+    if (match.strength > 1) match.first_path = first_path_of(match);
     return match;
 }
 
+SymbolStreams TemplateMatcher::whitened_in_time(const SymbolStreams& beams) const {
+    SymbolStreams white(1, settings_.path_beams, beams.length);
+    std::copy_n(beams.samples.data(), white.count * white.length, white.samples.data());
+    whiten_in_time(white.samples.data(), white.count, white.length,
+                   {max_lag(), max_lag() + symbols_.size()}, settings_.prediction_order);
+    return white;
+}
+
+// Whitening in time uncovers paths that interference hides. It is causal, so it keeps the first
+// path's lag. But it changes the paths' powers, so it is used only where it is needed.
+int TemplateMatcher::first_path_of(const Match& match) const {
+    const auto first_in = [&](const SymbolStreams& beams) {
+        return first_path(
+            find_paths({beams.samples.data(), settings_.path_beams, beams.length}, max_lag(),
+                       known(), match.peak.offset, settings_.path_thresholds),
+            settings_.first_path_rule);
+    };
+    float spatial_fit = 0;
+    for (size_t k = 0; k < match.fits.size() && settings_.sizes[k] <= beams(); ++k)
+        spatial_fit = match.fits[k];
+    return match.peak.height > min_gain_of_time_taps * spatial_fit
+               ? first_in(whitened_in_time(match.beams))
+               : first_in(match.beams);
+}
+
 double TemplateMatcher::rough_offset(const FrontEnd& front_end, const AntennaRows& rows, double row,
-                                     const std::vector<double>& offsets) const {
-    const SymbolStreams beams = beams_at(front_end, rows, row, 0);
+                                     const std::vector<double>& offsets, bool should_whiten) const {
+    const SymbolStreams beams = should_whiten ? whitened_in_time(beams_at(front_end, rows, row, 0))
+                                              : beams_at(front_end, rows, row, 0);
     std::vector<Tap> taps(settings_.path_beams);
     for (size_t b = 0; b < taps.size(); ++b) taps[b] = static_cast<Tap>(b * beams.length);
     std::vector<Complex> sums(taps.size() * offsets.size());

@@ -34,6 +34,8 @@ public:
         // One threshold per lag, as `find_paths` takes them.
         std::vector<float> path_thresholds;
         FirstPathRule first_path_rule;
+        // How many earlier symbols the whitening in time predicts from. Zero turns it off.
+        size_t prediction_order;
     };
 
     struct Match {
@@ -64,14 +66,19 @@ public:
                 const std::vector<double>& offsets, bool use_longest_filter) const;
 
     // A cheap first estimate of the carrier offset, for a wide range of `offsets`: where the plain
-    // correlations of the strongest beams with the template have the most power.
+    // correlations of the strongest beams with the template have the most power. With
+    // `should_whiten`, the beams are first whitened in time.
     double rough_offset(const FrontEnd& front_end, const AntennaRows& rows, double row,
-                        const std::vector<double>& offsets) const;
+                        const std::vector<double>& offsets, bool should_whiten) const;
 
 private:
     // Runs the front end around the template, and forms the eigenbeams of its known rows.
     SymbolStreams beams_at(const FrontEnd& front_end, const AntennaRows& rows, double row,
                            double mixer_offset) const;
+    // A copy of the strongest `path_beams` at the first sampling phase, whitened in time.
+    SymbolStreams whitened_in_time(const SymbolStreams& beams) const;
+    // The lag of the first path, for a match that has passed.
+    int first_path_of(const Match& match) const;
     Template known() const { return {symbols_.data(), symbols_.size()}; }
     size_t max_lag() const { return settings_.path_thresholds.size() / 2; }
 

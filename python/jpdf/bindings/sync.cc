@@ -18,11 +18,12 @@ using Match = TemplateMatcher::Match;
 
 CoarseDetector make_detector(const Input<Complex>& symbols, std::vector<float> offsets,
                              size_t piece_length, size_t lags, float noise_loading,
-                             std::vector<float> thresholds, size_t peak_radius, size_t max_peaks) {
+                             std::vector<float> thresholds, size_t peak_radius, size_t max_peaks,
+                             size_t prediction_order) {
     require(piece_length > 0 && !thresholds.empty(), "the piece or the thresholds are empty");
     return {template_of(symbols),
             {std::move(offsets), piece_length, lags, noise_loading, std::move(thresholds),
-             peak_radius, max_peaks}};
+             peak_radius, max_peaks, prediction_order}};
 }
 
 // Runs the front end and the coarse detector on each block from `first_block` up to `stop_block`.
@@ -37,9 +38,7 @@ auto peaks(const CoarseDetector& detector, const FrontEnd& front_end, const Inpu
     for (size_t block = first_block; block < stop_block; ++block) {
         const double sps = front_end.sps(), start = static_cast<double>(block * hop) * sps;
         const SymbolStreams streams = front_end.streams(rows, {start, sps, hop + detector.span()});
-        for (const auto& peak :
-             detector.peaks({streams.samples.data(), streams.count, streams.length},
-                            streams.sampling_phases)) {
+        for (const auto& peak : detector.peaks(streams)) {
             found.emplace_back(block, peak.position, peak.score);
         }
     }
@@ -50,7 +49,7 @@ TemplateMatcher make_matcher(const Input<Complex>& symbols, size_t history, size
                              std::vector<Tap> taps, std::vector<size_t> sizes,
                              std::vector<double> log_residual_thresholds, float loading,
                              size_t path_beams, const Input<float>& path_thresholds,
-                             const FirstPathRule& first_path_rule) {
+                             const FirstPathRule& first_path_rule, size_t prediction_order) {
     require(!taps.empty() && !sizes.empty() && sizes.size() == log_residual_thresholds.size(),
             "each filter needs taps, a size and a threshold");
     require(path_beams > 0 && path_beams <= beams && path_thresholds.size() % 2 == 1,
@@ -58,7 +57,7 @@ TemplateMatcher make_matcher(const Input<Complex>& symbols, size_t history, size
     return {template_of(symbols),
             eigensolver(),
             {history, beams, std::move(taps), std::move(sizes), std::move(log_residual_thresholds),
-             loading, path_beams, vector_of(path_thresholds), first_path_rule}};
+             loading, path_beams, vector_of(path_thresholds), first_path_rule, prediction_order}};
 }
 
 Match match(const TemplateMatcher& matcher, const FrontEnd& front_end,
@@ -80,13 +79,13 @@ py::tuple summary(const Match& match) {
 
 double rough_offset(const TemplateMatcher& matcher, const FrontEnd& front_end,
                     const Input<Complex>& samples, int64_t first_row, double row,
-                    const Input<double>& offsets) {
+                    const Input<double>& offsets, bool should_whiten) {
     const AntennaRows rows = rows_of(samples, first_row);
     require_instants(row, 1);
     require(matcher.beams() <= rows.antennas, "there are more beams than antennas");
     const std::vector<double> tried = offsets_of(offsets);
     const py::gil_scoped_release unlocked;
-    return matcher.rough_offset(front_end, rows, row, tried);
+    return matcher.rough_offset(front_end, rows, row, tried, should_whiten);
 }
 
 std::vector<Path> paths(const Input<Complex>& samples, size_t start, const Input<Complex>& symbols,

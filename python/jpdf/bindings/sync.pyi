@@ -24,6 +24,7 @@ class CoarseDetector:
         thresholds: Sequence[float],
         peak_radius: int,
         max_peaks: int,
+        prediction_order: int,
     ) -> None: ...
     def peaks(
         self,
@@ -72,6 +73,7 @@ class TemplateMatcher:
         path_beams: int,
         path_thresholds: np.ndarray,
         first_path_rule: FirstPathRule,
+        prediction_order: int,
     ) -> None: ...
     def match(
         self,
@@ -84,9 +86,15 @@ class TemplateMatcher:
         use_longest_filter: bool,
     ) -> Match: ...
     def rough_offset(
-        self, front_end: FrontEnd, rows: np.ndarray, first_row: int, row: float, offsets: np.ndarray
+        self,
+        front_end: FrontEnd,
+        rows: np.ndarray,
+        first_row: int,
+        row: float,
+        offsets: np.ndarray,
+        should_whiten: bool,
     ) -> float:
-        """The offset at which the strongest beams correlate best. The arguments are `match`'s."""
+        """The offset at which the strongest beams, whitened in time if asked, correlate best."""
 
 def find_paths(
     streams: np.ndarray,

@@ -23,7 +23,7 @@ from scipy import special
 from ..bindings import sync
 from ..dsp.buffer import SampleBuffer
 from ..dsp.front_end import FrontEnd
-from .coarse import Candidate
+from .coarse import Candidate, prediction_order
 from .paths import marking_rule, path_thresholds
 from .template import MAX_ECHO, Template
 
@@ -111,6 +111,7 @@ class CfarTest:
         ]
         self.max_lag = MAX_ECHO + 1 + max((lag for lag, _ in self._aliases), default=0)
         self.filter_rows = self._front_end.reach + 1
+        self._prediction_order = prediction_order(template, antennas)
 
         sampling_phases, known_count = self._front_end.sampling_phases, template.count
         beams, path_beams = min(antennas, 3 * known_count // 4), min(antennas, known_count // 4)
@@ -146,6 +147,7 @@ class CfarTest:
             path_beams,
             path_thresholds(path_beams),
             marking_rule(sps, is_narrowband=template.redundancy > 1),
+            self._prediction_order,
         )
         # Real-valued data, such as BPSK, matches a real template by chance more often than complex
         # noise does. So a real template must also pass as 2r real taps fitted to n real symbols,
@@ -172,8 +174,17 @@ class CfarTest:
         """The match at the best carrier offset. A wide range is first narrowed by correlation."""
         if self._max_offset <= _MAX_UNMIXED_OFFSET:
             return self._match(buffer, row, 0.0, self._offsets)
+        match = self._match_near_rough_offset(buffer, row, should_whiten=False)
+        if match.strength > 1 or not self._prediction_order:
+            return match
+        # A tone, or an interferer's echoes, may have misled the correlation.
+        return self._match_near_rough_offset(buffer, row, should_whiten=True)
+
+    def _match_near_rough_offset(
+        self, buffer: SampleBuffer, row: float, *, should_whiten: bool
+    ) -> _TemplateMatch:
         coarse = self._matcher.rough_offset(
-            self._wide_front_end, buffer.rows, buffer.first, row, self._offsets
+            self._wide_front_end, buffer.rows, buffer.first, row, self._offsets, should_whiten
         )
         # At one sample per symbol, offsets a whole cycle per symbol apart look the same. Near half
         # a cycle both may be in range, and only the matched filter can tell them apart.

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The first stage of the search: a cheap score at every symbol, whose peaks are the candidates.
 
-Each block of the stream is whitened across the antennas, which suppresses strong interferers, and
-correlated with the template s in one of two ways:
+Each block of the stream is whitened in time and across the antennas, which suppresses strong
+interferers, their echoes and tones. It is then correlated with the template s in one of two ways:
 
     coherent      x[n + k] with s[k], at each of a grid of carrier offsets
     differential  x[n + k]^H x[n + k + d] with conj(s[k]) s[k + d], for several lags d
@@ -38,6 +38,15 @@ _MIN_CANDIDATE_RATE = 2e-5
 # the template. The whitener is then diagonally loaded, which weights them down.
 _MIN_KNOWN_PER_ANTENNA = 8
 _PEAK_RADIUS_SYMBOLS = 4  # a candidate has the best score within this distance to either side
+# Bounds on the linear predictor that whitens in time: its order, and its weights per antenna. The
+# more antennas there are, the more a predictor costs, and the more they can null without one.
+_MAX_PREDICTION_ORDER = 8
+_MAX_PREDICTOR_WEIGHTS = 10
+# Prediction leaves a burst in one of the whitened dimensions, where its echoes had filled several.
+# That one stands out reliably with this many known symbols per antenna.
+_MIN_KNOWN_PER_ANTENNA_TO_PREDICT = 16
+# A template whose normalized autocorrelation is above this at some lag predicts itself at that lag.
+_MAX_SELF_PREDICTION = 0.65
 
 
 class Candidate(NamedTuple):
@@ -113,6 +122,7 @@ class CoarseDetector:
             thresholds.tolist(),
             _PEAK_RADIUS_SYMBOLS,
             max_peaks,
+            prediction_order(template, antennas),
         )
         self.rows_needed = (self.hop + span) * sps + self._front_end.reach
 
@@ -127,3 +137,24 @@ class CoarseDetector:
             Candidate(block * hop + round((place + middle) * steps) / steps, score, block)
             for block, place, score in peaks
         ]
+
+
+def prediction_order(template: Template, antennas: int) -> int:
+    """From how many earlier symbols the search predicts, in order to whiten in time.
+
+    The order stays below any lag at which the template repeats, as one that alternates does.
+    Otherwise the training itself would be predicted, and removed.
+
+    Args:
+        template: the known symbols that are searched for.
+        antennas: the number of samples per row.
+    """
+    if template.count < _MIN_KNOWN_PER_ANTENNA_TO_PREDICT * antennas:
+        return 0
+    # As many symbols as the order are lost at the start of a block, so it stays far below the span.
+    order = min(_MAX_PREDICTION_ORDER, _MAX_PREDICTOR_WEIGHTS // antennas, template.span // 8)
+    symbols = template.symbols
+    for lag in range(1, order + 1):
+        if abs(np.vdot(symbols[:-lag], symbols[lag:])) > _MAX_SELF_PREDICTION * template.energy:
+            return lag - 1
+    return order

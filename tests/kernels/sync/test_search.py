@@ -18,7 +18,7 @@ def template_of(rng, span, step):
 @pytest.mark.parametrize(("span", "step", "hop"), [(128, 1, 300), (61, 3, 77), (9, 1, 3)])
 def test_a_score_is_the_correlations_power_over_the_local_one(rng, span, step, hop, vector_target):
     template, rows = template_of(rng, span, step), noise(rng, hop + span, 1)
-    detector = sync.CoarseDetector(template, [0], span, 0, 0, [1e-9], 0, hop)
+    detector = sync.CoarseDetector(template, [0], span, 0, 0, [1e-9], 0, hop, 0)
     scores = [1e-9 * score for _, _, score in detector.peaks(FrontEnd(1), rows, 0, hop, 0, 1)]
     stream = FrontEnd(1).streams(rows, 0, len(rows)).ravel()
     powers = abs(np.correlate(stream, template)) ** 2 / np.vdot(template, template).real
@@ -43,6 +43,7 @@ def test_a_match_is_the_share_that_least_squares_reproduces(rng, antennas, vecto
         antennas,
         path_thresholds(antennas),
         marking_rule(1),
+        0,
     )
     match = matcher.match(FrontEnd(1), rows, 0, MAX_ECHO, 0, np.arange(-5, 6) * 0.002, False)
     windows = FrontEnd(1).streams(rows, 0, length)[0].T[MAX_ECHO:-MAX_ECHO]

@@ -92,7 +92,7 @@ def _cases() -> Iterator[tuple[str, Work, str, Work | None]]:
 
     template, offsets = random_symbols((128,), 1), [-0.0075, -0.0025, 0.0025, 0.0075]
     detector, block = (
-        sync.CoarseDetector(template, offsets, 25, 0, 0, [9], 4, 9),
+        sync.CoarseDetector(template, offsets, 25, 0, 0, [9], 4, 9, 0),
         streams[:_ANTENNAS],
     )
     bank = (template * np.exp(2j * np.pi * np.outer(offsets, np.arange(128)))).astype("c8")[:, None]

@@ -24,7 +24,7 @@ from .acquisition import (
     opening_of,
     refine_offset,
 )
-from .lock import span_before_collapse
+from .lock import has_sender_stopped, span_before_collapse
 from .options import Options
 from .refinement import Refiner
 from .tuning import RefitSchedule
@@ -86,6 +86,9 @@ def _best_attempt(
             best = attempt if _is_better(attempt, best) else best
             if not best.fault and best.user.is_active_throughout:
                 break
+        if _has_short_poor_tail(best):
+            attempt = _attempt_on_the_whole(user.restarted(), template, offset, cancelled)
+            best = attempt if not attempt.fault and attempt.is_clean else best
         # The attempts share one stream of remodulated decisions, so restore the winner's.
         best.user.demodulate(user.whole)
     return best
@@ -143,6 +146,36 @@ def _fallbacks(
         offset_there = estimate_offset(user, opening, tuning.CARRIER_SEARCH_RANGE)
         yield opening, offset_there, tuning.REFIT_ON_DEMAND
     yield template, refine_offset(user, template, offset), tuning.REFIT_OFTEN
+
+
+def _has_short_poor_tail(result: Refiner) -> bool:
+    """Whether cancellation made the active span clean, and a short tail of signal follows it."""
+    user = result.user
+    tail = user.length - user.active_span.stop
+    is_short = user.active_span.start == 0 and 0 < tail <= 2 * tuning.BOUNDARY_RATIO_WINDOW
+    return (
+        is_short
+        and result.has_cancelled
+        and result.is_clean
+        and not has_sender_stopped(user, result.initial)
+    )
+
+
+def _attempt_on_the_whole(
+    user: SegmentUser, template: Template, offset: float, cancelled: Sequence[SegmentUser]
+) -> Refiner:
+    """Refines all the symbols, wherever tracking would have ended the active span.
+
+    Tracking's equalizer is linear. If it must notch a tone, a run of symbols near the tone's
+    frequency looks like noise until the neighbouring symbols are cancelled.
+    """
+    initial = initial_equalizer(user, template, offset, tuning.REFIT_ON_DEMAND, cancelled)
+    track(user, initial, template.part, tuning.REFIT_ON_DEMAND, cancelled)
+    result = Refiner(user, template, initial)
+    result.first_pass(cancelled, may_shorten_blocks=True)
+    _cancel_iteratively([result], [user, *cancelled])
+    result.judge_lock()
+    return result
 
 
 def _is_better(attempt: Refiner, best: Refiner) -> bool:
