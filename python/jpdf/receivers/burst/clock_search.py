@@ -32,6 +32,10 @@ MAX_MEASUREMENTS = 3
 _SEARCH_RANGE = 0.03
 # The clocks that are tried after a chirp lie this many symbols of drift apart, over the first span.
 _GRID_DRIFT = 0.5
+# Standard deviations by which an offset must differ from zero to be worth another detection.
+_SIGNIFICANCE = 3
+# Symbols of drift over the whole segment. The search ends early once it shows that there is less.
+_HARMLESS_DRIFT = 0.1
 
 
 def find_clock(
@@ -41,6 +45,8 @@ def find_clock(
     modulation: Modulation,
 ) -> SegmentPosition:
     """Returns the segment's position on the first user's clock and carrier.
+
+    It is `position` itself if the signal is too poor to show the clock, or shows no offset.
 
     Args:
         sample: Samples a segment, given its position and its length in symbols.
@@ -74,13 +80,19 @@ def find_clock(
     while True:
         for _ in range(MAX_MEASUREMENTS):
             user = detect(offset, span)
-            drift, _ = clock_drift(user)
+            drift, deviation = clock_drift(user)
             offset = min(max(offset + drift, -_SEARCH_RANGE), _SEARCH_RANGE)
             if abs(drift) * span < SETTLED_DRIFT:
                 break
-        if span == longest or user.active_span.stop < span / 2:  # or the signal has ended
+        # Poor decisions measure nothing. The first span's may be poor only for lack of symbols.
+        if span > FIRST_SPAN and user.boundary_ratio(user.active_span) > tuning.LOCK_BOUNDARY_RATIO:
+            return position
+        is_nominal = (abs(offset) + _SIGNIFICANCE * deviation) * longest < _HARMLESS_DRIFT
+        if is_nominal or span == longest or user.active_span.stop < span / 2:  # the signal ended
             break
         span = min(2 * span, longest)
+    if abs(offset) < _SIGNIFICANCE * deviation:
+        return position
 
     period = start.period * (1 + offset)
     carrier_offset = start.carrier_offset + user.mean_frequency(user.active_span.stop - 1, 0)

@@ -69,7 +69,7 @@ class BurstDetector:
             return results, position
         # An equalizer that follows fading follows a drift too, and leaves no timing error.
         is_steady = is_timing_steady if first.blocks == 1 else is_delay_steady
-        if not first.fault and first.user.is_active_throughout and is_steady(first.user):
+        if first.is_received_to_its_end and is_steady(first.user):
             return results, position
         on_senders_clock = find_clock(
             partial(self._sampled, source), source, position, self.modulation

@@ -27,6 +27,8 @@ _CORRECTION_THRESHOLD = 0.95
 _OUTLIER_RATIO = 8
 # The highest moving average of the boundary ratio, over its mean, that steady noise gives.
 _MAX_EVEN_RATIO = 1.7
+# In symbol energies. Above this MSE on the training, its equalizer is too poor to show the gain.
+_MAX_TRAINING_MSE = 0.4
 
 
 class _Detected(NamedTuple):
@@ -55,8 +57,12 @@ def detect_at_steady_gain(
     """As `BurstDetector.detect`, with the changes of gain that the first user shows undone."""
     plain = _Detected(*detector.detect(source, position))
     first = plain.results[0]
+    # A sender who seems to have stopped may only have dropped far in gain.
     is_received = not first.fault and first.user.is_active_throughout
     if is_received and (first.is_clean or _has_even_errors(first)):
+        return plain
+    training_mse = first.user.errors[first.template.part].mean()
+    if training_mse > _MAX_TRAINING_MSE * first.user.modulation.energy:
         return plain
     gain = _gain_seen_by(first)
     if gain is None or (is_received and first.blocks > 1 and not gain.steps):

@@ -144,8 +144,17 @@ def _fallbacks(
             yield template, at_any_lag, tuning.REFIT_ON_DEMAND
     if opening := opening_of(user, template):
         offset_there = estimate_offset(user, opening, tuning.CARRIER_SEARCH_RANGE)
-        yield opening, offset_there, tuning.REFIT_ON_DEMAND
+        # A shorter fit is noisier, unless the carrier bends within the whole template.
+        if _fit_error(user, opening, offset_there) < _fit_error(user, template, offset):
+            yield opening, offset_there, tuning.REFIT_ON_DEMAND
     yield template, refine_offset(user, template, offset), tuning.REFIT_OFTEN
+
+
+def _fit_error(user: SegmentUser, template: Template, offset: float) -> float:
+    """The held-out MSE of an equalizer that is fitted to the template at this carrier offset."""
+    trial = user.restarted()
+    initial_equalizer(trial, template, offset, tuning.REFIT_ON_DEMAND, ())
+    return trial.quality(template.part).error_sum / template.span
 
 
 def _has_short_poor_tail(result: Refiner) -> bool:

@@ -12,7 +12,7 @@ from ...bindings.burst import BlockFit, Equalizer, FilterStructure
 from ...sync.paths import path_thresholds
 from ...sync.template import Template
 from . import tuning
-from .lock import Fault, find_fault
+from .lock import Fault, find_fault, has_sender_stopped
 from .minimum_ser import minimise_ser
 from .slips import repair_slips
 from .user import SegmentUser
@@ -50,6 +50,14 @@ class Refiner:
     @property
     def is_static_and_clean(self) -> bool:
         return self.blocks == 1 and self.user.is_active_throughout and self.is_clean
+
+    @property
+    def is_received_to_its_end(self) -> bool:
+        """Whether the user is locked until the segment ends, or until the sender falls silent."""
+        user = self.user
+        if self.fault or user.active_span.start:
+            return False
+        return user.is_active_throughout or has_sender_stopped(user, self.initial)
 
     @property
     def is_as_good_as_on_template(self) -> bool:
