@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Keeps every path metric on the way forward, and finds each level's predecessor on the way back.
+// The forward pass stores every path metric, but no survivor pointers. The traceback recomputes the
+// predecessor from those metrics, only for the levels on the best path.
 #include "burst/level_path.h"
 
 #include <algorithm>

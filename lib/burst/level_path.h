@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The Viterbi algorithm for a level that mostly holds, and sometimes drifts or steps.
+// The Viterbi algorithm for a quantized level that is usually constant, but sometimes drifts or
+// steps. python/jpdf/receivers/burst/gain_estimate.py uses it to estimate the radio's gain.
 #pragma once
 
 #include <cstddef>
@@ -14,8 +15,9 @@ struct LevelCosts {
     float step;   // a move to any other level
 };
 
-// Returns the level at each time, on the path whose log-likelihood less its costs is highest.
-// `log_likelihoods` has `times` rows of `levels` values. Neither count may be zero.
+// Returns the level's index at each time, on the path that maximizes the sum of the log-likelihoods
+// minus the sum of the transition costs. `log_likelihoods` has `times` rows of `levels` values.
+// Neither count may be zero.
 std::vector<int32_t> most_likely_levels(const float* log_likelihoods, size_t times, size_t levels,
                                         LevelCosts costs);
 

@@ -12,15 +12,16 @@
 namespace gr::jpdf {
 namespace {
 
-// Levels are measured over cells of this many rows.
+// To find quiet stretches, energy is measured in cells of this many consecutive rows.
 constexpr size_t cell = 16;
-// A cell is quiet if a level is less than this share of its mean there. Steady
+// A cell is quiet if its energy is less than this fraction of the mean energy per cell. Stationary
 // noise makes one cell in a hundred quiet, and so practically never several in a row.
 constexpr float quiet_share = 0.5F;
 // A quiet stretch needs this many rows, in all and per antenna, to estimate a whitener of its own.
 constexpr size_t min_stretch_rows = 64;
 constexpr size_t min_stretch_rows_per_antenna = 4;
-// How deeply quiet stretches may lie within one another, which bounds the work.
+// A quiet stretch is itself searched for quieter stretches. This limit on the depth of that
+// recursion bounds the work.
 constexpr size_t max_depth = 2;
 
 // One energy per cell.
@@ -54,8 +55,9 @@ Levels cell_energies(const SymbolStreams& streams, size_t first, size_t stop, Ro
     return energies;
 }
 
-// The stretches of at least `min_rows` throughout which one of the `levels` is quiet, in order. Of
-// two that overlap, only the longer is kept. The first cell starts in `first_row`.
+// Returns the quiet stretches in order of time. A stretch is a run of cells, at least `min_rows`
+// rows long, that are all quiet in one of the energy series in `levels`. Of two stretches that
+// overlap, only the longer is kept. The first cell starts in `first_row`.
 std::vector<RowRange> quiet_stretches(const std::vector<Levels>& levels, size_t first_row,
                                       size_t min_rows) {
     std::vector<RowRange> runs, kept;
@@ -129,8 +131,9 @@ float CoarseDetector::whiten(SymbolStreams& streams, RowRange rows) const {
     return factor.degrees_of_freedom() * factor.degrees_of_freedom() / squares;
 }
 
-// Appends the positions in `white` whose scores pass the threshold. Its first row is row `origin`
-// of the block.
+// Appends to `crossings` the positions in `white` whose scores pass the threshold. The first row of
+// `white` is row `origin` of the block. `dimensions` is the value that `whiten` returned, and
+// selects the threshold for coherent correlation.
 void CoarseDetector::score(const SymbolStreams& white, float dimensions, size_t origin,
                            std::vector<Crossing>& crossings) const {
     const Streams all{white.samples.data(), white.sampling_phases * white.count, white.length};
@@ -167,7 +170,8 @@ void CoarseDetector::search(const SymbolStreams& block, RowRange positions, RowR
             score(slice(white, needed), dimensions, next, crossings);
         }
     };
-    // A template may reach into the cell at each end of a stretch, which is only partly quiet.
+    // A template may reach into the partly quiet cell beyond each end of a stretch. So a stretch
+    // may be two cells shorter than the template.
     const size_t min_rows = std::max({span() - std::min(span(), 2 * cell), min_stretch_rows,
                                       min_stretch_rows_per_antenna * block.count});
     // The antennas' total power shows a strong burst most clearly. The whitened streams also show

@@ -12,10 +12,10 @@ namespace gr::jpdf {
 // Whitens a block of streams in time and across the antennas, and finds the positions at which a
 // template may start.
 //
-// A whitener suppresses the direction of a strong burst throughout the block, and with it any weak
-// burst from the same direction. That shows as a quiet stretch, in which the total power, or that
-// of a whitened stream, is far below its mean. Such a stretch is whitened again, by its own
-// statistics.
+// A whitener suppresses the direction of a strong burst throughout the block, and so also
+// suppresses any weak burst from the same direction. Where the strong burst is absent, the total
+// power, or the power of one whitened stream, is far below its mean over the block. Such a run of
+// rows is called a quiet stretch, and is whitened again with its own statistics.
 //
 // A position's score is the correlation's power there and one symbol later, divided by the local
 // input power. So the score loses little when the timing falls between two symbols, or when the
@@ -45,8 +45,8 @@ public:
     };
 
     struct Peak {
-        // In symbols from the block's start. It is interpolated between the two symbols of the
-        // pair, by their shares of the power.
+        // In symbols from the block's start. A score covers two adjacent symbols, and the position
+        // is their mean, weighted by the correlation's power at each.
         float position;
         // The score divided by the threshold, so it is above 1.
         float score;
@@ -63,7 +63,7 @@ private:
     // A position whose score is above the threshold.
     struct Crossing {
         size_t row;
-        // The share of the pair's power that lies in the row after.
+        // The correlation's power at `row + 1`, as a fraction of its sum at `row` and `row + 1`.
         float later_share;
         float score;
     };

@@ -18,8 +18,10 @@ constexpr float dead_antenna_loading = 1e-12F;
 constexpr size_t min_rows_per_weight = 8;
 // Filtering is worth its time if it lowers the power of some spatial dimension by this factor.
 constexpr float min_prediction_gain = 1.5F;
-// To save time, many rows are sampled: the predictor is fitted to this many evenly spread runs of
-// rows. With this many rows per weight in all, its error is within 0.2 dB of the least possible.
+// To save time on a long block, the predictor is fitted to a subset of the rows. The subset has
+// `sampled_runs` evenly spaced runs, each of at least `min_run_rows` consecutive rows. With
+// `sampled_rows_per_weight` rows per weight in all, the prediction error is within 0.2 dB of the
+// least possible.
 constexpr size_t sampled_runs = 4;
 constexpr size_t sampled_rows_per_weight = 24;
 constexpr size_t min_run_rows = 64;
@@ -61,8 +63,10 @@ std::vector<Complex> lagged_gram(const Streams& streams, RowRange rows, size_t o
     return gram;
 }
 
-// A pivot is the energy of an input that the earlier inputs do not predict. The first `count`
-// pivots are therefore what spatial whitening alone leaves, and the last are what the past leaves.
+// Whether prediction from the past lowers some stream's residual energy by `min_prediction_gain`. A
+// Cholesky pivot is the energy of an input that the earlier inputs do not predict. The first
+// `count` pivots are therefore the residuals of spatial whitening alone. The last `count` pivots
+// are the residuals when the past samples are used as well.
 bool is_predictable(const std::vector<float>& pivots, size_t count) {
     for (size_t s = 0; s < count; ++s) {
         if (pivots[s] > min_prediction_gain * pivots[pivots.size() - count + s]) return true;

@@ -7,6 +7,7 @@
 
 namespace gr::jpdf {
 
+// A row is one sample time across all the streams. The streams lie end to end in `samples`.
 // Replaces `count` streams of `length` samples by their prediction errors, in place:
 //   error[s][n] = x[s][n] - sum over the streams t and the lags d of a[s][t][d] x[t][n - d]
 // The lags run from 1 to the order, and the weights a are the least-squares ones over `rows`. The
@@ -19,8 +20,8 @@ namespace gr::jpdf {
 // Streams that are nearly white already are left as they are.
 void whiten_in_time(Complex* samples, size_t count, size_t length, RowRange rows, size_t max_order);
 
-// The smallest diagonal loading that keeps a Gram matrix of `size` inputs invertible in single
-// precision.
+// Returns one diagonal loading per input: a small amount that keeps the `size` by `size` Gram
+// matrix invertible in single precision.
 std::vector<float> minimum_loading(const std::vector<Complex>& gram, size_t size);
 
 }  // namespace gr::jpdf

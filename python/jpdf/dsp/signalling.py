@@ -21,7 +21,8 @@ those into the symbols b[k]:
 
 A receiver cannot tell b from -b, because the sign is part of the channel. So b[-1] and c[-1] may be
 taken as +1. Under MSK, though, c[-1] = -1 swaps the two frequencies, which turns j^k into (-j)^k.
-Such a burst is searched for on both sides of the carrier.
+With "nrzi" or "nrz-m", c[-1] is unknown, so b[k] may lie a quarter of the bit rate above or below
+the carrier. The search then covers both frequencies, and the code calls this case two-sided.
 """
 
 import math
@@ -43,14 +44,17 @@ DIFFERENTIAL_CODES = {
 }
 MEMORY = 2  # the most earlier symbols on which a data bit depends
 _QUARTER_RATE = 0.25  # cycles per symbol: the frequency of j^k
-# In cycles per symbol. Much further off, a burst could lie on either side of the carrier.
+# The largest carrier offset that a two-sided search allows, in cycles per symbol. The sign of the
+# detected frequency tells j^k from (-j)^k, which works only while the offset is below a quarter.
 _MAX_TWO_SIDED_OFFSET = 0.2
 # The pulse p one bit from its peak, over that peak. The search must expect this overlap, or it
 # takes half of an OQPSK signal for noise. GMSK's is for BT = 0.3, and OQPSK's for a root raised
 # cosine. Neither needs to be exact.
 _PULSE_OVERLAP = {"msk": 0.0, "gmsk": 0.25, "oqpsk": 0.5}
 # OQPSK fills only two thirds of the band, so a linear equalizer leaves much interference in
-# quadrature. Fitted to a short training on many beams, it lets the carrier loop slip.
+# quadrature. If that equalizer is fitted to a short training on many beams, the carrier loop can
+# slip. So, for a training shorter than `_SHORT_OQPSK_TRAINING`, the default number of beams is
+# limited to one per `_KNOWN_BITS_PER_BEAM` known bits, but is at least the number of users.
 _SHORT_OQPSK_TRAINING = 64  # known bits
 _KNOWN_BITS_PER_BEAM = 10
 _QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)  # j^k
@@ -71,7 +75,8 @@ class Signalling:
         constellation: The constellation that the detector decides on.
         training: The detector's known symbols, b[k].
         on_air: The known part of s(k T).
-        search_training: What the search is to look for.
+        search_training: The symbols with which the preamble search correlates. They are b[k] for
+            a two-sided search, and `on_air` otherwise.
         is_plain: Whether the symbols are the data themselves.
     """
 
@@ -241,7 +246,8 @@ def _on_air(symbols: np.ndarray, overlap: float) -> np.ndarray:
 def _running_product(steps: np.ndarray) -> np.ndarray:
     """b[k] = b[k-1] steps[k] over the first run of known steps, and NaN elsewhere.
 
-    After an unknown step the sign of b is unknown, so later known bits cannot train.
+    The symbol just before the run is taken as +1. After an unknown step the sign of b is unknown,
+    so later known bits cannot serve as training.
     """
     first = int(np.argmax(~np.isnan(steps)))
     symbols = np.full_like(steps, np.nan)

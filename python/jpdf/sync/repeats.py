@@ -17,11 +17,13 @@ from .cfar import Burst, CfarTest
 from .coarse import Candidate
 from .template import Template
 
-# The least fit of a repeat, over that of the preamble's first match. The fit falls this far once a
-# quarter of the template lies on the payload.
+# A match counts as a repeat if its `Burst.fit` is at least this fraction of the first match's. The
+# fit is a squared correlation, so it falls to 0.75^2 = 0.56 once a quarter of the template lies on
+# the payload.
 _MIN_FIT_RATIO = 0.56
-# Both are fractions of the template's span. A preamble ends after a gap without a match. The gap
-# holds several steps, so that one failed test does not end the preamble.
+# Both are fractions of the template's span. `_STEP` is the distance between tests, before it is
+# rounded to whole periods of the pattern. The preamble ends after `_MAX_GAP` without a match. That
+# gap normally holds several tests, so that one failed test does not end the preamble.
 _STEP = 0.25
 _MAX_GAP = 0.75
 
@@ -52,7 +54,10 @@ class PreambleRepeats:
             self._next_test += self._step
 
     def is_repeat(self, buffer: SampleBuffer, candidate: Candidate, burst: Burst) -> bool:
-        """Whether `burst`, found at `candidate`, lies in the latest preamble, or else opens one."""
+        """Whether `burst`, found at `candidate`, lies within the latest preamble.
+
+        If it does not, it is a new burst, and its preamble is followed from now on.
+        """
         if not self._step:
             return False
         self.follow(buffer, candidate.symbol)
@@ -65,7 +70,7 @@ class PreambleRepeats:
         return is_inside
 
 
-@lru_cache(32)  # as templates are, so that a short search does not pay for it each time
+@lru_cache(32)  # templates are cached too, so repeated short searches compute this only once
 def _period(template: Template) -> int:
     """The least lag at which the template repeats, up to a common phase, or 0 if it does not.
 
@@ -74,7 +79,9 @@ def _period(template: Template) -> int:
     inner = template.symbols[1:-1].astype(complex)
     lags = np.arange(1, template.span // 2 + 1)
     matches = abs(fft.ifft(abs(fft.fft(inner, 2 * len(inner))) ** 2)[lags])
-    # By the Cauchy-Schwarz inequality, only a repeat reaches the energies of the overlapping parts.
+    # By the Cauchy-Schwarz inequality, the squared autocorrelation is at most the product of the
+    # energies of the two overlapping parts. It equals that product only if one part is a multiple
+    # of the other. The factor 0.998 is the tolerance of that comparison.
     powers = abs(inner) ** 2
     early, late = np.cumsum(powers)[-1 - lags], np.cumsum(powers[::-1])[-1 - lags]
     is_repeat = (early * late > 0) & (matches**2 > 0.998 * early * late)

@@ -30,11 +30,13 @@ MAX_MEASUREMENTS = 3
 # The largest offset that the search may find. It exceeds `tuning.MAX_CLOCK_OFFSET`, because a clock
 # that was held at that limit would slip.
 _SEARCH_RANGE = 0.03
-# The clocks that are tried after a chirp lie this many symbols of drift apart, over the first span.
+# With a chirp training, the first estimate comes from a grid of clock offsets. Neighbouring offsets
+# in the grid differ by this many symbols of drift over the first span.
 _GRID_DRIFT = 0.5
 # Standard deviations by which an offset must differ from zero to be worth another detection.
 _SIGNIFICANCE = 3
-# Symbols of drift over the whole segment. The search ends early once it shows that there is less.
+# A drift over the whole segment, in symbols, that needs no correction. The search ends early once
+# the estimated drift, plus `_SIGNIFICANCE` standard deviations, is below this value.
 _HARMLESS_DRIFT = 0.1
 
 
@@ -52,7 +54,7 @@ def find_clock(
         sample: Samples a segment, given its position and its length in symbols.
         source: The segment's known symbols and length.
         position: Where the segment was assumed to lie. The template's first row is kept.
-        modulation: The payload's.
+        modulation: The payload's constellation.
     """
     template = source.templates[0]
     known, longest = source.known[0, template.lead :], source.length - template.lead
@@ -84,7 +86,9 @@ def find_clock(
             offset = min(max(offset + drift, -_SEARCH_RANGE), _SEARCH_RANGE)
             if abs(drift) * span < SETTLED_DRIFT:
                 break
-        # Poor decisions measure nothing. The first span's may be poor only for lack of symbols.
+        # A drift that was measured from unreliable decisions is meaningless, so the search gives
+        # up. A span of up to `FIRST_SPAN` symbols is exempt, since it may be too short for a good
+        # equalizer.
         if span > FIRST_SPAN and user.boundary_ratio(user.active_span) > tuning.LOCK_BOUNDARY_RATIO:
             return position
         is_nominal = (abs(offset) + _SIGNIFICANCE * deviation) * longest < _HARMLESS_DRIFT
@@ -100,7 +104,11 @@ def find_clock(
 
 
 def equalize_statically(user: SegmentUser, template: Template, search_range: float) -> Refiner:
-    """Detects the user, and ends with one equalizer, so that the errors show the timing's drift."""
+    """Detects the user, and then refits one time-invariant equalizer to the whole active span.
+
+    An equalizer that changed with time would follow the timing drift and hide it. A fixed equalizer
+    leaves the drift in the errors, where `clock_drift` measures it.
+    """
     (result,) = detect_users([user], [template], search_range, Options(refine=False))
     result.blocks = 1
     result.first_pass((), may_shorten_blocks=False)

@@ -17,17 +17,22 @@ from .gain_estimate import GainChanges, GainStep, estimate_gain
 from .refinement import Refiner
 from .source import SegmentInput, SegmentPosition
 
-# The magnitudes place a step only to within a few symbols. Each of these rounds tries its moves,
-# in symbols, around the best place so far.
+# `estimate_gain` finds the time of a step only to within a few symbols, so the time is refined in
+# three rounds. Each tuple holds one round's trial shifts, in symbols, from the best time so far.
 _STEP_MOVES = ((-1, 1, -2, 2, -3, 3, -4, 4, -5, 5), (-0.5, 0.5), (-0.25, 0.25))
 _MAX_PLACED_STEPS = 3  # per segment, since each move costs one detection
-# The fraction of the mean boundary ratio that may remain for a correction to be kept.
+# A gain correction is kept only if it lowers the boundary ratio, summed over the users, to less
+# than this fraction of its uncorrected value. tuning.py defines the boundary ratio.
 _CORRECTION_THRESHOLD = 0.95
-# A squared error, over the median, that noise seldom causes and a misplaced step does.
+# A squared error counts as an outlier above this multiple of the median squared error. Noise seldom
+# causes one, so an outlier near a step suggests that the step's time is wrong.
 _OUTLIER_RATIO = 8
-# The highest moving average of the boundary ratio, over its mean, that steady noise gives.
+# The errors count as evenly spread if the boundary ratio's moving average stays below this multiple
+# of its mean. Stationary noise does so, and then no change of gain is sought in a user that is
+# locked throughout.
 _MAX_EVEN_RATIO = 1.7
-# In symbol energies. Above this MSE on the training, its equalizer is too poor to show the gain.
+# The largest MSE on the training, relative to the symbol energy, at which the gain is estimated.
+# Above it, the outputs are too noisy for their magnitudes to show the gain.
 _MAX_TRAINING_MSE = 0.4
 
 
@@ -68,7 +73,8 @@ def detect_at_steady_gain(
     if gain is None or (is_received and first.blocks > 1 and not gain.steps):
         return plain  # a slow drift has been followed as fading
 
-    # Only the rows that the segment can read are copied.
+    # Only the rows that the segment can read are copied. The factor 1.02 leaves room for the next
+    # detection to find a longer symbol period.
     row, period = plain.position.row, plain.position.period
     reach = 2 * tuning.MARGIN * period + detector.front_end.reach
     start = max(int(row - reach) - source.first_row, 0)

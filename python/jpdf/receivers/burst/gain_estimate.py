@@ -22,21 +22,28 @@ from . import tuning
 from .user import Modulation
 
 _LEVEL_SPACING = 0.025  # nepers, or 0.22 dB
-_MAX_LEVEL = 140  # on each side of the training's gain, which makes 30 dB
+_MAX_LEVEL = 140  # levels on each side of the training's gain, so the grid covers +-30 dB
 _LEVELS = np.arange(-_MAX_LEVEL, _MAX_LEVEL + 1)
-_MAX_BIN = 2 * _MAX_LEVEL  # magnitudes are rounded to the same grid, and clipped here
+# A bin is ln(|y| / the constellation's RMS), rounded to a whole number of level spacings.
+_MAX_BIN = 2 * _MAX_LEVEL  # bins are clipped to plus or minus this value
 _GROUP_LENGTH = 4  # symbols that share one level
-# What a change of level must add to the log-likelihood: a move to the next level, and any other.
+# The Viterbi algorithm's transition penalties, in units of log-likelihood. The first is for a move
+# to a neighbouring level, and the second is for any larger move.
 _DRIFT_COST, _STEP_COST = 1.5, 14.0
-_MIN_DENSITY = 1e-3  # of ln |y|, so that one outlier cannot pay for a step
-# The payload's noise, over the training's, as an equal mixture. Away from the training, the
-# equalizer leaves more interference.
+# This floor is added to the probability density of ln |y|. It limits the log-likelihood that one
+# outlier can lose, so that an outlier alone does not outweigh `_STEP_COST`.
+_MIN_DENSITY = 1e-3
+# The payload's noise is modelled as an equal mixture of Gaussians, whose variances are these
+# multiples of the training's noise variance. The larger variance allows for the extra interference
+# that the equalizer leaves away from the training.
 _NOISE_FACTORS = np.array([1, 4])
-# The least log-likelihood ratio per symbol of a signal against noise. At a low SNR the rings blur,
-# and fit noise nearly as well as the noise's own distribution does.
+# The sender counts as present only while the log-likelihood ratio of signal against noise averages
+# more than this per symbol. The margin is needed at a low SNR, where the blurred rings fit pure
+# noise nearly as well as the Rayleigh distribution does.
 _MIN_SIGNAL_LLR = 0.04
 _SMOOTHING_LENGTH = 17  # symbols over which a drift's staircase is averaged
-_MIN_CHANGE = 0.1  # nepers. The equalizer's own tracking follows less.
+# A gain that varies by less than this many nepers (0.87 dB) is left to the equalizer's tracking.
+_MIN_CHANGE = 0.1
 
 
 class GainStep(NamedTuple):
@@ -72,6 +79,7 @@ def estimate_gain(
     if len(outputs) < _SMOOTHING_LENGTH:
         return None
     magnitudes, radii = abs(outputs) + 1e-15, abs(known)
+    # The magnitudes show only the radial half of the complex noise's power, hence the factor 2.
     noise = 2 * float(np.nanmean((magnitudes[fitted] - radii[fitted]) ** 2))
     noise_db = round(10 * math.log10(max(noise, modulation.nominal_noise / 4) / modulation.energy))
     scores = _log_likelihoods(magnitudes, radii, modulation, noise_db)
@@ -111,13 +119,18 @@ def _log_likelihoods(
 
 @lru_cache(64)
 def _payload_table(modulation: Modulation, noise_db: int) -> np.ndarray:
-    """A payload symbol's log-likelihoods, shaped (bins, levels). A bin may be negative."""
+    """A payload symbol's log-likelihoods, shaped (bins, levels).
+
+    Row b belongs to bin b. The rows of the negative bins come last, so that NumPy's negative
+    indices select them.
+    """
     reach = _MAX_BIN + _MAX_LEVEL
     magnitudes = np.exp(_LEVEL_SPACING * np.arange(reach, -reach - 1, -1))
     radii = abs(modulation.points) / math.sqrt(modulation.energy)
     noises = 10 ** (noise_db / 10) * _NOISE_FACTORS
     density = _ring_density(magnitudes[:, None, None], radii[:, None], noises).mean(axis=(1, 2))
-    # The density depends only on the bin less the level, so each row is the last one shifted.
+    # The density depends only on the difference between the bin and the level, so each row is the
+    # previous row shifted by one place.
     rows = sliding_window_view(np.log(density + _MIN_DENSITY).astype(np.float32), len(_LEVELS))
     return np.roll(rows[::-1], -_MAX_BIN, axis=0)
 
@@ -143,12 +156,21 @@ def _log_likelihoods_of_noise(magnitudes: np.ndarray, gains: np.ndarray) -> np.n
 
 
 def _signal_length(llrs: np.ndarray) -> int:
-    """The number of symbols that are safely before the likeliest change from signal to noise."""
+    """The number of symbols for which the signal lasts, less a margin of two groups.
+
+    `llrs` holds each symbol's log-likelihood ratio of signal against noise, in order of distance
+    from the training. The signal most likely ends at the peak of their cumulative sum.
+    """
     return max(int(np.append(0, llrs.cumsum()).argmax()) - 2 * _GROUP_LENGTH, 0)
 
 
 def _split(gains: np.ndarray) -> GainChanges:
-    """Separates the steps. The path climbs a fast ramp in several jumps, which count as drift."""
+    """Splits a gain per symbol into abrupt steps and a smoothed drift.
+
+    A jump is a change of more than one level. Jumps at most `_SMOOTHING_LENGTH` symbols apart form
+    a run. A run that spans at most `_GROUP_LENGTH` symbols is one step. A longer run is how the
+    Viterbi path follows a fast ramp, so it stays in the drift.
+    """
     changes = np.diff(gains, prepend=gains[0])
     jumps = np.flatnonzero(abs(changes) > 1.5 * _LEVEL_SPACING)
     drift, steps = gains.copy(), []

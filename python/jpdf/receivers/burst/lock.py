@@ -15,12 +15,15 @@ from ...sync.template import Template
 from . import tuning
 from .user import Quality, SegmentUser
 
-# The fraction of decisions that equal the one before, above which a window holds no random payload.
+# If more than this fraction of a window's decisions equal the previous decision, the window does
+# not hold a random payload, and tracking may have collapsed. See `span_before_collapse`.
 _COLLAPSED_REPEATS = 0.8
 # The output power, in symbol energies, that DC and the like may leave after a sender has stopped.
 _SILENT_POWER = 0.01
-# The symbols on each side over which a change of frequency is measured, and how far the boundary
-# ratio over half that many symbols may then exceed its mean.
+# The tests of `_has_unfollowed_bend`, as (reach, excess). A bend is a step in the carrier's
+# frequency. It is measured by comparing the phase advance over the `reach` symbols before and after
+# each symbol. A test fails if, at a bend, the boundary ratio averaged over `reach / 2` symbols
+# exceeds the active span's mean by more than `excess`.
 _BEND_TESTS = ((16, 0.45), (48, 0.35))
 
 
@@ -85,8 +88,11 @@ def find_fault(
 def has_sender_stopped(user: SegmentUser, initial: Equalizer) -> bool:
     """Whether the outputs after the active span are no stronger than noise.
 
-    They are stronger if the user is jammed, or goes on at a gain that was not followed. The
-    last equalizer may have adapted to the noise, so the `initial` one is asked too.
+    They are stronger if the user is jammed, or continues at a gain that was not followed. The last
+    equalizer may have adapted to the noise and amplified it, so the outputs of the `initial`
+    equalizer are measured too, and the weaker of the two counts.
+
+    If the active span reaches the segment's end, the result says whether the sender started late.
     """
     stop = user.active_span.stop
     if stop == user.length:
@@ -100,11 +106,14 @@ def has_sender_stopped(user: SegmentUser, initial: Equalizer) -> bool:
 
 
 def span_before_collapse(user: SegmentUser, template: Template, initial: Equalizer) -> slice:
-    """The active span, up to where tracking began to make its outputs from no signal.
+    """The active span, shortened if tracking went on making decisions after the signal ended.
 
-    When the signal vanishes, refits can put a constellation point on the weight that cancels DC.
-    The decisions then repeat, and confirm themselves. A payload may repeat too, but then the
-    `initial` equalizer, which was fitted to the template, still gives outputs of their size.
+    When the signal vanishes, a refit can use the weight that cancels DC to output a constant
+    constellation point. The decisions then repeat with little error, and further refits reinforce
+    them. This is called a collapse.
+
+    A real payload may repeat too. The `initial` equalizer, which was fitted to the template, tells
+    the two apart: after a collapse, its output power is under a third of the decisions' power.
     """
     active, start, window = user.active_span, template.part.stop, tuning.BOUNDARY_RATIO_WINDOW
     stop = start + (active.stop - start) // window * window
@@ -142,9 +151,11 @@ def _has_outage(user: SegmentUser, part: slice, quality: Quality) -> bool:
 
 
 def _has_unfollowed_bend(user: SegmentUser, part: slice, quality: Quality) -> bool:
-    """Whether the decisions fail just where the carrier's frequency steps.
+    """Whether the decisions are unreliable just where the carrier's frequency steps.
 
-    A slip there leaves no jump in the phase: it looks like the same step at another time.
+    The carrier loop may have slipped there to another rotation of the constellation. Such a cycle
+    slip leaves no jump in the estimated phase, because the phase then looks as if the same
+    frequency step had come a little earlier or later.
     """
     for reach, excess in _BEND_TESTS:
         limit = quality.boundary_ratio + excess

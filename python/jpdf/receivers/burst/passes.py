@@ -101,6 +101,11 @@ def _attempt(
     schedule: RefitSchedule,
     cancelled: Sequence[SegmentUser],
 ) -> Refiner:
+    """Acquires, tracks, refines and judges one user, at one carrier offset and refit schedule.
+
+    The refit is skipped if the template's equalizer gave clean decisions throughout, had enough
+    known symbols per weight, and does about as well on the payload as on the template.
+    """
     result, one_fit_sufficed = _acquire_and_track(user, template, offset, schedule, cancelled)
     if not (
         one_fit_sufficed
@@ -124,7 +129,8 @@ def _acquire_and_track(
 ) -> tuple[Refiner, bool]:
     """Makes the first decisions, and says whether one fit sufficed for them.
 
-    One fit sufficed if the template opens the segment, and tracking never had to refit.
+    The flag is true if the template starts at the segment's first symbol, and tracking never had to
+    refit. The template's equalizer has then made all the decisions.
     """
     initial = initial_equalizer(user, template, offset, schedule, cancelled)
     tracked = track(user, initial, template.part, schedule, cancelled)
@@ -137,14 +143,20 @@ def _acquire_and_track(
 def _fallbacks(
     user: SegmentUser, template: Template, offset: float, search_range: float
 ) -> Iterator[tuple[Template, float, RefitSchedule]]:
-    """The templates, carrier offsets and refit schedules to try after a failure at `offset`."""
+    """Yields the (template, carrier offset, refit schedule) to try after a failure at `offset`.
+
+    The first choice is the offset from a search over all lags, if it differs from `offset`. The
+    second is the opening part of the template alone, if that part fits better than the whole. The
+    last is a refined offset with frequent refits.
+    """
     if search_range:
         at_any_lag = estimate_offset_at_any_lag(user, template, search_range)
         if abs(at_any_lag - offset) * template.span > tuning.DISTINCT_OFFSET_CYCLES:
             yield template, at_any_lag, tuning.REFIT_ON_DEMAND
     if opening := opening_of(user, template):
         offset_there = estimate_offset(user, opening, tuning.CARRIER_SEARCH_RANGE)
-        # A shorter fit is noisier, unless the carrier bends within the whole template.
+        # A fit to fewer symbols normally has a larger error. If the opening fits better, the
+        # carrier's frequency probably changes during the template.
         if _fit_error(user, opening, offset_there) < _fit_error(user, template, offset):
             yield opening, offset_there, tuning.REFIT_ON_DEMAND
     yield template, refine_offset(user, template, offset), tuning.REFIT_OFTEN

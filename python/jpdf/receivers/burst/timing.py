@@ -16,31 +16,38 @@ from scipy import fft
 from . import tuning
 from .user import SegmentUser
 
-_NO_OFFSET = np.zeros(1)  # the remodulated decisions already have the carrier on
+_NO_OFFSET = np.zeros(1)  # the remodulated decisions already include the carrier offset
 # The power delay profile's minimum, and this fraction of its peak, are subtracted from the profile.
 # Otherwise noise would pull the centroid toward the middle of the lags.
 _PROFILE_THRESHOLD = 0.05
 # The slope of a raised-cosine pulse one symbol from its peak: 0.96 at roll-off 0.2, 0.79 at 0.5.
 _PULSE_SLOPE = 0.9
-# Symbols per measurement of the channel in the search for slips. The
-# largest clock offset moves the timing by a fifth of a symbol in that time.
+# The fewest symbols per channel estimate in the search for slips. The largest clock offset moves
+# the timing by a fifth of a symbol in that time. It is also the fewest errors whose spectrum is
+# examined.
 _WINDOW = 32
-# How many windows apart two channels are compared. A slow drift takes several windows over a slip.
-# Over more windows than these, fading could move the channel as far.
+# The distances, in windows, at which two channel estimates are compared. With a slow drift, one
+# slip is spread over several windows. At greater distances, fading could change the channel as much
+# as a slip does.
 _SLIP_DISTANCES = (1, 2, 4)
-# How alike, from 0 to 1, two channels must be after a shift, to count as the same channel.
+# The normalized correlation that two channel estimates must exceed, after one is shifted by a
+# symbol, to count as the same channel.
 _MIN_SLIP_CORRELATION = 0.7
 # The diagonal loading of a window's channel estimate, over the energy of its symbols. It matters
 # for a narrowband training.
 _CHANNEL_LOADING = 0.02
-# The power of a line in the timing error's spectrum, over the noise, above which the line is real.
-# Noise exceeds it in one of 20000 bins.
+# A bin of the timing error's periodogram counts as a spectral line if its power exceeds the mean
+# power per bin by this factor. White noise does so with probability exp(-10), or in about one of
+# 20000 bins.
 _MIN_LINE_POWER = 10
-# Slips that come this often, per symbol, are sought as such a line...
+# Regular slips make the timing error a sawtooth, which has a spectral line at the slip rate. This
+# is the range of rates, in slips per symbol, in which that line is sought.
 _SLIP_RATES = (1 / 256, 1 / 8)
-# ...of at least this amplitude in symbols. Slips give 1 / pi, less what the wrong decisions hide.
+# The amplitude, in symbols, above which such a line counts as slips. A sawtooth one symbol high has
+# a fundamental of amplitude 1 / pi, but wrong decisions make the detector read less.
 _MIN_SLIP_AMPLITUDE = 0.06
-# Standard deviations by which a measurement must stand out from its noise.
+# Standard deviations by which two channel estimates must correlate better with a one-symbol shift
+# than without it, for the shift to count as a slip.
 _SIGNIFICANCE = 4
 
 
@@ -64,7 +71,9 @@ def clock_drift(user: SegmentUser) -> tuple[float, float]:
     if len(errors) < 2:
         return 0.0, tuning.MAX_CLOCK_OFFSET
     ramp = slopes * (np.arange(len(slopes)) - (len(slopes) - 1) / 2)
-    # The prior, that the drift is within the limit, matters only on a few noisy symbols.
+    # This is a least-squares fit of a linear timing ramp to the errors, with a Gaussian prior of
+    # standard deviation `MAX_CLOCK_OFFSET` on the drift. The prior matters only if the symbols are
+    # few and noisy.
     noise = float(np.mean(abs(errors) ** 2))
     weight = float(np.vdot(ramp, ramp).real) + noise / tuning.MAX_CLOCK_OFFSET**2 + 1e-30
     return float(np.vdot(ramp, errors).real) / weight, (noise / weight) ** 0.5
@@ -87,7 +96,8 @@ def has_slipped(user: SegmentUser, is_static: bool = False) -> bool:
     """Whether the decisions skip or repeat a symbol somewhere in the active span.
 
     Frequent slips make the timing error a sawtooth. A rare one shows as a step in the channel.
-    `is_static` says that one equalizer made all the outputs. It cannot slip without a timing error.
+    `is_static` says that one time-invariant equalizer made all the outputs. Such an equalizer
+    cannot follow a drift, so a slip is ruled out if the timing error has no spectral line.
     """
     rates, amplitudes = _timing_lines(user)
     if is_static and not len(rates):
@@ -110,7 +120,11 @@ def _timing_lines(user: SegmentUser) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _has_channel_moved(user: SegmentUser) -> bool:
-    """Whether the channel, as the decisions show it, comes back a symbol earlier or later."""
+    """Whether a window's impulse response matches an earlier one shifted by one symbol.
+
+    The responses are estimated from the decisions. If the decisions skip or repeat a symbol, all
+    later responses move by one lag.
+    """
     channels = _channels_by_window(user)
     energies = (abs(channels) ** 2).sum(axis=(1, 2))
     for distance in _SLIP_DISTANCES:

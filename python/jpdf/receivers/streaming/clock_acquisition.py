@@ -21,13 +21,15 @@ from ..burst.user import Modulation, SegmentUser
 _LAST_SPAN = 1024  # symbols
 # The fewest known symbols that a training's first span must hold.
 _MIN_KNOWN_SYMBOLS = 16
-# The clock offset that the timing loop pulls in by itself.
+# The largest relative clock offset that the timing loop pulls in without help (300 ppm).
 _PULL_IN_RANGE = 3e-4
 # Standard deviations by which an estimate must lie outside that range, or inside it, to count.
 _SIGNIFICANCE = 3
-# The drift over a span, in symbols, that a fading channel can feign by moving its mean delay.
+# Fading moves the channel's mean delay, which looks like a clock drift. A drift of at least this
+# many symbols over one span is too large for that, and is taken as proof of a clock offset.
 _MAX_FADING_DRIFT = 0.8
-# The most spans that are measured in a stream. It bounds the work on trainings that show nothing.
+# The most spans that are measured in one stream. It bounds the work if no training gives a
+# conclusive estimate.
 _MAX_SPANS = 24
 
 
@@ -48,11 +50,17 @@ class ClockAcquisition:
         self.span, self._spans_left = 0, _MAX_SPANS
         self._known, self._carrier_offset = np.zeros(0, np.complex64), 0.0
         self._period_offset = 0.0  # the latest estimate
-        self._is_in_charge = False  # whether an estimate has been out of the loop's range
-        self._is_proven = False  # whether one has shown more drift than fading can feign
+        # Whether these estimates set the clock. They do once one exceeds the loop's pull-in range.
+        self._is_in_charge = False
+        # Whether an estimate has shown more drift than fading can explain.
+        self._is_proven = False
 
     def start(self, known: np.ndarray, carrier_offset: float) -> None:
-        """Plans to measure a training, shaped (users, length), unless the clock is known."""
+        """Plans the first measurement on a new training, unless the measurements have ended.
+
+        `known` is shaped (users, length), and `carrier_offset` is in cycles per symbol. The user
+        with the most known symbols in the first span is measured.
+        """
         counts = (abs(known[:, :FIRST_SPAN]) > 0).sum(axis=1)
         is_usable = self._spans_left and counts.max() >= _MIN_KNOWN_SYMBOLS
         self.span = FIRST_SPAN if is_usable else 0
