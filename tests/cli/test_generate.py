@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import re
 import shlex
 from pathlib import Path
 
@@ -84,3 +85,15 @@ def test_a_bad_argument_is_named_and_nothing_is_written(words, cause, capsys):
     assert main(["generate", *words]) == 1
     assert cause in capsys.readouterr().err
     assert not list(Path().iterdir())
+
+
+def test_a_large_clock_offset_is_warned_of_and_is_in_the_table(caplog):
+    sent = jpdf.training_sequence(1500, "qpsk")
+    channel = jpdf.Channel(1, 2, snr_db=25, sps=2, clock_offset_ppm=3000)
+    np.save("samples.npy", channel.finish(sent[:, None]))
+    np.save("known.npy", sent[:100])
+    main(["decode", "samples.npy", "--training", "known.npy", "--sps", "2", "--table", "t.csv"])
+    warned = re.search(r"clock is off by about (\S+) ppm", caplog.text)
+    assert float(warned[1]) == pytest.approx(3000, abs=50)
+    table = np.genfromtxt("t.csv", delimiter=",", names=True)
+    assert table["clock_offset_ppm"] == pytest.approx(3000, abs=50)

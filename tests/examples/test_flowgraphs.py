@@ -47,9 +47,13 @@ MOVE_SLIDERS = """
 good = ser_of_the_next(20_000)
 graph.set_snr_db(0)
 graph.set_doppler(500)
-print(good, ser_of_the_next(40_000), graph.channel.channel.doppler)
+print(good, ser_of_the_next(40_000), graph.channel.channel.doppler, flush=True)
 graph.stop()
 graph.wait()
+# The released dashboard has GRC's Function Probe. Its thread never ends, and would race with the
+# destruction of the labels that it sets.
+import os
+os._exit(0)
 """
 CHOOSE_ALGORITHM_AND_ANGLE = """
 ser_of_the_next(3000)

@@ -33,7 +33,6 @@ _COLUMNS = (  # the key, the title and the format of each printed column
     ("bytes", "Bytes", "d"),
     ("sinr_db", "SINR (dB)", ".1f"),
     ("carrier_offset", "Carrier offset (cycles/symbol)", "+.6f"),
-    ("clock_offset_ppm", "Clock (ppm)", "+.0f"),
 )
 
 

@@ -2,6 +2,7 @@
 """What `jpdf decode` prints: a line for each burst and user, as soon as it is known."""
 
 from collections import Counter
+from statistics import median
 
 from ..decode.decoding import DecodedBurst
 from ..io.source import log
@@ -15,6 +16,8 @@ _LIKELY_CAUSES = {
     Fault.JUMP: "the symbols after it may be turned",
     Fault.SLIP: "--sps is wrong, the clock is over 0.5 % off, or samples were lost",
 }
+# Ten times the error of an ordinary crystal. It points to a sound card, or to a wrong rate.
+_NOTABLE_CLOCK_OFFSET_PPM = 500
 _UNKNOWN_CAUSE = (
     "the SINR is too low, --constellation is wrong, or --algorithm cannot follow the channel"
 )
@@ -32,6 +35,7 @@ class BurstTable:
         self._symbol_rate, self._burst_length = symbol_rate, burst_length
         self.bursts = 0
         self._short = self._ended_early = self._longest_signal = 0
+        self._clock_offsets: list[float] = []  # ppm, of the bursts that have a notable one
         self._unlocked: Counter[Fault | None] = Counter()
 
     def add(self, report: DecodedBurst) -> None:
@@ -50,13 +54,14 @@ class BurstTable:
             }
             if self._symbol_rate:
                 cells["Offset (Hz)"] = f"{status.carrier_offset * self._symbol_rate:+.1f}"
-            cells["Clock (ppm)"] = f"{status.clock_offset_ppm:+.0f}"
             # This column is text, so it is written as a comment, which numpy.loadtxt skips.
             cells["# Locked"] = "# yes   " if status.locked else "# no    "
             if self.bursts == 1 and not user:
                 show("  ".join(cells))
             show("  ".join(cell.rjust(len(title)) for title, cell in cells.items()).rstrip())
         first = report.meters[0]
+        if first.status.locked and abs(first.status.clock_offset_ppm) > _NOTABLE_CLOCK_OFFSET_PPM:
+            self._clock_offsets.append(first.status.clock_offset_ppm)
         self._short += report.length < (self._burst_length or 0)
         # Losing the lock is no fault if the sender simply stopped.
         is_explained = first.has_ended and report.fault is Fault.LOST
@@ -79,6 +84,11 @@ class BurstTable:
                 "noise is decoded from there on: %s --burst-length",
                 *(self._ended_early, self.bursts, self._longest_signal),
                 "check" if self._burst_length else "to stop there, give",
+            )
+        if self._clock_offsets:
+            log.warning(
+                "in %d of %d bursts the symbol clock is off by about %+.0f ppm, which was followed",
+                *(len(self._clock_offsets), self.bursts, median(self._clock_offsets)),
             )
         for fault, count in self._unlocked.most_common():
             cause = f"{fault.value}; {_LIKELY_CAUSES[fault]}" if fault else _UNKNOWN_CAUSE

@@ -96,7 +96,7 @@ class ClockAcquisition:
             is_large = result.blocks == 1  # more blocks mean that the channel fades
         self._is_in_charge |= is_large
         self._is_proven |= is_large and abs(offset) * span >= _MAX_FADING_DRIFT
-        if span == _LAST_SPAN and not is_large:
+        if span == _LAST_SPAN and not (is_large or self._is_proven):
             offset = 0.0  # the earlier estimates were not borne out
         if span == _LAST_SPAN or (is_small and not self._is_in_charge):
             self._spans_left = 0
