@@ -25,8 +25,8 @@ FIRST_SPAN = 64
 _FIRST_KNOWN_SYMBOLS = 24
 # The timing error detector reads a large error too low. So a span is measured again if its timing
 # had drifted by more than this many symbols, up to this many times in all.
-SETTLED_DRIFT = 0.1
-MAX_MEASUREMENTS = 3
+_SETTLED_DRIFT = 0.1
+_MAX_MEASUREMENTS = 3
 # The largest offset that the search may find. It exceeds `tuning.MAX_CLOCK_OFFSET`, because a clock
 # that was held at that limit would slip.
 _SEARCH_RANGE = 0.03
@@ -63,10 +63,10 @@ def find_clock(
         row=position.row + template.lead * position.period, search_range=tuning.CARRIER_SEARCH_RANGE
     )
 
-    def detect(offset: float, span: int) -> SegmentUser:
+    def detect(offset: float, span: int) -> Refiner:
         segment = sample(start._replace(period=start.period * (1 + offset)), span)
         user = SegmentUser(segment, 0, known[:span], modulation)
-        return equalize_statically(user, Template.of(known[:span]), start.search_range).user
+        return equalize_statically(user, Template.of(known[:span]), start.search_range)
 
     offset = 0.0  # the fraction by which the period is longer than was assumed
     if template.aliases:
@@ -74,18 +74,14 @@ def find_clock(
         span = min(template.span + FIRST_SPAN, longest)
         steps = int(tuning.MAX_CLOCK_OFFSET * span / _GRID_DRIFT)
         grid = [step * _GRID_DRIFT / span for step in range(-steps, steps + 1)]
-        offset = min(grid, key=lambda each: detect(each, span).overall_boundary_ratio())
+        offset = min(grid, key=lambda each: detect(each, span).user.overall_boundary_ratio())
     else:
         last_known = np.flatnonzero(abs(known) > 0)[:_FIRST_KNOWN_SYMBOLS][-1]
         span = min(max(FIRST_SPAN, int(last_known) + 1), longest)
 
     while True:
-        for _ in range(MAX_MEASUREMENTS):
-            user = detect(offset, span)
-            drift, deviation = clock_drift(user)
-            offset = min(max(offset + drift, -_SEARCH_RANGE), _SEARCH_RANGE)
-            if abs(drift) * span < SETTLED_DRIFT:
-                break
+        offset, deviation, result = measure_offset(detect, offset, span, _SEARCH_RANGE)
+        user = result.user
         # A drift that was measured from unreliable decisions is meaningless, so the search gives
         # up. A span of up to `FIRST_SPAN` symbols is exempt, since it may be too short for a good
         # equalizer.
@@ -101,6 +97,29 @@ def find_clock(
     period = start.period * (1 + offset)
     carrier_offset = start.carrier_offset + user.mean_frequency(user.active_span.stop - 1, 0)
     return SegmentPosition(start.row - template.lead * period, period, carrier_offset, 0.0)
+
+
+def measure_offset(
+    detect: Callable[[float, int], Refiner], offset: float, span: int, limit: float
+) -> tuple[float, float, Refiner]:
+    """Improves an estimate of the clock offset, by detecting one span until its drift is small.
+
+    Args:
+        detect: Detects the span with `equalize_statically`, given an offset and the span's length.
+        offset: The estimate so far, as a fraction of the assumed symbol period.
+        span: The span's length in symbols.
+        limit: The largest magnitude that the offset may take.
+
+    Returns:
+        The new offset, its standard deviation, and the last detection.
+    """
+    for _ in range(_MAX_MEASUREMENTS):
+        result = detect(offset, span)
+        drift, deviation = clock_drift(result.user)
+        offset = min(max(offset + drift, -limit), limit)
+        if abs(drift) * span < _SETTLED_DRIFT:
+            break
+    return offset, deviation, result
 
 
 def equalize_statically(user: SegmentUser, template: Template, search_range: float) -> Refiner:

@@ -78,7 +78,7 @@ class BurstDetector:
         if drift > tuning.MIN_TIMING_DRIFT:
             retimed = self._detect_at(source, on_senders_clock)
             is_steadier = retimed[0].blocks < first.blocks and retimed[0].is_clean
-            if is_steadier or _total_boundary_ratio(retimed) < _total_boundary_ratio(results):
+            if is_steadier or total_boundary_ratio(retimed) < total_boundary_ratio(results):
                 return retimed, on_senders_clock
         return results, position
 
@@ -137,9 +137,10 @@ def _is_widely_linear_better(widely_linear: list[Refiner], linear: list[Refiner]
             old.fault and new.quality.local_boundary_ratio > tuning.RELIABLE_BOUNDARY_RATIO
         ):
             return False
-    threshold = tuning.WIDELY_LINEAR_THRESHOLD * _total_boundary_ratio(linear)
-    return _total_boundary_ratio(widely_linear) < threshold
+    threshold = tuning.WIDELY_LINEAR_THRESHOLD * total_boundary_ratio(linear)
+    return total_boundary_ratio(widely_linear) < threshold
 
 
-def _total_boundary_ratio(results: list[Refiner]) -> float:
+def total_boundary_ratio(results: list[Refiner]) -> float:
+    """The sum over the users, by which two detections of one segment are compared."""
     return sum(result.user.overall_boundary_ratio() for result in results)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import tuning
-from .detector import BurstDetector
+from .detector import BurstDetector, total_boundary_ratio
 from .gain_estimate import GainChanges, GainStep, estimate_gain
 from .refinement import Refiner
 from .source import SegmentInput, SegmentPosition
@@ -39,10 +39,6 @@ _MAX_TRAINING_MSE = 0.4
 class _Detected(NamedTuple):
     results: list[Refiner]  # one per user
     position: SegmentPosition  # on the sender's clock
-
-    @property
-    def boundary_ratio(self) -> float:
-        return sum(result.user.overall_boundary_ratio() for result in self.results)
 
     def errors_near(self, step: GainStep) -> np.ndarray:
         """The first user's squared errors around that step."""
@@ -89,7 +85,8 @@ def detect_at_steady_gain(
         )
 
     best = _with_steps_placed(detect, gain)
-    return best if best.boundary_ratio < _CORRECTION_THRESHOLD * plain.boundary_ratio else plain
+    threshold = _CORRECTION_THRESHOLD * total_boundary_ratio(plain.results)
+    return best if total_boundary_ratio(best.results) < threshold else plain
 
 
 def _has_even_errors(result: Refiner) -> bool:

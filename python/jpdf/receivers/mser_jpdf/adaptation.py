@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """MSER-JPDF's `WeightAdaptation`: when each user's preconditioner is renewed, and from which rows.
 
-The default receiver's state machine calls it. It makes one fit per training, and never another.
+The default receiver's state machine calls it. It fits the weights only to trainings.
 """
 
 import math

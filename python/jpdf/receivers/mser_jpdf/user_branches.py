@@ -60,7 +60,6 @@ class UserBranches:
         self._user, self._history, self._layout = user, history, layout
         self._structure, self._options = structure, options
         self._fitter = FilterFitter(user, history, layout.constellation, structure, options)
-        self._quadrature_weight = 1.0
         self._next_growth_check = 0.0  # a position in the stream
         self._loading = 0.0
         self.shape, _ = structure.shape_of(np.zeros(layout.size, np.complex64), None)
@@ -92,7 +91,6 @@ class UserBranches:
         if not (fit := self._fitter.fit_training(acquired, prior)):
             return None
         summary = self._fitter.last_fit
-        self._quadrature_weight = summary.quadrature_weight
         # In fading, the fit also estimates how fast the weights drift, and `allowed_memory` relies
         # on that. The steps start with zero velocity, so they get half of that memory.
         memory = min(summary.effective_windows, summary.allowed_memory / 2)
@@ -133,8 +131,7 @@ class UserBranches:
         if not self._can_precondition:
             self.use_plain_steps()
         elif not self.has_full_rank:
-            coefficients = self.filter.short_filters.T @ self.filter.prefilters
-            directions = step_directions(coefficients, self.shape.branches)
+            directions = self._step_directions()
             reduced = Covariance(covariance, Prefilters(self.shape.weights_of(directions)))
             self._loading = self._loading_for(reduced, covariance.energy)
             self.filter.precondition(reduced, self._loading, directions=Prefilters(directions))
@@ -189,13 +186,18 @@ class UserBranches:
             coefficients,
             error=self._user.fit_error,
             kernel_width=kernel_width,
-            quadrature_weight=self._quadrature_weight,
+            quadrature_weight=self._fitter.last_fit.quadrature_weight,
             memory=given_memory or memory,
             is_memory_fixed=given_memory is not None,
             minimum_ser=self._options.minimum_ser,
         )
         self.filter.take_over(loop)
         self.has_started, self._next_growth_check = True, self._history.end + self.filter.age
+
+    def _step_directions(self) -> np.ndarray:
+        """The changes of the coefficients that the present branches can make."""
+        coefficients = self.filter.short_filters.T @ self.filter.prefilters
+        return step_directions(coefficients, self.shape.branches)
 
     def _watch_memory(self) -> None:
         """Makes the C++ loop return to Python if the memory falls well below its present value."""
@@ -251,8 +253,7 @@ class UserBranches:
             None,
         )
         fit = full_rank.best_fit(self._loading_for(covariance, covariance.energy))
-        coefficients = self.filter.short_filters.T @ self.filter.prefilters
-        directions = self.shape.weights_of(step_directions(coefficients, self.shape.branches))
+        directions = self.shape.weights_of(self._step_directions())
         reduced = Regression.on_same_targets(
             Covariance(covariance, Prefilters(directions)), full_rank, 0
         )

@@ -6,6 +6,8 @@ symbols from a training's start are also given to the burst receiver, as soon as
 It measures their drift as in burst/clock_search.py, whichever algorithm makes the outputs.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ...bindings.burst import Segment, SegmentConfig
@@ -13,9 +15,8 @@ from ...dsp.blas import one_thread
 from ...dsp.front_end import FrontEnd
 from ...sync.template import Template
 from ..burst import tuning
-from ..burst.clock_search import FIRST_SPAN, MAX_MEASUREMENTS, SETTLED_DRIFT, equalize_statically
+from ..burst.clock_search import FIRST_SPAN, equalize_statically, measure_offset
 from ..burst.refinement import Refiner
-from ..burst.timing import clock_drift
 from ..burst.user import Modulation, SegmentUser
 
 _LAST_SPAN = 1024  # symbols
@@ -79,13 +80,9 @@ class ClockAcquisition:
         """
         span, self.span = self.span, 0
         self._spans_left -= 1
-        offset, limit = self._period_offset, tuning.MAX_CLOCK_OFFSET
-        for _ in range(MAX_MEASUREMENTS):
-            result = self._detect(rows, start, self._sps * (1 + offset), span)
-            drift, deviation = clock_drift(result.user)
-            offset = min(max(offset + drift, -limit), limit)
-            if abs(drift) * span < SETTLED_DRIFT:
-                break
+        offset, deviation, result = measure_offset(
+            partial(self._detect, rows, start), self._period_offset, span, tuning.MAX_CLOCK_OFFSET
+        )
         if result.user.overall_boundary_ratio() > tuning.LOCK_BOUNDARY_RATIO:
             return self._withdraw_unless_proven()  # no signal, the burst's end, or fast fading
         self._period_offset = offset
@@ -110,7 +107,8 @@ class ClockAcquisition:
         self._period_offset, self._is_in_charge = 0.0, False
         return 0.0
 
-    def _detect(self, rows: np.ndarray, start: float, period: float, span: int) -> Refiner:
+    def _detect(self, rows: np.ndarray, start: float, offset: float, span: int) -> Refiner:
+        period = self._sps * (1 + offset)
         config, known = SegmentConfig(tuning.MARGIN, 1, 0, []), self._known[:span]
         with one_thread():
             segment = Segment(
